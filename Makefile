@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 	$(BIN)/rhoscope reconstruct examples/james2001.csv --target phi+ --method neural
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

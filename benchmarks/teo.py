@@ -12,7 +12,7 @@ from scipy.stats import mannwhitneyu
 
 import rhoscope as rs
 from rhoscope import measurements as m
-from rhoscope.completeness.feasible_set import constraints_from
+from rhoscope.completeness.fitting_states import constraints_from
 from rhoscope.completeness.width import Width, probe
 from rhoscope.neural.benchmarking import FidNetRecipe, ICCNetRecipe
 from rhoscope.neural.benchmarking.experiments import adaptive_run, assessed_prefixes, label_of

@@ -20,6 +20,7 @@ from zhang_noise import KEPT_OUT
 from zhang_states import TABLE_S8, general, innsbruck_targets
 
 import rhoscope as rs
+from rhoscope.data.pauli_table import PauliTable
 from rhoscope.fidelity.bounds import fidelity_range
 from rhoscope.fidelity.classes import class_edges, class_of, draw_root_fidelities
 from rhoscope.fidelity.experiment import Experiment
@@ -28,7 +29,6 @@ from rhoscope.fidelity.priors import draw_states
 from rhoscope.neural.fidelity import FidelityRecipe
 from rhoscope.neural.fidelity.posterior import posterior_for
 from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, model_for
-from rhoscope.neural.fidelity.reading import PauliTable
 
 FOLDER = output_path("zhang")
 SHOTS = 10_000

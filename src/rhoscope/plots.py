@@ -1,5 +1,131 @@
-"""Figures of states and fits; see docs/plots.md. `rhoscope.plots` loads Matplotlib when it is first used."""
+"""Figures of states and fits; see docs/plots.md. `rhoscope.plots` loads Matplotlib when it is first used.
 
-from rhoscope.report.plots import bloch, fit, grad_cam, hinton, husimi, overview, photon_numbers, save, wigner
+A state may be given in any form that a target may, or as a result. `ax` takes the place of a new figure.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from rhoscope.api import Classification, Reconstruction
+from rhoscope.api.described import Described
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import OptionError, StateError, UnsuitedError, require_choice, require_integer
+from rhoscope.measurements.phase_space import checked_displacements
+from rhoscope.report.plots import evidence, fits, spheres, states
+from rhoscope.report.plots.canvas import new_figure, own_or_new, save
+from rhoscope.report.record import Matrix
+from rhoscope.states import as_density_matrix, default_dims
+from rhoscope.states.convert import StateLike, as_optical_state
+from rhoscope.states.metrics import bloch_coordinates
+from rhoscope.states.named import is_optical_name
 
 __all__ = ["bloch", "fit", "grad_cam", "hinton", "husimi", "overview", "photon_numbers", "save", "wigner"]
+
+
+def _matrix(state: StateLike, dims: Sequence[int] | None = None) -> Matrix:
+    rho = as_density_matrix(state, dims=None if dims is None else tuple(dims))
+    if rho.ndim > 2:
+        raise StateError(f"a plot shows one state, got a stack of shape {rho.shape}")
+    if isinstance(state, Reconstruction):
+        return Matrix(rho, tuple(dims or state.dims), state.data.measurement.is_mode)
+    return Matrix(
+        rho, tuple(dims or default_dims(len(rho))), isinstance(state, str) and is_optical_name(state)
+    )
+
+
+def _mode(state: StateLike) -> Array:
+    return _matrix(as_optical_state(state)).values
+
+
+def _require_result(result: object, kind: type, maker: str) -> None:
+    if not isinstance(result, kind):
+        raise OptionError(f"expected one result of rs.{maker}, got {type(result).__name__}")
+
+
+def overview(result: Reconstruction, *, title: str = "") -> Figure:
+    """The state above, the data beside the fit below, and the fit's warnings at the foot."""
+    _require_result(result, Described, "reconstruct")
+    return result.plot(title=title)
+
+
+def fit(result: Reconstruction, *, axes: Sequence[Axes] | None = None) -> Figure:
+    """Three panels, or three given `axes`: the data, what the state predicts, and their difference.
+
+    The difference is in standard errors where the data has them. Structure in it, rather than noise,
+    means that the state does not explain the data.
+    """
+    _require_result(result, Reconstruction, "reconstruct")
+    panels = np.ravel(np.array(new_figure(1, 3).subplots(1, 3) if axes is None else axes))
+    if len(panels) != 3:
+        raise OptionError(f"axes must be three, for the data, the fit and the residual, got {len(panels)}")
+    return fits.draw_fit(*panels, data=result.data, predicted=result.prediction)
+
+
+def hinton(
+    state: StateLike, *, part: str = "real", dims: Sequence[int] | None = None, ax: Axes | None = None
+) -> Figure:
+    """A square for each element of ρ, whose area is its size: red if positive, blue if negative.
+
+    Args:
+        part: "real" or "imag". Both share one scale. A matrix of more than 64 rows is drawn as an image.
+        dims: The sizes of the subsystems, for the labels. By default a power of two means qubits.
+    """
+    require_choice("part", part, ("real", "imag"))
+    return states.draw_hinton(own_or_new(ax), _matrix(state, dims), part)
+
+
+def bloch(state: StateLike, *, qubit: int | None = None, ax: Axes | None = None) -> Figure:
+    """The Bloch vector of a lone qubit, or of the subsystem `qubit`, with a dotted line to show its depth."""
+    matrix = _matrix(state)
+    parts = len(matrix.dims)
+    if matrix.of_mode:
+        raise UnsuitedError("a mode has no Bloch sphere; plot its Wigner function")
+    if qubit is None and parts > 1:
+        raise OptionError(f"this state has {parts} parts; choose one with qubit=0 to {parts - 1}")
+    index = require_integer("qubit", 0 if qubit is None else qubit, minimum=0, maximum=parts - 1)
+    if matrix.dims[index] != 2:
+        raise UnsuitedError(f"a Bloch sphere shows two levels, and this system has {matrix.dims[index]}")
+    return spheres.draw_vector(own_or_new(ax), bloch_coordinates(matrix.values, index, matrix.dims))
+
+
+def wigner(
+    state: StateLike, *, extent: float | None = None, points: int = 201, ax: Axes | None = None
+) -> Figure:
+    """The Wigner function of one mode: red where it is positive, blue where it is negative.
+
+    Args:
+        extent: The largest Re α and Im α shown. By default the picture holds the state.
+        points: How many points a side has.
+    """
+    return states.draw_quasi_probability(own_or_new(ax), _mode(state), "wigner", extent, points)
+
+
+def husimi(
+    state: StateLike, *, extent: float | None = None, points: int = 201, ax: Axes | None = None
+) -> Figure:
+    """The Husimi function of one mode, with the arguments of `wigner`."""
+    return states.draw_quasi_probability(own_or_new(ax), _mode(state), "husimi", extent, points)
+
+
+def photon_numbers(state: StateLike, *, ax: Axes | None = None) -> Figure:
+    """A bar for the population of each Fock level, up to the last that matters."""
+    return states.draw_photon_numbers(own_or_new(ax), _mode(state))
+
+
+def grad_cam(result: Classification, *, proposed: ArrayLike | None = None, title: str = "") -> Figure:
+    """Three panels: the picture that the network saw, its Grad-CAM map, and the probabilities.
+
+    Args:
+        proposed: Displacements to mark on the map, such as those of `result.next_displacements`.
+    """
+    _require_result(result, Classification, "classify")
+    points = None if proposed is None else checked_displacements(proposed).ravel()
+    figure = evidence.draw_evidence(result.alphas, result.picture, result.grad_cam, result.nearest, points)
+    evidence.draw_probabilities(figure.axes[2], result.probabilities, result.familiar)
+    verdict = str(result.member) if result.familiar else f"unfamiliar; the nearest is: {result.member}"
+    figure.suptitle(f"{title}: {verdict}" if title else verdict, parse_math=False, wrap=True)
+    return figure

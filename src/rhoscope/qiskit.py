@@ -6,7 +6,7 @@ from typing import Any
 
 from rhoscope.api import reconstruct
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.extras import require_extra
 from rhoscope.data import Data
 from rhoscope.estimators.base import Method
@@ -47,8 +47,8 @@ def fitter(
     Qiskit Experiments calls this. Its `fitter_options` are the keywords of `reconstruct`.
     """
     if preparation_data.size:
-        raise InputError("this is process tomography; rhoscope reconstructs states")
+        raise UnsuitedError("this is process tomography; rhoscope reconstructs states")
     if "conditional_measurement_indices" in options:
-        raise InputError("the rhoscope fitter does not take conditional_measurement_indices")
+        raise UnsuitedError("the rhoscope fitter does not take conditional_measurement_indices")
     fit = functools.partial(reconstruct, method=method, **options)
     return fit_outcomes(fit, outcome_data, measurement_data, measurement_basis, measurement_qubits)

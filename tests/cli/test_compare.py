@@ -6,7 +6,7 @@ import pytest
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.api import comparison
-from rhoscope.api.method_table import METHODS
+from rhoscope.api.state.method_table import METHODS
 
 KET = rs.states.haar(4, seed=1)
 DATA = rs.simulate(KET, m.pauli(2), shots=500, seed=0)

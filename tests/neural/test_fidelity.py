@@ -6,10 +6,10 @@ import pytest
 
 import rhoscope as rs
 from rhoscope import measurements as m
+from rhoscope.data.pauli_table import pauli_table
 from rhoscope.neural import runtime
 from rhoscope.neural.fidelity import FidelityRecipe, prediction
 from rhoscope.neural.fidelity.features import features_for
-from rhoscope.neural.fidelity.reading import pauli_table
 from rhoscope.states import channels, projector
 
 KET = rs.states.haar(4, seed=8)

@@ -12,10 +12,9 @@ import pytest
 
 import rhoscope as rs
 from rhoscope import measurements as m
-from rhoscope.api.summary import summarise
 from rhoscope.cli import main
 from rhoscope.report.html import numbers, wording
-from rhoscope.report.plots.spheres import bloch_vector
+from rhoscope.report.record import Wishes
 
 KET = rs.states.haar(4, seed=1)
 MARKUP = "<img src=x onerror=alert(1)> & it's {{7+7}} $x$.csv"
@@ -126,7 +125,7 @@ def test_a_mode_has_its_wigner_function_and_no_bloch_sphere(tmp_path):
 
 def test_the_verdict_follows_the_checks(result):
     def verdict(changed):
-        return wording.verdict(summarise(changed, intervals=False))
+        return wording.verdict(changed._record(Wishes(intervals=False)))
 
     swapped = rs.Data(m.pauli(2), counts=result.data.counts[[8, *range(1, 8), 0]])
     assert verdict(rs.reconstruct(swapped)).headline == "The state does not fully explain the data"
@@ -136,13 +135,13 @@ def test_the_verdict_follows_the_checks(result):
 
 
 def test_the_tables_put_each_element_in_its_place(result):
-    _, imaginary = numbers.matrix(summarise(result)).tables
+    _, imaginary = numbers.tables(result._record(Wishes(errors=True)).sections[0].matrix)
     label, cells = imaginary.rows[1]
     assert label == "01"
     assert float(cells[2].value.replace("−", "-")) == pytest.approx(result.rho[1, 2].imag, abs=5e-5)
     assert float(cells[2].error) == pytest.approx(result.elements().error[1, 2].imag, abs=5e-5)
     large = rs.reconstruct(rs.simulate("HVD", m.pauli(3), shots=1000, seed=0))
-    rows = numbers.matrix(summarise(large, intervals=False)).tables[0].rows
+    rows = numbers.tables(large._record(Wishes(intervals=False)).sections[0].matrix)[0].rows
     assert {label for label, _ in rows[:3]} == {"010, 010", "010, 011", "011, 011"}
 
 
@@ -169,9 +168,10 @@ def test_the_notebook_card_escapes_notes_and_needs_no_matplotlib(result):
 
 
 def test_the_bloch_vector_is_that_of_the_chosen_qubit(result):
+    spheres = result._record(Wishes(intervals=False)).sections[1].pictures
     for qubit, strings in enumerate((("XI", "YI", "ZI"), ("IX", "IY", "IZ"))):
         expected = [result.expectation(string).value for string in strings]
-        np.testing.assert_allclose(bloch_vector(result, qubit), expected, atol=1e-12)
+        np.testing.assert_allclose(spheres[qubit].arguments["vector"], expected, atol=1e-12)
     right, up = rs.plots.bloch("R").axes[0].lines[-1].get_xydata()[1]
     assert right > 0.8 and abs(up) < 0.2
     with pytest.raises(rs.InputError, match="qubit=0 to 1"):

@@ -3,10 +3,10 @@
 from rhoscope.api.certification import Certificate, certify, measure_until_complete, next_basis
 from rhoscope.api.classification import Classification, classify
 from rhoscope.api.fidelity import check_fidelity, estimate_fidelity, plan
-from rhoscope.api.reconstruction import reconstruct
-from rhoscope.api.results import Reconstruction
 from rhoscope.api.saving import load_result, save
-from rhoscope.api.stacks import Reconstructions
+from rhoscope.api.state.reconstruction import reconstruct
+from rhoscope.api.state.results import Reconstruction
+from rhoscope.api.state.stacks import Reconstructions
 from rhoscope.api.training import train
 from rhoscope.core.estimate import Estimate
 from rhoscope.fidelity.sequential import FidelityCheck

@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 
 from rhoscope.api.inputs import require_one_data_set
 from rhoscope.completeness.adaptive import choose_basis
-from rhoscope.completeness.feasible_set import MAX_DIMENSION, check_size, physical_fit
+from rhoscope.completeness.fitting_states import MAX_DIMENSION, check_size, physical_fit
 from rhoscope.completeness.width import THRESHOLD, Assessment, assess
 from rhoscope.core.arrays import Array, Seed, generator
-from rhoscope.core.errors import InputError, require_choice, require_integer
+from rhoscope.core.errors import OptionError, concerning, require_choice, require_integer
+from rhoscope.core.findings import Finding
 from rhoscope.core.text import aligned
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.estimators.cutoff import choose_cutoff, needs_cutoff
-from rhoscope.measurements import Bases, Optical, bases
+from rhoscope.estimators.cutoff import with_chosen_cutoff
+from rhoscope.measurements import Bases, bases
 
 AMONG = ("any", "product", "pauli")
+_PREDICTED = Finding("predicted", "This is a network's prediction. The exact method can prove it.")
 _MEANINGS = {
     "complete": "only one state fits the data best",
     "incomplete": "many states fit the data equally well",
@@ -65,14 +67,16 @@ class Certificate:
             assessment = self._assessment or _assessed(self.data)
             return choose_basis(assessment, among, generator(seed))
 
-    def summary_rows(self) -> list[tuple[str, str]]:
+    def _facts(self) -> list[tuple[str, str]]:
         verdict = (
             f"predicted {self.verdict}" if self.predicted else f"{self.verdict}: {_MEANINGS[self.verdict]}"
         )
         rows = [("data", self.data.describe()), ("verdict", verdict)]
         rows.append(("s_cvx", f"{self.s_cvx:.3g} (complete below {THRESHOLD:g})"))
-        rows += [("trained prior", self.prior)] if self.prior else []
-        return rows + [("warning", warning) for warning in self.warnings]
+        return rows + ([("trained prior", self.prior)] if self.prior else [])
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        return self._facts() + [("warning", warning) for warning in self.warnings]
 
     def __repr__(self) -> str:
         return aligned(self.summary_rows())
@@ -80,7 +84,9 @@ class Certificate:
 
 def _check_among(among: str, dims: tuple[int, ...]) -> None:
     if require_choice("kind of basis", among, AMONG) != "any" and set(dims) != {2}:
-        raise InputError(f"{among} bases are for qubits, and the data is of one system with {dims[0]} levels")
+        raise OptionError(
+            f"{among} bases are for qubits, and the data is of one system with {dims[0]} levels"
+        )
 
 
 def _assessed(data: Data) -> Assessment:
@@ -93,11 +99,11 @@ def _assessed(data: Data) -> Assessment:
 def _caveats(data: Data, complete: bool) -> tuple[str, ...]:
     caveats = []
     if complete and not data.is_exact:
-        caveats.append(
-            "Unique is not the same as accurate: the estimate still carries the noise of the data."
-        )
-    if isinstance(data.measurement, Optical):
-        caveats.append(f"The verdict covers only states on the lowest {data.measurement.dim} Fock levels.")
+        message = "Unique is not the same as accurate: the estimate still carries the noise of the data."
+        caveats.append(Finding("unique-not-accurate", message))
+    if data.measurement.is_mode:
+        message = f"The verdict covers only states on the lowest {data.measurement.dim} Fock levels."
+        caveats.append(Finding("cutoff-assumed", message))
     return tuple(caveats)
 
 
@@ -117,11 +123,11 @@ def certify(
         label, _, prior, warnings = predict_for(data, None, model, device)
         s_cvx = 10 ** (-10 * label)
         verdict = "complete" if s_cvx < THRESHOLD else "incomplete"
-        warnings = ("This is a network's prediction. The exact method can prove it.", *warnings)
+        warnings = (_PREDICTED, *warnings)
         return Certificate(verdict, s_cvx, method, data, prior, warnings + _caveats(data, s_cvx < THRESHOLD))
     if model is not None:
-        raise InputError("the exact method takes no model; iccnet does")
-    data = data.with_cutoff(choose_cutoff(data)) if needs_cutoff(data) else data
+        raise OptionError("the exact method takes no model; iccnet does")
+    data = with_chosen_cutoff(data)
     with threads_for(data.measurement.dim):
         if data.determines_every_state:
             return Certificate("complete", 0.0, method, data, warnings=_caveats(data, True))
@@ -144,18 +150,12 @@ def next_basis(data: Data, *, among: str = "any", seed: Seed = 0) -> Array:
 
 def _extended(data: Data | None, basis: Array, answer: ArrayLike, exact: bool) -> Data:
     """The data with one more basis. Building the new part alone first checks the user's answer."""
-    try:
+    with concerning(f"measure must return {len(basis)} counts, one a column of the basis"):
         row = Data(bases(basis), counts=np.asarray(answer)[None]).observed
-    except InputError as error:
-        raise InputError(
-            f"measure must return {len(basis)} counts, one a column of the basis: {error}"
-        ) from None
     unitaries = basis[None]
-    if data is not None and isinstance(data.measurement, Bases):
-        unitaries, row = (
-            np.concatenate([data.measurement.unitaries, unitaries]),
-            np.concatenate([data.observed, row]),
-        )
+    if data is not None:
+        unitaries = np.concatenate([data.measurement.arguments()["unitaries"], unitaries])
+        row = np.concatenate([data.observed, row])
     return Data(bases(unitaries), values=row, sigma=0) if exact else Data(bases(unitaries), counts=row)
 
 
@@ -183,7 +183,7 @@ def measure_until_complete(
     """
     data = require_one_data_set(start, "measure_until_complete") if isinstance(start, Data) else None
     if data is not None and not isinstance(data.measurement, Bases):
-        raise InputError(f"the loop continues from data on bases, not {data.measurement.describe()}")
+        raise OptionError(f"the loop continues from data on bases, not {data.measurement.describe()}")
     dim = (
         data.measurement.dim
         if data

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from rhoscope.api.inputs import require_data
-from rhoscope.api.reconstruction import reconstruct
-from rhoscope.api.results import Reconstruction
+from rhoscope.api.state.reconstruction import reconstruct
+from rhoscope.api.state.results import Reconstruction
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError, require_integer
+from rhoscope.core.errors import UnsuitedError, require_integer
+from rhoscope.core.findings import Finding
 from rhoscope.core.text import aligned
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.measurements import GeneralisedQ, Optical, PhaseSpace
+from rhoscope.measurements import PhaseSpace
 from rhoscope.neural.classifier import ClassifierRecipe, pictures
 from rhoscope.neural.classifier.classes import LABELS
 from rhoscope.neural.classifier.members import Member, best_member
@@ -29,6 +30,11 @@ UNFAMILIAR = "unfamiliar"
 _FEWEST_POINTS = 100
 _LEAST_SHARE_IN_VIEW = 0.6
 _SMALLEST_SHOWN = 5e-4
+_HIDDEN_PARITY = Finding(
+    "hidden-parity",
+    "A noisy Husimi map barely shows the coherence between a large cat's legs, so the member's "
+    "parity and fidelity may be guesses. A Wigner map shows it.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,11 +117,8 @@ class Classification:
 
 
 def _measured_points(data: Data) -> Array:
-    measurement = data.measurement
-    if not isinstance(measurement, PhaseSpace | GeneralisedQ):
-        return np.zeros(0, dtype=complex)
-    present = ~np.isnan(data.observed).reshape(measurement.alphas.size, -1).all(axis=1)
-    return measurement.alphas.ravel()[present]
+    points = data.measurement.phase_space_points().ravel()
+    return points[~np.isnan(data.observed).reshape(len(points), -1).all(axis=1)] if len(points) else points
 
 
 def _is_husimi(data: Data) -> bool:
@@ -175,14 +178,12 @@ def _classified(data: Data, network: Any, model: str) -> Classification:
     if not familiar:
         trust = 0.3 * math.exp(-excess)  # So no class of an unfamiliar state gets more than 0.4.
         chances = trust * chances + (1 - trust) / len(LABELS)
-    doubts = [objection] if objection else []
+    doubts = [Finding("no-state-in-view", objection)] if objection else []
     if 0 < (points := np.count_nonzero(~np.isnan(data.observed))) < _FEWEST_POINTS:
-        doubts.append(f"With only {points} points, the probabilities may be too confident. Measure more.")
+        message = f"With only {points} points, the probabilities may be too confident. Measure more."
+        doubts.append(Finding("few-points", message))
     if familiar and nearest == "cat" and fit is None and not data.is_exact:
-        doubts.append(
-            "A noisy Husimi map barely shows the coherence between a large cat's legs, so the member's "
-            "parity and fidelity may be guesses. A Wigner map shows it."
-        )
+        doubts.append(_HIDDEN_PARITY)
     picture.setflags(write=False)
     return Classification(
         nearest if familiar else UNFAMILIAR,
@@ -210,8 +211,8 @@ def classify(data: Data, *, model: str | os.PathLike[str] | None = None, device:
         A `Classification`, or a list of them for a stack.
     """
     require_data(data)
-    if not isinstance(data.measurement, Optical):
-        raise InputError(
+    if not data.measurement.is_mode:
+        raise UnsuitedError(
             "classify names optical states, from a Husimi, Wigner or parity map or from homodyne samples; "
             f"this is qubit or qudit data ({data.measurement.describe()}), so use reconstruct"
         )

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from rhoscope.api.inputs import require_one_data_set
-from rhoscope.api.method_table import METHODS, resolve_method
-from rhoscope.api.reconstruction import reconstruct
-from rhoscope.api.results import Reconstruction
+from rhoscope.api.state.method_table import METHODS, resolve_method
+from rhoscope.api.state.reconstruction import reconstruct
+from rhoscope.api.state.results import Reconstruction
 from rhoscope.core.errors import InputError, require_number
+from rhoscope.core.findings import Finding
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
 from rhoscope.estimators.base import Method
-from rhoscope.estimators.cutoff import choose_cutoff, needs_cutoff
+from rhoscope.estimators.cutoff import with_chosen_cutoff
 from rhoscope.measurements import pauli
 from rhoscope.states.convert import StateLike
 from rhoscope.uncertainty.goodness import goodness
@@ -56,7 +57,7 @@ class Comparison:
     data: Data
     statistic: str
     entries: list[Entry]
-    skipped: dict[str, str]
+    skipped: dict[str, Finding]
 
 
 def _timed(data: Data, method: Method) -> tuple[Reconstruction, float]:
@@ -68,7 +69,7 @@ def _rehearse(data: Data, method: Any) -> None:
     """Run the method once, as cheaply as can be, so that its imports and model are loaded."""
     if hasattr(method, "max_iterations"):
         reconstruct(data, replace(method, max_iterations=1))
-    elif data.measurement.dim <= _LARGEST_REHEARSAL and not needs_cutoff(data):
+    elif data.measurement.dim <= _LARGEST_REHEARSAL and not data.measurement.awaits_cutoff:
         reconstruct(data, method)
     else:
         table = np.tile([0.6, 0.4], (3, 1))
@@ -119,22 +120,21 @@ def compare(
     names = list(dict.fromkeys(methods or ["auto"] * (data.counts is None) + list(METHODS)))
     for name in names:
         resolve_method(name, data)
-    shared = data.with_cutoff(choose_cutoff(data)) if needs_cutoff(data) else data
+    shared = with_chosen_cutoff(data)
     is_large = shared.measurement.size * shared.measurement.dim**2 > _LARGEST_NETWORK
     entries, skipped = [], {}
     with Progress("compare", len(names)) as progress:
         for done, name in enumerate(names):
             progress.update(done, name)
             if is_large and name in _TRAINED_ON_THE_DATA and not methods:
-                skipped[name] = (
-                    "its network would be very large for this data; name it in --methods to run it"
-                )
+                reason = "its network would be very large for this data; name it in --methods to run it"
+                skipped[name] = Finding("too-large", reason, "--methods")
                 continue
             own_cutoff = name == "auto" and data.counts is None
             try:
                 entries.append(_entry(data if own_cutoff else shared, name, target, time_limit))
             except InputError as error:
-                skipped[name] = str(error)
+                skipped[name] = Finding(error.code, str(error), error.option)
     has_sigma = data.sigma is not None and not data.is_exact
     statistic = "deviance" if data.counts is not None else "chi-squared" if has_sigma else "residual"
     return Comparison(shared, statistic, entries, skipped)

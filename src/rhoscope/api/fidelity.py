@@ -8,17 +8,26 @@ import numpy as np
 
 from rhoscope.api.inputs import require_one_data_set
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError, require_choice, require_integer, require_number
+from rhoscope.core.errors import (
+    InputError,
+    OptionError,
+    StateError,
+    UnsuitedError,
+    require_choice,
+    require_integer,
+    require_number,
+)
 from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Finding, coded
 from rhoscope.data import Data
+from rhoscope.data.pauli_table import pauli_table
 from rhoscope.fidelity.bounds import fidelity_bounds, linear_fidelity
 from rhoscope.fidelity.planning import RULES, choose_settings, determines_fidelity, next_setting
 from rhoscope.fidelity.priors import PRIORS
 from rhoscope.fidelity.sequential import FidelityCheck, verdict_of
-from rhoscope.measurements import Optical, Pauli
+from rhoscope.measurements import Pauli
 from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, predict_fidelity
-from rhoscope.neural.fidelity.reading import pauli_table
-from rhoscope.states.convert import StateLike, as_density_matrix, as_ket
+from rhoscope.states.convert import StateLike, as_density_matrix, as_ket, as_state
 
 METHODS = ("neural", "bounds", "linear", "fidnet")
 _MOST_PLANNED_QUBITS = 10
@@ -31,26 +40,30 @@ def _by_fidnet(
 
     rho = as_density_matrix(target, data.measurement.dim, name="target")
     if rho.ndim > 2:
-        raise InputError(f"the target must be one state, got a stack of shape {rho.shape}")
+        raise StateError(f"the target must be one state, got a stack of shape {rho.shape}")
     value, errors, prior, warnings = predict_for(data, rho, model, device)
     error = float(np.interp(confidence, np.linspace(0, 1, len(errors)), errors))
     caveat = "This is for a state that fits the data, which is the true state only if the data is complete."
     low, high = max(value - error, 0), min(value + error, 1)
-    return Estimate(value, low, high, confidence, "predicted by fidnet", prior, (caveat, *warnings))
+    return Estimate(
+        value,
+        low,
+        high,
+        confidence,
+        "predicted by fidnet",
+        prior,
+        (Finding("needs-complete-data", caveat), *warnings),
+    )
 
 
 def planned_target(target: StateLike, qubits: int | None) -> Array:
     """The ket of a target that no data gives a size to."""
     if qubits is not None:
         require_integer("qubits", qubits, maximum=_MOST_PLANNED_QUBITS)
-    try:
-        ket = as_ket(target, None if qubits is None else 2**qubits, name="target")
-    except InputError as error:
-        raise InputError(
-            str(error).replace("the data has", "the plan is for").replace(" or levels", "")
-        ) from None
+    state = as_state(target, None if qubits is None else 2**qubits, name="target", sized_by="the plan is for")
+    ket = as_ket(state, name="target")
     if len(ket) & (len(ket) - 1) or len(ket) > 2**_MOST_PLANNED_QUBITS:
-        raise InputError(
+        raise OptionError(
             f"a plan is for 1 to {_MOST_PLANNED_QUBITS} qubits, and the target has dimension {len(ket)}"
         )
     return ket
@@ -78,20 +91,22 @@ def plan(
     ket = planned_target(target, len(done[0]) if done and qubits is None else qubits)
     size = len(ket).bit_length() - 1
     if done and len(done[0]) != size:
-        raise InputError(f"the measured setting {done[0]} is not one of {size} qubits")
+        raise OptionError(f"the measured setting {done[0]} is not one of {size} qubits")
     require_integer("settings", settings, maximum=3**size - len(set(done)))
     return choose_settings(ket, settings, rule=rule, measured=done)
 
 
 def pure_target(data: Data, target: StateLike) -> Array:
-    if isinstance(data.measurement, Optical):
-        raise InputError("optical data has no direct estimate; reconstruct it, and ask the result's fidelity")
+    if data.measurement.is_mode:
+        raise UnsuitedError(
+            "optical data has no direct estimate; reconstruct it, and ask the result's fidelity"
+        )
     return as_ket(target, data.measurement.dim, name="target")
 
 
 def _by_linear(data: Data, ket: Array, confidence: float) -> Estimate:
     if (found := linear_fidelity(data, ket, confidence)) is None:
-        raise InputError(
+        raise UnsuitedError(
             "these settings do not determine the fidelity, as linear requires; use bounds or neural"
         )
     return found[0]
@@ -121,19 +136,21 @@ def estimate_fidelity(
     confidence = require_number("confidence", confidence, low=0, high=1, exclusive=True)
     data = require_one_data_set(data, "estimate_fidelity")
     if prior is not None and require_choice("prior", prior, PRIORS) and method != "neural":
-        raise InputError(f"a prior is chosen for the method neural, not for {method}")
+        raise OptionError(f"a prior is chosen for the method neural, not for {method}")
     if method == "fidnet":
         return _by_fidnet(data, target, confidence, model, device)
     ket = pure_target(data, target)
     if method != "neural":
         if model is not None:
-            raise InputError(f"the method {method} uses no model")
+            raise OptionError(f"the method {method} uses no model")
         return (fidelity_bounds if method == "bounds" else _by_linear)(data, ket, confidence)
     estimate = predict_fidelity(data, ket, confidence, prior=prior, model=model, device=device)
     if not determines_fidelity(ket, pauli_table(data).settings):
         return estimate
     advice = "These settings determine the fidelity, so the linear estimate gives it without a prior."
-    return replace(estimate, warnings=(*estimate.warnings, advice))
+    return replace(
+        estimate, warnings=(*estimate.warnings, Finding("linear-applies", advice, "--method linear"))
+    )
 
 
 def judged(
@@ -177,7 +194,7 @@ def check_fidelity(
     estimate = estimate_fidelity(
         data, target, method, confidence=confidence, prior=prior, model=model, device=device
     )
-    if UNLIKE_PRIOR in estimate.warnings:
+    if any(coded(warning).code == UNLIKE_PRIOR.code for warning in estimate.warnings):
         estimate = estimate_fidelity(data, target, "bounds", confidence=confidence)
         estimate = replace(estimate, warnings=(UNLIKE_PRIOR, *estimate.warnings))
     return judged(data, target, estimate, threshold, resolution)

@@ -1,19 +1,19 @@
 """Checks on the arguments that several public functions share."""
 
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError
 from rhoscope.data import Data
 
 
 def require_data(data: object) -> Data:
     if not isinstance(data, Data):
-        raise InputError(f"expected Data, from rs.load or rs.Data, got {type(data).__name__}")
+        raise DataError(f"expected Data, from rs.load or rs.Data, got {type(data).__name__}")
     return data
 
 
 def require_one_data_set(data: object, purpose: str) -> Data:
     checked = require_data(data)
     if len(checked) > 1:
-        raise InputError(
+        raise DataError(
             f"{purpose} takes one data set, and this is a stack of {len(checked)}; pick one with data[i]"
         )
     return checked[0] if checked.is_stack else checked

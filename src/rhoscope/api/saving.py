@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 
 from rhoscope import io
+from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
-from rhoscope.api.stacks import Reconstructions
+from rhoscope.api.state.results import Reconstruction
+from rhoscope.api.state.stacks import Reconstructions
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError, FileError, OutputError, concerning
+from rhoscope.core.estimate import Estimate
 from rhoscope.data import Data
+from rhoscope.estimators.base import Choices
+from rhoscope.fidelity.sequential import FidelityCheck
 from rhoscope.io.archive import SUFFIX, Codec, public_fields, read_archive, write_archive
 from rhoscope.io.containers import binary_kind
 
@@ -22,7 +27,7 @@ _CHECKED_FIELDS: dict[Any, type] = {Array: np.ndarray, Data: Data, str: str}
 
 def _built(kind: Any, /, **stored: Any) -> Any:
     """A dataclass from the fields that it has today. Absent ones take their defaults."""
-    known = {each.name: each for each in dataclasses.fields(kind) if each.name in stored}
+    known = {each.name: each for each in dataclasses.fields(kind) if each.init and each.name in stored}
     for name, field in known.items():
         if not isinstance(stored[name], _CHECKED_FIELDS.get(field.type, object)):
             raise ValueError(f"{kind.__name__}.{name} is a {type(stored[name]).__name__}")
@@ -40,20 +45,22 @@ def _classification(*, doubts: tuple[str, ...], grad_cam: Array, **stored: Any) 
     return result
 
 
-def _result_types() -> list[type]:
-    from rhoscope import api
-
-    return [kind for name in api.__all__ if isinstance(kind := getattr(api, name), type)]
+def _reconstruction_fields(result: Reconstruction) -> dict[str, Any]:
+    return public_fields(result) | {"choices": dataclasses.asdict(result._choices)}
 
 
-def _codecs() -> list[Codec]:
-    """The only types that a file can make us build, beside data and measurements."""
-    kinds = [kind for kind in _result_types() if dataclasses.is_dataclass(kind)]
-    return [
-        *(Codec(kind, public_fields, partial(_built, kind)) for kind in kinds if kind is not Classification),
-        Codec(Classification, _classification_fields, _classification),
-        Codec(Reconstructions, lambda results: {"results": list(results)}, Reconstructions),
-    ]
+def _reconstruction(*, choices: dict[str, Any] | None = None, **stored: Any) -> Reconstruction:
+    result = _built(Reconstruction, **stored)
+    return result if choices is None else result._found_with(_built(Choices, **choices))
+
+
+# The only types that a file can make us build, beside data and measurements.
+_CODECS = [
+    *(Codec(kind, public_fields, partial(_built, kind)) for kind in (Certificate, Estimate, FidelityCheck)),
+    Codec(Reconstruction, _reconstruction_fields, _reconstruction),
+    Codec(Classification, _classification_fields, _classification),
+    Codec(Reconstructions, lambda results: {"results": list(results)}, Reconstructions),
+]
 
 
 def _stacked(parts: list[Any]) -> Data | None:
@@ -62,8 +69,8 @@ def _stacked(parts: list[Any]) -> Data | None:
         return None
     if len(parts) == 1:
         return parts[0]
-    if len({getattr(part.measurement, "cutoff", None) or 0 for part in parts} - {0}) > 1:
-        parts = [part.with_cutoff(None) if hasattr(part.measurement, "cutoff") else part for part in parts]
+    if len({part.measurement.dim for part in parts}) > 1:
+        parts = [part.with_cutoff(None) if part.measurement.is_mode else part for part in parts]
     return parts[0].stacked_with(parts[1:]) if len({part.stacking_key for part in parts}) == 1 else None
 
 
@@ -80,22 +87,20 @@ def save(thing: object, path: str | os.PathLike[str]) -> None:
         return
     results = list(thing) if isinstance(thing, list | tuple) and thing else [thing]
     for result in results:
-        if not isinstance(result, tuple(_result_types())):
-            raise InputError(f"expected Data or a result to save, got {type(result).__name__}")
+        if not isinstance(result, tuple(codec.kind for codec in _CODECS)):
+            raise DataError(f"expected Data or a result to save, got {type(result).__name__}")
     if Path(path).suffix.lower() != SUFFIX:
-        raise InputError(f"{path}: the name of a result's file must end in {SUFFIX}")
+        raise OutputError(f"{path}: the name of a result's file must end in {SUFFIX}")
     parts = thing if isinstance(thing, Reconstructions) else results
     data = _stacked([getattr(result, "data", None) for result in parts])
-    write_archive(path, data, thing, _codecs())
+    write_archive(path, data, thing, _CODECS)
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
     """The result that `save` wrote to a .rho file. `load` gives its data alone."""
-    try:
+    with concerning(path):
         if binary_kind(Path(path)) != "rho" and Path(path).exists():
-            raise InputError(f"this is no {SUFFIX} file; open measurement files with rs.load")
-        if (result := read_archive(Path(path), "result", _codecs())) is None:
-            raise InputError("the file holds data and no result; open it with rs.load")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+            raise FileError(f"this is no {SUFFIX} file; open measurement files with rs.load")
+        if (result := read_archive(Path(path), "result", _CODECS)) is None:
+            raise FileError("the file holds data and no result; open it with rs.load")
     return result

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from rhoscope.core.errors import InputError, require_choice
+from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.core.parallel import workers
 from rhoscope.data import Data
 from rhoscope.io import load
@@ -56,7 +56,7 @@ def train(
     recipe = RECIPES[require_choice("kind of model", kind, RECIPES)].from_options(options)
     path = None if output is None else Path(output)
     if path is not None and (path.suffix != ".safetensors" or not path.parent.is_dir() or path.is_dir()):
-        raise InputError(f"{path}: the output must be a .safetensors file in a folder that exists")
+        raise OptionError(f"{path}: the output must be a .safetensors file in a folder that exists")
     require_torch("training")
     from rhoscope.neural import training
 

@@ -64,8 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A console with a legacy code page must not lose a result over one character.
         sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        words = list(sys.argv[1:] if arguments is None else arguments)
         _application(words[0] if words else "")(args=arguments, prog_name="rhoscope")
     except InputError as error:
         print_error(error)

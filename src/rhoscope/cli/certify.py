@@ -8,14 +8,13 @@ import numpy as np
 import typer
 
 from rhoscope import api
-from rhoscope.cli.output import check_destination
+from rhoscope.cli.output import check_destination, print_record
 from rhoscope.cli.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
-from rhoscope.core.files import atomic_write
-from rhoscope.core.text import aligned, decimal
-from rhoscope.io.options import FORMAT_KEY
-from rhoscope.measurements import Pauli
+from rhoscope.core.errors import concerning
+from rhoscope.core.files import FORMAT_KEY, atomic_write
+from rhoscope.core.text import decimal
+from rhoscope.report.record import Record, data_facts
 from rhoscope.states.metrics import bloch_coordinates
 
 _BASIS_FORMAT = 1
@@ -45,18 +44,15 @@ def certify(
     if next_path is not None:
         check_destination(next_path, suffixes=(".json", ".npy"), inputs=[file, *load_file.other_inputs])
     data = load_file(file)
-    among = among or ("pauli" if isinstance(data.measurement, Pauli) else "any")
-    try:
+    among = among or ("pauli" if data.measurement.outcomes_are_bits else "any")
+    with concerning(file):
         certificate = api.certify(data, method, model=model)
         basis = (
             None
             if next_path is None or certificate.complete
             else certificate.next_basis(among=among, seed=seed)
         )
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    rows, proposal = [("file", str(file)), *certificate.summary_rows()], None
-    rows += [("read as", "; ".join(data.notes))] if data.notes else []
+    rows, proposal = [*certificate._facts(), *data_facts(data)[1:]], None
     if basis is not None and next_path is not None:
         proposal = _proposal(basis, among)
         with atomic_write(next_path) as temporary, temporary.open("wb") as stream:
@@ -67,9 +63,9 @@ def certify(
         rows.append(("measure next", f"{_in_words(proposal)}written to {next_path}"))
     elif next_path is not None:
         rows.append(("measure next", f"nothing, so {next_path} was not written"))
-    names = ("method", "verdict", "complete", "s_cvx", "predicted", "prior", "warnings")
-    record = {"file": str(file), **{name: getattr(certificate, name) for name in names}, "next": proposal}
-    print(json.dumps(record | {FORMAT_KEY: _BASIS_FORMAT}) if as_json else aligned(rows))
+    names = ("method", "verdict", "complete", "s_cvx", "predicted", "prior")
+    values = {name: getattr(certificate, name) for name in names} | {"next": proposal}
+    print_record(Record(rows, values, certificate.warnings), as_json, file=str(file))
 
 
 def _proposal(basis: Array, among: str) -> dict[str, Any]:

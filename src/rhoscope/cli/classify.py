@@ -6,11 +6,28 @@ from typing import Annotated
 import typer
 
 from rhoscope import api
-from rhoscope.cli.output import BAD_INPUT, check_destination, print_error
+from rhoscope.api.classification import Classification
+from rhoscope.cli.output import BAD_INPUT, check_destination, print_error, print_record
 from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.core.errors import InputError
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import InputError, OptionError, concerning
+from rhoscope.core.text import complex_text
 from rhoscope.neural.classifier.pictures import ALPHAS
-from rhoscope.report.classification import json_line, summary
+from rhoscope.report.record import Record, data_facts
+
+
+def _record(result: Classification, proposed: Array | None = None) -> Record:
+    """The class, its best member, and any displacements to measure next."""
+    rows, member = [*result.summary_rows(), *data_facts(result.data)[1:]], result.member
+    if proposed is not None:
+        rows.append(("measure next", "\n".join(f"α = {complex_text(alpha, 3):>13}" for alpha in proposed)))
+    best = {name: getattr(member, name) for name in ("label", "parameters", "rotation", "fidelity")}
+    values = {name: getattr(result, name) for name in ("label", "familiar", "probabilities", "model")} | {
+        "member": best | {"description": str(member)},
+        "next": None if proposed is None else proposed.tolist(),
+        "notes": result.data.notes,
+    }
+    return Record(rows, values, result.warnings)
 
 
 @reads_files
@@ -42,25 +59,23 @@ def classify(
     if plot is not None:
         check_destination(plot, suffixes=(".png", ".pdf", ".svg"), inputs=[*files, *load_file.other_inputs])
         if len(files) > 1:
-            raise InputError(f"{plot}: a plot shows one file's result; give one file")
+            raise OptionError(f"{plot}: a plot shows one file's result; give one file")
     succeeded = 0
     for file in files:
         try:
             data = load_file(file)
+            with concerning(file):
+                result = api.classify(data, model=model, device=device)
+                points = None if proposals is None else result.next_displacements(proposals)
+                record = _record(result, points)
         except InputError as error:
             print_error(error)
             continue
-        try:
-            result = api.classify(data, model=model, device=device)
-            points = None if proposals is None else result.next_displacements(proposals)
-            text = (json_line if as_json else summary)(str(file), result, points)
-        except InputError as error:
-            print_error(f"{file}: {error}")
-            continue
-        print("\n" * (succeeded > 0 and not as_json) + text, flush=True)
+        print(end="\n" if succeeded and not as_json else "")
+        print_record(record, as_json, file=str(file))
         succeeded += 1
         if plot is not None:
-            from rhoscope.report import plots
+            from rhoscope import plots
 
             plots.save(plots.grad_cam(result, proposed=points, title=file.name), plot)
     if succeeded < len(files):

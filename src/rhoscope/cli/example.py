@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
 from rhoscope.io import example_file
 
@@ -15,5 +15,5 @@ def example() -> None:
         with atomic_write(destination) as temporary:
             temporary.write_bytes(content)
     elif not destination.is_file() or destination.read_bytes() != content:
-        raise InputError(f"{destination} exists and differs from the example; move it away first")
+        raise OutputError(f"{destination} exists and differs from the example; move it away first")
     print(f"The example is in {destination}. Try:\n  rhoscope reconstruct {destination} --target phi+")

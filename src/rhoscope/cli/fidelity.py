@@ -1,6 +1,5 @@
 """`rhoscope fidelity`."""
 
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,18 +8,23 @@ import typer
 
 from rhoscope.api.fidelity import METHODS, estimate_fidelity, judged, pure_target
 from rhoscope.api.inputs import require_one_data_set
+from rhoscope.cli.output import print_record
 from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.core.errors import InputError, require_choice, require_number
+from rhoscope.core.errors import InputError, concerning, require_choice, require_number
 from rhoscope.core.estimate import Estimate
-from rhoscope.core.text import aligned, decimal
+from rhoscope.core.findings import Finding, coded
+from rhoscope.core.text import decimal
 from rhoscope.data import Data
 from rhoscope.fidelity.bounds import linear_fidelity
 from rhoscope.fidelity.sequential import FidelityCheck
-from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, readable_table
-from rhoscope.report.record import interval_record
+from rhoscope.neural.fidelity.prediction import readable_table
+from rhoscope.report.lines import interval_record
+from rhoscope.report.record import Record, data_facts
 from rhoscope.states.convert import as_ket
 
-_DISAGREEMENT = "The network's interval lies outside the bounds, so its prior does not suit this state."
+_DISAGREEMENT = Finding(
+    "outside-prior", "The network's interval lies outside the bounds, so its prior does not suit this state."
+)
 
 
 @dataclass
@@ -46,7 +50,7 @@ class _Answers:
     @property
     def trusted(self) -> str:
         """The method that a verdict rests on."""
-        return "bounds" if {UNLIKE_PRIOR, _DISAGREEMENT} & set(self.warnings) else self.method
+        return "bounds" if any(coded(each).code == "outside-prior" for each in self.warnings) else self.method
 
 
 def _answers(data: Data, target: str, method: str | None, confidence: float, **network: Any) -> _Answers:
@@ -55,7 +59,7 @@ def _answers(data: Data, target: str, method: str | None, confidence: float, **n
         try:
             readable_table(data)
         except InputError as error:
-            answers = _Answers("bounds", notes=[f"No network was asked: {error}"])
+            answers = _Answers("bounds", notes=[Finding("no-network", f"No network was asked: {error}")])
     answers.estimates[answers.method] = estimate_fidelity(
         data, target, answers.method, confidence=confidence, **network
     )
@@ -78,12 +82,7 @@ def _rows(answers: _Answers, check: FidelityCheck | None) -> list[tuple[str, str
     rows = []
     for name, estimate in answers.estimates.items():
         if name == "bounds":
-            rows.append(
-                (
-                    name,
-                    f"{'':8}{str(estimate).split(maxsplit=1)[1]}  any state that fits",
-                )
-            )
+            rows.append((name, f"{'':8}{str(estimate).split(maxsplit=1)[1]}  any state that fits"))
         elif name == "linear":
             rows.append(
                 (name, f"{estimate}  unbiased, standard error {decimal(answers.standard_error or 0)}")
@@ -91,11 +90,10 @@ def _rows(answers: _Answers, check: FidelityCheck | None) -> list[tuple[str, str
         else:
             rows.append((name, f"{estimate}  if the prior holds"))
     rows += [("prior", each.prior) for each in answers.estimates.values() if each.prior]
-    rows += [("verdict", f"{check.in_words()} (by {answers.trusted})")] if check else []
-    return rows + [("warning", warning) for warning in answers.warnings]
+    return rows + ([("verdict", f"{check.in_words()} (by {answers.trusted})")] if check else [])
 
 
-def _record(answers: _Answers, check: FidelityCheck | None) -> dict[str, Any]:
+def _values(answers: _Answers, check: FidelityCheck | None) -> dict[str, Any]:
     figures = {name: interval_record(each) for name, each in answers.estimates.items()}
     main = answers.estimates[answers.method]
     return {
@@ -106,7 +104,6 @@ def _record(answers: _Answers, check: FidelityCheck | None) -> dict[str, Any]:
         "linear": figures["linear"] | {"error": answers.standard_error} if "linear" in figures else None,
         "prior": main.prior,
         **{name: getattr(check, name, None) for name in ("threshold", "verdict", "next_setting")},
-        "warnings": answers.warnings,
     }
 
 
@@ -140,17 +137,11 @@ def fidelity(
     if threshold is not None:
         require_number("--threshold", threshold, low=0, high=1, exclusive=True)
     data, check = load_file(file), None
-    try:
+    with concerning(file):
         data = require_one_data_set(data, "rhoscope fidelity")
         answers = _answers(data, target, method, confidence, prior=prior, model=model)
         if threshold is not None:
             check = judged(data, target, answers.estimates[answers.trusted], threshold, resolution)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    if as_json:
-        print(json.dumps({"file": str(file), **_record(answers, check)}))
-        return
-    rows = [("file", str(file)), ("data", data.describe())]
-    rows += [("read as", "; ".join(data.notes))] if data.notes else []
-    rows += [("target", f"{target}; squared fidelity, with {100 * confidence:g}% intervals")]
-    print(aligned(rows + _rows(answers, check)))
+    aim = ("target", f"{target}; squared fidelity, with {100 * confidence:g}% intervals")
+    rows = [*data_facts(data), aim, *_rows(answers, check)]
+    print_record(Record(rows, _values(answers, check), tuple(answers.warnings)), as_json, file=str(file))

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from rhoscope.cli.work import Outcome
 from rhoscope.core.files import atomic_write
-from rhoscope.report.table import COLUMNS
 
 _SECONDS_BETWEEN_WRITES = 2.0
 
@@ -17,8 +16,10 @@ _SECONDS_BETWEEN_WRITES = 2.0
 class Ledger:
     """Holds each file's outcome, and rewrites the outputs whole, so that they are never half written."""
 
-    def __init__(self, files: list[Path], lines_path: Path | None, table_path: Path | None) -> None:
-        self._lines_path, self._table_path = lines_path, table_path
+    def __init__(
+        self, files: list[Path], lines_path: Path | None, table_path: Path | None, columns: tuple[str, ...]
+    ) -> None:
+        self._lines_path, self._table_path, self._columns = lines_path, table_path, columns
         self._outcomes: list[Outcome | None] = [None] * len(files)
         self._due, self._changed = time.monotonic() + _SECONDS_BETWEEN_WRITES, False
         lines, rows = self._old_lines(), self._old_rows()
@@ -51,7 +52,7 @@ class Ledger:
                 self._table_path.open(encoding="utf-8", newline="") as stream,
             ):
                 for row in csv.DictReader(stream):
-                    if tuple(row) == COLUMNS and row["fingerprint"]:
+                    if tuple(row) == self._columns and row["fingerprint"]:
                         groups[row["fingerprint"].partition("-")[0]][row["fingerprint"]].append(row)
         return groups
 
@@ -77,7 +78,7 @@ class Ledger:
                 atomic_write(self._table_path) as temporary,
                 temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
             ):
-                writer = csv.DictWriter(stream, COLUMNS)
+                writer = csv.DictWriter(stream, self._columns)
                 writer.writeheader()
                 writer.writerows(row for outcome in outcomes for row in outcome.rows)
         now = time.monotonic()

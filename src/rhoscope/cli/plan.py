@@ -1,14 +1,14 @@
 """`rhoscope plan`."""
 
-import json
 from typing import Annotated
 
 import typer
 
 from rhoscope import api
 from rhoscope.api.fidelity import planned_target
-from rhoscope.core.text import aligned
+from rhoscope.cli.output import print_record
 from rhoscope.fidelity.planning import covered_weight
+from rhoscope.report.record import Record
 
 
 def plan(
@@ -31,11 +31,9 @@ def plan(
     chosen = api.plan(target, settings, qubits=qubits, rule=rule, measured=done)
     ket = planned_target(target, len(chosen[0]))
     covered = [covered_weight(ket, done + chosen[: count + 1]) for count in range(len(chosen))]
-    if as_json:
-        print(json.dumps({"target": target, "rule": rule, "settings": chosen, "covered_weight": covered}))
-        return
     rows = [
         (setting, f"{share:.1%}" + ", which determines the fidelity" * (share > 1 - 1e-10))
         for setting, share in zip(chosen, covered, strict=True)
     ]
-    print(aligned([("setting", "Pauli weight covered so far"), *rows]))
+    values = {"target": target, "rule": rule, "settings": chosen, "covered_weight": covered}
+    print_record(Record([("setting", "Pauli weight covered so far"), *rows], values), as_json)

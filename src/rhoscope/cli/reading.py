@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import OptionError
 from rhoscope.data import Data
 from rhoscope.io import load
 from rhoscope.io.options import ReadOptions
@@ -141,18 +141,20 @@ def _scale(text: str | None) -> float | None:
     try:
         return None if text is None else float(text)
     except ValueError:
-        raise InputError(f"--qutip-scale takes QuTiP's g, such as sqrt2 or 2, not {text!r}") from None
+        raise OptionError(f"--qutip-scale takes QuTiP's g, such as sqrt2 or 2, not {text!r}") from None
 
 
 def _efficiencies(text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(number) for number in text.split(",")]
     except ValueError:
-        raise InputError(f"--detector-efficiency takes numbers such as 1,0.8,0.9,0.7, not {text!r}") from None
+        raise OptionError(
+            f"--detector-efficiency takes numbers such as 1,0.8,0.9,0.7, not {text!r}"
+        ) from None
 
 
 def _positions(text: str | None) -> list[int] | None:
     try:
         return None if text is None else [int(position) for position in text.split(",")]
     except ValueError:
-        raise InputError(f"--bits takes positions such as 0,1, not {text!r}") from None
+        raise OptionError(f"--bits takes positions such as 0,1, not {text!r}") from None

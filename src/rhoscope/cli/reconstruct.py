@@ -11,16 +11,18 @@ import numpy as np
 import typer
 
 from rhoscope import api
-from rhoscope.api.method_table import METHOD_NAMES
-from rhoscope.api.summary import Summary
+from rhoscope.api.state.method_table import METHOD_NAMES
+from rhoscope.api.state.record import FIGURES
 from rhoscope.cli.ledger import Ledger
 from rhoscope.cli.output import BAD_INPUT, check_destination, print_error
 from rhoscope.cli.reading import Loader, reads_files
 from rhoscope.cli.reporting import write_report
 from rhoscope.cli.work import Outcome, Request, process
-from rhoscope.core.errors import InputError, require_choice, require_number
+from rhoscope.core.errors import OptionError, require_choice, require_number
 from rhoscope.core.files import atomic_write
 from rhoscope.core.parallel import parallel_map, workers
+from rhoscope.report.record import Wishes
+from rhoscope.report.table import columns
 
 _LINES = (".json", ".jsonl")
 
@@ -96,17 +98,16 @@ def reconstruct(
     lines_path, saved = (output, None) if output and output.suffix.lower() in _LINES else (None, output)
     of_one_file = saved or plot or report
     if of_one_file and len(files) > 1:
-        raise InputError(
+        raise OptionError(
             f"{of_one_file}: this holds one file's result; give one file, or use --summary or -o OUT.json"
         )
 
     options = {"method": method, "rank": rank, "model": model, "device": device}
-    request = Request(
-        load_file, options, target, confidence, intervals, as_json or bool(lines_path), bool(of_one_file)
-    )
+    wishes = Wishes(target, target or "", confidence, intervals, errors=report is not None)
+    request = Request(load_file, options, wishes, as_json or bool(lines_path), bool(of_one_file))
     may_skip = len(files) > 1 and not (as_json and lines_path is None)
     failed = printed = False
-    run = _outcomes(request, files, Ledger(files, lines_path, table), may_skip)
+    run = _outcomes(request, files, Ledger(files, lines_path, table, columns(FIGURES)), may_skip)
     with workers(jobs, cluster=cluster), closing(run) as outcomes:
         for outcome in outcomes:
             if outcome.error is not None:
@@ -118,17 +119,15 @@ def reconstruct(
     if failed:
         raise typer.Exit(BAD_INPUT)
     if saved is not None:
-        _save(outcome.summaries, saved)
-    if (plot or report) and len(outcome.summaries) > 1:
-        raise InputError(f"{plot or report}: this shows one data set of the stack; choose it with --index")
+        _save(outcome.results, saved)
+    if (plot or report) and len(outcome.results) > 1:
+        raise OptionError(f"{plot or report}: this shows one data set of the stack; choose it with --index")
     if plot is not None:
-        from rhoscope.report import plots
+        from rhoscope.report.plots import canvas, overview
 
-        plots.save(plots.overview(outcome.summaries[0].result, title=files[0].name), plot)
+        canvas.save(overview(outcome.records[0], files[0].name), plot)
     if report is not None:
-        write_report(
-            outcome.summaries[0], report, context, files[0], [target, model, *load_file.other_inputs]
-        )
+        write_report(outcome.records[0], report, context, files[0], [target, model, *load_file.other_inputs])
 
 
 def _outcomes(
@@ -152,8 +151,7 @@ def _outcomes(
         print(f"skipped {skipped} of {len(files)} files, which an earlier run finished", file=sys.stderr)
 
 
-def _save(summaries: Sequence[Summary], path: Path) -> None:
-    results = [summary.result for summary in summaries]
+def _save(results: Sequence[api.Reconstruction], path: Path) -> None:
     result = results[0] if len(results) == 1 else api.Reconstructions(results)
     if path.suffix.lower() == ".rho":
         api.save(result, path)

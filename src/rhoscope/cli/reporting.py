@@ -6,11 +6,11 @@ from pathlib import Path
 
 import typer
 
-from rhoscope.api.summary import Summary
+from rhoscope.report.record import Record
 
 
 def write_report(
-    summary: Summary, path: Path, context: typer.Context, file: Path, other_inputs: Iterable[str | None]
+    record: Record, path: Path, context: typer.Context, file: Path, other_inputs: Iterable[str | None]
 ) -> None:
     """Write the report on `file`. Those of `other_inputs` that name files have their hashes recorded too."""
     from rhoscope.report import html
@@ -18,7 +18,7 @@ def write_report(
     # A name with a leading dash would be read as an option.
     name = f"./{file}" if str(file).startswith("-") else str(file)
     command = shlex.join(["rhoscope", context.info_name or "", name, *_given_options(context)])
-    html.write(summary, path, title=file.name, command=command, inputs=[file, *filter(None, other_inputs)])
+    html.write(record, path, title=file.name, command=command, inputs=[file, *filter(None, other_inputs)])
 
 
 def _given_options(context: typer.Context) -> Iterator[str]:

@@ -12,7 +12,7 @@ from rhoscope import data, measurements
 from rhoscope.cli.output import check_destination
 from rhoscope.cli.simulate_optical import simulated_map, simulated_samples
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import OptionError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.memory import require_memory
 from rhoscope.io.writing import DELIMITER_OF, SUFFIXES, save, write_samples, write_table
@@ -105,15 +105,15 @@ def simulate(
     }
     for name, kinds in _APPLIES_TO.items():
         if given[name] is not None and measurement not in kinds:
-            raise InputError(f"--{name} needs --measurement {' or '.join(kinds)}")
+            raise OptionError(f"--{name} needs --measurement {' or '.join(kinds)}")
     averages = (Kind.OBSERVABLES, *_MAPS)
     if measurement in averages:
         if shots is not None:
-            raise InputError("averages take --sigma, not --shots")
+            raise OptionError("averages take --sigma, not --shots")
         sigma = _DEFAULT_SIGMA if sigma is None else sigma
     else:
         if sigma is not None:
-            raise InputError(f"counts take --shots; --sigma needs --measurement {' or '.join(averages)}")
+            raise OptionError(f"counts take --shots; --sigma needs --measurement {' or '.join(averages)}")
         shots = shots or _DEFAULT_SHOTS
 
     if measurement is Kind.HOMODYNE:
@@ -149,7 +149,7 @@ def simulate(
 
 def _single(rho: Array, state: str) -> Array:
     if rho.ndim > 2:
-        raise InputError(f"{state} holds a stack of states; give one")
+        raise OptionError(f"{state} holds a stack of states; give one")
     return rho
 
 
@@ -159,12 +159,14 @@ def _mode_state(state: str) -> Array:
 
 def _qubit_state(state: str, qubits: int | None) -> Array:
     if is_optical_name(state):
-        raise InputError(f"{state} is a state of one mode; give --measurement {', '.join(_MAPS)} or homodyne")
+        raise OptionError(
+            f"{state} is a state of one mode; give --measurement {', '.join(_MAPS)} or homodyne"
+        )
     if qubits is not None:
         require_memory(16 * 4 ** min(qubits, _MOST_QUBITS), f"a state of {qubits} qubits")
     rho = _single(as_density_matrix(state, dim=None if qubits is None else 2**qubits), state)
     if len(rho).bit_count() != 1:
-        raise InputError(f"{state} has dimension {len(rho)}, so it is not a state of qubits")
+        raise OptionError(f"{state} has dimension {len(rho)}, so it is not a state of qubits")
     return rho
 
 

@@ -4,10 +4,9 @@ import re
 from pathlib import Path
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import StateError
 from rhoscope.data import Data
 from rhoscope.io.arrays import listing, stored_arrays
-from rhoscope.measurements import Optical
 from rhoscope.states.convert import as_optical_state, as_state
 
 _ARRAY_IN_A_FILE = re.compile(r"(.+\.(?:npz|h5|hdf5)):(.+)", re.IGNORECASE)
@@ -18,13 +17,13 @@ def _source(target: str) -> str | Array:
         return target
     arrays = (stored_arrays(Path(match[1])) or {}) if Path(match[1]).is_file() else {}
     if match[2] not in arrays:
-        raise InputError(f"the target {match[2]!r} is not in {match[1]}, which holds: {listing(arrays)}")
+        raise StateError(f"the target {match[2]!r} is not in {match[1]}, which holds: {listing(arrays)}")
     return arrays[match[2]].read()
 
 
 def read_targets(target: str, data: Data, index: int | None = None) -> list[Array]:
     """One target for all the data, or one for each data set. `index` picks from a stack of targets."""
-    if isinstance(data.measurement, Optical):
+    if data.measurement.is_mode:
         # A mode's state keeps its own number of levels, whatever cutoff the fit will have.
         state = as_optical_state(_source(target), name="target")
     else:
@@ -34,7 +33,7 @@ def read_targets(target: str, data: Data, index: int | None = None) -> list[Arra
     if state.ndim == 3 and index is not None and -len(state) <= index < len(state):
         return [state[index]]
     if state.shape[:-2] != (len(data),):
-        raise InputError(
+        raise StateError(
             f"the target must be one state, or one a data set, but {target} holds a stack of {len(state)}"
         )
     return list(state)

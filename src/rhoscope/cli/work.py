@@ -3,22 +3,22 @@
 import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rhoscope import api
 from rhoscope._version import __version__
-from rhoscope.api.summary import Summary, summarise
 from rhoscope.cli.reading import Loader
 from rhoscope.cli.targets import read_targets
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import InputError, concerning
 from rhoscope.core.parallel import parallel_map
 from rhoscope.data import Data
 from rhoscope.neural.store import file_stamp
-from rhoscope.report.record import json_line
+from rhoscope.report.lines import json_line
+from rhoscope.report.record import Record, Wishes
 from rhoscope.report.table import error_row, table_row
 from rhoscope.report.terminal import stack_text, summary_text
 
@@ -31,11 +31,9 @@ class Request:
 
     load_file: Loader
     fit_options: dict[str, Any]
-    target: str | None
-    confidence: float
-    intervals: bool | None
+    wishes: Wishes
     wants_lines: bool
-    keeps_summaries: bool
+    keeps_results: bool
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,9 @@ class Outcome:
     text: str = ""
     lines: Sequence[str] = ()
     rows: Sequence[dict[str, str]] = ()
-    summaries: Sequence[Summary] = field(default=())
-    error: str | None = None
+    results: Sequence[api.Reconstruction] = ()
+    records: Sequence[Record] = ()
+    error: InputError | None = None
     skipped: bool = False
 
     @staticmethod
@@ -63,8 +62,8 @@ def _fingerprint(request: Request, file: Path, data: Data, targets: Sequence[Arr
     options = (
         __version__,
         request.fit_options,
-        request.confidence,
-        request.intervals,
+        request.wishes.confidence,
+        request.wishes.intervals,
         model and file_stamp(Path(model)),
     )
     digest = hashlib.sha256(repr((options, data.stacking_key)).encode())
@@ -73,50 +72,42 @@ def _fingerprint(request: Request, file: Path, data: Data, targets: Sequence[Arr
     return f"{Outcome.prefix_of(file)}-{digest.hexdigest()[:16]}"
 
 
-def _summaries(request: Request, pairs: Sequence[tuple[api.Reconstruction, Array | None]]) -> list[Summary]:
-    options: dict[str, Any] = {"confidence": request.confidence, "intervals": request.intervals}
-    return [summarise(result, target, request.target or "", **options) for result, target in pairs]
+def _records(wishes: Wishes, pairs: Sequence[tuple[api.Reconstruction, Array | None]]) -> list[Record]:
+    return [result._record(replace(wishes, target=target)) for result, target in pairs]
 
 
 def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None) -> Outcome:
     # The target comes first, so that a mistake in it does not cost a long fit.
-    index = request.load_file.options.get("index")
-    targets: Sequence[Array | None] = (
-        [None] if request.target is None else read_targets(request.target, data, index)
-    )
+    target, index = request.wishes.target, request.load_file.options.get("index")
+    targets: Sequence[Array | None] = [None] if target is None else read_targets(target, data, index)
     if (fingerprint := _fingerprint(request, file, data, targets)) == earlier:
         return Outcome(file, fingerprint, skipped=True)
     results = api.reconstruct(data.as_stack(), **request.fit_options)
     pairs = [(result, targets[place % len(targets)]) for place, result in enumerate(results)]
     tasks = [pairs[start : start + _RESULTS_A_TASK] for start in range(0, len(pairs), _RESULTS_A_TASK)]
-    work = partial(_summaries, request)
+    work = partial(_records, request.wishes)
     done = map(work, tasks) if len(pairs) == 1 else parallel_map(work, tasks, "intervals and checks")
-    summaries, name = [summary for task in done for summary in task], str(file)
-    numbered = [(place if len(pairs) > 1 else None, summary) for place, summary in enumerate(summaries)]
-    return Outcome(
-        file,
-        fingerprint,
-        summary_text(name, summaries[0]) if len(summaries) == 1 else stack_text(name, data, summaries),
-        [
-            json_line(name, summary, index=place, fingerprint=fingerprint)
-            for place, summary in numbered
-            if request.wants_lines
-        ],
-        [table_row(name, place, fingerprint, summary) for place, summary in numbered],
-        summaries if request.keeps_summaries else (),
-    )
+    records, name = [record for task in done for record in task], str(file)
+    lines, rows = [], []
+    for place, record in enumerate(records):
+        heading: dict[str, Any] = {"file": name, "index": place if len(records) > 1 else None}
+        rows.append(table_row(record, **heading, fingerprint=fingerprint))
+        if request.wants_lines:
+            lines.append(json_line(record, **heading, fingerprint=fingerprint))
+    text = summary_text(records[0], ("file", name)) if len(records) == 1 else stack_text(name, data, records)
+    outcome = Outcome(file, fingerprint, text, lines, rows)
+    return replace(outcome, results=results, records=records) if request.keeps_results else outcome
 
 
 def process(request: Request, task: tuple[Path, str | None]) -> Outcome:
     """Reconstruct a file, unless its fingerprint is the one given. An error becomes part of the outcome."""
     file, earlier = task
-    prefix = ""
     try:
         data = request.load_file(file)
-        prefix = f"{file}: "  # A reader's own messages already name the file.
-        return _reconstructed(request, file, data, earlier)
+        with concerning(file):  # A reader's own messages already name the file.
+            return _reconstructed(request, file, data, earlier)
     except InputError as error:
-        message = f"{prefix}{error}"
+        refusal = error
     except (MemoryError, ArithmeticError, ValueError) as error:
-        message = f"{file}: the fit failed with {type(error).__name__}: {error}"
-    return Outcome(file, rows=[error_row(str(file), message)], error=message)
+        refusal = InputError(f"{file}: the fit failed with {type(error).__name__}: {error}", code="fit-error")
+    return Outcome(file, rows=[error_row(str(file), str(refusal))], error=refusal)

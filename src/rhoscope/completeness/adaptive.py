@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rhoscope.completeness.constraints import Constraints
-from rhoscope.completeness.feasible_set import pauli_basis
+from rhoscope.completeness.fitting_states import pauli_basis
 from rhoscope.completeness.interior_point import minimise
 from rhoscope.completeness.width import Assessment
 from rhoscope.core.arrays import Array, from_spectrum, kron_all, unit_trace

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from rhoscope.completeness.constraints import Constraints
-from rhoscope.completeness.feasible_set import constraints_from, physical_fit
+from rhoscope.completeness.fitting_states import constraints_from, physical_fit
 from rhoscope.completeness.interior_point import Minimum, minimise
 from rhoscope.core.arrays import Array, unit_trace
 from rhoscope.data import Data
@@ -74,7 +74,7 @@ def _verdict(width: Width, unit: float) -> str:
 def _exact_values_apply(data: Data) -> bool:
     """Whether the values can be the constraints as they are. Each whole setting must sum to one."""
     measurement = data.measurement
-    if not data.is_exact or getattr(measurement, "readout", None) is not None:
+    if not data.is_exact or measurement.readout_matrices() is not None:
         return False
     return not measurement.sums_to_one or bool(np.abs(data.observed.sum(axis=-1) - 1).max() < 1e-12)
 

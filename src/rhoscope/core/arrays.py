@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError, InputError, OptionError
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence"
@@ -17,7 +17,7 @@ def generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number of at least 0, got {seed!r}") from None
+        raise OptionError(f"seed must be a whole number of at least 0, got {seed!r}") from None
 
 
 def frozen_array(name: str, value: object, dtype: type, *, allow_nan: bool = False) -> Array:
@@ -26,16 +26,16 @@ def frozen_array(name: str, value: object, dtype: type, *, allow_nan: bool = Fal
         raw = np.asarray(value)
         if dtype is float and np.iscomplexobj(raw):
             if np.abs(raw.imag).max(initial=0) > 1e-9 * np.abs(raw.real).max(initial=0):
-                raise InputError(f"{name} must be real, got complex numbers")
+                raise DataError(f"{name} must be real, got complex numbers")
             raw = raw.real
         array: Array = np.array(raw, dtype=dtype, order="C")
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a rectangular array of numbers") from None
+        raise DataError(f"{name} must be a rectangular array of numbers") from None
     bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
     if bad.any():
-        raise InputError(f"{first_entry(name, array, bad)}; expected a finite number")
+        raise DataError(f"{first_entry(name, array, bad)}; expected a finite number")
     array.flags.writeable = False
     return array
 

@@ -14,5 +14,6 @@ def require_extra(extra: str, module: str, purpose: str) -> None:
     if not found:
         raise InputError(
             f"{purpose} needs {module}, which comes with the {extra} extra. In the rhoscope checkout, "
-            f'run: pip install ".[{extra}]"'
+            f'run: pip install ".[{extra}]"',
+            code="missing-extra",
         )

@@ -38,6 +38,5 @@ def describe_bytes(size: float) -> str:
 def require_memory(n_bytes: float, what: str) -> None:
     """Raise an InputError that gives the size if `what` cannot fit in memory."""
     if n_bytes > _ALWAYS_FITS and n_bytes > (limit := memory_limit()):
-        raise InputError(
-            f"{what} would need {describe_bytes(n_bytes)} of memory, and {describe_bytes(limit)} is available"
-        )
+        sizes = f"{describe_bytes(n_bytes)} of memory, and {describe_bytes(limit)} is available"
+        raise InputError(f"{what} would need {sizes}", code="too-large")

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from rhoscope.core.errors import InputError, require_integer
+from rhoscope.core.errors import OptionError, require_integer
 from rhoscope.core.extras import require_extra
 from rhoscope.core.progress import Progress
 
@@ -20,7 +20,7 @@ def _connected(address: str) -> Any:
     try:
         return Client(address, timeout=_CONNECTION_SECONDS)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        raise OptionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
 @contextmanager
@@ -32,9 +32,9 @@ def workers(jobs: int | None = None, *, cluster: str | None = None) -> Iterator[
         cluster: Instead, the address of a Dask scheduler whose workers have rhoscope installed.
     """
     if jobs is not None and cluster is not None:
-        raise InputError("give jobs or cluster, not both")
+        raise OptionError("give jobs or cluster, not both")
     if jobs is not None and require_integer("jobs", jobs, minimum=-1) == 0:
-        raise InputError("jobs must be at least 1, or -1 for one a core")
+        raise OptionError("jobs must be at least 1, or -1 for one a core")
     with ExitStack() as stack:
         if jobs is not None or cluster is not None:
             from joblib import parallel_config

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, first_entry, frozen_array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError
 from rhoscope.data.count_dicts import tabulate_counts
 from rhoscope.data.quadrature_bins import bin_quadratures
-from rhoscope.measurements import Measurement, Optical, Pauli, pauli
+from rhoscope.measurements import Measurement, pauli
 from rhoscope.measurements.derived import Flattened
 
 _ARRAYS = ("counts", "values", "sigma", "background")
@@ -21,11 +21,11 @@ _ARRAYS = ("counts", "values", "sigma", "background")
 def _non_negative(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
     array = frozen_array(name, value, float)
     if array.min(initial=0) < 0:
-        raise InputError(f"{first_entry(name, array, array < 0)}; it cannot be negative")
+        raise DataError(f"{first_entry(name, array, array < 0)}; it cannot be negative")
     try:
         return array if shape is None else np.broadcast_to(array, shape)
     except ValueError:
-        raise InputError(f"{name} must be one number or have shape {shape}, got {array.shape}") from None
+        raise DataError(f"{name} must be one number or have shape {shape}, got {array.shape}") from None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -59,22 +59,22 @@ class Data:
         notes: Sequence[str] = (),
     ) -> None:
         if not isinstance(measurement, Measurement):
-            raise InputError(f"expected a measurement such as pauli(2), got {type(measurement).__name__}")
+            raise DataError(f"expected a measurement such as pauli(2), got {type(measurement).__name__}")
         if (counts is None) == (values is None):
-            raise InputError("give either counts or values")
+            raise DataError("give either counts or values")
         vars(self).update(dict.fromkeys(_ARRAYS), measurement=measurement, notes=tuple(notes))
         if counts is not None:
             if sigma is not None:
-                raise InputError("sigma belongs to values; counts carry their own noise")
+                raise DataError("sigma belongs to values; counts carry their own noise")
             self._take_counts(counts, background)
         else:
             if background is not None:
-                raise InputError("background belongs to counts; subtract it from values")
+                raise DataError("background belongs to counts; subtract it from values")
             self._take_values(values, sigma)
 
     def _take_counts(self, counts: ArrayLike, background: ArrayLike | None) -> None:
         if not self.measurement.positive:
-            raise InputError("counts need positive operators; give the averages of observables as values")
+            raise DataError("counts need positive operators; give the averages of observables as values")
         array = _non_negative("counts", counts)
         self._check_shape("counts", array)
         self._check_each_holds("counts are all zero", array)
@@ -86,7 +86,7 @@ class Data:
         array = frozen_array("values", values, float, allow_nan=True)
         self._check_shape("values", array)
         self._check_each_holds("values are all missing (NaN)", ~np.isnan(array))
-        if isinstance(self.measurement, Optical):
+        if self.measurement.is_mode:
             self._check_each_holds("values are all zero", np.nan_to_num(array))
         vars(self)["values"] = array
         if sigma is not None:
@@ -100,14 +100,14 @@ class Data:
         if shape in (array.shape, array.shape[1:]) and array.size:
             return
         hint = "; it looks transposed" if array.shape == shape[::-1] else ""
-        raise InputError(
+        raise DataError(
             f"{name} must have shape {shape} for {self.measurement.describe()}, got {array.shape}{hint}"
         )
 
     def _check_each_holds(self, complaint: str, array: Array) -> None:
         filled = array.reshape(-1, self.measurement.size).any(axis=1)
         if not filled.all():
-            raise InputError(f"the {complaint}" + (f" in data set {filled.argmin()}" * (filled.size > 1)))
+            raise DataError(f"the {complaint}" + (f" in data set {filled.argmin()}" * (filled.size > 1)))
 
     @classmethod
     def from_counts(
@@ -146,8 +146,6 @@ class Data:
 
     def with_cutoff(self, cutoff: int | None) -> Self:
         """The same optical data, to be explained on another number of Fock levels."""
-        if not isinstance(self.measurement, Optical):
-            raise InputError(f"a cutoff applies to optical data, not to {self.measurement.describe()}")
         changed = copy.copy(self)
         vars(changed)["measurement"] = self.measurement.with_cutoff(cutoff)
         return changed
@@ -178,8 +176,8 @@ class Data:
             return measurement.determines_every_state
         if measurement.sums_to_one and not (measured := self.counts.any(axis=-1)).all():
             rows = measured.reshape(len(self), -1).all(axis=0)
-            if isinstance(measurement, Pauli):
-                return len(np.unique(measurement.codes[rows])) == 3**measurement.qubits
+            if (strings := measurement.pauli_strings(np.flatnonzero(rows))) is not None:
+                return len(strings) == measurement.dim**2
             return Flattened(
                 measurement, np.flatnonzero(rows.repeat(measurement.shape[-1]))
             ).determines_every_state

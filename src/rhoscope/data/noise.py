@@ -3,7 +3,7 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array, Seed, generator
-from rhoscope.core.errors import InputError, require_number
+from rhoscope.core.errors import UnsuitedError, require_number
 from rhoscope.data.dataset import Data
 from rhoscope.measurements import PhaseSpace
 from rhoscope.states import as_density_matrix, channels, random_mixed
@@ -30,7 +30,7 @@ def photon_loss(state: StateLike, share: float) -> Array:
 
 def _values(data: Data) -> Array:
     if data.values is None:
-        raise InputError("this noise acts on averages, and the data holds counts")
+        raise UnsuitedError("this noise acts on averages, and the data holds counts")
     return data.values
 
 
@@ -41,7 +41,7 @@ def _regular_grid(data: Data) -> tuple[PhaseSpace, complex, complex]:
         down, across = np.diff(measurement.alphas, axis=0), np.diff(measurement.alphas, axis=1)
         if np.allclose(down, down[0, 0]) and np.allclose(across, across[0, 0]):
             return measurement, down[0, 0], across[0, 0]
-    raise InputError("this noise needs a phase-space map on an evenly spaced grid")
+    raise UnsuitedError("this noise needs a phase-space map on an evenly spaced grid")
 
 
 def convolution(data: Data, thermal_photons: float) -> Data:
@@ -82,7 +82,7 @@ def _components(points: Array, first: complex, second: complex) -> tuple[Array, 
     """The real u and v with points = u·first + v·second."""
     area = (np.conj(first) * second).imag
     if abs(area) < 1e-12:
-        raise InputError("this transformation flattens phase space onto a line")
+        raise UnsuitedError("this transformation flattens phase space onto a line")
     return (points.conj() * second).imag / area, (np.conj(first) * points).imag / area
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError
 from rhoscope.measurements import Homodyne
 
 _BIN_WIDTH = 0.05
@@ -28,7 +28,7 @@ def _paired(phases: ArrayLike, quadratures: ArrayLike) -> tuple[Array, Array]:
     if samples.ndim == 2 and angles.shape == samples.shape[:1]:
         angles = np.repeat(angles, samples.shape[1]).reshape(samples.shape)
     if angles.shape != samples.shape or samples.size < 2:
-        raise InputError(
+        raise DataError(
             "expected one phase a sample, or one a row of samples, "
             f"got phases of shape {angles.shape} and quadratures of shape {samples.shape}"
         )
@@ -42,7 +42,7 @@ def bin_quadratures(
     angles, samples = _paired(phases, quadratures)
     typical = float(np.quantile(np.abs(samples), 0.9))
     if not 0.15 < typical < _LARGEST_QUADRATURE:
-        raise InputError(
+        raise DataError(
             f"nine in ten quadratures are within ±{typical:.3g}; "
             "scale them so that the vacuum's variance is 1/2"
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError, concerning
 from rhoscope.data.count_dicts import check_bits, outcome_index
 
 
@@ -19,7 +19,7 @@ def tally_readout(
     """
     records = list(records)
     if not records:
-        raise InputError("the calibration has no counts")
+        raise DataError("the calibration has no counts")
     qubits = len(str(records[0][0]).replace(" ", "")) if bits is None else np.size(bits)
     bits = check_bits(bits, qubits)
     tally, every_qubit = np.zeros((qubits, 2, 2)), np.arange(qubits)
@@ -28,15 +28,13 @@ def tally_readout(
         return [int(bit) for bit in f"{outcome_index(key, qubits, bit_order, selection):0{qubits}b}"]
 
     for prepared, outcome, count in records:
-        try:
+        with concerning(f"prepared state {prepared!r:.40}"):
             selection = None if len(str(prepared).replace(" ", "")) == qubits else bits
             tally[every_qubit, digits(outcome, bits), digits(prepared, selection)] += count
-        except InputError as error:
-            raise InputError(f"prepared state {prepared!r:.40}: {error}") from None
     shots = tally.sum(axis=1, keepdims=True)
     if not shots.all():
         qubit, _, state = np.argwhere(shots == 0)[0]
-        raise InputError(
+        raise DataError(
             f"the calibration has no counts with qubit {qubit} prepared in {state}; "
             f"measure at least {'0' * qubits} and {'1' * qubits}"
         )

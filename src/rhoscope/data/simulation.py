@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, Seed, frozen_array, generator
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import OptionError
 from rhoscope.core.memory import require_memory
 from rhoscope.data.dataset import Data
-from rhoscope.measurements import Measurement, Optical, homodyne
+from rhoscope.measurements import Measurement, homodyne
 from rhoscope.states.convert import StateLike, as_density_matrix, as_optical_state
 
 _TABULATED_PHASES = 1536
@@ -16,11 +16,11 @@ _TABULATED_PHASES = 1536
 def _shots_like(shots: ArrayLike, shape: tuple[int, ...]) -> Array:
     array = frozen_array("shots", shots, float)
     if array.min(initial=0) < 0 or not array.any() or (array % 1).any() or array.max() > 1e15:
-        raise InputError(f"shots must be positive whole numbers up to 10^15, got {shots!r:.60}")
+        raise OptionError(f"shots must be positive whole numbers up to 10^15, got {shots!r:.60}")
     try:
         return np.broadcast_to(array.astype(np.int64), shape)
     except ValueError:
-        raise InputError(f"shots must be one number or have shape {shape}, got {array.shape}") from None
+        raise OptionError(f"shots must be one number or have shape {shape}, got {array.shape}") from None
 
 
 def draw_counts(probabilities: Array, shots: Array, rng: np.random.Generator) -> Array:
@@ -33,7 +33,7 @@ def draw_counts(probabilities: Array, shots: Array, rng: np.random.Generator) ->
 def _expected(state: StateLike, measurement: Measurement) -> Array:
     what = f"simulating {measurement.describe()}"
     require_memory(32 * measurement.size + 80 * measurement.dim**2, what)
-    if isinstance(measurement, Optical):
+    if measurement.is_mode:
         # A cutoff belongs to the fit; nature measures the whole state.
         rho = as_density_matrix(as_optical_state(state))
         measurement = measurement.with_cutoff(rho.shape[-1])
@@ -80,9 +80,9 @@ def simulate(
         sigma: The standard deviation of Gaussian noise on averages, instead of shots.
     """
     if not isinstance(measurement, Measurement):
-        raise InputError(f"expected a measurement such as pauli(2), got {type(measurement).__name__}")
+        raise OptionError(f"expected a measurement such as pauli(2), got {type(measurement).__name__}")
     if shots is not None and sigma is not None:
-        raise InputError("give shots or sigma, not both")
+        raise OptionError("give shots or sigma, not both")
     expected, rng = _expected(state, measurement), generator(seed)
     if shots is None:
         exact = Data(measurement, values=expected, sigma=0 if sigma is None else sigma)
@@ -95,7 +95,7 @@ def simulate(
     if measurement.positive:
         return Data(measurement, counts=rng.poisson(copies * np.maximum(expected, 0)))
     if not copies.all():
-        raise InputError("every observable needs at least one shot")
+        raise OptionError("every observable needs at least one shot")
     bound = measurement.bound
     ups = rng.binomial(copies, np.clip((1 + expected / bound) / 2, 0, 1))
     # Laplace's rule keeps the error above zero when every shot agrees.

@@ -11,7 +11,6 @@ from rhoscope.estimators.imle import maximally_mixed
 from rhoscope.estimators.likelihood import Likelihood
 from rhoscope.estimators.mle import LikelihoodMethod
 from rhoscope.estimators.search import Search
-from rhoscope.states.projection import nearest_positive, nearest_state
 
 
 class _AcceleratedSearch(Search):
@@ -25,7 +24,6 @@ class _AcceleratedSearch(Search):
         self.cost, self.gradient = likelihood.evaluate(self.sigma)
         self._previous, self._theta = self.sigma, np.ones(count)
         self._length = np.full(count, 1 / likelihood.dim)
-        self._project = nearest_state if likelihood.fixed_trace else nearest_positive
 
     def current(self) -> Array:
         return self.sigma
@@ -38,7 +36,7 @@ class _AcceleratedSearch(Search):
         outside = np.abs(gradient_ahead).max(axis=(1, 2)) > 1e30
         ahead[outside], cost_ahead[outside] = self.sigma[outside], self.cost[outside]
         gradient_ahead[outside] = self.gradient[outside]
-        sigma = self._project(ahead - self._length[:, None, None] * gradient_ahead)
+        sigma = self.objective.feasible.nearest(ahead - self._length[:, None, None] * gradient_ahead)
         cost, gradient = self.objective.evaluate(sigma)
         move = sigma - ahead
         # The curvature comes from gradients, which stay accurate where differences of costs do not.

@@ -11,7 +11,7 @@ from rhoscope.estimators.mle import START_ITERATIONS
 from rhoscope.estimators.search import run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import Targets, targets
-from rhoscope.measurements import Measurement, Optical
+from rhoscope.measurements import Measurement
 from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
 from rhoscope.measurements.derived import Reweighted
 from rhoscope.measurements.inversion import invert
@@ -92,7 +92,7 @@ class Averages:
 
     def _measurement(self, cutoff: int) -> Measurement:
         measurement = self.data.measurement
-        return measurement.with_cutoff(cutoff) if isinstance(measurement, Optical) else measurement
+        return measurement.with_cutoff(cutoff) if measurement.is_mode else measurement
 
     def _weighted(self, cutoff: int) -> Reweighted:
         return Reweighted(self._measurement(cutoff), self._factors, self._constant)
@@ -126,7 +126,7 @@ class Averages:
         variance = max(misfit / self.points, floor)
         evidence = self.points * np.log(variance) + misfit / variance
         charge = used = float(self.parameters(cutoff, rank))
-        if self.data.sigma is None and isinstance(self.data.measurement, Optical):
+        if self.data.sigma is None and self.data.measurement.is_mode:
             # With nearly a parameter a point, small residuals say nothing about the noise.
             charge *= self.points / max(self.points - used, 1)
         return float(evidence + charge * np.log(max(self.points, 8)))
@@ -214,7 +214,7 @@ class Averages:
 
     def _is_well_conditioned(self, convex: Candidate) -> bool:
         """Whether a few steps of inversion recover a random state on the levels that are occupied."""
-        optical = isinstance(self.data.measurement, Optical)
+        optical = self.data.measurement.is_mode
         levels = max(2, convex.levels_holding(1 - 1e-3)) if optical else convex.cutoff
         linear_map, probe = self._weighted(levels), hilbert_schmidt(levels, size=1)
         found = invert(linear_map, linear_map.forward(probe), np.ones(1), unit_trace=True, iterations=40)

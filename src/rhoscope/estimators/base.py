@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,6 +17,37 @@ from rhoscope.data import Data
 SLICE_ELEMENTS = 2**21
 
 
+_LABELS = {"rank": "rank", "cutoff": "cutoff", "noise": "noise level", "scale": "scale", "offset": "offset"}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a fit assumed or found beside the state. The intervals and checks rest on these.
+
+    Attributes:
+        rank, cutoff: The limit on the rank, and the number of Fock levels that the data chose.
+        noise: The scatter of averages about the fit.
+        scale, offset: If they were fitted, the data is scale × the state's values + offset.
+        maximises_likelihood: Whether the estimate is the likeliest state of its rank.
+    """
+
+    rank: int | None = None
+    cutoff: int | None = None
+    noise: float | None = None
+    scale: float | None = None
+    offset: float | None = None
+    maximises_likelihood: bool = False
+
+    def labelled(self) -> dict[str, Any]:
+        return {label: value for name, label in _LABELS.items() if (value := getattr(self, name)) is not None}
+
+    @classmethod
+    def from_labels(cls, details: Mapping[str, Any], method: str) -> Self:
+        """For a result that a user built, or that a file of format version 1 holds."""
+        stored = {name: details.get(label) for name, label in _LABELS.items()}
+        return cls(**stored, maximises_likelihood=method in ("mle", "imle", "apg"))
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """Estimates for a stack of B data sets.
@@ -27,7 +58,7 @@ class Fit:
         iterations: The iterations that each took, if the method iterates.
         gap: Each one's certified distance from the maximum log-likelihood in nats, if there is one.
         warnings: What the user should know about all of them.
-        details: Anything else worth reporting, under a label fit for a summary.
+        remarks: Anything that is only for display, under a label fit for a summary.
         prior: The trained prior that the estimates rest on, if any.
     """
 
@@ -36,8 +67,14 @@ class Fit:
     iterations: Array | None = None
     gap: Array | None = None
     warnings: tuple[str, ...] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)
+    choices: Choices = Choices()
+    remarks: Mapping[str, Any] = field(default_factory=dict)
     prior: str | None = None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The choices and remarks, by their labels."""
+        return {**self.choices.labelled(), **self.remarks}
 
 
 def _joined(fits: Sequence[Fit]) -> Fit:

@@ -6,14 +6,9 @@ from rhoscope.data import Data
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.selection import SelectedLeastSquares
 from rhoscope.estimators.targets import predicted
-from rhoscope.measurements import Optical
 
 _TRIAL = MLE(tolerance=2, max_iterations=150)
 _PATIENCE = 3
-
-
-def needs_cutoff(data: Data) -> bool:
-    return isinstance(data.measurement, Optical) and data.measurement.cutoff is None
 
 
 def _criterion(data: Data, cutoff: int) -> float:
@@ -24,9 +19,12 @@ def _criterion(data: Data, cutoff: int) -> float:
     return float(misfit + cutoff * np.log(max(counts.sum(), 8)) / 2)
 
 
-def choose_cutoff(data: Data) -> int:
-    """The cutoff that one data set supports."""
-    data = data.as_stack()
+def with_chosen_cutoff(data: Data) -> Data:
+    """One data set with the cutoff that it supports, if it has none yet."""
+    return data.with_cutoff(_supported_cutoff(data.as_stack())) if data.measurement.awaits_cutoff else data
+
+
+def _supported_cutoff(data: Data) -> int:
     if data.counts is None:
         return len(SelectedLeastSquares().fit(data).rho[0])
     scores, cutoff, misses = {}, 2, 0

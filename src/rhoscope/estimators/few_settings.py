@@ -4,10 +4,9 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger
 from rhoscope.data import Data
+from rhoscope.estimators.feasible_sets import STATES
 from rhoscope.estimators.likelihood import gap_per_count
 from rhoscope.estimators.objective import Objective
-from rhoscope.measurements import Pauli
-from rhoscope.measurements.pauli_rotations import PauliRotations
 
 _SMALLEST_DIMENSION = 128
 
@@ -15,26 +14,21 @@ _SMALLEST_DIMENSION = 128
 def has_few_settings(data: Data, rank: int | None) -> bool:
     """Whether rotating the factor setting by setting costs less than all 4ⁿ Pauli expectations."""
     measurement = data.measurement
-    if (
-        rank is None
-        or not isinstance(measurement, Pauli)
-        or data.counts is None
-        or data.background is not None
-    ):
+    if rank is None or data.counts is None or data.background is not None:
         return False
-    return measurement.dim >= max(_SMALLEST_DIMENSION, measurement.shape[0] * rank / 2)
+    is_cheaper = measurement.dim >= max(_SMALLEST_DIMENSION, measurement.shape[0] * rank / 2)
+    return is_cheaper and measurement.factor_rotations() is not None
 
 
 class FactorLikelihood(Objective):
     """−Σ fⱼ log pⱼ for one data set, as a function of the factor alone."""
 
-    fixed_trace = True
+    feasible = STATES
 
     def __init__(self, data: Data, tolerance: float | None) -> None:
         measurement, counts = data.measurement, data.observed[0]
-        assert isinstance(measurement, Pauli)
         self.dim, self._frequencies, self._measurement = measurement.dim, counts / counts.sum(), measurement
-        self._rotations = PauliRotations(measurement.codes, measurement.qubits, measurement.readout)
+        self._rotations = measurement.factor_rotations()
         self._tolerance = gap_per_count(np.array([counts.sum()]), tolerance)
 
     def evaluate_factor(self, factor: Array) -> tuple[Array, Array, Array | None]:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger, unit_trace
+from rhoscope.core.arrays import Array, dagger
 from rhoscope.data import Data
 from rhoscope.estimators.likelihood import Likelihood
 from rhoscope.estimators.mle import LikelihoodMethod
@@ -31,12 +31,10 @@ class _DilutedSearch(Search):
         return self.sigma
 
     def step(self) -> None:
-        fixed_trace = self.objective.fixed_trace
-        excess = -self.gradient - fixed_trace * self._identity
-        operator = self._identity + self._share[:, None, None] * excess
+        feasible = self.objective.feasible
+        operator = self._identity - self._share[:, None, None] * feasible.tangent(self.sigma, self.gradient)
         sigma = operator @ self.sigma @ operator
-        sigma = (sigma + dagger(sigma)) / 2
-        sigma = unit_trace(sigma) if fixed_trace else sigma
+        sigma = feasible.normalised((sigma + dagger(sigma)) / 2)
         cost, gradient = self.objective.evaluate(sigma)
         accepted = cost <= self.cost + 1e-15 * np.abs(self.cost)
         self.accept(accepted, sigma=sigma, cost=cost, gradient=gradient)

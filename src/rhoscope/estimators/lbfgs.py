@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, as_reals, dagger, unit_trace
+from rhoscope.core.arrays import Array, as_reals, dagger
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.search import Search
 from rhoscope.states.projection import nearest_distribution
@@ -54,21 +54,14 @@ class FactorSearch(Search):
         self._update_metric()
 
     def current(self) -> Array:
-        sigma = self.factor @ dagger(self.factor)
-        return unit_trace(sigma) if self.objective.fixed_trace else sigma
+        return self.objective.feasible.normalised(self.factor @ dagger(self.factor))
 
     def _evaluate(self, factor: Array) -> tuple[Array, Array | None, Array]:
         """The cost, its gradient in σ if the objective forms one, and its gradient in T as a real vector."""
-        if not self.objective.fixed_trace:
-            cost, pull, gradient = self.objective.evaluate_factor(factor)
-            return cost, gradient, 2 * as_reals(pull)
-        flat = as_reals(factor)
-        shrink = np.vecdot(flat, flat)[:, None] ** -0.5
-        flat = flat * shrink
-        cost, pull, gradient = self.objective.evaluate_factor(flat.view(complex).reshape(factor.shape))
-        slope = as_reals(pull)
-        slope -= flat * np.vecdot(flat, slope)[:, None]
-        slope *= 2 * shrink
+        member, pull_back = self.objective.feasible.retract(factor)
+        cost, pull, gradient = self.objective.evaluate_factor(member)
+        slope = pull_back(pull)
+        slope *= 2
         return cost, gradient, slope
 
     def _update_metric(self) -> None:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, trace, unit_trace
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.findings import Finding
 from rhoscope.data import Data
+from rhoscope.estimators.feasible_sets import POSITIVE, STATES
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.targets import per_data_set, totals
 from rhoscope.measurements import Measurement
@@ -39,13 +41,14 @@ def _as_counts(data: Data) -> tuple[Measurement, Array, tuple[str, ...]]:
         values = measurement.probabilities(values.reshape(len(values), -1))
     warnings = []
     if not data.is_exact:
-        warnings.append("The averages were read as frequencies; least-squares models their noise better.")
+        message = "The averages were read as frequencies; least-squares models their noise better."
+        warnings.append(Finding("averages-as-frequencies", message, "--method least-squares"))
     if values.min() < -1e-9:
-        warnings.append("Values that would be negative probabilities were set to zero.")
+        warnings.append(Finding("clipped", "Values that would be negative probabilities were set to zero."))
     # Values at the level of rounding would be divided by probabilities that are rounding too.
     values = np.where(values > 1e-10 * values.max(), values, 0)
     if not totals(values).all():
-        raise InputError("a likelihood needs at least one positive value; use least-squares")
+        raise UnsuitedError("a likelihood needs at least one positive value; use least-squares")
     return measurement, values, tuple(warnings)
 
 
@@ -79,9 +82,9 @@ class Likelihood(Objective):
             self._perfect_cost = _perfect_cost(measurement, counts)
         else:
             self._tolerance = gap_per_count(self.counts_in_total, tolerance)
-        self.fixed_trace = data.background is None
+        self.feasible = STATES if data.background is None else POSITIVE
         self._whitening: Array | None = None
-        if not (measurement.sums_to_one and self.fixed_trace):
+        if not (measurement.sums_to_one and data.background is None):
             measurement = self._whitened(measurement)
         stacks = [counts] if data.background is None else [counts, data.background]
         self.measurement, stacks = fastest_form(measurement, *stacks)
@@ -107,7 +110,7 @@ class Likelihood(Objective):
         np.maximum(expected, _SMALLEST_PROBABILITY, out=expected)
         gradient = -self.measurement.adjoint(self.frequencies / expected)
         cost = -np.vecdot(self.frequencies, np.log(expected, out=expected))
-        if self.fixed_trace:
+        if self.background is None:
             return cost, gradient
         return cost + trace(sigma), gradient + np.eye(self.dim)
 

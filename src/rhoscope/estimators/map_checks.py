@@ -1,11 +1,12 @@
 """Signs that a phase-space map does not show what its user thinks it shows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, overlap
+from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.averages import Averages
@@ -56,25 +57,26 @@ def _purity_on_qutips_scale(
     return purity if theirs < 0.8 * ours - 1e-6 or (theirs < 1.1 * ours + 1e-6 and purity > 0.7) else None
 
 
-def map_warnings(data: Data, rho: Array, prediction: Callable[[], Array]) -> list[str]:
+def map_warnings(data: Data, rho: Array, prediction: Callable[[], Array]) -> Iterator[Finding]:
     """What to tell the user about one data set and its estimate."""
-    measurement, warnings = data.measurement, []
+    measurement, values = data.measurement, data.values
     if not isinstance(measurement, PhaseSpace):
-        return []
+        return
     if (share := _share_off_the_map(measurement, rho)) > _NOTABLE_SHARE:
-        warnings.append(
+        yield Finding(
+            "map-cut-off",
             f"The grid cuts the state off: {share:.0%} of the fitted {measurement.title} map lies outside "
-            "the measured range, and that part is a guess. Measure larger displacements."
+            "the measured range, and that part is a guess. Measure larger displacements.",
         )
-    if data.values is None:
-        return warnings
-    if np.nanmax(data.values) < 0.2 * -np.nanmin(data.values) and np.nanmean(data.values) < np.nanmedian(
-        data.values
-    ):
-        warnings.append("The map is almost nowhere positive, which no state's is. Is its sign flipped?")
-    if purity := _purity_on_qutips_scale(data, measurement, len(rho), data.values - prediction()):
-        warnings.append(
+    if values is None:
+        return
+    if np.nanmax(values) < 0.2 * -np.nanmin(values) and np.nanmean(values) < np.nanmedian(values):
+        message = "The map is almost nowhere positive, which no state's is. Is its sign flipped?"
+        yield Finding("map-sign", message)
+    if purity := _purity_on_qutips_scale(data, measurement, len(rho), values - prediction()):
+        yield Finding(
+            "map-axes",
             f"Read on QuTiP's default scale g = √2, this map shows a state of purity {purity:.2f}. "
-            "If its axes are x and p rather than α, read it with --qutip-scale sqrt2 (qutip_scale=True)."
+            "If its axes are x and p rather than α, read it with --qutip-scale sqrt2 (qutip_scale=True).",
+            "--qutip-scale sqrt2",
         )
-    return warnings

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from rhoscope.core.errors import require_integer, require_number
 from rhoscope.data import Data
-from rhoscope.estimators.base import SLICE_ELEMENTS, Fit, Method
+from rhoscope.estimators.base import SLICE_ELEMENTS, Choices, Fit, Method
 from rhoscope.estimators.few_settings import FactorLikelihood, has_few_settings
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.likelihood import Likelihood
@@ -16,6 +16,7 @@ from rhoscope.estimators.working_rank import SMALLEST_DIMENSION, WorkingRankSear
 
 # A rough linear estimate is a better start than an exact one, which amplifies noise.
 START_ITERATIONS = 12
+_LIKELIEST = Choices(maximises_likelihood=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ class LikelihoodMethod(Method):
         counts_in_total = likelihood.counts_in_total
         found = run(self.start(likelihood, data), self.max_iterations, self.name)
         gap = None if data.counts is None else found.gap * counts_in_total
-        return Fit(found.rho, found.converged, found.iterations, gap, likelihood.warnings)
+        return Fit(found.rho, found.converged, found.iterations, gap, likelihood.warnings, _LIKELIEST)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,12 +81,13 @@ class MLE(LikelihoodMethod):
         return max(super().working_doubles(data), large * SLICE_ELEMENTS)
 
     def fit_slice(self, data: Data) -> Fit:
+        limited = replace(_LIKELIEST, rank=self.rank)
         if self.rank is not None and has_few_settings(data, self.rank):
             objective = FactorLikelihood(data, self.tolerance)
             search = FactorSearch(objective, objective.starting_factor(self.rank))
             found = run(search, self.max_iterations, self.name)
-            return Fit(found.rho, found.converged, found.iterations, details={"rank": self.rank})
+            return Fit(found.rho, found.converged, found.iterations, choices=limited)
         fit = super().fit_slice(data)
         if self.rank is None or self.rank >= data.measurement.dim:
             return fit
-        return replace(fit, gap=None, details={"rank": self.rank})
+        return replace(fit, gap=None, choices=limited)

@@ -3,9 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-import numpy as np
-
-from rhoscope.core.arrays import Array, dagger, overlap, trace, unit_trace
+from rhoscope.core.arrays import Array, dagger, unit_trace
+from rhoscope.estimators.feasible_sets import FeasibleSet
 
 
 class Stacked:
@@ -25,11 +24,11 @@ class Objective(Stacked, ABC):
 
     Attributes:
         dim: The dimension of σ.
-        fixed_trace: Whether tr σ = 1. Otherwise the trace is a free intensity, scaled to be near 1.
+        feasible: The set in which σ lies.
     """
 
     dim: int
-    fixed_trace: bool
+    feasible: FeasibleSet
 
     @abstractmethod
     def evaluate(self, sigma: Array) -> tuple[Array, Array]:
@@ -49,14 +48,8 @@ class Objective(Stacked, ABC):
         return 0.3 / self.dim
 
     def gap(self, sigma: Array, cost: Array, gradient: Array) -> Array:
-        """An upper bound on each cost's distance from its minimum, from the tangent plane at σ.
-
-        For a likelihood this is λmax(R) − 1 (Glancy, Knill and Girard, NJP 14, 095017).
-        """
-        lowest = np.linalg.eigvalsh(gradient)[:, 0]
-        if not self.fixed_trace:
-            lowest = np.minimum(lowest, 0) * np.maximum(trace(sigma), 1)
-        return np.maximum(overlap(gradient, sigma) - lowest, 0)
+        """An upper bound on each cost's distance from its minimum."""
+        return self.feasible.gap(sigma, gradient)
 
     def flatness(self, cost: Array, slope: Array) -> Array:
         """What stands in for the gap when the rank is limited, from the norm of the gradient."""

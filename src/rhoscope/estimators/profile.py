@@ -20,7 +20,7 @@ class _Tilted(Objective):
 
     def __init__(self, inner: Objective, tilts: Array, tolerances: Array) -> None:
         self._inner, self._tilts, self._tolerances = copy.copy(inner), tilts, tolerances
-        self.dim, self.fixed_trace = inner.dim, inner.fixed_trace
+        self.dim, self.feasible = inner.dim, inner.feasible
 
     def keep(self, mask: Array) -> None:
         super().keep(mask)

@@ -1,17 +1,17 @@
 """Least squares with the rank, the cutoff and the calibration that the data support."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, unit_trace
 from rhoscope.core.errors import require_integer
+from rhoscope.core.findings import Finding
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
 from rhoscope.estimators.averages import Averages, Candidate
-from rhoscope.estimators.base import Fit, Method
-from rhoscope.measurements import Optical, PhaseSpace
+from rhoscope.estimators.base import Choices, Fit, Method
 
 _FIRST_CUTOFF = 40
 _FEWEST_POINTS_TO_CALIBRATE = 50
@@ -38,9 +38,8 @@ class _Selection:
 
     def __init__(self, problem: Averages, rank: int | None) -> None:
         self.problem, self._rank = problem, rank
-        measurement = problem.data.measurement
-        self._cutoff_is_free = isinstance(measurement, Optical) and measurement.cutoff is None
-        self._most_levels = measurement.dim
+        self._cutoff_is_free = problem.data.measurement.awaits_cutoff
+        self._most_levels = problem.data.measurement.dim
 
     def _convex(self) -> Candidate:
         """The fit of full rank, on enough levels that more would not help."""
@@ -129,7 +128,7 @@ class SelectedLeastSquares(Method):
     def _select(self, data: Data, progress: Progress) -> tuple[Averages, Candidate]:
         plain = Averages(data)
         best = _Selection(plain, self.rank).run(progress)
-        if not isinstance(data.measurement, PhaseSpace) or plain.points < _FEWEST_POINTS_TO_CALIBRATE:
+        if not data.measurement.is_map or plain.points < _FEWEST_POINTS_TO_CALIBRATE:
             return plain, best
         # Whitening changes the units of a score, so the two calibrations are compared without it.
         judge, free = Averages(data), Averages(data, uncalibrated=True)
@@ -154,15 +153,13 @@ class SelectedLeastSquares(Method):
             problem, chosen = self._select(data, progress)
             final = problem.fit(chosen.factor, final=True)
         scale, offset, noise = problem.calibration(final)
-        details: dict[str, Any] = {"rank": final.rank}
-        if isinstance(data.measurement, Optical):
-            details["cutoff"] = final.cutoff
-        if problem.points > problem.parameters(final.cutoff, final.rank):
-            details["noise level"] = noise
+        has_residuals = problem.points > problem.parameters(final.cutoff, final.rank)
+        choices = Choices(final.rank, final.cutoff if data.measurement.is_mode else None)
+        choices = replace(choices, noise=noise) if has_residuals else choices
         rho = unit_trace(final.matrix + dagger(final.matrix) + 1e-300 * np.eye(final.cutoff))
         warnings: tuple[str, ...] = ()
         if problem.uncalibrated:
-            details |= {"scale": scale, "offset": offset}
-            warnings = (_calibration_warning(data, final.rank, scale, offset),)
+            choices = replace(choices, scale=scale, offset=offset)
+            warnings = (Finding("map-calibration", _calibration_warning(data, final.rank, scale, offset)),)
         iterations = np.array([chosen.iterations + final.iterations])
-        return Fit(rho[None], np.array([final.converged]), iterations, warnings=warnings, details=details)
+        return Fit(rho[None], np.array([final.converged]), iterations, warnings=warnings, choices=choices)

@@ -8,7 +8,8 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import require_integer, require_number
 from rhoscope.data import Data
-from rhoscope.estimators.base import Fit, Method
+from rhoscope.estimators.base import Choices, Fit, Method
+from rhoscope.estimators.feasible_sets import POSITIVE, STATES
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.mle import START_ITERATIONS
@@ -44,7 +45,8 @@ class SquaredError(Objective):
         self.power = np.where(power > 0, power, weights.sum(axis=1) + 1e-300)
         self.weights = weights / self.power[:, None]
         self.points = np.maximum(np.count_nonzero(weights, axis=1), 1)
-        self.dim, self.fixed_trace, self._tolerance = measurement.dim, problem.unit_trace, tolerance
+        self.dim, self._tolerance = measurement.dim, tolerance
+        self.feasible = STATES if problem.unit_trace else POSITIVE
 
     def residuals(self, sigma: Array) -> Array:
         return self.measurement.forward(sigma) - self.values
@@ -102,5 +104,4 @@ class LeastSquares(Method):
         objective = SquaredError(data.measurement, targets(data), self.tolerance)
         factor = starting_factor(linear_inversion(data, iterations=START_ITERATIONS), self.rank)
         found = run(FactorSearch(objective, factor), self.max_iterations, self.name)
-        details = {} if self.rank is None else {"rank": self.rank}
-        return Fit(found.rho, found.converged, found.iterations, details=details)
+        return Fit(found.rho, found.converged, found.iterations, choices=Choices(self.rank))

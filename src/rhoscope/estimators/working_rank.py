@@ -3,6 +3,7 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, overlap
+from rhoscope.estimators.feasible_sets import STATES
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.objective import Objective
 from rhoscope.states.projection import nearest_distribution
@@ -48,7 +49,7 @@ class WorkingRankSearch(FactorSearch):
 
     def gap(self, *, final: bool) -> Array:
         sigma, gradient = self.current(), np.asarray(self.gradient)
-        if not final and self.objective.fixed_trace and 2 * self.factor.shape[2] < self.objective.dim:
+        if not final and self.objective.feasible is STATES and 2 * self.factor.shape[2] < self.objective.dim:
             # The gap within the columns' span is far cheaper, and the whole gap can only be larger.
             span = np.linalg.qr(self.factor)[0]
             at_least = overlap(gradient, sigma) - np.linalg.eigvalsh(dagger(span) @ gradient @ span)[:, 0]

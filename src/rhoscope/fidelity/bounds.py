@@ -3,8 +3,9 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array, overlap
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
@@ -16,16 +17,16 @@ from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import predicted, targets, totals
 from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.fidelity.planning import determines_fidelity
-from rhoscope.measurements import Pauli
 from rhoscope.states import projector
 
 # An outcome's mean deviance is 1 with many counts, and peaks at 1.16 near 1.3 expected counts.
 _FEW_COUNTS = 1.16
 _SIGMA_OF_EXACT_VALUES = 1e-4
 _MISFIT_CONFIDENCE = 0.9999
-_MISFIT = (
+_MISFIT = Finding(
+    "fit-failed",
     "No state fits the data within its noise, which points to drift or a miscalibrated measurement. "
-    "The bounds assume that neither happened."
+    "The bounds assume that neither happened.",
 )
 
 
@@ -43,9 +44,9 @@ def likelihood_slack(freedom: int, confidence: float) -> float:
 def _freedom(data: Data) -> int:
     """At least the number of independent directions of the state that the data sees."""
     measurement = data.measurement
-    if isinstance(measurement, Pauli):
-        rows = np.nan_to_num(data.observed).any(axis=(0, 2))
-        return len(np.unique(measurement.covered_strings()[rows])) - 1
+    measured = np.nan_to_num(data.observed).any(axis=(0, -1))
+    if (strings := measurement.pauli_strings(np.flatnonzero(measured))) is not None:
+        return len(strings) - 1
     constraints = (
         measurement.size // measurement.shape[-1] * (measurement.sums_to_one and data.values is None)
     )
@@ -54,7 +55,7 @@ def _freedom(data: Data) -> int:
 
 def _require_known_noise(data: Data) -> None:
     if data.counts is None and data.sigma is None:
-        raise InputError("these averages have no sigma, so their noise is unknown; add a column of errors")
+        raise UnsuitedError("these averages have no sigma, so their noise is unknown; add a column of errors")
 
 
 def _objective(data: Data) -> tuple[Objective, Array]:
@@ -91,7 +92,7 @@ def fidelity_range(stack: Data, ket: Array, confidence: float) -> tuple[Array, A
 def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate, float] | None:
     """The unbiased estimate and its standard error, or None if the settings do not determine the fidelity."""
     _require_known_noise(data)
-    if isinstance(data.measurement, Pauli) and not determines_fidelity(ket, data.measurement.settings):
+    if data.measurement.outcomes_are_bits and not determines_fidelity(ket, data.measurement.setting_names()):
         return None
     # Where there is no solution the solver may diverge, and then reports the fidelity as undetermined.
     with threads_for(len(ket)), np.errstate(all="ignore"):
@@ -104,7 +105,11 @@ def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate
     if -1e-9 < value < 1 + 1e-9:
         low, value, high = np.clip([low, value, high], 0, 1).tolist()
     else:
-        warnings = ("The unbiased estimate lies outside 0 to 1, as noise or drift can make it.",)
+        warnings = (
+            Finding(
+                "out-of-range", "The unbiased estimate lies outside 0 to 1, as noise or drift can make it."
+            ),
+        )
     estimate = Estimate(value, low, high, confidence, "unbiased linear estimate", None, warnings)
     return estimate, float(found.error[0])
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
-from rhoscope.core.errors import InputError, require_integer
+from rhoscope.core.errors import DataError, require_integer
 from rhoscope.data import Data
 from rhoscope.data.readout import readout_note, tally_readout
 from rhoscope.measurements.pauli_algebra import parse_strings
@@ -25,11 +25,11 @@ _MOST_QUBITS_IN_FULL = 10
 
 def _measured_qubits(circuit: QuantumCircuit, qubits: Sequence[int] | None) -> list[int]:
     if not isinstance(circuit, QuantumCircuit):
-        raise InputError(f"expected a QuantumCircuit, got {type(circuit).__name__}")
+        raise DataError(f"expected a QuantumCircuit, got {type(circuit).__name__}")
     given = range(circuit.num_qubits) if qubits is None else np.atleast_1d(qubits).tolist()
     chosen = [require_integer("each of qubits", q, minimum=0, maximum=circuit.num_qubits - 1) for q in given]
     if not chosen or len(set(chosen)) != len(chosen):
-        raise InputError(f"qubits must list at least one qubit and none twice, got {chosen}")
+        raise DataError(f"qubits must list at least one qubit and none twice, got {chosen}")
     return chosen
 
 
@@ -55,18 +55,18 @@ def circuits(
     chosen = _measured_qubits(circuit, qubits)
     last_step = {bit: step.name for step in circuit.data if step.name != "barrier" for bit in step.qubits}
     if collapsed := [qubit for qubit in chosen if last_step.get(circuit.qubits[qubit]) == "measure"]:
-        raise InputError(
+        raise DataError(
             f"the circuit ends by measuring qubit {collapsed[0]}, which destroys the state; "
             "call circuit.remove_final_measurements() first"
         )
     if settings is None and len(chosen) > _MOST_QUBITS_IN_FULL:
-        raise InputError(
+        raise DataError(
             f"full tomography of {len(chosen)} qubits takes 3^{len(chosen)} circuits; "
             "choose fewer with qubits=, or give settings"
         )
     labels = all_settings(len(chosen)) if settings is None else parse_strings(settings, "XYZ", "setting")[0]
     if len(labels[0]) != len(chosen):
-        raise InputError(f"the setting {labels[0]!r} is not for {len(chosen)} qubits; name them with qubits=")
+        raise DataError(f"the setting {labels[0]!r} is not for {len(chosen)} qubits; name them with qubits=")
     made = []
     for label in labels:
         rotated = circuit.copy()
@@ -104,7 +104,7 @@ def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
         for name, bits in result.data.items():
             if _LABEL.fullmatch(name):
                 if bits.size > 1:
-                    raise InputError("the result sweeps parameters, so it holds many states; bind them first")
+                    raise DataError("the result sweeps parameters, so it holds many states; bind them first")
                 yield name, bits.get_counts()
     elif hasattr(result, "results") and hasattr(result, "get_counts"):  # From `backend.run`.
         for index, experiment in enumerate(result.results):
@@ -117,7 +117,7 @@ def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
         for part in result:
             yield from _registers(part)
     else:
-        raise InputError(
+        raise DataError(
             f"expected a sampler's or backend's job or result, or an ExperimentData, got "
             f"{type(result).__name__}; for a dictionary use Data.from_counts(counts, bit_order='qiskit')"
         )
@@ -146,7 +146,7 @@ def read_result(result: Any, mitigate: bool) -> Data:
                 row = counts.setdefault(label, {})
                 row[key[::-1]] = row.get(key[::-1], 0) + count
     if not counts:
-        raise InputError("the result holds none of the circuits that rhoscope.qiskit.circuits makes")
+        raise DataError("the result holds none of the circuits that rhoscope.qiskit.circuits makes")
     readout = tally_readout(calibration) if calibration and mitigate else None
     notes = [ORDER_NOTE] if readout is None else [ORDER_NOTE, readout_note(readout)]
     return Data.from_counts(counts, readout=readout).replace(notes=notes)

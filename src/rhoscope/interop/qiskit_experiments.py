@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rhoscope.core.arrays import Array, kron_all
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError
 from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
 from rhoscope.data.readout import readout_note, tally_readout
@@ -47,7 +47,7 @@ def _as_data(counts: Array, indices: Array, basis: Any, qubits: Sequence[int] | 
     size = indices.shape[1]
     qubits = list(range(size) if qubits is None else qubits)
     if counts.shape[1] != 2**size:
-        raise InputError("only measurements with two outcomes a qubit are supported")
+        raise DataError("only measurements with two outcomes a qubit are supported")
     counts = _reversed_qubits(counts, size, 1)
     readout = np.array([np.eye(2)] * size) if basis is None else _readout_of(basis, qubits)
     if readout is None:
@@ -57,9 +57,7 @@ def _as_data(counts: Array, indices: Array, basis: Any, qubits: Sequence[int] | 
         notes = [ORDER_NOTE.partition(";")[0], f"operators from the experiment's {basis.name}"]
         return Data(operators(_reversed_qubits(matrices, size, 2)), counts=counts, notes=notes)
     if indices.max() >= len(_LETTERS):
-        raise InputError(
-            "the experiment did not use the Pauli basis, and its own is not stored with the data"
-        )
+        raise DataError("the experiment did not use the Pauli basis, and its own is not stored with the data")
     settings = ["".join(_LETTERS[index] for index in row) for row in indices]
     order = np.argsort(settings)
     data = Data(pauli(sorted(settings)), counts=counts[order], notes=[ORDER_NOTE])
@@ -76,7 +74,7 @@ def _circuit_metadata(datum: Mapping[str, Any]) -> Mapping[str, Any]:
     metadata = datum.get("metadata") or {}
     while "composite_metadata" in metadata:
         if metadata.get("composite_clbits"):
-            raise InputError("this is a parallel experiment; load each of its child_data() instead")
+            raise DataError("this is a parallel experiment; load each of its child_data() instead")
         metadata = metadata["composite_metadata"][0]
     return metadata
 
@@ -87,15 +85,15 @@ def read_experiment(experiment_data: Any, mitigate: bool) -> Data:
     parts = experiment_data.metadata.get("component_metadata") or [experiment_data.metadata]
     measured = [part["m_qubits"] for part in parts if "m_qubits" in part]
     if len(measured) > 1:
-        raise InputError("this batch holds several tomographies; load each of its child_data() instead")
+        raise DataError("this batch holds several tomographies; load each of its child_data() instead")
     rows: dict[tuple[int, ...], Array] = {}
     calibration = []
     for datum in experiment_data.data():
         metadata = _circuit_metadata(datum)
         if "p_idx" in metadata:
-            raise InputError("this is process tomography; rhoscope reconstructs states")
+            raise DataError("this is process tomography; rhoscope reconstructs states")
         if metadata.get("cond_clbits"):
-            raise InputError("the experiment has a state for each conditional outcome; use the fitter")
+            raise DataError("the experiment has a state for each conditional outcome; use the fitter")
         if "m_idx" in metadata:
             row = rows.setdefault(tuple(metadata["m_idx"]), np.zeros(2 ** len(metadata["m_idx"])))
             for key, count in marginal(datum["counts"], metadata["clbits"]).items():
@@ -103,7 +101,7 @@ def read_experiment(experiment_data: Any, mitigate: bool) -> Data:
         elif "state_label" in metadata:
             calibration += [(metadata["state_label"], key, count) for key, count in datum["counts"].items()]
     if not rows:
-        raise InputError("the ExperimentData holds no counts of a StateTomography")
+        raise DataError("the ExperimentData holds no counts of a StateTomography")
     path = ("experiment", "analysis", "options", "measurement_basis")
     basis = functools.reduce(lambda owner, name: getattr(owner, name, None), path, experiment_data)
     qubits = measured[0] if measured else None
@@ -113,7 +111,7 @@ def read_experiment(experiment_data: Any, mitigate: bool) -> Data:
     # The calibration covers all of the circuit's qubits, of which only some may be measured.
     calibrated = list(next(part for part in parts if "m_qubits" not in part)["physical_qubits"])
     if not set(qubits) <= set(calibrated):
-        raise InputError(f"the calibration is of qubits {calibrated}, but {qubits} were measured")
+        raise DataError(f"the calibration is of qubits {calibrated}, but {qubits} were measured")
     readout = tally_readout(calibration, "qiskit")
     return _with_readout(data, readout[[calibrated.index(qubit) for qubit in qubits]])
 

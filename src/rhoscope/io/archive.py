@@ -20,6 +20,7 @@ from rhoscope._version import __version__
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
 from rhoscope.core.files import atomic_write
+from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.io.arrays import read_npy
 from rhoscope.io.containers import MANIFEST, open_zip, reading
@@ -56,6 +57,7 @@ class _Encoder:
         self._codecs = {codec.kind: codec for codec in codecs}
         self.objects: list[dict[str, Any]] = []
         self.arrays: dict[str, Array] = {}
+        self.codes: dict[str, tuple[str, str | None]] = {}
         # Holding each object keeps its id from passing to another.
         self._seen: dict[int, tuple[object, dict[str, Any]]] = {}
 
@@ -66,6 +68,8 @@ class _Encoder:
             value = os.fspath(value)
         if isinstance(value, float) and not math.isfinite(value):
             return {"float": str(value)}
+        if isinstance(value, Finding):
+            self.codes[value] = value.code, value.option
         if value is None or isinstance(value, str | int | float):
             return value
         if isinstance(value, complex):
@@ -97,8 +101,8 @@ class _Encoder:
 class _Decoder:
     """Builds only what an entry needs, so that data can be read without knowing the types of results."""
 
-    def __init__(self, archive: zipfile.ZipFile, objects: list[Any], codecs: Sequence[Codec]) -> None:
-        self._archive, self._objects = archive, objects
+    def __init__(self, archive: zipfile.ZipFile, document: dict[str, Any], codecs: Sequence[Codec]) -> None:
+        self._archive, self._objects, self._codes = archive, document["objects"], document.get("codes", {})
         self._codecs = {codec.kind.__name__: codec for codec in codecs}
         self._built: dict[str | int, Any] = {}
 
@@ -106,6 +110,8 @@ class _Decoder:
         if depth > MAX_NESTING:
             raise InputError(f"the objects are nested too deeply: the limit is {MAX_NESTING} levels")
         match value:
+            case str() if value in self._codes:
+                return Finding(self._codes[value][0], value, self._codes[value][1])
             case None | str() | int() | float():
                 return value
             case list():
@@ -144,6 +150,7 @@ def write_archive(
     """Write data, a result or both, atomically. `codecs` lists the types that a result may hold."""
     encoder = _Encoder([*_data_codecs(), *codecs])
     entries = {"data": encoder.encode(data), "result": encoder.encode(result), "objects": encoder.objects}
+    entries["codes"] = encoder.codes
     document = json.dumps({FORMAT_KEY: VERSION, "written_by": f"rhoscope {__version__}", **entries})
     # A file that could not be read again must not pass for a saved one.
     require_size(len(document) + sum(128 + each.nbytes for each in encoder.arrays.values()), "the content")
@@ -173,7 +180,7 @@ def read_archive(path: Path, entry: str, codecs: Sequence[Codec] = ()) -> Any:
                 f"{VERSION}; upgrade rhoscope"
             )
         try:
-            return _Decoder(archive, document["objects"], [*_data_codecs(), *codecs]).decode(document[entry])
+            return _Decoder(archive, document, [*_data_codecs(), *codecs]).decode(document[entry])
         except AttributeError as error:  # A constructor got a field of the wrong type.
             raise ValueError(error) from error
 

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from rhoscope.core.errors import InputError, require_choice, require_integer, require_number
+from rhoscope.core.files import FORMAT_KEY
 from rhoscope.data.count_dicts import BIT_ORDERS
 from rhoscope.measurements.phase_space import QUANTITIES
 from rhoscope.measurements.wave_plates import PLATE_ORDERS
 from rhoscope.states.optical import MAX_CUTOFF
 
-FORMAT_KEY = "rhoscope_format"
 FORMAT_VERSION = 1
 DECLARATIONS = (FORMAT_KEY, "bit_order", "flip_rl")
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, first_entry, frozen_array, kron_all
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.kets import Bases, Projectors
@@ -23,9 +23,9 @@ def positive_factors(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> A
     """Times or efficiencies, in one of the allowed shapes."""
     array = frozen_array(name, value, float)
     if array.shape not in shapes:
-        raise InputError(f"{name} must have shape {' or '.join(map(str, shapes))}, got {array.shape}")
+        raise DataError(f"{name} must have shape {' or '.join(map(str, shapes))}, got {array.shape}")
     if (array <= 0).any():
-        raise InputError(f"{first_entry(name, array, array <= 0)}; it must be above zero")
+        raise DataError(f"{first_entry(name, array, array <= 0)}; it must be above zero")
     return array
 
 
@@ -38,17 +38,17 @@ def outcome_efficiencies(efficiency: ArrayLike, photons: int) -> Array:
 def crosstalk_matrix(crosstalk: ArrayLike, photons: int) -> Array:
     """c[seen, ideal] between outcomes, from itself or from 2 × 2 matrices: one a photon, or one for all."""
     if photons > MAX_PHOTONS:
-        raise InputError(f"crosstalk between {photons} photons is beyond the limit of {MAX_PHOTONS}")
+        raise DataError(f"crosstalk between {photons} photons is beyond the limit of {MAX_PHOTONS}")
     array, dim = frozen_array("crosstalk", crosstalk, float), 2**photons
     if array.shape in ((2, 2), (photons, 2, 2)):
         array = kron_all(list(np.broadcast_to(array, (photons, 2, 2))))
     if array.shape != (dim, dim):
-        raise InputError(
+        raise DataError(
             f"crosstalk must be a {dim} × {dim} matrix, or a 2 × 2 matrix for each photon, "
             f"got shape {array.shape}"
         )
     if array.min() < 0 or not array.any(axis=1).all():
-        raise InputError("crosstalk must have no negative entry and no row of zeros")
+        raise DataError("crosstalk must have no negative entry and no row of zeros")
     return array
 
 
@@ -56,7 +56,7 @@ def _normalised(kets: Array) -> Array:
     largest = np.abs(kets).max(axis=-1, keepdims=True)
     if (largest < 1e-100).any():
         row, photon, _ = np.argwhere(largest < 1e-100)[0]
-        raise InputError(f"the ket of photon {photon + 1} in setting {row + 1} is zero")
+        raise DataError(f"the ket of photon {photon + 1} in setting {row + 1} is zero")
     return kets / largest / np.linalg.norm(kets / largest, axis=-1, keepdims=True)
 
 

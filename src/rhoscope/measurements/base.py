@@ -5,11 +5,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.memory import require_memory
 from rhoscope.states import default_dims
 
@@ -43,12 +44,20 @@ class Measurement(ABC):
         shape: The shape of one data set.
         positive: Whether every Eⱼ is positive, so that its outcomes can be counted.
         sums_to_one: Whether the last axis lists all outcomes of one setting.
+        is_mode: Whether it measures a bosonic mode, which has a cutoff in place of a dimension.
+        is_map: Whether it is a phase-space map, whose scale and offset a lab may have got wrong.
+        outcomes_are_bits: Whether an outcome's number, in binary, is one bit a qubit.
+        drawn_as: "map" or "histograms", if a table or a list would not show the data well.
     """
 
     dim: int
     shape: tuple[int, ...]
     positive: bool = True
     sums_to_one: bool = False
+    is_mode: bool = False
+    is_map: bool = False
+    outcomes_are_bits: bool = False
+    drawn_as: str | None = None
 
     @abstractmethod
     def forward(self, rho: Array) -> Array:
@@ -78,6 +87,43 @@ class Measurement(ABC):
     def setting_name(self, index: int) -> str:
         """What a user calls the setting (or, where outcomes are measured one by one, the outcome)."""
         return f"number {index + 1}"
+
+    def setting_names(self) -> list[str]:
+        return [self.setting_name(index) for index in range(self.size // self.outcomes_a_setting)]
+
+    @property
+    def outcomes_a_setting(self) -> int:
+        """How many outcomes are recorded together."""
+        return self.shape[-1] if self.sums_to_one else 1
+
+    @property
+    def awaits_cutoff(self) -> bool:
+        """Whether the data is still to choose the number of Fock levels."""
+        return False
+
+    def with_cutoff(self, cutoff: int | None) -> Self:
+        """The same measurement of a mode on another number of levels."""
+        raise UnsuitedError(f"a cutoff applies to optical data, not to {self.describe()}")
+
+    def phase_space_points(self) -> Array:
+        """The displacements at which a mode was measured, if any."""
+        return np.zeros(0, dtype=complex)
+
+    def spanning_kets(self) -> Array | None:
+        """One ket an outcome, whose projectors span what the measurement sees, if it has such kets."""
+        return None
+
+    def readout_matrices(self) -> Array | None:
+        """The errors of readout that the operators include, as one matrix a[measured, prepared] a qubit."""
+        return None
+
+    def pauli_strings(self, settings: Array | slice = slice(None)) -> Array | None:
+        """For Pauli settings, the codes of the distinct strings that those chosen measure."""
+        return None
+
+    def pooled_by_pauli_setting(self, values: Array) -> tuple[tuple[str, ...], Array, Array]:
+        """The S distinct settings in order, a stack's totals (B, S, d), and each total's exposure (S, d)."""
+        raise UnsuitedError(f"Pauli settings, or products of H, V, D, A, R and L, unlike {self.describe()}")
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments, as arrays and plain values."""
@@ -141,6 +187,10 @@ class Measurement(ABC):
 
     def fused_likelihood(self, counts: Array) -> Callable[[Array], tuple[float, Array]] | None:
         """A fast way from ρ to −Σ fⱼ log pⱼ and its gradient, for these counts, if there is one."""
+        return None
+
+    def factor_rotations(self) -> Any:
+        """A way to measure a factor of ρ without any d × d matrix, as `PauliRotations` does, or None."""
         return None
 
     def reordered(self) -> "Measurement | None":

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, dagger, first_entry, frozen_array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.base import Measurement
+from rhoscope.measurements.pauli_algebra import pauli_expectations, sum_by_code
 from rhoscope.states import projector, qubits_ket
 
 # Loose enough for amplitudes typed to three decimals.
@@ -35,6 +36,9 @@ class RankOne(Measurement):
     def operators(self) -> Array:
         return projector(self.vectors)
 
+    def spanning_kets(self) -> Array:
+        return self.vectors
+
 
 class Bases(RankOne):
     """Orthonormal bases; see `bases`."""
@@ -45,10 +49,10 @@ class Bases(RankOne):
         array = frozen_array("bases", unitaries, complex)
         array = array[None] if array.ndim == 2 else array
         if array.ndim != 3 or array.shape[1] != array.shape[2] or array.shape[1] < 2 or not len(array):
-            raise InputError(f"bases must have shape (K, d, d), with kets in columns, got {array.shape}")
+            raise DataError(f"bases must have shape (K, d, d), with kets in columns, got {array.shape}")
         errors = np.abs(dagger(array) @ array - np.eye(array.shape[1])).max(axis=(1, 2))
         if errors.max() > _ROUNDING:
-            raise InputError(f"basis {errors.argmax()} is not unitary: U†U is off by {errors.max():.2g}")
+            raise DataError(f"basis {errors.argmax()} is not unitary: U†U is off by {errors.max():.2g}")
         if errors.max() > 1e-12:
             left, _, right = np.linalg.svd(array)
             array = left @ right
@@ -73,17 +77,17 @@ class Projectors(RankOne):
     ) -> None:
         array = frozen_array("kets", kets, complex)
         if array.ndim != 2 or array.shape[1] < 2 or not len(array):
-            raise InputError(f"kets must have shape (L, d), one ket a row, got {array.shape}")
+            raise DataError(f"kets must have shape (L, d), one ket a row, got {array.shape}")
         norms = np.linalg.norm(array, axis=1, keepdims=True)
         if not norms.all():
-            raise InputError(f"ket {norms.argmin()} is the zero vector")
+            raise DataError(f"ket {norms.argmin()} is the zero vector")
         self.kets = array if np.abs(norms - 1).max() < 1e-14 else array / norms
         self.labels = None if labels is None else tuple(labels)
         self.times = frozen_array("times", np.ones(len(array)) if times is None else times, float)
         if self.times.shape != (len(array),):
-            raise InputError(f"times must have shape ({len(array)},), one a ket, got {self.times.shape}")
+            raise DataError(f"times must have shape ({len(array)},), one a ket, got {self.times.shape}")
         if (self.times <= 0).any():
-            raise InputError(f"{first_entry('times', self.times, self.times <= 0)}; expected a positive time")
+            raise DataError(f"{first_entry('times', self.times, self.times <= 0)}; expected a positive time")
         super().__init__(self.kets * np.sqrt(self.times)[:, None])
 
     def describe(self) -> str:
@@ -91,6 +95,25 @@ class Projectors(RankOne):
 
     def setting_name(self, index: int) -> str:
         return self.labels[index] if self.labels else f"projector {index + 1}"
+
+    def pooled_by_pauli_setting(self, values: Array) -> tuple[tuple[str, ...], Array, Array]:
+        """Each projector's place is found from its ket, whatever convention its label follows."""
+        if self.dims[0] != 2:
+            return super().pooled_by_pauli_setting(values)
+        rows, axes, outcomes = np.arange(self.size), [], 0
+        for qubit in range(len(self.dims)):
+            split = self.kets.reshape(self.size, 2**qubit, 2, -1)
+            bloch = pauli_expectations(np.einsum("laib,lajb->lij", split, split.conj()))[:, 1:]
+            axes.append(np.abs(bloch).argmax(axis=1))
+            if (askew := np.abs(bloch[rows, axes[-1]]) < 1 - 1e-5).any():
+                name = self.setting_name(int(askew.argmax()))
+                raise UnsuitedError(f"products of H, V, D, A, R and L, unlike {name}")
+            outcomes = 2 * outcomes + (bloch[rows, axes[-1]] < 0)
+        distinct, settings = np.unique(np.transpose(axes), axis=0, return_inverse=True)
+        places, size = settings.ravel() * self.dim + outcomes, len(distinct) * self.dim
+        totals = sum_by_code(places, values, size).reshape(len(values), -1, self.dim)
+        names = tuple("".join("XYZ"[axis] for axis in row) for row in distinct)
+        return names, totals, np.bincount(places, self.times, size).reshape(-1, self.dim)
 
     def arguments(self) -> dict[str, Any]:
         return {"kets": self.kets, "times": self.times, "labels": self.labels}
@@ -113,11 +136,11 @@ def projectors(kets: ArrayLike, times: ArrayLike | None = None, *, flip_rl: bool
         kets = [kets]
     if not (isinstance(kets, list | tuple | np.ndarray) and len(kets) and isinstance(kets[0], str)):
         if flip_rl:
-            raise InputError("flip_rl applies to labels such as 'HR'; kets given as numbers have no R or L")
+            raise DataError("flip_rl applies to labels such as 'HR'; kets given as numbers have no R or L")
         return Projectors(kets, times)
     labels = [str(label).upper() for label in kets]
     for label in labels:
         if len(label) != len(labels[0]):
-            raise InputError(f"labels have mixed lengths: {labels[0]!r} and {label!r}")
+            raise DataError(f"labels have mixed lengths: {labels[0]!r} and {label!r}")
     require_memory(64 * len(labels) * 2 ** len(labels[0]), f"projectors on {len(labels[0])} qubits")
     return Projectors([qubits_ket(label, flip_rl) for label in labels], times, labels)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, as_reals, dagger, frozen_array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError
 from rhoscope.measurements.base import Measurement
 
 
@@ -37,12 +37,12 @@ class Operators(DenseMap):
             matrices = [item.full() if hasattr(item, "full") else item for item in matrices]  # QuTiP
         array = frozen_array("operators", matrices, complex)
         if array.ndim not in (3, 4) or array.shape[-1] != array.shape[-2] or array.shape[-1] < 2:
-            raise InputError(f"operators must have shape (L, d, d) or (K, L, d, d), got {array.shape}")
+            raise DataError(f"operators must have shape (L, d, d) or (K, L, d, d), got {array.shape}")
         if not array.any():
-            raise InputError("operators must hold at least one matrix that is not zero")
+            raise DataError("operators must hold at least one matrix that is not zero")
         asymmetry = np.abs(array - dagger(array)).max(axis=(-2, -1)).ravel()
         if asymmetry.max() > 1e-6 * np.abs(array).max():
-            raise InputError(f"operator {asymmetry.argmax()} is not Hermitian")
+            raise DataError(f"operator {asymmetry.argmax()} is not Hermitian")
         super().__init__((array + dagger(array)) / 2)
         self.positive = bool(self._spectra.min() > -1e-8 * self.bound)
         self.sums_to_one = self.positive and np.allclose(array.sum(axis=-3), np.eye(self.dim), 0, 1e-8)

@@ -30,6 +30,8 @@ class Optical(Measurement):
             as many levels as the measurement can see.
     """
 
+    is_mode = True
+
     def __init__(self, cutoff: int | None, visible_levels: float) -> None:
         self.cutoff = cutoff
         if cutoff is None:
@@ -48,8 +50,11 @@ class Optical(Measurement):
     def describe(self) -> str:
         return self._words() + ("" if self.cutoff is None else f", cutoff {self.cutoff}")
 
+    @property
+    def awaits_cutoff(self) -> bool:
+        return self.cutoff is None
+
     def with_cutoff(self, cutoff: int | None) -> Self:
-        """The same measurement on another number of levels."""
         return self if cutoff == self.cutoff else self.changed(cutoff=cutoff)
 
     def changed(self, **arguments: Any) -> Self:

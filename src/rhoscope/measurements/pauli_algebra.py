@@ -9,7 +9,7 @@ from functools import cache, reduce
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import DataError
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
 from rhoscope.states.qubits import MAX_QUBITS, PAULI_MATRICES
@@ -99,15 +99,15 @@ def parse_strings(labels: Sequence[str], letters: str, noun: str) -> tuple[tuple
     try:
         strings = tuple(label.strip().upper() for label in labels)
     except (AttributeError, TypeError):
-        raise InputError(f"each {noun} must be text such as 'XZ', got {labels!r:.80}") from None
+        raise DataError(f"each {noun} must be text such as 'XZ', got {labels!r:.80}") from None
     if not strings:
-        raise InputError(f"expected at least one {noun}, got none")
+        raise DataError(f"expected at least one {noun}, got none")
     qubits, allowed = len(strings[0]), set(letters)
     for string in strings:
         if not string or not allowed.issuperset(string):
-            raise InputError(f"unknown {noun} {string!r}; each letter must be one of {', '.join(letters)}")
+            raise DataError(f"unknown {noun} {string!r}; each letter must be one of {', '.join(letters)}")
         if len(string) != qubits:
-            raise InputError(f"{noun}s have mixed lengths: {strings[0]!r} and {string!r}")
+            raise DataError(f"{noun}s have mixed lengths: {strings[0]!r} and {string!r}")
     require_state_memory(qubits)
     to_digits = str.maketrans("IXYZ", "0123")
     return strings, np.array([int(string.translate(to_digits), 4) for string in strings])

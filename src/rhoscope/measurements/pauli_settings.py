@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array
-from rhoscope.core.errors import InputError, require_integer
+from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.measurements.base import Measurement
+from rhoscope.measurements.pauli_rotations import PauliRotations, setting_bras
 
 # From (⟨I⟩, ⟨P⟩) to the probabilities of bits 0 and 1.
 _TO_BITS = np.array([[1, 1], [1, -1]]) / 2
@@ -27,17 +28,15 @@ def _checked_readout(readout: ArrayLike, qubits: int) -> Array:
     if matrices.shape == (2, 2):
         matrices = np.broadcast_to(matrices, (qubits, 2, 2))
     if matrices.shape != (qubits, 2, 2):
-        raise InputError(
-            f"readout must be one 2 × 2 matrix for each of {qubits} qubits, got {matrices.shape}"
-        )
+        raise DataError(f"readout must be one 2 × 2 matrix for each of {qubits} qubits, got {matrices.shape}")
     for qubit, matrix in enumerate(matrices):
         if matrix.min() < 0 or np.abs(matrix.sum(axis=0) - 1).max() > 1e-3:
-            raise InputError(
+            raise DataError(
                 f"readout matrix {qubit} must hold probabilities a[measured, prepared], "
                 f"so that each column sums to 1; got {matrix.tolist()}"
             )
         if abs(np.linalg.det(matrix)) < 1e-6:
-            raise InputError(f"readout matrix {qubit} is singular: the outcome says nothing about the qubit")
+            raise DataError(f"readout matrix {qubit} is singular: the outcome says nothing about the qubit")
     sums = matrices.sum(axis=1, keepdims=True)
     return matrices if np.abs(sums - 1).max() < 1e-14 else matrices / sums
 
@@ -49,7 +48,7 @@ class Pauli(Measurement):
     strings that it covers, so the cost follows the number of settings.
     """
 
-    sums_to_one = True
+    sums_to_one = outcomes_are_bits = True
 
     def __init__(self, settings: Sequence[str], readout: ArrayLike | None = None) -> None:
         self.settings, self.codes = algebra.parse_strings(settings, "XYZ", "setting")
@@ -60,9 +59,9 @@ class Pauli(Measurement):
         self.to_bits = [_TO_BITS] * self.qubits if self.readout is None else list(self.readout @ _TO_BITS)
         self._forward_blocks = algebra.merged(self.to_bits, 4)
 
-    def covered_strings(self, rows: slice = slice(None)) -> Array:
+    def covered_strings(self, rows: Array | slice = slice(None)) -> Array:
         """The codes of the Pauli strings that these settings measure, of shape (settings, 2ⁿ)."""
-        return self.codes[rows, None] & (3 * algebra.spread_bits(self.qubits))
+        return self.codes[rows][:, None] & (3 * algebra.spread_bits(self.qubits))
 
     def _row_blocks(self) -> Iterator[slice]:
         step = max(1, _BLOCK_ELEMENTS // self.dim)
@@ -108,6 +107,26 @@ class Pauli(Measurement):
     @cached_property
     def determines_every_state(self) -> bool:
         return len(set(self.settings)) == 3**self.qubits
+
+    def pauli_strings(self, settings: Array | slice = slice(None)) -> Array:
+        return np.unique(self.covered_strings(settings))
+
+    def spanning_kets(self) -> Array:
+        return np.concatenate([setting_bras(setting).conj() for setting in self.settings])
+
+    def readout_matrices(self) -> Array | None:
+        return self.readout
+
+    def factor_rotations(self) -> PauliRotations:
+        return PauliRotations(self.codes, self.qubits, self.readout)
+
+    def pooled_by_pauli_setting(self, values: Array) -> tuple[tuple[str, ...], Array, Array]:
+        if (np.diff(self.codes) > 0).all():
+            return self.settings, values, np.broadcast_to(1.0, self.shape)
+        names, rows, repeats = np.unique(self.settings, return_inverse=True, return_counts=True)
+        totals = np.zeros((len(values), len(names), self.dim))
+        np.add.at(totals.swapaxes(0, 1), rows, values.swapaxes(0, 1))
+        return tuple(names.tolist()), totals, np.broadcast_to(repeats[:, None], totals.shape[1:])
 
     def reordered(self) -> Measurement | None:
         worthwhile = 2 * self.shape[0] >= 3**self.qubits and len(set(self.settings)) == self.shape[0]

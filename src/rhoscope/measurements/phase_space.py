@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array
-from rhoscope.core.errors import InputError, require_choice, require_integer, require_number
+from rhoscope.core.errors import DataError, require_choice, require_integer, require_number
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
 from rhoscope.measurements.optical import Optical, hermite_functions
@@ -80,9 +80,9 @@ _expansion = lru_cache(maxsize=24)(_HermiteExpansion)
 def checked_displacements(alphas: ArrayLike) -> Array:
     array = frozen_array("alphas", alphas, complex)
     if array.ndim not in (1, 2) or not array.size:
-        raise InputError(f"alphas must be a list or a grid of complex numbers, got shape {array.shape}")
+        raise DataError(f"alphas must be a list or a grid of complex numbers, got shape {array.shape}")
     if np.abs(array).max() > _LARGEST_DISPLACEMENT:
-        raise InputError(
+        raise DataError(
             f"alphas reach {np.abs(array).max():.3g}; they must be in units where |α|² counts photons"
         )
     return array
@@ -96,6 +96,8 @@ def levels_seen(alphas: Array) -> float:
 
 class PhaseSpace(Optical):
     """A quasi-probability map; see `wigner`, `husimi` and `parity`."""
+
+    is_map, drawn_as = True, "map"
 
     def __init__(
         self, alphas: ArrayLike, quantity: str, cutoff: int | None = None, thermal_photons: float = 0
@@ -145,6 +147,9 @@ class PhaseSpace(Optical):
     def at(self, alphas: ArrayLike) -> "PhaseSpace":
         """The same kind of map at other displacements."""
         return PhaseSpace(alphas, self.quantity, self.cutoff, self.thermal_photons)
+
+    def phase_space_points(self) -> Array:
+        return self.alphas
 
     def _words(self) -> str:
         noise = f" with {self.thermal_photons:g} thermal photons" if self.thermal_photons else ""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError, require_integer
+from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.kets import RankOne
 from rhoscope.measurements.optical import Optical
@@ -35,7 +35,7 @@ class GeneralisedQ(Optical):
     def __init__(self, alphas: ArrayLike, photons: ArrayLike, cutoff: int | None = None) -> None:
         self.alphas, numbers = checked_displacements(alphas), np.asarray(photons)
         if numbers.ndim > 1 or not numbers.size:
-            raise InputError(f"photons must be a number or a list of numbers, got shape {numbers.shape}")
+            raise DataError(f"photons must be a number or a list of numbers, got shape {numbers.shape}")
         for number in numbers.ravel().tolist():
             require_integer("photons", number, minimum=0, maximum=MAX_CUTOFF - 1)
         super().__init__(cutoff, levels_seen(self.alphas) + numbers.max())
@@ -51,6 +51,9 @@ class GeneralisedQ(Optical):
 
     def adjoint(self, weights: Array) -> Array:
         return self._projectors.adjoint(weights)
+
+    def phase_space_points(self) -> Array:
+        return self.alphas
 
     def _words(self) -> str:
         return f"{self.photons.size} photon numbers at {self.alphas.size} displacements"

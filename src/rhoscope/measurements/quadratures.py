@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, dagger, frozen_array
-from rhoscope.core.errors import InputError, require_number
+from rhoscope.core.errors import DataError, require_number
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.optical import Optical, hermite_functions
 from rhoscope.states.optical import log_factorials
@@ -41,7 +41,7 @@ def _loss_along_diagonals(efficiency: float, dim: int) -> Array:
 class Homodyne(Optical):
     """Quadrature histograms; see `homodyne`. `phase_width` spreads each phase evenly over that range."""
 
-    sums_to_one = True
+    sums_to_one, drawn_as = True, "histograms"
     bound = 1.0
 
     def __init__(
@@ -55,9 +55,9 @@ class Homodyne(Optical):
         self.phases = np.atleast_1d(frozen_array("phases", phases, float))
         self.edges = frozen_array("edges", edges, float)
         if self.phases.ndim != 1 or not self.phases.size:
-            raise InputError(f"phases must be a list of angles in radians, got shape {self.phases.shape}")
+            raise DataError(f"phases must be a list of angles in radians, got shape {self.phases.shape}")
         if self.edges.ndim != 1 or not self.edges.size or (np.diff(self.edges) <= 0).any():
-            raise InputError("edges must be a list of increasing quadrature values")
+            raise DataError("edges must be a list of increasing quadrature values")
         self.efficiency = require_number("efficiency", efficiency, low=0.01, high=1)
         self.phase_width = require_number("phase_width", phase_width, low=0)
         super().__init__(cutoff, np.abs(self.edges).max() ** 2 / (2 * self.efficiency) + 2)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array
-from rhoscope.core.errors import InputError, require_choice, require_integer
+from rhoscope.core.errors import DataError, require_choice, require_integer
 from rhoscope.measurements import analysers
 from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.kets import Projectors
@@ -68,7 +68,7 @@ def waveplates(
     """
     quarter, half = frozen_array("qwp", qwp, float), frozen_array("hwp", hwp, float)
     if quarter.shape != half.shape or quarter.ndim not in (1, 2) or not quarter.size:
-        raise InputError(f"qwp and hwp must both have shape (K, n), got {quarter.shape} and {half.shape}")
+        raise DataError(f"qwp and hwp must both have shape (K, n), got {quarter.shape} and {half.shape}")
     quarter, half = (
         plate.reshape(len(plate), -1) * (math.pi / 180 if degrees else 1) for plate in (quarter, half)
     )
@@ -79,7 +79,7 @@ def waveplates(
     exposures = np.ones(count) if times is None else analysers.positive_factors("times", times, (count,))
     if require_integer("detectors", detectors, maximum=2) == 1:
         if efficiency is not None:
-            raise InputError(
+            raise DataError(
                 "efficiency needs detectors=2; with one a photon, it only scales all counts alike"
             )
         return analysers.one_outcome_each(kets, exposures, mixing)

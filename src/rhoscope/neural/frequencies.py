@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.data import Data
+from rhoscope.data.pauli_table import pooled
 from rhoscope.measurements import pauli_algebra as algebra
-from rhoscope.measurements.kets import Projectors
-from rhoscope.measurements.pauli_settings import Pauli, all_settings
+from rhoscope.measurements.pauli_settings import all_settings
 
 # One qubit's six probabilities from ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩.
 _OUTCOMES = np.hstack([np.ones((6, 1)), np.kron(np.eye(3), [[1], [-1]])]) / 2
@@ -47,75 +47,34 @@ def _table_places(qubits: int) -> Array:
 def measured_qubits(data: Data, method: str) -> int:
     """The number of qubits, once the measurement is of a kind and size that can be complete."""
     measurement = data.measurement
-    qubits = measurement.dim.bit_length() - 1
-    if not isinstance(measurement, Pauli | Projectors) or measurement.dim != 2**qubits:
-        raise InputError(
-            f"{method} needs every Pauli setting, or every product of H, V, D, A, R and L, "
-            f"and this is {measurement.describe()}; use the method auto"
-        )
+    pooled(data[:1], method, _OTHER_METHODS)
+    qubits = len(measurement.dims)
     if measurement.size < 6**qubits:
-        needed = (
-            f"{3**qubits} Pauli settings" if isinstance(measurement, Pauli) else f"{6**qubits} projectors"
-        )
-        raise InputError(
+        needed = f"{3**qubits} Pauli settings" if measurement.sums_to_one else f"{6**qubits} projectors"
+        raise UnsuitedError(
             f"{method} needs all {needed}, and this is {measurement.describe()}; {_OTHER_METHODS}"
         )
     return qubits
 
 
-def projector_places(measurement: Projectors, qubits: int, method: str) -> Array:
-    """Each projector's place in the table, found from its ket, whatever convention its label follows."""
-    kets, rows = measurement.kets, np.arange(measurement.size)
-    settings = outcomes = np.zeros_like(rows)
-    for qubit in range(qubits):
-        split = kets.reshape(len(kets), 2**qubit, 2, -1)
-        reduced = np.einsum("laib,lajb->lij", split, split.conj())
-        bloch = algebra.pauli_expectations(reduced)[:, 1:]
-        axes = np.abs(bloch).argmax(axis=1)
-        if (askew := np.abs(bloch[rows, axes]) < 1 - 1e-5).any():
-            name = measurement.setting_name(int(askew.argmax()))
-            raise InputError(
-                f"{method} needs products of H, V, D, A, R and L, unlike {name}; {_OTHER_METHODS}"
-            )
-        settings, outcomes = 3 * settings + axes, 2 * outcomes + (bloch[rows, axes] < 0)
-    return settings * 2**qubits + outcomes
-
-
-def _table(data: Data, qubits: int, method: str) -> Array:
-    """Rates of shape (B, 3ⁿ, 2ⁿ), with repeated settings pooled and the background removed."""
-    measurement, dim = data.measurement, 2**qubits
-    observed = data.observed
-    if data.background is not None:
-        observed = np.maximum(observed - data.background, 0)
-    if data.values is not None and np.isnan(observed).any():
-        raise InputError(
-            f"{method} needs every outcome, and some values are missing (NaN); use the method auto"
-        )
-    if isinstance(measurement, Projectors):
-        places, times = projector_places(measurement, qubits, method), measurement.times
-    else:
-        assert isinstance(measurement, Pauli)
-        if np.array_equal(measurement.setting_numbers, np.arange(3**qubits)):
-            return observed
-        places, times = (dim * measurement.setting_numbers[:, None] + np.arange(dim)).ravel(), None
-    exposure = np.bincount(places, times, 6**qubits)
-    if not exposure.all():
-        setting = all_settings(qubits)[exposure.argmin() // dim]
-        raise InputError(f"{method} needs every outcome of the setting {setting}; {_OTHER_METHODS}")
-    return (algebra.sum_by_code(places, observed, 6**qubits) / exposure).reshape(len(data), -1, dim)
-
-
 def pauli_frequencies(data: Data, method: str) -> Array:
     """The frequencies of a stack, of shape (B, 6ⁿ), with readout errors undone by their inverse matrices."""
     qubits = measured_qubits(data, method)
-    table = _table(data, qubits, method)
+    if data.values is not None and np.isnan(data.values).any():
+        raise UnsuitedError(f"{method} needs every outcome, and some values are missing (NaN); use auto")
+    settings, table, exposures = pooled(data, method, _OTHER_METHODS)
+    if len(settings) < 3**qubits or not exposures.all():
+        whole = np.array(settings)[exposures.all(axis=1)]
+        lacking = min(set(all_settings(qubits)).difference(whole))
+        raise UnsuitedError(f"{method} needs every outcome of the setting {lacking}; {_OTHER_METHODS}")
+    table = table if data.measurement.sums_to_one else table / exposures
     totals = table @ np.ones(2**qubits)
     if totals.min() <= 0:
-        setting = all_settings(qubits)[totals.min(axis=0).argmin()]
-        raise InputError(f"{method} needs counts in every setting, and {setting} has none; {_OTHER_METHODS}")
+        empty = settings[totals.min(axis=0).argmin()]
+        raise UnsuitedError(f"{method} needs counts in every setting, and {empty} has none; {_OTHER_METHODS}")
     frequencies = (table / totals[..., None]).reshape(len(table), -1).take(_table_places(qubits), axis=1)
-    if isinstance(data.measurement, Pauli) and data.measurement.readout is not None:
-        inverses = [np.kron(np.eye(3), np.linalg.inv(matrix)) for matrix in data.measurement.readout]
+    if (readout := data.measurement.readout_matrices()) is not None:
+        inverses = [np.kron(np.eye(3), np.linalg.inv(matrix)) for matrix in readout]
         return algebra.apply_factors(inverses, frequencies)
     return frequencies
 

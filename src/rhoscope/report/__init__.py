@@ -1,1 +1,1 @@
-"""Results as people and programs read them: the terminal summary, the JSON object and plots."""
+"""Renderers of the record: the terminal's text, JSON, a table's row, plots and the HTML page."""

@@ -1,52 +1,120 @@
-"""The JSON object of a reconstruction. docs/reconstruct.md specifies it."""
+"""A result as plain values. The terminal, JSON, CSV, plots and HTML all render this one record."""
 
-import json
-import math
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
-import numpy as np
-
-from rhoscope._version import __version__
-from rhoscope.api import Estimate
-from rhoscope.api.summary import FIGURES, Summary
 from rhoscope.core.arrays import Array
-from rhoscope.io.options import FORMAT_KEY
+from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Check, Finding, coded, failures
+from rhoscope.data import Data
 
-RECORD_VERSION = 1
-
-
-def json_line(file: str, summary: Summary, *, index: int | None = None, fingerprint: str = "") -> str:
-    """The result as one line of strict JSON. A figure that does not apply is null."""
-    result, figures = summary.result, summary.figures
-    record = {
-        "file": file,
-        "index": index,
-        "method": result.method,
-        "converged": result.converged,
-        "rho": {"real": result.rho.real.tolist(), "imag": result.rho.imag.tolist()},
-        **{name: interval_record(figures[name]) if name in figures else None for name in FIGURES},
-        "confidence": summary.confidence,
-        "interval_methods": {name: figure.method for name, figure in figures.items() if figure.method},
-        "warnings": summary.warnings,
-        "checks": [asdict(check) for check in summary.checks],
-        "dims": result.dims,
-        "eigenvalues": result.eigenvalues,
-        "iterations": result.iterations,
-        "gap": result.gap if result.gap is not None and math.isfinite(result.gap) else None,
-        "prior": result.prior,
-        "details": {label: value for label, value in result.details.items() if np.isscalar(value)},
-        "notes": result.data.notes,
-        "fingerprint": fingerprint,
-        "version": __version__,
-        FORMAT_KEY: RECORD_VERSION,
-    }
-    return json.dumps(record, allow_nan=False, default=_from_numpy)
+Rows: TypeAlias = Sequence[tuple[str, str]]
 
 
-def interval_record(estimate: Estimate) -> dict[str, float | None]:
-    return {"value": estimate.value, "low": estimate.low, "high": estimate.high}
+@dataclass(frozen=True, eq=False)
+class Wishes:
+    """What a record is to hold.
+
+    Attributes:
+        intervals: True for all of them, False for none, and None for those that take at most `patience`
+            seconds. Unless `quiet`, a warning names those left out.
+        errors: Whether a matrix comes with its standard errors.
+    """
+
+    target: Any = None
+    target_name: str = "the target"
+    confidence: float = 0.95
+    intervals: bool | None = None
+    errors: bool = False
+    patience: float = 30
+    quiet: bool = False
 
 
-def _from_numpy(value: Array | np.generic) -> Any:
-    return value.tolist()
+@dataclass(frozen=True)
+class Figure:
+    """An estimate, the words that follow it, and the most that it can be."""
+
+    estimate: Estimate
+    qualifier: str = ""
+    most: float = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A drawing in `report.plots`, its arguments, words for each of its panels, and any numbers below it."""
+
+    drawing: str
+    arguments: Mapping[str, Any]
+    panels: tuple[str, ...]
+    label: str = ""
+    numbers: Rows = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A complex matrix on subsystems of the sizes `dims`, or on the Fock levels of a mode."""
+
+    values: Array
+    dims: tuple[int, ...]
+    of_mode: bool = False
+    errors: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A part of the page. The terminal shows its matrix, and its table, whose first row is the heading."""
+
+    key: str
+    title: str
+    caption: str = ""
+    pictures: Sequence[Picture] = ()
+    matrix: Matrix | None = None
+    table: Sequence[Sequence[str]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Everything that is said about one result.
+
+    Attributes:
+        facts: What was done, as labels and texts. `remarks` are the same, and follow the figures.
+        values: What programs read, as JSON or a row of a table.
+        cautions: The warnings that are not failed checks.
+        figures: By name. One that does not apply is None.
+        overview: The pictures of the one-page plot, three panels a row.
+        subject: What was estimated.
+    """
+
+    facts: Rows
+    values: Mapping[str, Any]
+    cautions: tuple[str, ...] = ()
+    figures: Mapping[str, Figure | None] = field(default_factory=dict)
+    remarks: Rows = ()
+    checks: tuple[Check, ...] = ()
+    sections: Sequence[Section] = ()
+    overview: Sequence[Picture] = ()
+    data: Data | None = None
+    subject: str = "state"
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return (*map(coded, self.cautions), *failures(self.checks))
+
+    @property
+    def shown(self) -> dict[str, Figure]:
+        return {name: figure for name, figure in self.figures.items() if figure is not None}
+
+    @property
+    def confidence(self) -> float | None:
+        """The level of the intervals, if there are any."""
+        return next(filter(None, (figure.estimate.confidence for figure in self.shown.values())), None)
+
+    def rows(self) -> list[tuple[str, str]]:
+        figures = [(name, f"{figure.estimate}  {figure.qualifier}") for name, figure in self.shown.items()]
+        checks = [(f"check {check.name}", str(check)) for check in self.checks]
+        return [*self.facts, *figures, *self.remarks, *checks, *(("warning", each) for each in self.cautions)]
+
+
+def data_facts(data: Data) -> list[tuple[str, str]]:
+    return [("data", data.describe()), *([("read as", "; ".join(data.notes))] if data.notes else [])]

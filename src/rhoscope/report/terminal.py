@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rhoscope.api.summary import Summary
 from rhoscope.core.arrays import Array
 from rhoscope.core.text import aligned, complex_text, decimal
 from rhoscope.data import Data
-from rhoscope.measurements import Optical
+from rhoscope.report.record import Record, data_facts
 
 # Larger matrices no longer fit a terminal's width.
 _LARGEST_PRINTED = 8
@@ -20,38 +19,38 @@ _SMALLEST_POPULATION = 5e-4
 _BAR_WIDTH = 40
 
 
-def summary_text(file: str, summary: Summary) -> str:
-    """The figures of a reconstruction, then its density matrix or, for a mode, its photon numbers."""
-    result, rows = summary.result, [("file", file), *summary.rows()]
-    is_mode = isinstance(result.data.measurement, Optical)
-    state = photon_numbers(result.rho) if is_mode else density_matrix(result.rho, result.dims)
-    return f"{aligned(rows, wrap=True)}\n\n{state}"
+def summary_text(record: Record, *heading: tuple[str, str]) -> str:
+    """The rows of a record after those of the `heading`, then its matrices and tables."""
+    parts = [aligned([*heading, *record.rows()], wrap=True)]
+    for section in record.sections:
+        if (matrix := section.matrix) is not None:
+            values = matrix.values
+            parts.append(photon_numbers(values) if matrix.of_mode else density_matrix(values, matrix.dims))
+        if section.table:
+            parts += [_table(section.table), section.caption]
+    return "\n\n".join(filter(None, parts))
 
 
-def stack_text(file: str, data: Data, summaries: Sequence[Summary]) -> str:
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    """The first column holds names and the last words; those between are numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]] for row in rows)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
+def stack_text(file: str, data: Data, records: Sequence[Record]) -> str:
     """The mean and range of each figure over a stack, and how many data sets have each problem."""
-    rows = [("file", file), ("data", data.describe()), ("method", summaries[0].result.method)]
-    rows += [("read as", "; ".join(data.notes))] if data.notes else []
-    for name in summaries[0].figures:
-        values = [summary.figures[name].value for summary in summaries]
-        mean, lowest, highest = map(decimal, (sum(values) / len(values), min(values), max(values)))
-        rows.append(
-            (
-                name,
-                f"mean {mean}, from {lowest} to {highest}",
-            )
-        )
-    failures = Counter(
-        check.name for summary in summaries for check in summary.checks if check.passed is False
-    )
-    rows += [(f"check {name}", f"FAILED for {count} of {len(summaries)}") for name, count in failures.items()]
-    cautions = Counter(caution for summary in summaries for caution in summary.cautions)
-    rows += [
-        ("warning", f"{caution} ({count} of {len(summaries)})") for caution, count in cautions.most_common(5)
-    ]
-    return aligned(
-        [*rows, ("each data set", "--summary OUT.csv or --json lists them; --index N shows one")], wrap=True
-    )
+    rows, count = [("file", file), *data_facts(data), ("method", records[0].values["method"])], len(records)
+    for name in records[0].shown:
+        values = [record.shown[name].estimate.value for record in records]
+        mean, lowest, highest = map(decimal, (sum(values) / count, min(values), max(values)))
+        rows.append((name, f"mean {mean}, from {lowest} to {highest}"))
+    failures = Counter(check.name for record in records for check in record.checks if check.passed is False)
+    rows += [(f"check {name}", f"FAILED for {failed} of {count}") for name, failed in failures.items()]
+    cautions = Counter(caution for record in records for caution in record.cautions)
+    rows += [("warning", f"{caution} ({times} of {count})") for caution, times in cautions.most_common(5)]
+    rows.append(("each data set", "--summary OUT.csv or --json lists them; --index N shows one"))
+    return aligned(rows, wrap=True)
 
 
 def photon_numbers(rho: Array) -> str:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, frozen_array, trace, unit_trace
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import StateError
 from rhoscope.core.memory import require_memory
 from rhoscope.states.named import is_optical_name, named, optical_spellings
 
@@ -39,9 +39,9 @@ def _load(path: str) -> Array:
         # Mapping the file checks its header against its size before anything is allocated.
         return np.load(path, allow_pickle=False, mmap_mode="r")
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
+        raise StateError(f"{path}: {error.strerror or error}") from None
     except (ValueError, EOFError):
-        raise InputError(f"{path}: not a .npy file of numbers") from None
+        raise StateError(f"{path}: not a .npy file of numbers") from None
 
 
 def _unwrapped(state: StateLike, dim: int | None) -> object:
@@ -62,16 +62,16 @@ def _unwrapped(state: StateLike, dim: int | None) -> object:
 
 def _checked_matrices(matrices: Array, name: str) -> Array:
     if np.abs(matrices - dagger(matrices)).max() > _ROUNDING:
-        raise InputError(f"the {name} is not Hermitian, so it is not a density matrix")
+        raise StateError(f"the {name} is not Hermitian, so it is not a density matrix")
     traces = np.ravel(trace(matrices))
     if np.abs(traces - 1).max() > 4 * _ROUNDING:
-        raise InputError(f"the {name} has trace {traces[np.abs(traces - 1).argmax()]:.4g}; expected 1")
+        raise StateError(f"the {name} has trace {traces[np.abs(traces - 1).argmax()]:.4g}; expected 1")
     matrices = unit_trace(matrices + dagger(matrices))
     try:
         np.linalg.cholesky(matrices + _ROUNDING * np.eye(matrices.shape[-1]))
     except np.linalg.LinAlgError:
         lowest = np.linalg.eigvalsh(matrices).min()
-        raise InputError(f"the {name} has the negative eigenvalue {lowest:.3g}") from None
+        raise StateError(f"the {name} has the negative eigenvalue {lowest:.3g}") from None
     return matrices
 
 
@@ -80,33 +80,35 @@ def _size_in_words(dim: int) -> str:
     return f"dimension {dim}" + (f" ({len(dims)} qubit{'s' * (len(dims) > 1)})" if dims[0] == 2 else "")
 
 
-def as_state(state: StateLike, dim: int | None = None, *, name: str = "state") -> Array:
+def as_state(
+    state: StateLike, dim: int | None = None, *, name: str = "state", sized_by: str = "the data has"
+) -> Array:
     """A normalised ket of shape (d,), or density matrices of shape (..., d, d), whichever was given."""
     array = frozen_array(name, _unwrapped(state, dim), complex)
     if array.ndim == 2 and 1 in array.shape:
         array = array.ravel()
     if array.ndim == 0 or array.size < 2 or (array.ndim > 1 and array.shape[-1] != array.shape[-2]):
-        raise InputError(f"the {name} must be a ket or a square density matrix, got shape {array.shape}")
+        raise StateError(f"the {name} must be a ket or a square density matrix, got shape {array.shape}")
     if dim is not None and array.shape[-1] != dim:
         label = f"{name} {state!r}" if isinstance(state, str) else name
-        raise InputError(
-            f"the {label} has {_size_in_words(array.shape[-1])}, but the data has {_size_in_words(dim)}"
+        raise StateError(
+            f"the {label} has {_size_in_words(array.shape[-1])}, but {sized_by} {_size_in_words(dim)}"
         )
     if array.ndim > 1:
         return _checked_matrices(array, name)
     if not array.any():
-        raise InputError(f"the {name} is the zero vector")
+        raise StateError(f"the {name} is the zero vector")
     return array / np.linalg.norm(array)
 
 
 def as_optical_state(state: StateLike, *, name: str = "state") -> Array:
     """`as_state` for one mode, where a state keeps its own number of levels."""
     if isinstance(state, str) and state.strip().isdigit():
-        raise InputError(
+        raise StateError(
             f"the {name} {state!r} names qubits, but the data is of one mode; try fock:{int(state)}"
         )
     if isinstance(state, str) and not state.lower().endswith(".npy") and not is_optical_name(state):
-        raise InputError(
+        raise StateError(
             f"the {name} {state!r} is no state of one mode; use {optical_spellings()} or a .npy file"
         )
     return as_state(state, name=name)
@@ -129,8 +131,8 @@ def as_ket(state: StateLike, dim: int | None = None, *, name: str = "state") -> 
     if array.ndim == 1:
         return array
     if array.ndim > 2:
-        raise InputError(f"the {name} must be one state, got a stack of shape {array.shape}")
+        raise StateError(f"the {name} must be one state, got a stack of shape {array.shape}")
     values, vectors = np.linalg.eigh(array)
     if values[-1] < 1 - 1e-3:
-        raise InputError(f"the {name} must be a pure state, but it is mixed (purity {values @ values:.4f})")
+        raise StateError(f"the {name} must be a pure state, but it is mixed (purity {values @ values:.4f})")
     return vectors[:, -1]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, overlap
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.states.convert import StateLike, as_density_matrix, as_state, default_dims, projector
 from rhoscope.states.qubits import PAULI_MATRICES
 
@@ -92,7 +92,7 @@ def concurrence(state: StateLike) -> Any:
     """The concurrence of two qubits (Wootters, PRL 80, 2245)."""
     rho = as_density_matrix(state)
     if rho.shape[-1] != 4:
-        raise InputError(f"concurrence needs two qubits, got dimension {rho.shape[-1]}; try negativity")
+        raise UnsuitedError(f"concurrence needs two qubits, got dimension {rho.shape[-1]}; try negativity")
     factor = square_root_factor(rho)
     roots = np.linalg.svd(factor.swapaxes(-1, -2) @ _SPIN_FLIP @ factor, compute_uv=False)
     return _unboxed(np.clip(2 * roots[..., 0] - roots.sum(-1), 0, 1))
@@ -104,7 +104,7 @@ def _split(state: StateLike, part: int | Sequence[int], dims: Sequence[int] | No
     dims = tuple(dims or default_dims(rho.shape[-1]))
     chosen = np.atleast_1d(part).tolist()
     if not chosen or len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(len(dims))):
-        raise InputError(f"expected distinct subsystems from 0 to {len(dims) - 1}, got {part!r}")
+        raise UnsuitedError(f"expected distinct subsystems from 0 to {len(dims) - 1}, got {part!r}")
     order = chosen + [index for index in range(len(dims)) if index not in chosen]
     axes = [0, *(1 + index for index in order), *(1 + len(dims) + index for index in order)]
     size = math.prod(dims[index] for index in chosen)

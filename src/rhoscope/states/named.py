@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import InputError, StateError
 from rhoscope.core.memory import require_memory
 from rhoscope.states import optical, qubits
 
 
 def _qubit_count(dim: int) -> int:
     if dim < 2 or dim & (dim - 1):
-        raise InputError(f"it is a state of qubits, but the data has dimension {dim}")
+        raise StateError(f"it is a state of qubits, but the data has dimension {dim}")
     return dim.bit_length() - 1
 
 
@@ -64,7 +64,7 @@ def _build(kind: str, arguments: list[str], dim: int | None) -> Array:
         pairs = zip(readers[: len(arguments)], arguments, strict=True)
         return build(*(read(argument) for read, argument in pairs), cutoff=dim)
     if dim is None:
-        raise InputError("it has no size of its own; give the number of qubits or levels")
+        raise StateError("it has no size of its own; give the number of qubits or levels")
     return _SIZED[kind][1](dim, *arguments)
 
 
@@ -83,10 +83,10 @@ def named(name: str, dim: int | None = None) -> Array:
         try:
             return _build(kind, arguments.split(",") if arguments else [], dim)
         except InputError as error:
-            raise InputError(f"state {name!r}: {error}") from None
+            raise StateError(f"state {name!r}: {error}") from None
         except (TypeError, ValueError):
-            raise InputError(f"cannot read the state {name!r}; write it as {spellings[kind]}") from None
+            raise StateError(f"cannot read the state {name!r}; write it as {spellings[kind]}") from None
     if text and set(text.upper()) <= set(qubits.KET_LETTERS):
         return qubits.qubits_ket(text)
     known = ", ".join([*qubits.BELL_STATES, *spellings.values()])
-    raise InputError(f"unknown state {name!r}; use {known}, a product such as HV or 010, or a .npy file")
+    raise StateError(f"unknown state {name!r}; use {known}, a product such as HV or 010, or a .npy file")

@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 from rhoscope.core.arrays import Array, Seed, frozen_array, generator, unit_trace
-from rhoscope.core.errors import InputError, require_integer, require_number
+from rhoscope.core.errors import StateError, require_integer, require_number
 from rhoscope.states.num_codes import NUM_CODES
 from rhoscope.states.random import ginibre
 
@@ -43,7 +43,7 @@ def _kept_levels(populations: Array, cutoff: int | None, name: str) -> int:
     require_integer("cutoff", cutoff, minimum=2, maximum=MAX_CUTOFF)
     lost = 1 - populations[:cutoff].sum()
     if lost > 1 - 1e-9:
-        raise InputError(f"{name} lies wholly above the cutoff of {cutoff} levels")
+        raise StateError(f"{name} lies wholly above the cutoff of {cutoff} levels")
     if lost > _NOTABLE_WEIGHT:
         warnings.warn(
             f"the cutoff of {cutoff} levels drops {lost:.1%} of {name}", TruncationWarning, stacklevel=4
@@ -59,7 +59,7 @@ def _ket(amplitudes: Array, cutoff: int | None, name: str) -> Array:
 def _one_number(name: str, value: complex) -> complex:
     array = frozen_array(name, value, complex)
     if array.ndim:
-        raise InputError(f"{name} must be one number, got shape {array.shape}")
+        raise StateError(f"{name} must be one number, got shape {array.shape}")
     return complex(array)
 
 
@@ -109,7 +109,7 @@ def cat(alpha: complex, spacing: int = 0, word: int = 0, *, cutoff: int | None =
     amplitudes = coherent_amplitudes(np.array(alpha), 2 * MAX_CUTOFF)
     amplitudes *= np.arange(2 * MAX_CUTOFF) % period == _word(word) * period // 2
     if not (norm := np.linalg.norm(amplitudes)):
-        raise InputError("this cat state does not exist at alpha = 0")
+        raise StateError("this cat state does not exist at alpha = 0")
     return _ket(amplitudes[:MAX_CUTOFF] / norm, cutoff, "the cat state")
 
 
@@ -124,7 +124,7 @@ def binomial(
     require_integer("order", order, minimum=int(drop_last))
     terms = order if drop_last else order + 2
     if (spacing + 1) * (terms - 1) >= MAX_CUTOFF:
-        raise InputError(f"this binomial state needs more than the limit of {MAX_CUTOFF} levels")
+        raise StateError(f"this binomial state needs more than the limit of {MAX_CUTOFF} levels")
     amplitudes = np.zeros(MAX_CUTOFF)
     for term in range(terms):
         amplitudes[(spacing + 1) * term] = (-1) ** (_word(word) * term) * math.sqrt(
@@ -138,7 +138,7 @@ def num(mean_photons: float, word: int = 0, *, cutoff: int | None = None) -> Arr
     mean = require_number("mean_photons", mean_photons)
     code = min(NUM_CODES, key=lambda name: abs(name - mean))
     if abs(code - mean) > 0.011:
-        raise InputError(f"no num code has {mean:g} photons; they have {', '.join(map(str, NUM_CODES))}")
+        raise StateError(f"no num code has {mean:g} photons; they have {', '.join(map(str, NUM_CODES))}")
     amplitudes = np.zeros(MAX_CUTOFF, dtype=complex)
     for level, amplitude in NUM_CODES[code][_word(word)].items():
         amplitudes[level] = amplitude

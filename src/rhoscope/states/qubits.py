@@ -3,7 +3,7 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array, kron_all
-from rhoscope.core.errors import InputError, require_choice, require_integer, require_number
+from rhoscope.core.errors import StateError, require_choice, require_integer, require_number
 from rhoscope.core.memory import require_memory
 
 PAULI_MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -38,7 +38,7 @@ def qubits_ket(label: str, flip_rl: bool = False) -> Array:
     """The product state spelled by H V D A R L 0 1 + -, with R = (H + iV)/√2 unless `flip_rl`."""
     letters = label.upper()
     if not letters or set(letters) - set(_LETTERS):
-        raise InputError(f"unknown label {label!r}; each letter must be one of {' '.join(_LETTERS)}")
+        raise StateError(f"unknown label {label!r}; each letter must be one of {' '.join(_LETTERS)}")
     require_memory(32 * 2 ** len(letters), f"a ket of {len(letters)} qubits")
     ket = kron_all([np.array(_LETTERS[letter], dtype=complex) for letter in letters])
     return ket.conj() if flip_rl else ket

@@ -17,7 +17,6 @@ from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.unbiased import linear_estimate
-from rhoscope.measurements import Optical
 from rhoscope.uncertainty.model import Model
 
 _FEWEST_RESAMPLES, _MOST_RESAMPLES = 100, 4000
@@ -40,7 +39,7 @@ def plausible_worlds(model: Model) -> list[Array]:
     low, high = (float(end[0]) for end in linear.interval(0.95)) if linear.determined[0] else (0.0, 0.0)
     # An estimate below zero says no more than one at zero.
     high -= min(float(linear.value[0]), 0) * bool(linear.determined[0])
-    if isinstance(model.data.measurement, Optical):
+    if model.data.measurement.is_mode:
         high = min(high, 2 * mass + 0.03)  # There the linear estimate can be far vaguer than the fit.
     lean, spread = values.copy(), values.copy()
     lean[:-rank] *= np.clip(low / (mass + 1e-300), 0, 1)

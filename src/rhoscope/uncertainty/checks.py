@@ -1,10 +1,9 @@
 """Checks on a reconstruction, in plain words."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from rhoscope.core.arrays import Array, as_reals, dagger
+from rhoscope.core.findings import Check
 from rhoscope.states.optical import MAX_CUTOFF
 from rhoscope.uncertainty.conventions import mending_change
 from rhoscope.uncertainty.goodness import Goodness, goodness, residual_pattern
@@ -14,19 +13,6 @@ from rhoscope.uncertainty.model import NOISE_FREE, Model
 _AFFORDABLE = 5.0
 _PATTERN_LIMIT = 5
 _VAGUE = 0.1
-
-
-@dataclass(frozen=True)
-class Check:
-    """One question and its answer. `passed` is None if the data cannot answer it."""
-
-    name: str
-    passed: bool | None
-    message: str
-
-    def __str__(self) -> str:
-        verdict = {True: "ok", False: "FAILED", None: "not checked"}[self.passed]
-        return f"{verdict}: {self.message}"
 
 
 def _figures(model: Model, test: Goodness) -> str:
@@ -71,12 +57,13 @@ def check_fit(model: Model, target: Array | None) -> Check:
     if test.chance is None:
         return Check("fit", None, "There are too few settings for the data to disagree with a state.")
     if not test.is_poor:
-        return Check("fit", True, f"A state explains the data ({_figures(model, test)}).{remark}")
+        message = f"A state explains the data ({_figures(model, test)}).{remark}"
+        return Check("fit", True, message, "fit-by-another-state" if remark else "")
     measurement = model.data.measurement
     worst = ", ".join(measurement.setting_name(int(index)) for index in np.argsort(-test.excess)[:3])
     message = f"No state explains the data ({_figures(model, test)}). The worst settings are {worst}."
     if 4000 * model.seconds_per_evaluation < _AFFORDABLE and (change := mending_change(model, test, target)):
-        return Check("fit", False, f"{message} One change would mend it: {change}.")
+        return Check("fit", False, f"{message} One change would mend it: {change}.", change.code)
     return Check(
         "fit", False, f"{message} Look for drift or miscalibration; the error bars allow for neither."
     )

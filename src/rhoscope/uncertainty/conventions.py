@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, kron_all
+from rhoscope.core.findings import Finding
 from rhoscope.data import Data
-from rhoscope.measurements import Measurement, Pauli, Projectors
+from rhoscope.measurements import Measurement
 from rhoscope.states.metrics import unchecked_fidelity
 from rhoscope.states.qubits import PAULI_MATRICES, reversed_order
 from rhoscope.uncertainty.goodness import Goodness, goodness
@@ -55,8 +56,8 @@ def _relabellings(data: Data, poor: Goodness) -> Iterator[tuple[str, Array]]:
     """Reorderings of the counts: of all bits, of one bit in a bad setting, or of two settings."""
     measurement, counts, worst = data.measurement, data.observed, int(poor.excess.argmax())
     name = measurement.setting_name
-    if isinstance(measurement, Pauli):
-        qubits = measurement.qubits
+    if measurement.outcomes_are_bits:
+        qubits = len(measurement.dims)
         if qubits > 1:
             yield (
                 "the outcome bits run in the opposite order to the settings' letters",
@@ -67,14 +68,14 @@ def _relabellings(data: Data, poor: Goodness) -> Iterator[tuple[str, Array]]:
                 changed = counts.copy()
                 changed[row] = counts[row, np.arange(2**qubits) ^ 1 << qubits - 1 - qubit]
                 yield f"qubit {qubit}'s outcome is flipped in the setting {name(row)}", changed
-    if isinstance(measurement, Pauli | Projectors):
+    if measurement.outcomes_are_bits or (len(measurement.shape) == 1 and not measurement.sums_to_one):
         for other in np.argsort(-poor.excess)[1:_MOST_SWAPS]:
             changed = counts.copy()
             changed[[worst, other]] = counts[[other, worst]]
             yield f"the labels {name(worst)} and {name(other)} are swapped", changed
 
 
-def _mirror_in_words(qubit: int, rho: Array, target: Array | None) -> str:
+def _mirror_in_words(qubit: int, rho: Array, target: Array | None) -> Finding:
     """All mirrors of one qubit fit equally well, so only a target can tell them apart."""
     qubits = len(rho).bit_length() - 1
     either = " (or, equally, the other qubit)" * (qubits == 2)
@@ -88,16 +89,18 @@ def _mirror_in_words(qubit: int, rho: Array, target: Array | None) -> str:
         fidelities = unchecked_fidelity(turns @ rho @ dagger(turns), target)
         if fidelities.max() > 0.7:
             words = list(_MIRRORS)[fidelities.argmax()]
-            return f"on qubit {qubit}{either} {words}, which gives the fidelity {fidelities.max():.3f}"
-    return f"qubit {qubit}{either} is mirrored, by a flipped outcome or two swapped labels such as R and L"
+            words = f"on qubit {qubit}{either} {words}, which gives the fidelity {fidelities.max():.3f}"
+            return Finding("fit-labels", words)
+    words = f"qubit {qubit}{either} is mirrored, by a flipped outcome or two swapped labels such as R and L"
+    return Finding("fit-mirrored", words)
 
 
-def mending_change(model: Model, poor: Goodness, target: Array | None) -> str | None:
+def mending_change(model: Model, poor: Goodness, target: Array | None) -> Finding | None:
     """The one change, if any, after which a state explains the data, or nearly does."""
     data, dims = model.data, model.data.measurement.dims
     blank, scored = np.eye(len(model.rho), dtype=complex) / len(model.rho), []
 
-    def score(words: str, changed: Data, rho: Array) -> None:
+    def score(words: Finding, changed: Data, rho: Array) -> None:
         if (test := goodness(replace(model, data=changed, rho=rho), rho)) is not None:
             scored.append((test.statistic, words, test))
 
@@ -106,7 +109,7 @@ def mending_change(model: Model, poor: Goodness, target: Array | None) -> str | 
             mirrored = data.replace(measurement=_Mirrored(data.measurement, qubit))
             rho = replace(model, rho=blank).refit(mirrored.as_stack()).rho[0]
             words = _mirror_in_words(qubit, rho, target)
-            if len(dims) > 2 or not scored or "which gives" in words:
+            if len(dims) > 2 or not scored or words.code == "fit-labels":
                 score(words, mirrored, rho)
                 # On two qubits the two mirrors tie, so the one that the target singles out stays.
                 del scored[: -1 if len(dims) == 2 else 0]
@@ -116,8 +119,8 @@ def mending_change(model: Model, poor: Goodness, target: Array | None) -> str | 
         and (candidates := list(_relabellings(data, poor)))
     ):
         stack = data.replace(counts=np.array([counts for _, counts in candidates]))
-        for (words, _), changed, rho in zip(candidates, stack, model.refit(stack).rho, strict=True):
-            score(words, changed, rho)
+        for (change, _), changed, rho in zip(candidates, stack, model.refit(stack).rho, strict=True):
+            score(Finding("fit-labels", change), changed, rho)
     if not scored:
         return None
     statistic, words, test = min(scored, key=lambda entry: entry[0])

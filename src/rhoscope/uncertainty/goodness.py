@@ -8,7 +8,6 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.estimators.likelihood import deviances
-from rhoscope.measurements import PhaseSpace
 from rhoscope.states.metrics import parameter_count
 from rhoscope.states.optical import log_factorials
 from rhoscope.uncertainty.model import Model
@@ -76,7 +75,7 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
         )
     else:
         return None
-    width = measurement.shape[-1] if measurement.sums_to_one else 1
+    width = measurement.outcomes_a_setting
     loss, mean, variance = (array.reshape(-1, width).sum(axis=1) for array in (losses, means, variances))
     # Positivity constrains the fit even when it has as many parameters as there are data.
     left = max(mean.sum() - fitted, min(mean.sum(), 1.5 * math.sqrt(mean.sum())), 1e-9)
@@ -90,7 +89,7 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
 def residual_pattern(model: Model) -> float | None:
     """For a map on a grid, the correlation of neighbouring residuals, in standard errors."""
     measurement = model.data.measurement
-    if not isinstance(measurement, PhaseSpace) or len(measurement.shape) != 2 or min(measurement.shape) < 8:
+    if not measurement.is_map or len(measurement.shape) != 2 or min(measurement.shape) < 8:
         return None
     residuals = np.nan_to_num(model.data.observed - model.expected(model.rho))
     products = np.concatenate(

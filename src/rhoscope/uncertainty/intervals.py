@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rhoscope.core.arrays import Array, as_reals
+from rhoscope.core.findings import Finding
 from rhoscope.core.text import decimal
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.profile import observable_range
 from rhoscope.estimators.unbiased import linear_estimate, normal_quantile
-from rhoscope.measurements import Optical
 from rhoscope.states.metrics import parameter_count
 from rhoscope.states.optical import MAX_CUTOFF, padded
 from rhoscope.uncertainty import bootstrap
@@ -72,7 +72,7 @@ class Intervals:
         self._is_unique, self._seed, self._dim = is_unique, seed, len(model.rho)
         measured = model.with_measured_noise()
         self._lacks_noise, self._model = measured is None, measured or model
-        self._exact, self._optical = self._model.data.is_exact, isinstance(model.data.measurement, Optical)
+        self._exact, self._optical = self._model.data.is_exact, model.data.measurement.is_mode
         if self._optical:
             self._model = self._model.with_cutoff(min(self._dim + _SPARE_LEVELS, MAX_CUTOFF))
         self._refits: dict[int, list[bootstrap.Replicas]] = {}
@@ -82,7 +82,7 @@ class Intervals:
         """The dimension of the states that statistics are given, which for a mode exceeds the cutoff."""
         return len(self._model.rho)
 
-    def seconds(self, figure: str, *, is_linear: bool) -> float:
+    def seconds(self, figure: str, is_linear: bool) -> float:
         """About how long the interval of a figure takes."""
         if is_linear and (self._inverts_well or self._model.rank is None):
             evaluations = 20 if self._inverts_well else 2000
@@ -96,18 +96,17 @@ class Intervals:
 
     def _obstacle(self, needs_one_state: bool) -> Interval | None:
         if self._lacks_noise:
-            return Interval(
-                None, None, warnings=("These averages need a sigma before they have error bars.",)
+            reason = Finding("no-sigma", "These averages need a sigma before they have error bars.")
+        elif self._model.counts_are_frequencies:
+            message = "The counts look like frequencies; error bars need real counts."
+            reason = Finding("frequencies", message, "--shots")
+        elif needs_one_state and self._is_unique() is False:
+            reason = Finding(
+                "no-interval", "Many states fit the data, so only linear figures have error bars."
             )
-        if self._model.counts_are_frequencies:
-            return Interval(
-                None, None, warnings=("The counts look like frequencies; error bars need real counts.",)
-            )
-        if needs_one_state and self._is_unique() is False:
-            return Interval(
-                None, None, warnings=("Many states fit the data, so only linear figures have error bars.",)
-            )
-        return None
+        else:
+            return None
+        return Interval(None, None, warnings=(reason,))
 
     def _profile(self, observable: Array, confidence: float) -> tuple[float, float]:
         """The range over a likelihood region that holds the true state, boundary or not."""
@@ -158,13 +157,13 @@ class Intervals:
             return Interval(value, value, "exact data")
         runs = self._replicas(confidence)
         failed, kept = sum(run.failed for run in runs), sum(len(run.results) for run in runs)
-        warnings = [f"{failed} of {failed + kept} resamples did not converge and were left out."] * bool(
-            failed
-        )
+        message = f"{failed} of {failed + kept} resamples did not converge and were left out."
+        warnings = [Finding("resamples-failed", message)] if failed else []
         if any(run.failed > len(run.results) for run in runs):
             return Interval(None, None, warnings=tuple(warnings))
         if self._model.rank is not None:
-            warnings.append(f"The interval assumes that the rank is at most {self._model.rank}.")
+            message = f"The interval assumes that the rank is at most {self._model.rank}."
+            warnings.append(Finding("rank-assumed", message))
         observed = statistic(self._model.best[None])[0]
         errors = (statistic(run.results) - statistic(run.world[None]) for run in runs)
         ends = np.array([bootstrap.basic_interval(observed, each, confidence) for each in errors])

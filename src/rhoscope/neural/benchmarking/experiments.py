@@ -7,7 +7,6 @@ from numpy.random import Generator
 
 from rhoscope import measurements, states
 from rhoscope.completeness.adaptive import choose_basis
-from rhoscope.completeness.feasible_set import measured_kets
 from rhoscope.completeness.width import Assessment, assess, unit_width
 from rhoscope.core.arrays import Array, from_spectrum
 from rhoscope.core.threads import threads_for
@@ -36,7 +35,7 @@ class Record(NamedTuple):
 
 def record_of(data: Data) -> Record:
     measurement, observed = data.measurement, np.maximum(data.observed, 0)
-    dim, kets = measurement.dim, np.asarray(measured_kets(measurement))
+    dim, kets = measurement.dim, np.asarray(measurement.spanning_kets())
     noise = 0.0 if data.counts is None else float(np.sqrt(len(observed) / observed.sum()))
     if isinstance(measurement, measurements.Projectors):
         rates = observed / measurement.times
@@ -61,7 +60,7 @@ def _prefix(data: Data, size: int) -> Data:
         )
     else:
         part = measurements.bases(
-            np.asarray(measured_kets(measurement)).reshape(-1, *[measurement.dim] * 2)[:size].mT
+            np.asarray(measurement.spanning_kets()).reshape(-1, *[measurement.dim] * 2)[:size].mT
         )
     if data.counts is None:
         return Data(part, values=data.observed[:size], sigma=0)

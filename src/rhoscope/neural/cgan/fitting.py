@@ -118,14 +118,14 @@ def _train(
         progress.update(iteration, f"misfit {least:.3g}")
         if stopped := least <= tolerance or plateau.reached(iteration, misfit):
             break
-    details = {"history": {name: np.array(values) for name, values in history.items()}}
-    return Fit(best[None], np.array([stopped]), np.array([iteration]), details=details)
+    remarks = {"history": {name: np.array(values) for name, values in history.items()}}
+    return Fit(best[None], np.array([stopped]), np.array([iteration]), remarks=remarks)
 
 
 def _judged(fit: Fit, target: Target, tolerance: float) -> Fit:
     """The fit with its misfit to the data. One that stalled short of the data has not converged."""
     misfit = target.misfit(fit.rho[0])
-    fit = replace(fit, details={"misfit": misfit, **fit.details})
+    fit = replace(fit, remarks={"misfit": misfit, **fit.remarks})
     if misfit <= tolerance or not (words := target.shortfall(misfit)):
         return fit
     warning = f"The state {words}. Compare another seed, and the method auto."

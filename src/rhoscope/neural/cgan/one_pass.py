@@ -130,4 +130,4 @@ def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
     if words := target.shortfall(misfit, _ALLOWED_MISFIT):
         warnings.append(f"The state {words}, so it may be unlike those that the model knows; use auto.")
     prior = f"{', '.join(GeneratorRecipe.from_card(card).families)} states (model {card.name})"
-    return Fit(rho, np.ones(1, bool), warnings=tuple(warnings), details={"misfit": misfit}, prior=prior)
+    return Fit(rho, np.ones(1, bool), warnings=tuple(warnings), remarks={"misfit": misfit}, prior=prior)

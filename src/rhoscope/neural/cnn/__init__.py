@@ -110,7 +110,7 @@ class CNN(TrainedMethod):
         # Moving the added qubits from the factor's rows to its columns traces them out.
         split = factor.reshape(len(factor), 2**added, 2**qubits, -1).swapaxes(1, 2)
         rho = state_from_factor(split.reshape(len(factor), 2**qubits, -1))
-        details = {"padding": f"{self.padding}, from {qubits} to {recipe.qubits} qubits"} if added else {}
+        remarks = {"padding": f"{self.padding}, from {qubits} to {recipe.qubits} qubits"} if added else {}
         warnings = misfit_warnings(data, mean_expectations(frequencies, qubits), rho)
         prior = f"{recipe.prior} (model {card.name})"
-        return Fit(rho, np.ones(len(rho), bool), warnings=warnings, details=details, prior=prior)
+        return Fit(rho, np.ones(len(rho), bool), warnings=warnings, remarks=remarks, prior=prior)

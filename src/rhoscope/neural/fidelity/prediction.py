@@ -8,16 +8,20 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
 from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.data.pauli_table import PauliTable, pauli_table
 from rhoscope.fidelity.planning import choose_settings
 from rhoscope.fidelity.priors import PRIORS
 from rhoscope.neural.fidelity import MAX_QUBITS, FidelityRecipe
-from rhoscope.neural.fidelity.reading import PauliTable, pauli_table
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, find_model
 
-UNLIKE_PRIOR = "The data is unlike the states that the network was trained on. Trust the bounds instead."
+UNLIKE_PRIOR = Finding(
+    "outside-prior",
+    "The data is unlike the states that the network was trained on. Trust the bounds instead.",
+)
 # A network reads up to this many outcomes, or this many settings if that is more.
 _OUTCOMES, _SETTINGS = 512, 8
 _EPOCHS = {1: 8, 2: 16, 3: 24, 4: 40, 5: 40, 6: 30, 7: 20, 8: 12}

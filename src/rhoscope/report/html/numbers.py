@@ -1,27 +1,22 @@
 """The figures and the density matrix, laid out for the templates."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from rhoscope.api import Estimate
-from rhoscope.api.summary import Summary
-from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.estimate import Estimate
 from rhoscope.core.text import decimal
-from rhoscope.measurements import Optical
+from rhoscope.report.record import Matrix, Record
 from rhoscope.report.terminal import basis_labels
 
 # A wider table would not fit a phone.
 _LARGEST_TABLE = 4
 _ELEMENTS_LISTED = 8
-_LARGEST_WITH_ERRORS = 128
 
 
 @dataclass(frozen=True)
-class Figure:
+class Gauge:
     """A figure as text. `places` has its low end, value and high end, in percent of its range."""
 
     name: str
@@ -48,14 +43,6 @@ class Table:
     rows: list[tuple[str, list[Cell]]]
 
 
-@dataclass(frozen=True)
-class Matrix:
-    """The real and imaginary parts of a small matrix, or one table of a large one's largest elements."""
-
-    tables: list[Table]
-    has_errors: bool
-
-
 def digits_of(figure: Estimate) -> int:
     """Four decimals, or more where the ends of the interval would look alike."""
     if figure.low is None or figure.high is None or figure.high - figure.low < 1e-7:
@@ -63,33 +50,23 @@ def digits_of(figure: Estimate) -> int:
     return max(4, 1 - math.floor(math.log10(figure.high - figure.low)))
 
 
-def figures(summary: Summary) -> list[Figure]:
-    result, shown = summary.result, []
-    ranges = {"entropy": math.log2(max(len(result.rho), 2)), "negativity": (max(result.dims[0], 2) - 1) / 2}
-    for name, figure in summary.figures.items():
-        digits, most = digits_of(figure), ranges.get(name, 1)
+def gauges(record: Record) -> list[Gauge]:
+    shown = []
+    for name, each in record.shown.items():
+        figure, most, digits = each.estimate, each.most, digits_of(each.estimate)
         low, high, interval = figure.value, figure.value, "no interval"
         if figure.low is not None and figure.high is not None:
             low, high = figure.low, figure.high
             interval = f"{decimal(low, digits)} to {decimal(high, digits)}"
         places = tuple(round(min(100 * float(x) / most, 100), 2) for x in (low, figure.value, high))
         value = decimal(figure.value, digits)
-        shown.append(Figure(name, summary.qualifier(name), value, interval, places, f"{most:.2g}"))
+        shown.append(Gauge(name, each.qualifier, value, interval, places, f"{most:.2g}"))
     return shown
 
 
-def _errors(summary: Summary) -> Array | None:
-    """The elements' standard errors, if they cost little beyond the intervals already made."""
-    result, purity = summary.result, summary.figures["purity"]
-    if purity.confidence and len(result.rho) <= _LARGEST_WITH_ERRORS:
-        with suppress(InputError):
-            return result.elements(confidence=purity.confidence).error
-    return None
-
-
-def matrix(summary: Summary) -> Matrix:
-    result = summary.result
-    rho, labels, errors = result.rho, basis_labels(result.dims), _errors(summary)
+def tables(matrix: Matrix) -> list[Table]:
+    """The real and imaginary parts of a small matrix, or one table of a large one's largest elements."""
+    rho, labels, errors = matrix.values, basis_labels(matrix.dims), matrix.errors
     sizes = np.triu(np.abs(rho))
     largest = sizes.max()
 
@@ -102,16 +79,15 @@ def matrix(summary: Summary) -> Matrix:
 
     if len(rho) <= _LARGEST_TABLE:
         span = range(len(rho))
-        tables = [
+        return [
             Table(corner, labels, [(labels[i], [cell(i, j, part) for j in span]) for i in span])
             for corner, part in (("Re ρ", "real"), ("Im ρ", "imag"))
         ]
-        return Matrix(tables, errors is not None)
     places = np.argsort(-sizes.ravel().round(10), kind="stable")[:_ELEMENTS_LISTED]
-    prefix = "Fock levels" if isinstance(result.data.measurement, Optical) else "Element"
+    prefix = "Fock levels" if matrix.of_mode else "Element"
     rows = [
         (f"{labels[i]}, {labels[j]}", [cell(i, j, "real"), cell(i, j, "imag")])
         for i, j in (divmod(int(place), len(rho)) for place in places)
         if sizes[i, j] >= 5e-5
     ]
-    return Matrix([Table(prefix, ["Real", "Imaginary"], rows)], errors is not None)
+    return [Table(prefix, ["Real", "Imaginary"], rows)]

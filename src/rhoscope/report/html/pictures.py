@@ -2,18 +2,13 @@
 
 import base64
 import io
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 
 import matplotlib.style
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rhoscope.api import Reconstruction
-from rhoscope.measurements import Optical
-from rhoscope.report.plots import canvas, fits, spheres, states
+from rhoscope.report.plots import canvas, draw
+from rhoscope.report.record import Picture
 
 _PANEL_INCHES, _SPHERE_INCHES = (3.5, 3.2), (2.0, 2.0)
 _DOTS_AN_INCH = 200
@@ -28,68 +23,18 @@ _STYLE = {
 }
 
 
-@dataclass(frozen=True)
-class Picture:
-    """A PNG in base 64, and words for a reader who cannot see it."""
-
-    png: str
-    description: str
-
-
-@dataclass(frozen=True)
-class Pictures:
-    """`spheres` has each qubit's number, picture and Bloch vector. `mode` is empty except for a mode."""
-
-    matrix: list[Picture]
-    spheres: list[tuple[int, Picture, list[float]]]
-    mode: list[Picture]
-    fit: list[Picture]
-
-
-def _axes(inches: tuple[float, float] = _PANEL_INCHES) -> Axes:
-    return Figure(inches, layout="constrained").add_subplot()
-
-
-def _picture(ax: Axes, description: str) -> Picture:
+def _png(ax: Axes) -> str:
     stream = io.BytesIO()
     canvas.figure_of(ax).savefig(
         stream, format="png", dpi=_DOTS_AN_INCH, bbox_inches="tight", metadata={"Software": None}
     )
-    return Picture(base64.b64encode(stream.getvalue()).decode(), description)
+    return base64.b64encode(stream.getvalue()).decode()
 
 
-def _panels(result: Reconstruction, plots: dict[str, Callable[..., Figure]]) -> list[Picture]:
-    return [_picture(plot(result, ax=_axes()).axes[0], description) for description, plot in plots.items()]
-
-
-def _spheres(result: Reconstruction) -> list[tuple[int, Picture, list[float]]]:
-    drawn = []
-    for qubit in (index for index, size in enumerate(result.dims) if size == 2):
-        ax, vector = _axes(_SPHERE_INCHES), spheres.bloch_vector(result, qubit)
-        spheres.draw_vector(ax, vector)
-        picture = _picture(ax, f"The Bloch sphere of qubit {qubit + 1}")
-        drawn.append((qubit + 1, picture, [*vector.tolist(), float(np.linalg.norm(vector))]))
-    return drawn
-
-
-def of(result: Reconstruction) -> Pictures:
-    """Every plot of the report, in a style that the user's Matplotlib settings do not change."""
-    is_mode = isinstance(result.data.measurement, Optical)
-    matrix: dict[str, Callable[..., Figure]] = {
-        "The real part of the density matrix": states.hinton,
-        "The imaginary part of the density matrix": partial(states.hinton, part="imag"),
-        "The eigenvalues": states.eigenvalues,
-    }
-    mode: dict[str, Callable[..., Figure]] = {
-        "The Wigner function": states.wigner,
-        "The photon numbers": states.photon_numbers,
-    }
+def images(picture: Picture) -> list[tuple[str, str]]:
+    """Each panel as a PNG in base 64, with its words. The user's Matplotlib settings change nothing."""
+    inches = _SPHERE_INCHES if picture.numbers else _PANEL_INCHES
     with matplotlib.style.context(["default", _STYLE]):
-        axes = [_axes() for _ in range(3)]
-        fits.fit(result, axes=axes)
-        return Pictures(
-            matrix=_panels(result, matrix),
-            spheres=[] if is_mode else _spheres(result),
-            mode=_panels(result, mode) if is_mode else [],
-            fit=list(map(_picture, axes, ("The data", "What the state predicts", "The residuals"))),
-        )
+        axes = [Figure(inches, layout="constrained").add_subplot() for _ in picture.panels]
+        draw(picture, axes)
+        return list(zip(map(_png, axes), picture.panels, strict=True))

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rhoscope.api.summary import Summary
 from rhoscope.report.html.numbers import digits_of
+from rhoscope.report.record import Record
 
 # The gravest failure comes first, and makes the headline.
 _FAILURES = {
@@ -32,55 +32,53 @@ class Verdict:
     text: str
 
 
-def _headline(summary: Summary) -> tuple[str, str]:
-    failed = {check.name for check in summary.checks if check.passed is False}
+def _headline(record: Record) -> tuple[str, str]:
+    failed = {check.name for check in record.checks if check.passed is False}
     if failed:
         return "poor", next((words for name, words in _FAILURES.items() if name in failed), "A check failed")
     # The check on the fit passes if any state explains the data, even where this estimate does not.
-    if any("fits much worse" in check.message for check in summary.checks):
+    if any(check.code == "fit-by-another-state" for check in record.checks):
         return "open", "A state explains the data, but this estimate fits it poorly"
-    if any(check.passed is None for check in summary.checks):
+    if any(check.passed is None for check in record.checks):
         return "open", "No check failed, but not all could be made"
     return "good", "One state explains the data"
 
 
-def verdict(summary: Summary) -> Verdict:
-    tone, headline = _headline(summary)
-    name = "fidelity" if "fidelity" in summary.figures else "purity"
-    figure = summary.figures[name]
+def verdict(record: Record) -> Verdict:
+    tone, headline = _headline(record)
+    name, first = next(iter(record.shown.items()))
+    figure = first.estimate
     digits = digits_of(figure)
-    text = f"The estimate has a {name} of {figure.value:z.{digits}f} {summary.qualifier(name)}".rstrip()
+    text = f"The estimate has a {name} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
     if figure.confidence:
         ends = f"{figure.low:z.{digits}f} and {figure.high:z.{digits}f}"
         text += f", between {ends} at {100 * figure.confidence:g}% confidence"
     sentences = [f"{text}."]
-    if summary.result.prior:
-        sentences.append(f"It rests on a trained prior: {summary.result.prior}.")
+    if figure.prior:
+        sentences.append(f"It rests on a trained prior: {figure.prior}.")
     if tone == "poor":
         sentences.append("Read the failed checks before you quote it.")
     elif tone == "good":
-        sentences.append("Every check passed" + ", with the notes below" * bool(summary.cautions) + ".")
+        sentences.append("Every check passed" + ", with the notes below" * bool(record.cautions) + ".")
     return Verdict(tone, headline, " ".join(sentences))
 
 
-def checks(summary: Summary) -> list[tuple[str, ...]]:
+def checks(record: Record) -> list[tuple[str, ...]]:
     """The tone, answer, question and reason of each check, with the failures first."""
-    ordered = sorted(summary.checks, key=lambda check: check.passed is not False)
+    ordered = sorted(record.checks, key=lambda check: check.passed is not False)
     return [(*_ANSWERS[each.passed], _QUESTIONS.get(each.name, each.name), each.message) for each in ordered]
 
 
-def interval_notes(summary: Summary) -> str:
+def interval_notes(record: Record) -> str:
     """What the intervals mean, and how each was made."""
     by_method: dict[str, list[str]] = {}
-    level = None
-    for name, figure in summary.figures.items():
-        if figure.confidence:
-            level = figure.confidence
-            by_method.setdefault(figure.method, []).append(name)
-    if level is None:
+    for name, figure in record.shown.items():
+        if figure.estimate.confidence:
+            by_method.setdefault(figure.estimate.method, []).append(name)
+    if (level := record.confidence) is None:
         return "These figures have no intervals, so they do not show how far noise could move them."
     methods = " ".join(f"{', '.join(names).capitalize()}: {method}." for method, names in by_method.items())
-    if summary.result.prior:
+    if record.values.get("prior"):
         methods += (
             " They come from the data, and are stretched to hold values that rest on the trained prior."
         )

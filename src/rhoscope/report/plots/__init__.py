@@ -1,10 +1,43 @@
-"""Figures of states and fits. Importing this loads Matplotlib, but never pyplot or its global state."""
+"""The drawings that a record may ask for. Importing this loads Matplotlib, but never pyplot."""
 
-from rhoscope.report.plots.canvas import save
-from rhoscope.report.plots.evidence import grad_cam
-from rhoscope.report.plots.fits import fit
-from rhoscope.report.plots.overviews import overview
-from rhoscope.report.plots.spheres import bloch
-from rhoscope.report.plots.states import hinton, husimi, photon_numbers, wigner
+import textwrap
+from collections.abc import Callable, Sequence
+from itertools import islice
 
-__all__ = ["bloch", "fit", "grad_cam", "hinton", "husimi", "overview", "photon_numbers", "save", "wigner"]
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rhoscope.report.plots import canvas, fits, spheres, states
+from rhoscope.report.record import Picture, Record
+
+_CHARACTERS_A_LINE = 170
+_DRAWINGS: dict[str, Callable[..., object]] = {
+    "hinton": states.draw_hinton,
+    "eigenvalues": states.draw_eigenvalues,
+    "phase space": states.draw_quasi_probability,
+    "photon numbers": states.draw_photon_numbers,
+    "sphere": spheres.draw_vector,
+    "fit": fits.draw_fit,
+}
+
+
+def draw(picture: Picture, axes: Sequence[Axes]) -> None:
+    _DRAWINGS[picture.drawing](*axes, **picture.arguments)
+
+
+def overview(record: Record, title: str = "") -> Figure:
+    """The record's main pictures, with its warnings at the foot."""
+    rows = sum(len(picture.panels) for picture in record.overview) // 3
+    figure = canvas.new_figure(rows, 3)
+    axes = iter(figure.subplots(rows, 3, squeeze=False).ravel())
+    for picture in record.overview:
+        draw(picture, list(islice(axes, len(picture.panels))))
+    name, first = next(iter(record.shown.items()))
+    facts = f"{record.facts[0][1]}; {record.values['method']}; {name} {first.estimate.value:.3f}"
+    # A file's name is text, even if it holds dollar signs.
+    heading = textwrap.fill(f"{title}: {facts}" if title else facts, _CHARACTERS_A_LINE * 3 // 4)
+    figure.suptitle(heading, parse_math=False)
+    if record.warnings:
+        lines = (textwrap.fill(f"Warning: {warning}", _CHARACTERS_A_LINE) for warning in record.warnings)
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize="small", parse_math=False)
+    return figure

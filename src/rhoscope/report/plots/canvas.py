@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
 
 POSITIVE, NEGATIVE, INK = "#b2182b", "#2166ac", "#333333"
@@ -103,6 +103,6 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write the figure as .png, .pdf or .svg. The file appears whole or not at all."""
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
-        raise InputError(f"{path}: the name must end in {' or '.join(_FORMATS)}")
+        raise OutputError(f"{path}: the name must end in {' or '.join(_FORMATS)}")
     with atomic_write(path) as temporary:
         figure.savefig(temporary, format=suffix[1:], dpi=150)

@@ -1,16 +1,14 @@
 """The data beside the fit and the residual, in the form that suits the measurement."""
 
-from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rhoscope.api import Reconstruction
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
 from rhoscope.data import Data
-from rhoscope.measurements import Homodyne, Pauli, PhaseSpace
+from rhoscope.measurements import Homodyne, PhaseSpace
 from rhoscope.report.plots import canvas
 
 _MOST_LABELS = 36
@@ -20,29 +18,12 @@ _QUADRATURE_BINS = 50
 _IN_ERRORS = "(data − fit) / standard error"
 
 
-def fit(result: Reconstruction, *, axes: Sequence[Axes] | None = None) -> Figure:
-    """Three panels: the data, what the reconstructed state predicts, and their difference.
-
-    The difference is in standard errors where the data has them. Structure in it, rather than noise,
-    means that the state does not explain the data.
-
-    Args:
-        axes: Three axes to draw into, instead of a new figure.
-    """
-    if not isinstance(result, Reconstruction):
-        raise InputError(f"expected one result of rs.reconstruct, got {type(result).__name__}")
-    panels = list(np.ravel(np.array(canvas.new_figure(1, 3).subplots(1, 3) if axes is None else axes)))
-    if len(panels) != 3:
-        raise InputError(f"axes must be three, for the data, the fit and the residual, got {len(panels)}")
-    data, measurement = result.data, result.data.measurement
-    if isinstance(measurement, PhaseSpace):
-        _draw_maps(panels, data, measurement, result.prediction)
-    elif isinstance(measurement, Homodyne):
-        _draw_histograms(panels, data, measurement, result.prediction)
-    elif measurement.sums_to_one:
-        _draw_settings(panels, data, result.prediction)
-    else:
-        _draw_list(panels, data, result.prediction)
+def draw_fit(*panels: Axes, data: Data, predicted: Array) -> Figure:
+    """The data, what the estimate predicts, and their difference."""
+    measurement = data.measurement
+    plain = _draw_settings if measurement.sums_to_one else _draw_list
+    draw = {"map": _draw_maps, "histograms": _draw_histograms}.get(measurement.drawn_as or "", plain)
+    draw(list(panels), data, predicted)
     for ax, title in zip(panels, ("Data", "Fit", "Residual"), strict=True):
         ax.set_title(title)
     return canvas.figure_of(panels[0])
@@ -68,7 +49,8 @@ def _residual_colours(residual: Array, label: str) -> canvas.ScalarMappable:
     return canvas.colours(residual, np.array([0 if label == "data − fit" else 3]), signed=True)
 
 
-def _draw_maps(panels: list[Axes], data: Data, measurement: PhaseSpace, predicted: Array) -> None:
+def _draw_maps(panels: list[Axes], data: Data, predicted: Array) -> None:
+    measurement = cast(PhaseSpace, data.measurement)
     residual, label = _residual(data, predicted)
     shared = canvas.colours(data.observed, predicted, signed=not measurement.positive)
     scales = (shared, shared, _residual_colours(residual, label))
@@ -80,8 +62,9 @@ def _draw_maps(panels: list[Axes], data: Data, measurement: PhaseSpace, predicte
         canvas.add_colour_bar(ax, scale, text)
 
 
-def _draw_histograms(panels: list[Axes], data: Data, measurement: Homodyne, predicted: Array) -> None:
+def _draw_histograms(panels: list[Axes], data: Data, predicted: Array) -> None:
     """Quadrature distributions against phase. Neighbouring bins are joined until they show a shape."""
+    measurement = cast(Homodyne, data.measurement)
     if len(measurement.edges) < 2:
         _draw_settings(panels, data, predicted)
         return
@@ -125,7 +108,7 @@ def _draw_settings(panels: list[Axes], data: Data, predicted: Array) -> None:
     scales = (shared, shared, _residual_colours(tables[2], label))
     unit = "probability" if data.counts is None else "counts"
     rows, columns = _ticks(len(shown), _NAMED_SETTINGS), _ticks(outcomes, 16 if outcomes < 32 else 4)
-    bits, size = isinstance(measurement, Pauli), "small" if len(rows) < 20 else "x-small"
+    bits, size = measurement.outcomes_are_bits, "small" if len(rows) < 20 else "x-small"
     names = [f"{outcome:0{outcomes.bit_length() - 1}b}" if bits else str(outcome) for outcome in columns]
     for ax, values, scale, text in zip(panels, tables, scales, (unit, unit, label), strict=True):
         canvas.draw_image(ax, np.arange(outcomes), np.arange(len(shown)), values, scale)

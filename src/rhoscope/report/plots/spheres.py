@@ -5,14 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from rhoscope.api import Reconstruction
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError, require_integer
-from rhoscope.measurements import Optical
 from rhoscope.report.plots import canvas
-from rhoscope.states import as_density_matrix, default_dims
-from rhoscope.states.convert import StateLike
-from rhoscope.states.metrics import bloch_coordinates
 
 _AZIMUTH, _ELEVATION = np.radians([28, 20])
 _RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
@@ -20,33 +14,6 @@ _TOWARDS = np.append(np.cos(_ELEVATION) * np.array([np.cos(_AZIMUTH), np.sin(_AZ
 _SCREEN = np.stack([_RIGHT, np.cross(_TOWARDS, _RIGHT)])
 _LABELS = {"x": (1.42, 0, 0), "y": (0, 1.3, 0), "|0⟩": (0, 0, 1.22), "|1⟩": (0, 0, -1.24)}
 _WIRE = "#a9b0b8"
-
-
-def bloch_vector(state: StateLike, qubit: int | None = None) -> Array:
-    """⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of a lone qubit, or of the subsystem `qubit`."""
-    is_result = isinstance(state, Reconstruction)
-    if is_result and isinstance(state.data.measurement, Optical):
-        raise InputError("a mode has no Bloch sphere; plot its Wigner function")
-    rho = state.rho if is_result else as_density_matrix(state)
-    if rho.ndim > 2:
-        raise InputError(f"a plot shows one state, got a stack of shape {rho.shape}")
-    dims = state.dims if is_result else default_dims(len(rho))
-    if qubit is None and len(dims) > 1:
-        raise InputError(f"this state has {len(dims)} parts; choose one with qubit=0 to {len(dims) - 1}")
-    index = require_integer("qubit", 0 if qubit is None else qubit, minimum=0, maximum=len(dims) - 1)
-    if dims[index] != 2:
-        raise InputError(f"a Bloch sphere shows two levels, and this system has {dims[index]}")
-    return bloch_coordinates(rho, index, dims)
-
-
-def bloch(state: StateLike, *, qubit: int | None = None, ax: Axes | None = None) -> Figure:
-    """The Bloch vector of a qubit, with a dotted line down to the equator's plane to show its depth.
-
-    Args:
-        qubit: For a state of several, whose reduced state to draw, counted from 0.
-        ax: Axes to draw into, instead of a new figure.
-    """
-    return draw_vector(canvas.own_or_new(ax), bloch_vector(state, qubit))
 
 
 def draw_vector(ax: Axes, vector: Array) -> Figure:

@@ -1,6 +1,4 @@
-"""Pictures of a state, which may be given in any form that a target may, or as a result."""
-
-from collections.abc import Sequence
+"""Pictures of a density matrix."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,16 +6,12 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rhoscope.api import Reconstruction
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError, require_choice
-from rhoscope.measurements import Optical, PhaseSpace, grid
+from rhoscope.measurements import PhaseSpace, grid
 from rhoscope.report.plots import canvas
+from rhoscope.report.record import Matrix
 from rhoscope.report.terminal import basis_labels
-from rhoscope.states import as_density_matrix, default_dims
-from rhoscope.states.convert import StateLike, as_optical_state
 from rhoscope.states.extent import occupied_levels, phase_space_radius
-from rhoscope.states.named import is_optical_name
 
 _MOST_LABELS = 16
 _EIGENVALUES_SHOWN = 16
@@ -26,27 +20,16 @@ _MOST_SQUARES = 64
 _SHARE_SHOWN = 0.999
 
 
-def _one(rho: Array) -> Array:
-    if rho.ndim > 2:
-        raise InputError(f"a plot shows one state, got a stack of shape {rho.shape}")
-    return rho
-
-
-def _mode(state: StateLike) -> Array:
-    return _one(as_density_matrix(as_optical_state(state)))
-
-
 def _levels_shown(rho: Array) -> int:
     return min(len(rho), max(occupied_levels(rho, _SHARE_SHOWN) + 1, 5))
 
 
-def _quasi_probability(
-    state: StateLike, quantity: str, extent: float | None, points: int, ax: Axes | None
+def draw_quasi_probability(
+    ax: Axes, rho: Array, quantity: str, extent: float | None = None, points: int = 201
 ) -> Figure:
-    rho = _mode(state)
     alphas = grid(phase_space_radius(rho, quantity) if extent is None else extent, points)
     measurement = PhaseSpace(alphas, quantity, len(rho))
-    values, ax = measurement.forward(rho), canvas.own_or_new(ax)
+    values = measurement.forward(rho)
     scale = canvas.colours(values, signed=not measurement.positive)
     canvas.draw_phase_space(ax, alphas, values, scale)
     canvas.add_colour_bar(ax, scale)
@@ -54,29 +37,7 @@ def _quasi_probability(
     return canvas.figure_of(ax)
 
 
-def wigner(
-    state: StateLike, *, extent: float | None = None, points: int = 201, ax: Axes | None = None
-) -> Figure:
-    """The Wigner function of one mode: red where it is positive, blue where it is negative.
-
-    Args:
-        extent: The largest Re α and Im α shown. By default the picture holds the state.
-        points: How many points a side has.
-        ax: Axes to draw into, instead of a new figure.
-    """
-    return _quasi_probability(state, "wigner", extent, points, ax)
-
-
-def husimi(
-    state: StateLike, *, extent: float | None = None, points: int = 201, ax: Axes | None = None
-) -> Figure:
-    """The Husimi function of one mode, with the arguments of `wigner`."""
-    return _quasi_probability(state, "husimi", extent, points, ax)
-
-
-def photon_numbers(state: StateLike, *, ax: Axes | None = None) -> Figure:
-    """A bar for the population of each Fock level, up to the last that matters."""
-    rho, ax = _mode(state), canvas.own_or_new(ax)
+def draw_photon_numbers(ax: Axes, rho: Array) -> Figure:
     populations, levels = rho.diagonal().real, np.arange(len(rho))
     shown = _levels_shown(rho)
     ax.bar(levels[:shown], populations[:shown], color=canvas.NEGATIVE)
@@ -86,39 +47,21 @@ def photon_numbers(state: StateLike, *, ax: Axes | None = None) -> Figure:
     return canvas.figure_of(ax)
 
 
-def eigenvalues(result: Reconstruction, *, ax: Axes) -> Figure:
-    shown = result.eigenvalues[:_EIGENVALUES_SHOWN]
+def draw_eigenvalues(ax: Axes, values: Array) -> Figure:
+    shown = values[:_EIGENVALUES_SHOWN]
     places = np.arange(1, len(shown) + 1)
     ax.bar(places, shown, color=canvas.NEGATIVE)
-    title = "Eigenvalues" if len(shown) == len(result.rho) else f"The {len(shown)} largest eigenvalues"
+    title = "Eigenvalues" if len(shown) == len(values) else f"The {len(shown)} largest eigenvalues"
     ax.set(xticks=places[:: 1 + (len(shown) > 8)], ylim=(0, 1), title=title, box_aspect=1)
     return canvas.figure_of(ax)
 
 
-def hinton(
-    state: StateLike, *, part: str = "real", dims: Sequence[int] | None = None, ax: Axes | None = None
-) -> Figure:
-    """A square for each element of ρ, whose area is its size: red if positive, blue if negative.
-
-    Both parts share one scale. A matrix of more than 64 rows is drawn as an image.
-
-    Args:
-        part: "real" or "imag".
-        dims: The sizes of the subsystems, for the labels. By default a power of two means qubits.
-        ax: Axes to draw into, instead of a new figure.
-    """
-    require_choice("part", part, ("real", "imag"))
-    rho = _one(as_density_matrix(state, dims=None if dims is None else tuple(dims)))
-    is_result = isinstance(state, Reconstruction)
-    if (
-        isinstance(state.data.measurement, Optical)
-        if is_result
-        else isinstance(state, str) and is_optical_name(state)
-    ):
+def draw_hinton(ax: Axes, matrix: Matrix, part: str) -> Figure:
+    rho, dims = matrix.values, matrix.dims
+    if matrix.of_mode:
         shown = _levels_shown(rho)
         rho, dims = rho[:shown, :shown], (shown,)
-    dims = dims or (state.dims if is_result else default_dims(len(rho)))
-    values, largest, ax = getattr(rho, part), np.abs(rho).max(), canvas.own_or_new(ax)
+    values, largest = getattr(rho, part), np.abs(rho).max()
     title = f"{'Re' if part == 'real' else 'Im'} ρ"
     if len(rho) > _MOST_SQUARES:
         scale = canvas.colours(np.abs(rho), signed=True)
@@ -129,7 +72,7 @@ def hinton(
         title += f"  (a full square is {largest:.2g})"
     ax.set(xlim=(-0.5, len(rho) - 0.5), ylim=(len(rho) - 0.5, -0.5), aspect="equal", title=title)
     most = _MOST_LABELS if len(rho) <= _MOST_SQUARES else _MOST_LABELS // 4
-    labels, step = basis_labels(tuple(dims)), -(-len(rho) // most)
+    labels, step = basis_labels(dims), -(-len(rho) // most)
     ticks = range(0, len(rho), step)
     ax.set_xticks(ticks, labels[::step], rotation=90 if len(labels[-1]) > 2 else 0, fontsize="small")
     ax.set_yticks(ticks, labels[::step], fontsize="small")

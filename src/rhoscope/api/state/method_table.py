@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from rhoscope.core.errors import InputError, require_choice
+from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.data import Data
 from rhoscope.estimators.apg import APG
 from rhoscope.estimators.base import Method
@@ -45,5 +45,5 @@ def resolve_method(method: str | Method, data: Data, **options: Any) -> Method:
     for option in given:
         if not hasattr(chosen, option):
             takers = ", ".join(name for name, kind in METHODS.items() if hasattr(kind, option))
-            raise InputError(f"the method {chosen.name} takes no {option}; these do: {takers}")
+            raise OptionError(f"the method {chosen.name} takes no {option}; these do: {takers}")
     return dataclasses.replace(chosen, **given) if given else chosen

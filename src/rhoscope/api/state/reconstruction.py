@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from rhoscope.api.inputs import require_data
-from rhoscope.api.method_table import resolve_method
-from rhoscope.api.stacks import FittedStack, Reconstructions
+from rhoscope.api.state.method_table import resolve_method
+from rhoscope.api.state.stacks import FittedStack, Reconstructions
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.data import Data
 from rhoscope.estimators.base import Method
-from rhoscope.estimators.cutoff import choose_cutoff, needs_cutoff
+from rhoscope.estimators.cutoff import with_chosen_cutoff
 from rhoscope.estimators.selection import SelectedLeastSquares
 
 
@@ -47,7 +47,7 @@ def reconstruct(
     tasks, places = [], []
     for stack, positions in _stacks([item if cutoff is None else item.with_cutoff(cutoff) for item in items]):
         chosen = resolve_method(method, stack, rank=rank, model=model, device=device)
-        whole = len(stack) == 1 or (chosen.handles_stack(stack) and not needs_cutoff(stack))
+        whole = len(stack) == 1 or (chosen.handles_stack(stack) and not stack.measurement.awaits_cutoff)
         tasks += [(stack, chosen)] if whole else [(one.as_stack(), chosen) for one in stack]
         places += positions
     with workers(jobs, cluster=cluster):
@@ -77,11 +77,8 @@ def _stacks(items: list[Data]) -> Iterator[tuple[Data, list[int]]]:
 
 def _fitted(task: tuple[Data, Method]) -> FittedStack:
     data, method = task
-    if needs_cutoff(data) and not isinstance(method, SelectedLeastSquares):
-        data = data.with_cutoff(choose_cutoff(data))
-        fit = method.fit(data)
-        return FittedStack(
-            data, method.name, replace(fit, details={"cutoff": len(fit.rho[0]), **fit.details})
-        )
-    fit = method.fit(data)
-    return FittedStack(data.with_cutoff(len(fit.rho[0])) if needs_cutoff(data) else data, method.name, fit)
+    if not data.measurement.awaits_cutoff:
+        return FittedStack(data, method.name, method.fit(data))
+    fit = method.fit(data if isinstance(method, SelectedLeastSquares) else with_chosen_cutoff(data))
+    fit = replace(fit, choices=replace(fit.choices, cutoff=len(fit.rho[0])))
+    return FittedStack(data.with_cutoff(fit.choices.cutoff), method.name, fit)

@@ -1,35 +1,31 @@
 """Gathering the checks on one reconstruction."""
 
-from typing import TYPE_CHECKING
-
 from rhoscope.completeness.width import assess
 from rhoscope.core.arrays import Array
+from rhoscope.core.findings import Check
 from rhoscope.core.threads import threads_for
-from rhoscope.measurements import Optical
-from rhoscope.uncertainty.checks import Check, check_cutoff, check_fit, check_sharpness
+from rhoscope.data import Data
+from rhoscope.estimators.base import Choices
+from rhoscope.uncertainty.checks import check_cutoff, check_fit, check_sharpness
 from rhoscope.uncertainty.conventions import flattering_change
 from rhoscope.uncertainty.model import Model
-
-if TYPE_CHECKING:
-    from rhoscope.api.results import Reconstruction
 
 # Up to here the certificate takes about a second.
 _CERTIFIED_DIMENSION, _CERTIFIED_OUTCOMES = 32, 700
 
 
-def model_of(result: "Reconstruction") -> Model:
-    data, details = result.data, result.details
-    if "scale" in details:
-        sigma = None if data.sigma is None else data.sigma / details["scale"]
-        data = data.replace(values=(data.observed - details["offset"]) / details["scale"], sigma=sigma)
-    counted = data.counts is not None
-    is_best = counted and result.method in ("mle", "imle", "apg")
-    return Model(data, result.rho, details.get("rank") if counted else None, "scale" in details, is_best)
+def model_of(data: Data, rho: Array, choices: Choices) -> Model:
+    if choices.scale is not None:
+        sigma = None if data.sigma is None else data.sigma / choices.scale
+        data = data.replace(values=(data.observed - (choices.offset or 0)) / choices.scale, sigma=sigma)
+    if data.counts is None:
+        return Model(data, rho, uncalibrated=choices.scale is not None)
+    return Model(data, rho, choices.rank, is_best=choices.maximises_likelihood)
 
 
 def check_uniqueness(model: Model) -> Check:
     data, measurement = model.data, model.data.measurement
-    if isinstance(measurement, Optical):
+    if measurement.is_mode:
         return check_sharpness(model)
     if data.determines_every_state:
         return Check("unique", True, "The settings determine every state.")
@@ -52,35 +48,29 @@ def check_uniqueness(model: Model) -> Check:
     )
 
 
-def _check_convergence(result: "Reconstruction") -> Check:
-    if not result.converged:
-        return Check(
-            "converged",
-            False,
-            f"The fit has not converged, so this may not be the state that {result.method} seeks.",
-        )
-    return Check(
-        "converged",
-        True,
-        "The method does not iterate." if result.iterations is None else "The fit met its stopping rule.",
-    )
+def check_convergence(method: str, converged: bool, iterations: int | None) -> Check:
+    if not converged:
+        message = f"The fit has not converged, so this may not be the state that {method} seeks."
+    else:
+        message = "The method does not iterate." if iterations is None else "The fit met its stopping rule."
+    return Check("converged", converged, message)
 
 
-def all_checks(result: "Reconstruction", model: Model, uniqueness: Check) -> tuple[Check, ...]:
-    with threads_for(len(result.rho)):
-        checks = [_check_convergence(result), check_fit(model, None), uniqueness]
-        if isinstance(model.data.measurement, Optical):
+def all_checks(model: Model, convergence: Check, uniqueness: Check) -> tuple[Check, ...]:
+    with threads_for(len(model.rho)):
+        checks = [convergence, check_fit(model, None), uniqueness]
+        if model.data.measurement.is_mode:
             checks.append(check_cutoff(model))
     return tuple(checks)
 
 
 def with_target(checks: tuple[Check, ...], model: Model, target: Array) -> tuple[Check, ...]:
     """The checks again, now that a target can point to a slip of convention."""
-    if isinstance(model.data.measurement, Optical):
+    if model.data.measurement.is_mode:
         return checks
     with threads_for(len(model.rho)):
         checks = tuple(
-            check_fit(model, target) if "is mirrored" in check.message else check for check in checks
+            check_fit(model, target) if check.code == "fit-mirrored" else check for check in checks
         )
         change = flattering_change(model.rho, model.data.measurement.dims, target)
     return checks if change is None else (*checks, Check("conventions", False, change))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, frozen_array
-from rhoscope.core.errors import InputError
-from rhoscope.measurements import Measurement, Optical, pauli_observables
+from rhoscope.core.errors import OptionError
+from rhoscope.measurements import Measurement, pauli_observables
 
 
 def as_observable(observable: Any, measurement: Measurement) -> Array:
@@ -22,8 +22,8 @@ def as_observable(observable: Any, measurement: Measurement) -> Array:
     )
     dim = measurement.dim
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
-    if not square or not (len(matrix) == dim or (len(matrix) > dim and isinstance(measurement, Optical))):
-        raise InputError(f"the observable must be a {dim} × {dim} matrix, got shape {matrix.shape}")
+    if not square or not (len(matrix) == dim or (len(matrix) > dim and measurement.is_mode)):
+        raise OptionError(f"the observable must be a {dim} × {dim} matrix, got shape {matrix.shape}")
     if np.abs(matrix - dagger(matrix)).max() > 1e-8 * np.abs(matrix).max():
-        raise InputError("the observable is not Hermitian; ask for its Hermitian and anti-Hermitian parts")
+        raise OptionError("the observable is not Hermitian; ask for its Hermitian and anti-Hermitian parts")
     return matrix

@@ -7,9 +7,9 @@ from typing import overload
 
 import numpy as np
 
-from rhoscope.api.results import Reconstruction
+from rhoscope.api.state.results import Reconstruction
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit
 
@@ -34,7 +34,7 @@ class FittedStack:
             gap=None if fit.gap is None else float(fit.gap[index]),
             prior=fit.prior,
             details=fit.details,
-        )
+        )._found_with(fit.choices)
 
 
 class Reconstructions(Sequence[Reconstruction]):
@@ -72,7 +72,7 @@ class Reconstructions(Sequence[Reconstruction]):
         try:
             return np.array(self._gathered("rho"))
         except ValueError:
-            raise InputError(
+            raise UnsuitedError(
                 "these states differ in dimension; read each result's rho, or fix the cutoff"
             ) from None
 

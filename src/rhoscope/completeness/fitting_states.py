@@ -4,12 +4,12 @@ import numpy as np
 
 from rhoscope.completeness.constraints import Constraints, DenseConstraints, RankOneConstraints
 from rhoscope.core.arrays import Array, dagger
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.squares import LeastSquares
-from rhoscope.measurements import Measurement, Pauli
+from rhoscope.measurements import Measurement
 from rhoscope.measurements.kets import RankOne
 from rhoscope.measurements.pauli_rotations import setting_bras
 
@@ -23,22 +23,15 @@ def pauli_basis(setting: str) -> Array:
     return dagger(setting_bras(setting))
 
 
-def measured_kets(measurement: Measurement) -> Array | None:
-    """Kets whose projectors span what the measurement sees, if it has any. Readout error changes no span."""
-    if isinstance(measurement, Pauli):
-        return np.concatenate([pauli_basis(setting).T for setting in measurement.settings])
-    return measurement.vectors if isinstance(measurement, RankOne) else None
-
-
 def check_size(measurement: Measurement) -> None:
     """Refuse a problem that would take many minutes."""
-    if isinstance(measurement, Pauli | RankOne):
+    if measurement.outcomes_are_bits or measurement.spanning_kets() is not None:
         fits, limit = measurement.size <= MAX_OUTCOMES, f"{MAX_OUTCOMES} outcomes"
     else:
         most = _MAX_DENSE_ELEMENTS // measurement.dim**2
         fits, limit = measurement.size <= most, f"{most} operators of this size"
     if measurement.dim > MAX_DIMENSION or not fits:
-        raise InputError(
+        raise UnsuitedError(
             f"the certificate takes up to dimension {MAX_DIMENSION} and {limit}, and this data has "
             f"dimension {measurement.dim} and {measurement.size} outcomes"
         )
@@ -66,9 +59,9 @@ def constraints_from(data: Data, rho: Array | None, *, first_only: bool = False)
     `first_only` keeps only the first setting, whose width is the unit of s_cvx.
     """
     measurement, kept = data.measurement, np.flatnonzero(_informative(data))
-    dim, width = measurement.dim, measurement.shape[-1] if measurement.sums_to_one else 1
+    dim, width = measurement.dim, measurement.outcomes_a_setting
     kept = kept[kept // width == kept[0] // width] if first_only else kept
-    kets = measured_kets(measurement)
+    kets = measurement.spanning_kets()
     if rho is None:
         values = data.observed.ravel()[kept]
     else:

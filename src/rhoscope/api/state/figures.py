@@ -1,34 +1,29 @@
-"""What `reconstruct` returns for one data set."""
+"""An estimated state, and the figures and checks that follow from it."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 
 from rhoscope import states
-from rhoscope.api import assessing
-from rhoscope.api.observables import as_observable
+from rhoscope.api.state import assessing
+from rhoscope.api.state.observables import as_observable
 from rhoscope.core.arrays import Array, overlap
-from rhoscope.core.errors import InputError, require_number
+from rhoscope.core.errors import InputError, StateError, UnsuitedError, require_number
 from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Check, coded, failures
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.estimators.base import Choices
 from rhoscope.estimators.map_checks import map_warnings
 from rhoscope.estimators.targets import predicted
-from rhoscope.interop import exports
-from rhoscope.measurements import Optical
 from rhoscope.states.convert import StateLike, as_optical_state, as_state, is_pure
 from rhoscope.states.metrics import spectrum, spectrum_entropy, unchecked_fidelity
 from rhoscope.states.optical import padded
-from rhoscope.uncertainty.checks import Check
 from rhoscope.uncertainty.intervals import Elements, Interval, Intervals
 from rhoscope.uncertainty.model import Model
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def _checked(confidence: float) -> float:
@@ -36,11 +31,8 @@ def _checked(confidence: float) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction:
-    """An estimated state, with what is known of its fit.
-
-    Each figure is an `Estimate` whose interval is computed when it is first read. An interval always
-    holds the value, comes from the data rather than from the method, and covers statistical noise only.
+class StateEstimate:
+    """The fields and figures of a `Reconstruction`.
 
     Attributes:
         rho: The density matrix, a complex array of shape (d, d).
@@ -63,6 +55,14 @@ class Reconstruction:
     gap: float | None = None
     prior: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    _choices: Choices = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._found_with(Choices.from_labels(self.details, self.method))
+
+    def _found_with(self, choices: Choices) -> Self:
+        object.__setattr__(self, "_choices", choices)
+        return self
 
     @property
     def dims(self) -> tuple[int, ...]:
@@ -72,17 +72,17 @@ class Reconstruction:
     @cached_property
     def eigenvalues(self) -> Array:
         """The spectrum, largest first."""
-        return spectrum(self.rho, self.details.get("rank"))
+        return spectrum(self.rho, self._choices.rank)
 
     @cached_property
     def prediction(self) -> Array:
         """The counts or values that this state predicts, with any fitted scale and offset applied."""
         values = predicted(self.data.as_stack(), self.rho[None])[0]
-        return self.details.get("scale", 1) * values + self.details.get("offset", 0)
+        return (self._choices.scale or 1) * values + (self._choices.offset or 0)
 
     @cached_property
     def _model(self) -> Model:
-        return assessing.model_of(self)
+        return assessing.model_of(self.data, self.rho, self._choices)
 
     @cached_property
     def _uniqueness(self) -> Check:
@@ -91,7 +91,8 @@ class Reconstruction:
 
     @cached_property
     def _checks(self) -> tuple[Check, ...]:
-        return assessing.all_checks(self, self._model, self._uniqueness)
+        convergence = assessing.check_convergence(self.method, self.converged, self.iterations)
+        return assessing.all_checks(self._model, convergence, self._uniqueness)
 
     @cached_property
     def _cautions(self) -> tuple[str, ...]:
@@ -116,7 +117,7 @@ class Reconstruction:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting the estimate, in plain words. It includes every failed check."""
-        return (*self._cautions, *(check.message for check in self._checks if check.passed is False))
+        return (*self._cautions, *failures(self._checks))
 
     def _estimate(
         self,
@@ -143,14 +144,14 @@ class Reconstruction:
 
     def _target(self, target: StateLike) -> Array:
         # A mode's target keeps its own levels: cutting it down to the fit's would flatter the fit.
-        optical = isinstance(self.data.measurement, Optical)
+        optical = self.data.measurement.is_mode
         state = (
             as_optical_state(target, name="target")
             if optical
             else as_state(target, len(self.rho), name="target")
         )
         if state.ndim > 2:
-            raise InputError(f"the target must be one state, got a stack of shape {state.shape}")
+            raise StateError(f"the target must be one state, got a stack of shape {state.shape}")
         return state
 
     def fidelity(self, target: StateLike, *, confidence: float = 0.95) -> Estimate:
@@ -196,13 +197,15 @@ class Reconstruction:
     def concurrence(self, *, confidence: float = 0.95) -> Estimate:
         """The concurrence, for two qubits."""
         if self.dims != (2, 2):
-            raise InputError(f"concurrence needs two qubits, and this state has the dimensions {self.dims}")
+            raise UnsuitedError(
+                f"concurrence needs two qubits, and this state has the dimensions {self.dims}"
+            )
         return self._bootstrapped(states.concurrence, 1, confidence)
 
     def negativity(self, part: int | Sequence[int] = 0, *, confidence: float = 0.95) -> Estimate:
         """The negativity between the subsystems `part` and the rest."""
         if len(self.dims) < 2:
-            raise InputError("negativity needs at least two subsystems")
+            raise UnsuitedError("negativity needs at least two subsystems")
         most = (2 ** min(np.size(part), len(self.dims) - np.size(part)) - 1) / 2
         return self._bootstrapped(lambda rho: states.negativity(rho, part, dims=self.dims), most, confidence)
 
@@ -211,53 +214,9 @@ class Reconstruction:
         with threads_for(len(self.rho)):
             found = self._intervals.elements(self.rho, _checked(confidence))
         if isinstance(found, Interval):
-            raise InputError(" ".join(found.warnings))
+            raise InputError(" ".join(found.warnings), code=coded(found.warnings[0]).code)
         return found
-
-    def plot(self, *, title: str = "") -> "Figure":
-        """A Matplotlib figure of the state, and of the data beside the fit."""
-        from rhoscope.report import plots
-
-        return plots.overview(self, title=title)
-
-    def report(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        target: StateLike | None = None,
-        title: str = "",
-        source: str | os.PathLike[str] | None = None,
-        confidence: float = 0.95,
-        intervals: bool | None = None,
-    ) -> None:
-        """Write the verdict, figures and plots as one HTML file that needs no network.
-
-        Args:
-            source: The file that the data came from, to record its name and SHA-256.
-            intervals: True for all of them, False for none. By default, those that are quick.
-        """
-        from rhoscope.report import html
-
-        html.write_result(self, path, target, title, source, confidence=confidence, intervals=intervals)
-
-    def _repr_html_(self) -> str:
-        from rhoscope.report import html
-
-        return html.card(self)
-
-    def to_qutip(self) -> Any:
-        """The state as a `qutip.Qobj`, with its subsystems in the same order."""
-        return exports.to_qutip(self.rho, self.dims)
-
-    def to_qiskit(self) -> Any:
-        """The state as a Qiskit `DensityMatrix`, whose qubit 0 is our first qubit."""
-        return exports.to_qiskit(self.rho, self.dims)
 
     def __getstate__(self) -> dict[str, Any]:
         """Results travel to and from worker processes without what they have cached."""
         return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
-
-    def __repr__(self) -> str:
-        from rhoscope.api.summary import summarise
-
-        return str(summarise(self, intervals=False))

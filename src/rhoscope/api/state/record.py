@@ -1,0 +1,149 @@
+"""The record of one reconstruction. docs/reconstruct.md specifies its JSON object."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rhoscope.api.state.figures import StateEstimate
+from rhoscope.core.errors import InputError
+from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Finding
+from rhoscope.core.text import decimal
+from rhoscope.report.record import Figure, Matrix, Picture, Record, Section, Wishes, data_facts
+from rhoscope.states.convert import is_pure
+from rhoscope.states.metrics import bloch_coordinates
+
+FIGURES = ("fidelity", "purity", "entropy", "concurrence", "negativity")
+_EIGENVALUES_SHOWN = 8
+_LARGEST_NEGATIVITY_DIMENSION = 1024
+_LARGEST_WITH_ERRORS = 128
+
+
+def _facts(result: StateEstimate) -> list[tuple[str, str]]:
+    method = result.method
+    if result.iterations is not None:
+        verdict = "converged in" if result.converged else "NOT converged after"
+        method += f", {verdict} {result.iterations} iterations"
+    if result.gap is not None:
+        method += f", within {result.gap:.2g} nats of the maximum likelihood"
+    rows = [*data_facts(result.data), ("method", method)]
+    rows += [("trained prior", result.prior)] if result.prior else []
+    rows += [
+        (label, f"{value:.4g}" if isinstance(value, float) else str(value))
+        for label, value in result.details.items()
+        if isinstance(value, str | int | float)
+    ]
+    spectrum = " ".join(decimal(value) for value in result.eigenvalues[:_EIGENVALUES_SHOWN])
+    return [*rows, ("eigenvalues", spectrum + " …" * (len(result.rho) > _EIGENVALUES_SHOWN))]
+
+
+def _figures(result: StateEstimate, wishes: Wishes) -> tuple[dict[str, Figure], list[str]]:
+    """The figures that apply, and the warnings on their intervals."""
+    dims, level, figures = result.dims, {"confidence": wishes.confidence}, {}
+    if wishes.target is not None:
+        figures["fidelity"] = Figure(result.fidelity(wishes.target, **level), f"to {wishes.target_name}")
+    figures["purity"] = Figure(result.purity(**level))
+    figures["entropy"] = Figure(result.entropy(**level), "bits", math.log2(len(result.rho)))
+    if dims == (2, 2):
+        figures["concurrence"] = Figure(result.concurrence(**level))
+    if len(dims) > 1 and len(result.rho) <= _LARGEST_NEGATIVITY_DIMENSION:
+        cut = "first qubit | rest" if len(dims) > 2 else ""
+        figures["negativity"] = Figure(result.negativity(0, **level), cut, (dims[0] - 1) / 2)
+    cautions: list[str] = []
+    skipped, pure = [], wishes.target is not None and is_pure(result._target(wishes.target))
+    for name, figure in figures.items():
+        is_linear = name == "fidelity" and pure
+        if wishes.intervals is None and result._intervals.seconds(name, is_linear) > wishes.patience:
+            skipped.append(name)
+        if wishes.intervals is False or name in skipped:
+            figures[name] = replace(figure, estimate=Estimate(figure.estimate.value, prior=result.prior))
+        else:
+            cautions += figure.estimate.warnings
+    if skipped and not wishes.quiet:
+        message = f"Intervals for {', '.join(skipped)} would take long; --intervals computes them."
+        cautions.append(Finding("intervals-skipped", message, "--intervals"))
+    return figures, cautions
+
+
+def _spheres(result: StateEstimate) -> list[Picture]:
+    pictures = []
+    for qubit in (index for index, size in enumerate(result.dims) if size == 2):
+        vector = bloch_coordinates(result.rho, qubit, result.dims)
+        numbers = zip(("⟨X⟩", "⟨Y⟩", "⟨Z⟩", "length"), (*vector, math.hypot(*vector)), strict=True)
+        shown = [(name, decimal(number, 3).replace("-", "−")) for name, number in numbers]
+        words, label = f"The Bloch sphere of qubit {qubit + 1}", f"Qubit {qubit + 1}" * (len(result.dims) > 1)
+        pictures.append(Picture("sphere", {"vector": vector}, (words,), label, shown))
+    return pictures
+
+
+def _illustrations(result: StateEstimate, matrix: Matrix) -> tuple[list[Section], list[Picture]]:
+    """The sections of the page, and the pictures of the overview."""
+    state, alone = {"rho": result.rho}, len(result.dims) == 1
+    elements = [
+        Picture("hinton", {"matrix": matrix, "part": part}, (f"The {words} part of the density matrix",))
+        for part, words in (("real", "real"), ("imag", "imaginary"))
+    ]
+    elements.append(Picture("eigenvalues", {"values": result.eigenvalues}, ("The eigenvalues",)))
+    caption = "Red is positive and blue is negative." + " The first qubit is the leftmost digit." * (
+        not alone
+    )
+    sections = [Section("matrix", "Density matrix", caption, elements, matrix)]
+    if matrix.of_mode:
+        wigner = Picture("phase space", state | {"quantity": "wigner"}, ("The Wigner function",))
+        husimi = Picture("phase space", state | {"quantity": "husimi"}, ("The Husimi function",))
+        photons = Picture("photon numbers", state, ("The photon numbers",))
+        caption = "The reconstructed state, not the raw data. Red is positive and blue is negative."
+        mode = Section(
+            "mode", "Wigner function", f"{caption} The vacuum would peak at 2/π.", (wigner, photons)
+        )
+        return [mode, *sections], [wigner, husimi, photons]
+    if spheres := _spheres(result):
+        caption = "A pure state lies on the surface and a fully mixed one at the centre."
+        if not alone:
+            caption += (
+                " A qubit that is entangled with the others looks mixed, even if the whole state is pure."
+            )
+        sections.append(Section("bloch", "Bloch sphere" if alone else "Each qubit alone", caption, spheres))
+    return sections, [*elements[:2], *spheres] if result.dims == (2,) else elements
+
+
+def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
+    figures, cautions = _figures(result, wishes)
+    errors, remarks = None, []
+    if any(figure.estimate.confidence for figure in figures.values()):
+        leaning = "; they are stretched to hold values that rest on the trained prior" if result.prior else ""
+        remarks.append(
+            ("intervals", f"{100 * wishes.confidence:g}% confidence, for statistical noise only{leaning}")
+        )
+    if "fidelity" in figures and (method := figures["fidelity"].estimate.method):
+        remarks.append(("", f"the fidelity's is from {method}"))
+    # The elements' errors cost little once the purity has its interval.
+    if wishes.errors and figures["purity"].estimate.confidence and len(result.rho) <= _LARGEST_WITH_ERRORS:
+        with suppress(InputError):
+            errors = result.elements(confidence=wishes.confidence).error
+    matrix = Matrix(result.rho, result.dims, result.data.measurement.is_mode, errors)
+    sections, overview = _illustrations(result, matrix)
+    arguments = {"data": result.data, "predicted": result.prediction}
+    fit = Picture("fit", arguments, ("The data", "What the state predicts", "The residuals"))
+    caption = (
+        "The residual is the data minus what the state predicts. A good fit leaves noise without a pattern."
+    )
+    names = ("method", "converged", "rho", "dims", "eigenvalues", "iterations", "prior")
+    values = {name: getattr(result, name) for name in names} | {
+        "gap": result.gap if result.gap is not None and math.isfinite(result.gap) else None,
+        "details": {label: value for label, value in result.details.items() if np.isscalar(value)},
+        "notes": result.data.notes,
+    }
+    return Record(
+        _facts(result),
+        values,
+        tuple(dict.fromkeys((*result._cautions, *cautions))),
+        {name: figures.get(name) for name in FIGURES},
+        remarks,
+        result.checks(wishes.target),
+        [*sections, Section("residuals", "Data and residuals", caption, [fit])],
+        [*overview, fit],
+        result.data,
+    )
