@@ -59,13 +59,8 @@ class Outcome:
 def _fingerprint(request: Request, file: Path, data: Data, targets: Sequence[Array | None]) -> str:
     """It changes whenever the result could: with the data, the target, an option or the version."""
     model = request.fit_options["model"]
-    options = (
-        __version__,
-        request.fit_options,
-        request.wishes.confidence,
-        request.wishes.intervals,
-        model and file_stamp(Path(model)),
-    )
+    wishes, stamp = request.wishes, model and file_stamp(Path(model))
+    options = __version__, request.fit_options, wishes.confidence, wishes.intervals, stamp
     digest = hashlib.sha256(repr((options, data.stacking_key)).encode())
     for array in (data.observed, data.sigma, data.background, *targets):
         digest.update(b"" if array is None else array.tobytes())

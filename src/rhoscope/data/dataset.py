@@ -197,23 +197,15 @@ class Data:
     @property
     def stacking_key(self) -> tuple[object, ...]:
         """Data sets that share this can be put in one stack."""
-        return (
-            self.measurement.fingerprint,
-            self.notes,
-            self.is_exact,
-            *(vars(self)[name] is None for name in _ARRAYS),
-        )
+        absent = (vars(self)[name] is None for name in _ARRAYS)
+        return self.measurement.fingerprint, self.notes, self.is_exact, *absent
 
     def stacked_with(self, others: Sequence[Self]) -> Self:
         """One stack of this data and then the others, which must share its `stacking_key`."""
         parts, whole = [vars(part.as_stack()) for part in (self, *others)], copy.copy(self)
-        vars(whole).update(
-            {
-                name: np.concatenate([part[name] for part in parts])
-                for name in _ARRAYS
-                if parts[0][name] is not None
-            }
-        )
+        for name in _ARRAYS:
+            if parts[0][name] is not None:
+                vars(whole)[name] = np.concatenate([part[name] for part in parts])
         return whole
 
     def as_stack(self) -> Self:

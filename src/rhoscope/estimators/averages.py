@@ -98,11 +98,9 @@ class Averages:
         return Reweighted(self._measurement(cutoff), self._factors, self._constant)
 
     def linear_map(self, cutoff: int) -> Measurement:
-        return (
-            self._weighted(cutoff)
-            if self._whitened is None
-            else DenseMap(self._whitened[:, :cutoff, :cutoff])
-        )
+        if self._whitened is None:
+            return self._weighted(cutoff)
+        return DenseMap(self._whitened[:, :cutoff, :cutoff])
 
     def _rough_inverse(self, cutoff: int) -> Array:
         linear_map, fixed = self.linear_map(cutoff), not self.uncalibrated
@@ -168,16 +166,12 @@ class Averages:
     def calibration(self, candidate: Candidate) -> tuple[float, float, float]:
         """The scale, the offset, and the noise level that the residuals show, all in the data's units."""
         matrix = self.unit * candidate.matrix
-        residuals = (self._raw - self._measurement(candidate.cutoff).forward(matrix).ravel())[
-            self._factors > 0
-        ]
-        offset = np.average(residuals, weights=self._factors[self._factors > 0] ** 2) * self.uncalibrated
+        present = self._factors > 0
+        residuals = (self._raw - self._measurement(candidate.cutoff).forward(matrix).ravel())[present]
+        offset = np.average(residuals, weights=self._factors[present] ** 2) * self.uncalibrated
         freedom = max(self.points - self.parameters(candidate.cutoff, candidate.rank), 1)
-        return (
-            float(trace(matrix)),
-            float(offset),
-            float(np.linalg.norm(residuals - offset) / np.sqrt(freedom)),
-        )
+        noise = np.linalg.norm(residuals - offset) / np.sqrt(freedom)
+        return float(trace(matrix)), float(offset), float(noise)
 
     def sharpened(self, convex: Candidate) -> Candidate:
         """The convex fit, redone in whitened coordinates if the data is precise enough to need them.

@@ -16,14 +16,9 @@ from rhoscope.states.projection import nearest_state
 def linear_inversion(data: Data, *, iterations: int | None = None) -> Array:
     """For a stack, the unit-trace Hermitian matrices that fit best. They may have negative eigenvalues."""
     problem = targets(data)
-    matrices = invert(
-        data.measurement,
-        problem.values,
-        problem.weights,
-        unit_trace=problem.unit_trace,
-        iterations=iterations,
-    )
-    if problem.unit_trace:
+    values, weights, fixed = problem.values, problem.weights, problem.unit_trace
+    matrices = invert(data.measurement, values, weights, unit_trace=fixed, iterations=iterations)
+    if fixed:
         return matrices
     # The trace is the intensity. Very poor data can make it negative; the norm then sets the scale.
     intensity, norm = trace(matrices), np.linalg.norm(matrices, axis=(1, 2))

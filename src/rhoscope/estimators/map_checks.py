@@ -20,11 +20,9 @@ def _share_off_the_map(measurement: PhaseSpace, rho: Array) -> float:
     """How much of the state's map, in magnitude, lies outside the rectangle that was measured."""
     wide = grid(math.sqrt(len(rho)) + 2.5 * math.sqrt(1 + measurement.thermal_photons), 121)
     weights = np.abs(measurement.at(wide).forward(rho))
-    inside = np.ones(wide.shape, dtype=bool)
+    inside, measured = np.ones(wide.shape, dtype=bool), measurement.alphas
     for part in (np.real, np.imag):
-        inside &= (part(measurement.alphas).min() <= part(wide)) & (
-            part(wide) <= part(measurement.alphas).max()
-        )
+        inside &= (part(measured).min() <= part(wide)) & (part(wide) <= part(measured).max())
     return float(weights[~inside].sum() / weights.sum())
 
 
@@ -46,10 +44,8 @@ def _purity_on_qutips_scale(
     rescaled = Averages(Data(shrunk, values=2 * data.observed, sigma=sigma).as_stack())
     with threads_for(levels):
         rival = rescaled.fit_convex(min(shrunk.dim, max(levels, _TRIAL_CUTOFF)))
-    ours, theirs = (
-        misfit / (as_read.values @ as_read.values),
-        rival.misfit / (rescaled.values @ rescaled.values),
-    )
+    ours = misfit / (as_read.values @ as_read.values)
+    theirs = rival.misfit / (rescaled.values @ rescaled.values)
     if theirs > 0.5:
         return None
     purity = float(overlap(rival.matrix, rival.matrix))

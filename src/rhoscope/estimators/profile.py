@@ -51,17 +51,13 @@ def observable_range(
     both = np.tile(np.arange(count), 2)
     objective, sigma, slack = copy.copy(objective), best[both], slack[both]
     objective.keep(both)
-    signed = (
-        np.repeat([-1, 1], count)[:, None, None]
-        * np.broadcast_to(observable, (count, *observable.shape[-2:]))[both]
-    )
+    each = np.broadcast_to(observable, (count, *observable.shape[-2:]))
+    signed = np.concatenate([-each, each])
     spectra = np.linalg.eigvalsh(signed)
     limit, spread = spectra[:, -1].copy(), np.ptp(spectra, axis=1) + 1e-300
     # In the objective's frame the value is a ratio of two linear functions.
-    above, below = (
-        objective.observable_in_frame(signed),
-        objective.observable_in_frame(np.eye(signed.shape[-1]) + 0j),
-    )
+    above = objective.observable_in_frame(signed)
+    below = objective.observable_in_frame(np.eye(signed.shape[-1]) + 0j)
     lowest_cost, start = objective.evaluate(sigma)[0], overlap(above, sigma) / overlap(below, sigma)
     value, strength, active = start.copy(), np.sqrt(slack) / spread, np.arange(2 * count)
     for _ in range(_ROUNDS):
@@ -73,10 +69,8 @@ def observable_range(
         room = lowest_cost[active] + slack[active] - found.cost + found.gap
         limit[active] = np.minimum(limit[active], value[active] + room / strength[active])
         used = (objective.evaluate(found.sigma)[0] - lowest_cost[active]) / slack[active]
-        sigma[active], value[active] = (
-            found.sigma,
-            overlap(above[active], found.sigma) / overlap(below, found.sigma),
-        )
+        sigma[active] = found.sigma
+        value[active] = overlap(above[active], found.sigma) / overlap(below, found.sigma)
         width = _PRECISION * (limit - start)[active] + 1e-6 * spread[active]
         pending = (np.abs(used - 1) > 0.2) & ((used > 1) | ((limit - value)[active] > width))
         strength[active] *= np.clip(np.maximum(used, 1e-9) ** -0.5, 0.1, 8)

@@ -63,11 +63,8 @@ class Solution:
 def run(search: Search, max_iterations: int, description: str) -> Solution:
     """Step until each data set's gap is within its tolerance, setting finished ones aside."""
     objective, count = search.objective, len(search.cost)
-    sigma, cost, gap = (
-        np.empty((count, objective.dim, objective.dim), dtype=complex),
-        np.empty(count),
-        np.empty(count),
-    )
+    sigma = np.empty((count, objective.dim, objective.dim), dtype=complex)
+    cost, gap = np.empty((2, count))
     converged, iterations = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
     active, iteration, first_excess = np.arange(count), 0, None
     with Progress(description, 1) as progress:
@@ -81,11 +78,8 @@ def run(search: Search, max_iterations: int, description: str) -> Solution:
             done = (excess <= 1) | (iteration >= max_iterations)
             if done.any():
                 places = active[done]
-                sigma[places], cost[places], gap[places] = (
-                    search.current()[done],
-                    search.cost[done],
-                    gaps[done],
-                )
+                sigma[places] = search.current()[done]
+                cost[places], gap[places] = search.cost[done], gaps[done]
                 converged[places], iterations[places] = excess[done] <= 1, iteration
                 if done.all():
                     break

@@ -40,12 +40,9 @@ class WorkingRankSearch(FactorSearch):
         elif live >= rank - 1 and rank < dim and self._steps >= 20:
             # New columns point where the likelihood rises fastest, outside those that there are.
             outside = np.linalg.qr(factor, mode="complete")[0][:, rank:]
-            steepest = np.linalg.eigh(dagger(outside) @ np.asarray(self.gradient)[0] @ outside)[1][
-                :, : rank // 3 + 1
-            ]
-            self.restart(
-                np.hstack([factor, outside @ steepest * np.sqrt(0.1 * _DEAD * values.sum() / dim)])[None]
-            )
+            directions = np.linalg.eigh(dagger(outside) @ np.asarray(self.gradient)[0] @ outside)[1]
+            added = outside @ directions[:, : rank // 3 + 1] * np.sqrt(0.1 * _DEAD * values.sum() / dim)
+            self.restart(np.hstack([factor, added])[None])
 
     def gap(self, *, final: bool) -> Array:
         sigma, gradient = self.current(), np.asarray(self.gradient)

@@ -15,20 +15,13 @@ import numpy as np
 from numba.extending import intrinsic
 
 from rhoscope.core.arrays import Array
+from rhoscope.core.compiling import compiled
 
 _LANE_QUBITS, _STRIPS = 3, 2
 _THREADED_QUBITS = 9
 _SMALLEST_PROBABILITY = 1e-100
 _BITS_OF_ROOT_HALF = int(np.array(np.sqrt(0.5)).view(np.int64))
 _LOG_TWO = float(np.log(2))
-
-
-def _compiled(function: Any) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # There is nowhere to keep the machine code.
-        return numba.njit(**options)(function)
 
 
 def _bit_cast(_: Any, number: Any) -> Any:
@@ -59,7 +52,7 @@ def _logarithm_and_reciprocal(value: float) -> tuple[float, float]:
     return exponent * _LOG_TWO + s * series, shared * (mantissa + 1)
 
 
-@_compiled
+@compiled
 def _leaf(values: Array, slopes: Array, counts: Array, to_bits: Array) -> float:
     """The last qubit of the walk: four expectations a lane give six probabilities, and four slopes."""
     lanes, total = counts.shape[1], 0.0
@@ -83,14 +76,14 @@ def _leaf(values: Array, slopes: Array, counts: Array, to_bits: Array) -> float:
     return total
 
 
-@_compiled
+@compiled
 def _descend(parent: Array, child: Array, axis: int, of_identity: float, of_pauli: float) -> None:
     pauli = parent[(axis + 1) * len(child) :]
     for index in range(len(child)):
         child[index] = of_identity * parent[index] + of_pauli * pauli[index]
 
 
-@_compiled
+@compiled
 def _ascend(parent: Array, child: Array, outcome: int, of_identity: float, of_pauli: float) -> None:
     """The adjoint of `_descend`. The first outcome to reach a part of the parent overwrites it."""
     pauli = parent[(outcome // 2 + 1) * len(child) :]
@@ -100,7 +93,7 @@ def _ascend(parent: Array, child: Array, outcome: int, of_identity: float, of_pa
         pauli[index] = of_pauli * child[index] + (pauli[index] if outcome % 2 else 0.0)
 
 
-@_compiled
+@compiled
 def _walk(values: Array, slopes: Array, starts: Array, counts: Array, to_bits: Array) -> float:
     """Σ n log p over one strip of lanes. Level l of `values` and `slopes` begins at starts[l]."""
     last = len(to_bits) - 1

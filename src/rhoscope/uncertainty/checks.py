@@ -45,11 +45,8 @@ def check_fit(model: Model, target: Array | None) -> Check:
     can_refit = model.is_best or 100 * model.seconds_per_evaluation < _AFFORDABLE
     remark = ""
     if test.is_poor and not can_refit:
-        return Check(
-            "fit",
-            None,
-            "This estimate misses the data by more than its noise; mle would show if any state does.",
-        )
+        message = "This estimate misses the data by more than its noise; mle would show if any state does."
+        return Check("fit", None, message)
     if test.is_poor and not model.is_best:
         own, test = test, goodness(model, model.best) or test
         if own.statistic > test.statistic + 2 * len(model.rho) ** 2 + 30:
@@ -114,8 +111,5 @@ def check_sharpness(model: Model) -> Check:
         return Check("unique", None, "Run certify to learn whether other states fit as well.")
     if infidelity < _VAGUE:
         return Check("unique", True, "No very different state of this rank and cutoff lies near the fit.")
-    return Check(
-        "unique",
-        False,
-        "Very different states fit about equally well. Measure more points, or with less noise.",
-    )
+    message = "Very different states fit about equally well. Measure more points, or with less noise."
+    return Check("unique", False, message)

@@ -38,12 +38,8 @@ class _Mirrored(Measurement):
 
     def __init__(self, inner: Measurement, qubit: int) -> None:
         self._inner, self._qubit = inner, qubit
-        self.dim, self.shape, self.positive, self.sums_to_one = (
-            inner.dim,
-            inner.shape,
-            inner.positive,
-            inner.sums_to_one,
-        )
+        self.dim, self.shape = inner.dim, inner.shape
+        self.positive, self.sums_to_one = inner.positive, inner.sums_to_one
 
     def forward(self, rho: Array) -> Array:
         return self._inner.forward(_transposed(rho, self._qubit))
@@ -59,10 +55,8 @@ def _relabellings(data: Data, poor: Goodness) -> Iterator[tuple[str, Array]]:
     if measurement.outcomes_are_bits:
         qubits = len(measurement.dims)
         if qubits > 1:
-            yield (
-                "the outcome bits run in the opposite order to the settings' letters",
-                counts[:, reversed_order(qubits)],
-            )
+            order = reversed_order(qubits)
+            yield "the outcome bits run in the opposite order to the settings' letters", counts[:, order]
         for row in np.argsort(-poor.excess)[:2]:
             for qubit in range(qubits):
                 changed = counts.copy()
@@ -80,12 +74,8 @@ def _mirror_in_words(qubit: int, rho: Array, target: Array | None) -> Finding:
     qubits = len(rho).bit_length() - 1
     either = " (or, equally, the other qubit)" * (qubits == 2)
     if target is not None:
-        turns = np.array(
-            [
-                kron_all([turn if index == qubit else _I for index in range(qubits)])
-                for turn in _MIRRORS.values()
-            ]
-        )
+        before, after = np.eye(2**qubit), np.eye(2 ** (qubits - qubit - 1))
+        turns = np.array([kron_all([before, turn, after]) for turn in _MIRRORS.values()])
         fidelities = unchecked_fidelity(turns @ rho @ dagger(turns), target)
         if fidelities.max() > 0.7:
             words = list(_MIRRORS)[fidelities.argmax()]
@@ -113,11 +103,8 @@ def mending_change(model: Model, poor: Goodness, target: Array | None) -> Findin
                 score(words, mirrored, rho)
                 # On two qubits the two mirrors tie, so the one that the target singles out stays.
                 del scored[: -1 if len(dims) == 2 else 0]
-    if (
-        data.counts is not None
-        and data.background is None
-        and (candidates := list(_relabellings(data, poor)))
-    ):
+    is_counted = data.counts is not None and data.background is None
+    if is_counted and (candidates := list(_relabellings(data, poor))):
         stack = data.replace(counts=np.array([counts for _, counts in candidates]))
         for (change, _), changed, rho in zip(candidates, stack, model.refit(stack).rho, strict=True):
             score(Finding("fit-labels", change), changed, rho)

@@ -68,11 +68,8 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
     elif data.sigma is not None and not data.is_exact:
         present = ~np.isnan(data.observed)
         errors = np.maximum(data.sigma, data.sigma[data.sigma > 0].min())
-        losses, means, variances = (
-            np.where(present, (data.observed - expected) / errors, 0) ** 2,
-            present * 1.0,
-            present * 2.0,
-        )
+        losses = np.where(present, (data.observed - expected) / errors, 0) ** 2
+        means, variances = present * 1.0, present * 2.0
     else:
         return None
     width = measurement.outcomes_a_setting

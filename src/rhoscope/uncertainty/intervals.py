@@ -188,13 +188,9 @@ class Intervals:
             estimate = linear_estimate(model.data, _element_observables(self.dim))
             return estimate.error, *estimate.interval(confidence)
         if self._inverts_well:
-            error = bootstrap.replicas(model, model.best, 100, (self._seed,), as_reals).results.std(
-                axis=0, ddof=1
-            )
-            centre, margin = (
-                as_reals(linear_inversion(model.data.as_stack()))[0],
-                normal_quantile(confidence) * error,
-            )
+            results = bootstrap.replicas(model, model.best, 100, (self._seed,), as_reals).results
+            error, centre = results.std(axis=0, ddof=1), as_reals(linear_inversion(model.data.as_stack()))[0]
+            margin = normal_quantile(confidence) * error
             return error, centre - margin, centre + margin
         errors = np.concatenate([as_reals(run.results - run.world) for run in self._replicas(confidence)])
         return errors.std(axis=0, ddof=1), *bootstrap.basic_interval(as_reals(model.best), errors, confidence)

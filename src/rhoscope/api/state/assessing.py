@@ -30,11 +30,8 @@ def check_uniqueness(model: Model) -> Check:
     if data.determines_every_state:
         return Check("unique", True, "The settings determine every state.")
     if model.rank is not None:
-        return Check(
-            "unique",
-            None,
-            f"The settings are too few for a general state; this one assumes rank {model.rank}.",
-        )
+        message = f"The settings are too few for a general state; this one assumes rank {model.rank}."
+        return Check("unique", None, message)
     small = measurement.dim <= _CERTIFIED_DIMENSION and measurement.size <= _CERTIFIED_OUTCOMES
     verdict = assess(data).verdict if small else "undecided"
     if verdict == "complete":

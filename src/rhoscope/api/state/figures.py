@@ -108,11 +108,9 @@ class StateEstimate:
 
         With a target, they also look for a convention that would raise the fidelity greatly.
         """
-        return (
-            self._checks
-            if target is None
-            else assessing.with_target(self._checks, self._model, self._target(target))
-        )
+        if target is None:
+            return self._checks
+        return assessing.with_target(self._checks, self._model, self._target(target))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -144,12 +142,10 @@ class StateEstimate:
 
     def _target(self, target: StateLike) -> Array:
         # A mode's target keeps its own levels: cutting it down to the fit's would flatter the fit.
-        optical = self.data.measurement.is_mode
-        state = (
-            as_optical_state(target, name="target")
-            if optical
-            else as_state(target, len(self.rho), name="target")
-        )
+        if self.data.measurement.is_mode:
+            state = as_optical_state(target, name="target")
+        else:
+            state = as_state(target, len(self.rho), name="target")
         if state.ndim > 2:
             raise StateError(f"the target must be one state, got a stack of shape {state.shape}")
         return state

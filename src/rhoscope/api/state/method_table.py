@@ -17,18 +17,7 @@ from rhoscope.neural.cnn import CNN
 from rhoscope.neural.nne import NNE
 from rhoscope.neural.spectrum import Neural
 
-_METHODS: list[type[Method]] = [
-    Linear,
-    MLE,
-    IMLE,
-    APG,
-    LeastSquares,
-    Neural,
-    NNE,
-    CNN,
-    Generator,
-    CGAN,
-]
+_METHODS: list[type[Method]] = [Linear, MLE, IMLE, APG, LeastSquares, Neural, NNE, CNN, Generator, CGAN]
 METHODS = {method.name: method for method in _METHODS}
 METHOD_NAMES = ("auto", *METHODS)
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rhoscope.api.inputs import require_data
 from rhoscope.api.state.method_table import resolve_method
 from rhoscope.api.state.stacks import FittedStack, Reconstructions
@@ -51,13 +53,11 @@ def reconstruct(
         tasks += [(stack, chosen)] if whole else [(one.as_stack(), chosen) for one in stack]
         places += positions
     with workers(jobs, cluster=cluster):
-        fitted = (
-            [_fitted(tasks[0])] if len(tasks) == 1 else list(parallel_map(_fitted, tasks, "reconstructing"))
+        fitted = list(
+            map(_fitted, tasks) if len(tasks) == 1 else parallel_map(_fitted, tasks, "reconstructing")
         )
     entries = [(part, index) for part in fitted for index in range(len(part.fit.rho))]
-    results = Reconstructions(
-        [entries[index] for index in sorted(range(len(places)), key=places.__getitem__)]
-    )
+    results = Reconstructions([entries[index] for index in np.argsort(places, kind="stable")])
     return results if is_list or items[0].is_stack else results[0]
 
 
@@ -67,11 +67,8 @@ def _stacks(items: list[Data]) -> Iterator[tuple[Data, list[int]]]:
     for position, item in enumerate(items):
         groups[item.stacking_key if len(items) > 1 else ()].append(position)
     for first, *others in groups.values():
-        stack = (
-            items[first].stacked_with([items[other] for other in others])
-            if others
-            else items[first].as_stack()
-        )
+        rest = [items[other] for other in others]
+        stack = items[first].stacked_with(rest) if rest else items[first].as_stack()
         yield stack, [position for position in (first, *others) for _ in range(len(items[position]))]
 
 
