@@ -16,10 +16,11 @@ from rhoscope import measurements as m
 from rhoscope import states
 from rhoscope.data.simulation import sample_quadratures
 from rhoscope.neural import runtime
-from rhoscope.neural.classifier import ClassifierRecipe, verdict
+from rhoscope.neural.classifier import verdict
 from rhoscope.neural.classifier.classes import LABELS, draw_parameters, member_state, rotated, truncated
 from rhoscope.neural.classifier.members import catalogue
 from rhoscope.neural.classifier.outliers import OUTLIERS
+from rhoscope.neural.classifier.task import ClassifierTask
 from rhoscope.neural.store import find_model
 from rhoscope.states import channels
 from rhoscope.states.optical import padded
@@ -48,7 +49,7 @@ def classify(data):
 def chances(maps):
     """The probabilities of `rs.classify` before its check for unfamiliar states, for many maps at once."""
     network = runtime.load_network(
-        ClassifierRecipe, find_model("classifier", OPTIONS.model, lambda _: None, "")
+        ClassifierTask, find_model("classifier", OPTIONS.model, lambda _: None, "")
     )
     return verdict.probabilities(network, verdict.raw_logits(network, maps))
 

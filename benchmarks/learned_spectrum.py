@@ -10,9 +10,9 @@ from common import format_seconds, print_table, timed
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.measurements.pauli_algebra import pauli_sum
+from rhoscope.neural.neural.network import corrected_states
+from rhoscope.neural.neural.task import SpectrumTask
 from rhoscope.neural.runtime import load_network
-from rhoscope.neural.spectrum import SpectrumRecipe
-from rhoscope.neural.spectrum.network import corrected_states
 from rhoscope.neural.store import find_model
 from rhoscope.states.priors import FAMILIES, log_uniform
 
@@ -122,9 +122,7 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=2018)
     parser.add_argument("--model")
     arguments = parser.parse_args()
-    chosen = load_network(
-        SpectrumRecipe, find_model("neural", arguments.model, lambda card: None, "train one")
-    )
+    chosen = load_network(SpectrumTask, find_model("neural", arguments.model, lambda card: None, "train one"))
     if arguments.only in (None, "simulated"):
         simulated(chosen, arguments.qubits, arguments.seed)
     if arguments.only in (None, "jakarta") and "RHOSCOPE_LAB_DATA" in os.environ:

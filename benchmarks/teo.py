@@ -14,9 +14,9 @@ import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.completeness.fitting_states import constraints_from
 from rhoscope.completeness.width import Width, probe
-from rhoscope.neural.benchmarking import FidNetRecipe, ICCNetRecipe
-from rhoscope.neural.benchmarking.experiments import adaptive_run, assessed_prefixes, label_of
-from rhoscope.neural.benchmarking.targets import wrong_target
+from rhoscope.neural.iccnet_fidnet import FidNetRecipe, ICCNetRecipe
+from rhoscope.neural.iccnet_fidnet.experiments import adaptive_run, assessed_prefixes, label_of
+from rhoscope.neural.iccnet_fidnet.targets import wrong_target
 from rhoscope.neural.store import SUFFIX, cache_folder
 
 RANKS, SIZES = (1, 2, 3), np.arange(1, 11)

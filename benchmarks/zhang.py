@@ -27,8 +27,8 @@ from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.paper_states import paper_probabilities
 from rhoscope.fidelity.priors import draw_states
 from rhoscope.neural.fidelity import FidelityRecipe
-from rhoscope.neural.fidelity.posterior import posterior_for
 from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, model_for
+from rhoscope.neural.fidelity.task import posterior_for
 
 FOLDER = output_path("zhang")
 SHOTS = 10_000

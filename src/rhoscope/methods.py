@@ -5,9 +5,9 @@ from rhoscope.estimators.imle import IMLE
 from rhoscope.estimators.linear import Linear
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.squares import LeastSquares
-from rhoscope.neural.cgan import CGAN, Generator
-from rhoscope.neural.cnn import CNN
-from rhoscope.neural.nne import NNE
-from rhoscope.neural.spectrum import Neural
+from rhoscope.neural.cgan.methods import CGAN, Generator
+from rhoscope.neural.cnn.method import CNN
+from rhoscope.neural.neural.method import Neural
+from rhoscope.neural.nne.method import NNE
 
 __all__ = ["APG", "CGAN", "CNN", "IMLE", "MLE", "NNE", "Generator", "LeastSquares", "Linear", "Neural"]

@@ -3,7 +3,8 @@ import pytest
 
 import rhoscope as rs
 from rhoscope.measurements import pauli
-from rhoscope.neural.cnn import CNNRecipe, padded
+from rhoscope.neural.cnn import CNNRecipe
+from rhoscope.neural.cnn.method import padded
 from rhoscope.neural.frequencies import exact_frequencies
 from rhoscope.neural.store import SHIPPED, read_card
 

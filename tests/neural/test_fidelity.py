@@ -9,7 +9,7 @@ from rhoscope import measurements as m
 from rhoscope.data.pauli_table import pauli_table
 from rhoscope.neural import runtime
 from rhoscope.neural.fidelity import FidelityRecipe, prediction
-from rhoscope.neural.fidelity.features import features_for
+from rhoscope.neural.fidelity.task import FidelityTask
 from rhoscope.states import channels, projector
 
 KET = rs.states.haar(4, seed=8)
@@ -102,5 +102,7 @@ def test_the_papers_network_learns(tmp_path, inputs, classes):
 
 
 def test_the_polynomial_subset_has_the_papers_size():
-    features = features_for(FidelityRecipe(target="ghz", settings="XXXXXX,ZZZZZZ", inputs="expectations"))
+    features = FidelityTask(
+        FidelityRecipe(target="ghz", settings="XXXXXX,ZZZZZZ", inputs="expectations")
+    ).features
     assert features.size - features.summaries == 2 * ((6**4 - 2 * 6**3 + 11 * 6**2 + 14 * 6) // 24 + 1)

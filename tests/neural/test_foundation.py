@@ -52,28 +52,27 @@ class LineTask(Task):
 class LineRecipe(Recipe):
     kind: ClassVar[str] = "line"
 
-    def task(self):
-        return LineTask(self)
-
 
 def test_a_resumed_training_equals_an_unbroken_one(tmp_path, monkeypatch):
     monkeypatch.setattr("rhoscope.neural.training._SECONDS_BETWEEN_CHECKPOINTS", 0)
     recipe, before = LineRecipe(epochs=12, learning_rate=0.05), torch.get_rng_state()
-    whole = train(recipe, output=tmp_path / "whole.safetensors")
+    whole = train(LineTask(recipe), output=tmp_path / "whole.safetensors")
     assert whole.figures["slope"] == pytest.approx(3, abs=0.3)
     assert torch.equal(before, torch.get_rng_state())
     monkeypatch.setattr(LineTask, "interrupt_after", 5)
     with pytest.raises(KeyboardInterrupt):
-        train(recipe, output=tmp_path / "resumed.safetensors")
+        train(LineTask(recipe), output=tmp_path / "resumed.safetensors")
     monkeypatch.setattr(LineTask, "interrupt_after", 7)
-    resumed = train(recipe, output=tmp_path / "resumed.safetensors")
+    resumed = train(LineTask(recipe), output=tmp_path / "resumed.safetensors")
     np.testing.assert_equal(store.read_model(resumed.path)[1], store.read_model(whole.path)[1])
     assert not list((store.cache_folder() / "unfinished").glob("line*"))
 
 
 def test_training_stops_early_and_keeps_the_best_weights(tmp_path, monkeypatch):
     monkeypatch.setattr(LineTask, "validation_slope", 1.5)
-    card = train(LineRecipe(epochs=200, patience=5, learning_rate=0.02), output=tmp_path / "line.safetensors")
+    card = train(
+        LineTask(LineRecipe(epochs=200, patience=5, learning_rate=0.02)), output=tmp_path / "line.safetensors"
+    )
     assert card.training["epochs"] == card.training["best_epoch"] + 5 < 200
     assert card.figures["slope"] == pytest.approx(1.5, abs=0.3)
 

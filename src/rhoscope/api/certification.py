@@ -118,7 +118,7 @@ def certify(
     """
     data = require_one_data_set(data, "certify")
     if require_choice("method", method, ("exact", "iccnet")) == "iccnet":
-        from rhoscope.neural.benchmarking.prediction import predict_for
+        from rhoscope.neural.iccnet_fidnet.prediction import predict_for
 
         label, _, prior, warnings = predict_for(data, None, model, device)
         s_cvx = 10 ** (-10 * label)

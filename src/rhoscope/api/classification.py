@@ -218,8 +218,9 @@ def classify(data: Data, *, model: str | os.PathLike[str] | None = None, device:
         )
     require_torch("classify")
     card = find_model(ClassifierRecipe.kind, model, lambda card: None, "run: rhoscope train classifier")
+    from rhoscope.neural.classifier.task import ClassifierTask
     from rhoscope.neural.runtime import load_network
 
-    network = load_network(ClassifierRecipe, card, device)
+    network = load_network(ClassifierTask, card, device)
     results = [_classified(data[index], network, card.name) for index in range(len(data))]
     return results if data.is_stack else results[0]

@@ -36,7 +36,7 @@ _MOST_PLANNED_QUBITS = 10
 def _by_fidnet(
     data: Data, target: StateLike, confidence: float, model: str | os.PathLike[str] | None, device: str
 ) -> Estimate:
-    from rhoscope.neural.benchmarking.prediction import predict_for
+    from rhoscope.neural.iccnet_fidnet.prediction import predict_for
 
     rho = as_density_matrix(target, data.measurement.dim, name="target")
     if rho.ndim > 2:

@@ -8,14 +8,14 @@ from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.core.parallel import workers
 from rhoscope.data import Data
 from rhoscope.io import load
-from rhoscope.neural.benchmarking import FidNetRecipe, ICCNetRecipe
 from rhoscope.neural.cgan import GeneratorRecipe
 from rhoscope.neural.classifier import ClassifierRecipe
 from rhoscope.neural.cnn import CNNRecipe
 from rhoscope.neural.fidelity import FidelityRecipe
+from rhoscope.neural.iccnet_fidnet import FidNetRecipe, ICCNetRecipe
+from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.nne import NNERecipe
 from rhoscope.neural.recipe import Recipe, require_torch
-from rhoscope.neural.spectrum import SpectrumRecipe
 from rhoscope.neural.store import ModelCard
 
 _RECIPES: list[type[Recipe]] = [
@@ -58,7 +58,7 @@ def train(
     if path is not None and (path.suffix != ".safetensors" or not path.parent.is_dir() or path.is_dir()):
         raise OptionError(f"{path}: the output must be a .safetensors file in a folder that exists")
     require_torch("training")
-    from rhoscope.neural import training
+    from rhoscope.neural import tasks, training
 
     with workers(jobs, cluster=cluster):
-        return training.train(recipe, device=device, output=path)
+        return training.train(tasks.TASKS[kind](recipe), device=device, output=path)

@@ -9,6 +9,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.data.pauli_table import pooled
 from rhoscope.measurements import pauli_algebra as algebra
@@ -44,7 +45,7 @@ def _table_places(qubits: int) -> Array:
     return table.transpose(algebra.interleaved_axes(qubits)).ravel()
 
 
-def measured_qubits(data: Data, method: str) -> int:
+def measured_qubits(data: Data, method: str, most: float = np.inf) -> int:
     """The number of qubits, once the measurement is of a kind and size that can be complete."""
     measurement = data.measurement
     pooled(data[:1], method, _OTHER_METHODS)
@@ -54,6 +55,8 @@ def measured_qubits(data: Data, method: str) -> int:
         raise UnsuitedError(
             f"{method} needs all {needed}, and this is {measurement.describe()}; {_OTHER_METHODS}"
         )
+    if qubits > most:
+        raise UnsuitedError(f"{method} serves up to {most} qubits, not {qubits}; use the method neural")
     return qubits
 
 
@@ -88,7 +91,8 @@ def misfit_warnings(data: Data, expectations: Array, rho: Array) -> tuple[str, .
     noise = 0 if data.counts is None else 5**qubits / data.counts.reshape(len(data), -1).sum(axis=1)
     if (np.vecdot(residuals, residuals) / dim <= _TOLERATED_MISFIT + 3 * noise).all():
         return ()
-    return (
+    message = (
         "The network's estimate is far from the data (in a stack, for at least one data set). The state "
-        "may be unlike those that it was trained on, as nearly pure states are; use neural or auto.",
+        "may be unlike those that it was trained on, as nearly pure states are; use neural or auto."
     )
+    return (Finding("outside-prior", message, "method"),)

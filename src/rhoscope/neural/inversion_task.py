@@ -14,13 +14,12 @@ from rhoscope.data import simulate
 from rhoscope.measurements import pauli
 from rhoscope.neural import layers, runtime
 from rhoscope.neural.frequencies import pauli_frequencies
-from rhoscope.neural.recipe import Recipe
-from rhoscope.neural.task import TEST, TRAINING, VALIDATION, Batch, Task, minibatches
+from rhoscope.neural.task import TEST, TRAINING, VALIDATION, Batch, R, Task, minibatches
 
 _POOL, _HELD_OUT = 8192, 1000
 
 
-class InversionTask(Task):
+class InversionTask(Task[R]):
     """Exact data of random states in, a factor of the state out, and the infidelity as the loss."""
 
     half_precision = True
@@ -28,7 +27,7 @@ class InversionTask(Task):
     # Adam's learning rate, as a share of Muon's.
     adam_share: ClassVar[float] = 0.25
 
-    def __init__(self, recipe: Recipe, qubits: int, ensemble: Callable[..., Array]) -> None:
+    def __init__(self, recipe: R, qubits: int, ensemble: Callable[..., Array]) -> None:
         super().__init__(recipe)
         self.qubits, self.dim, self._ensemble = qubits, 2**qubits, ensemble
 
@@ -51,7 +50,7 @@ class InversionTask(Task):
         # The ensembles are unitarily invariant, so a random rotation makes new states from old ones.
         for _ in range(self.steps_per_epoch):
             rotation = states.haar_unitary(self.dim, seed=rng).astype(np.complex64)
-            rho = self._pool[rng.integers(_POOL, size=self._recipe.batch_size)]
+            rho = self._pool[rng.integers(_POOL, size=self.recipe.batch_size)]
             for _side in range(2):
                 rho = dagger((rho.reshape(-1, self.dim) @ rotation).reshape(rho.shape))
             yield self.exact_inputs(rho), rho
@@ -72,7 +71,7 @@ class InversionTask(Task):
 
     def optimisers(self, network: torch.nn.Module) -> list[torch.optim.Optimizer]:
         # Muon reaches a far lower loss than Adam, but its step costs too much on a very wide matrix.
-        rate = self._recipe.learning_rate
+        rate = self.recipe.learning_rate
         dense = [each for each in network.parameters() if each.ndim == 2 and each.shape[1] <= 2048]
         others = [each for each in network.parameters() if all(each is not matrix for matrix in dense)]
         return [
@@ -84,7 +83,7 @@ class InversionTask(Task):
         rho, figures = self._states(_HELD_OUT, TEST), {}
         for label, shots in (("exact data", None), ("20,000 shots", 20_000), ("2,000 shots", 2000)):
             data = simulate(rho, pauli(self.qubits), shots=shots, seed=self.stream(TEST, shots or 1))
-            factors = runtime.predict(network, self.inputs(pauli_frequencies(data, self._recipe.kind)))
+            factors = runtime.predict(network, self.inputs(pauli_frequencies(data, self.recipe.kind)))
             fidelities = states.fidelity(layers.state_from_factor(factors), rho)
             figures[f"mean fidelity, {label}"] = float(fidelities.mean())
         return figures

@@ -74,8 +74,7 @@ class Expectation(torch.nn.Module):
         self.measurement = measurement
 
     def forward(self, rho: torch.Tensor) -> torch.Tensor:
-        expected: torch.Tensor = _LinearMap.apply(rho.to(rho.dtype.to_complex()), self.measurement)
-        return expected
+        return _LinearMap.apply(rho.to(rho.dtype.to_complex()), self.measurement)
 
 
 def fidelity(rho: torch.Tensor, factor: torch.Tensor, *, floor: float = 1e-14) -> torch.Tensor:

@@ -4,18 +4,14 @@ import dataclasses
 import hashlib
 import json
 import os
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from rhoscope.core.errors import InputError, require_integer, require_number
+from rhoscope.core.errors import FileError, InputError, OptionError, require_integer, require_number
 from rhoscope.core.extras import require_extra
 from rhoscope.data import Data
 from rhoscope.estimators.base import Method
 from rhoscope.neural.store import ModelCard
-
-if TYPE_CHECKING:
-    from rhoscope.neural.task import Task
 
 
 def option(default: Any, description: str, *, command_line_type: Any = None) -> Any:
@@ -28,7 +24,7 @@ def require_torch(purpose: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe(ABC):
+class Recipe:
     """Everything that determines a trained model. Fields are plain values, stored in the model's card.
 
     A field that is added later needs a default under which older files build the same network.
@@ -47,18 +43,13 @@ class Recipe(ABC):
         require_integer("seed", self.seed, minimum=0)
         require_number("learning_rate", self.learning_rate, low=0, exclusive=True)
 
-    @abstractmethod
-    def task(self) -> "Task":
-        """The training task. This is where torch gets imported."""
-
     def label(self) -> str:
         """The start of the model's file name: the kind, then what sets this model apart."""
         return self.kind
 
     def config(self) -> dict[str, Any]:
         """The fields as they are stored."""
-        stored: dict[str, Any] = json.loads(json.dumps(vars(self), default=_plain))
-        return stored
+        return json.loads(json.dumps(vars(self), default=_plain))
 
     def file_stem(self) -> str:
         """A name that differs whenever the options do, so that no model overwrites another."""
@@ -69,7 +60,7 @@ class Recipe(ABC):
     def from_options(cls, options: dict[str, Any]) -> Self:
         names = [field.name for field in dataclasses.fields(cls)]
         if unknown := [name for name in options if name not in names]:
-            raise InputError(f"{cls.kind} has no option {unknown[0]!r}; it takes: {', '.join(names)}")
+            raise OptionError(f"{cls.kind} has no option {unknown[0]!r}; it takes: {', '.join(names)}")
         return cls(**options)
 
     @classmethod
@@ -77,7 +68,7 @@ class Recipe(ABC):
         try:
             return cls.from_options(dict(card.config))
         except InputError as error:
-            raise InputError(
+            raise FileError(
                 f"{card.path}: this version of rhoscope cannot build the model: {error}"
             ) from None
 

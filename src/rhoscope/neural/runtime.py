@@ -10,9 +10,9 @@ import numpy as np
 import torch
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
-from rhoscope.neural.recipe import Recipe
+from rhoscope.core.errors import FileError, OptionError
 from rhoscope.neural.store import ModelCard, file_stamp, read_model
+from rhoscope.neural.task import Task
 
 
 @cache
@@ -21,7 +21,8 @@ def checked_device(name: str) -> torch.device:
         device = torch.device(name)
         torch.zeros(1, device=device).cpu()
     except (RuntimeError, AssertionError, ImportError, TypeError) as error:
-        raise InputError(f"the device {name!r} is not available: {str(error).splitlines()[0]:.120}") from None
+        message = f"the device {name!r} is not available: {str(error).splitlines()[0]:.120}"
+        raise OptionError(message, option="device") from None
     return device
 
 
@@ -86,17 +87,17 @@ def set_weights(network: torch.nn.Module, weights: Mapping[str, Array]) -> None:
 
 
 @lru_cache(maxsize=16)
-def _loaded(recipe_type: type[Recipe], path: Path, stamp: tuple[int, int], device: str) -> torch.nn.Module:
+def _loaded(task: type[Task], path: Path, stamp: tuple[int, int], device: str) -> torch.nn.Module:
     card, weights = read_model(path)
     with seeded(0, torch.device("cpu")):
-        network = recipe_type.from_card(card).task().network()
+        network = task(task.recipe_type.from_card(card)).network()
     try:
         set_weights(network, weights)
     except RuntimeError:
-        raise InputError(f"{path}: the weights do not match the network that the file describes") from None
+        raise FileError(f"{path}: the weights do not match the network that the file describes") from None
     return network.to(checked_device(device)).eval().requires_grad_(False)
 
 
-def load_network(recipe_type: type[Recipe], card: ModelCard, device: str = "cpu") -> Any:
+def load_network(task: type[Task], card: ModelCard, device: str = "cpu") -> Any:
     """A card's network, ready to predict. Repeated calls share one copy, so leave it unchanged."""
-    return _loaded(recipe_type, card.path, file_stamp(card.path), device)
+    return _loaded(task, card.path, file_stamp(card.path), device)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import FileError, InputError, OutputError, UnsuitedError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.text import aligned
 
@@ -85,7 +85,7 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot create the folder {folder}: {error.strerror}") from None
+        raise OutputError(f"cannot create the folder {folder}: {error.strerror}") from None
 
 
 def write_model(card: ModelCard, tensors: Mapping[str, Array]) -> None:
@@ -101,9 +101,9 @@ def write_model(card: ModelCard, tensors: Mapping[str, Array]) -> None:
 
 def _parsed_card(path: Path, metadata: Mapping[str, str]) -> ModelCard:
     if "rhoscope_model" not in metadata:
-        raise InputError(f"{path}: this safetensors file is not a rhoscope model")
+        raise FileError(f"{path}: this safetensors file is not a rhoscope model")
     if (version := int(metadata["rhoscope_model"])) > FORMAT_VERSION:
-        raise InputError(
+        raise FileError(
             f"{path}: the model has format version {version}, and this rhoscope reads up to "
             f"{FORMAT_VERSION}; upgrade rhoscope"
         )
@@ -117,7 +117,7 @@ def read_model(path: Path, *, with_tensors: bool = True) -> tuple[ModelCard, dic
     from safetensors import SafetensorError, safe_open
 
     if not path.is_file():
-        raise InputError(f"{path}: there is no such model file; `rhoscope models` lists the ones at hand")
+        raise FileError(f"{path}: there is no such model file; `rhoscope models` lists the ones at hand")
     try:
         with safe_open(path, framework="numpy") as file:
             metadata = file.metadata() or {}
@@ -128,7 +128,7 @@ def read_model(path: Path, *, with_tensors: bool = True) -> tuple[ModelCard, dic
     except InputError:
         raise
     except (SafetensorError, OSError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: the model file is damaged, or is not one ({error})") from None
+        raise FileError(f"{path}: the model file is damaged, or is not one ({error})") from None
     return card, tensors
 
 
@@ -149,15 +149,10 @@ def read_card(path: Path) -> ModelCard:
     return _card(path, file_stamp(path))
 
 
-def _files(folder: Path, kind: str = "") -> list[Path]:
-    """Models in a folder, newest first. A model's file name starts with its kind."""
-    found = sorted(folder.glob(f"{kind}*{SUFFIX}"))
-    return found if folder == SHIPPED else sorted(found, key=file_stamp, reverse=True)
-
-
 def _readable_cards(folder: Path, kind: str = "") -> list[ModelCard]:
-    cards = []
-    for path in _files(folder, kind):
+    """Models in a folder, newest first. A model's file name starts with its kind."""
+    paths, cards = sorted(folder.glob(f"{kind}*{SUFFIX}")), []
+    for path in paths if folder == SHIPPED else sorted(paths, key=file_stamp, reverse=True):
         try:
             cards.append(read_card(path))
         except InputError as error:
@@ -185,11 +180,11 @@ def find_model(
             for card in _readable_cards(folder(), kind):
                 if card.kind == kind and objection(card) is None:
                     return card
-        raise InputError(f"no {kind} model fits this data; {remedy}")
+        raise UnsuitedError(f"no {kind} model fits this data; {remedy}", code="no-model")
     places = [Path(model), SHIPPED / f"{model}{SUFFIX}", cache_folder() / f"{model}{SUFFIX}"]
     card = read_card(next((place for place in places if place.is_file()), places[0]))
     if card.kind != kind:
-        raise InputError(f"{model}: this is a {card.kind} model, and the method needs a {kind} model")
+        raise UnsuitedError(f"{model}: this is a {card.kind} model, and the method needs a {kind} model")
     if (reason := objection(card)) is not None:
-        raise InputError(f"{model}: {reason}")
+        raise UnsuitedError(f"{model}: {reason}")
     return card

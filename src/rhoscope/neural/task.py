@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import torch
@@ -13,31 +13,34 @@ from rhoscope.core.arrays import Array
 from rhoscope.neural.recipe import Recipe
 
 Batch: TypeAlias = Sequence[Array | torch.Tensor]
+R = TypeVar("R", bound=Recipe)
 
 # Random streams that never overlap, so that no test example is ever trained or stopped on.
 TRAINING, VALIDATION, TEST = 101, 102, 103
+STREAM_NAMES = {TRAINING: "training", VALIDATION: "validation", TEST: "test"}
 
 
-class Task(ABC):
+class Task(ABC, Generic[R]):
     """A network, its examples and its loss. Building one is cheap; `prepare` does the slow work."""
 
+    recipe_type: type[R]
     # Store weights at half precision, for networks whose size matters more than the fourth digit.
     half_precision: ClassVar[bool] = False
     max_gradient_norm: ClassVar[float] = 1.0
     steps_per_epoch: int
 
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
+    def __init__(self, recipe: R) -> None:
+        self.recipe = recipe
 
     def stream(self, *key: int) -> np.random.Generator:
         """The random generator for TRAINING, VALIDATION or TEST, and any further indices."""
-        return np.random.default_rng([*key, self._recipe.seed])
+        return np.random.default_rng([*key, self.recipe.seed])
 
     @abstractmethod
     def network(self) -> torch.nn.Module:
         """A new network. Whatever inference needs, such as input scales, lives in its buffers."""
 
-    def prepare(self, folder: Path, network: torch.nn.Module) -> None:  # noqa: B027
+    def prepare(self, folder: Path, network: torch.nn.Module) -> None:
         """Make fixed examples and set input scales. `folder` outlives an interruption; see `shards`."""
 
     @abstractmethod
@@ -53,13 +56,13 @@ class Task(ABC):
         """The mean loss of a batch, which is already on the network's device."""
 
     def optimisers(self, network: torch.nn.Module) -> list[torch.optim.Optimizer]:
-        return [torch.optim.AdamW(network.parameters(), self._recipe.learning_rate, fused=True)]
+        return [torch.optim.AdamW(network.parameters(), self.recipe.learning_rate, fused=True)]
 
     def schedule(self, share: float) -> float:
         """The factor on the learning rate once this share of the training is done."""
         return min(1, 0.02 + share / 0.03) * (0.005 + 0.995 * math.cos(math.pi * share / 2) ** 2)
 
-    def calibrate(self, network: torch.nn.Module) -> None:  # noqa: B027
+    def calibrate(self, network: torch.nn.Module) -> None:
         """Adjust the finished network's buffers on held-out examples."""
 
     @abstractmethod

@@ -14,12 +14,11 @@ import torch
 
 from rhoscope._version import __version__
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import InputError, OptionError
 from rhoscope.core.progress import Progress
 from rhoscope.neural import runtime
-from rhoscope.neural.recipe import Recipe
 from rhoscope.neural.store import SUFFIX, ModelCard, cache_folder, make_folder, read_model, write_model
-from rhoscope.neural.task import TRAINING, Batch
+from rhoscope.neural.task import TRAINING, Batch, Task
 
 _SECONDS_BETWEEN_CHECKPOINTS = 5.0
 
@@ -35,19 +34,22 @@ class _Tally:
 class _Run:
     """One training in progress. Its folder in the cache holds what a restart needs."""
 
-    def __init__(self, recipe: Recipe, device: torch.device) -> None:
-        self.recipe, self.task, self.device = recipe, recipe.task(), device
-        self.folder = cache_folder() / "unfinished" / recipe.file_stem()
+    def __init__(self, task: Task, device: torch.device) -> None:
+        self.recipe, self.task, self.device = task.recipe, task, device
+        self.folder = cache_folder() / "unfinished" / self.recipe.file_stem()
         self._checkpoint = self.folder / f"checkpoint{SUFFIX}"
         make_folder(self.folder)
-        with runtime.seeded(recipe.seed, device):
+        with runtime.seeded(self.recipe.seed, device):
             self.network = self.task.network().to(device)
             self.task.prepare(self.folder, self.network)
         self.optimisers = self.task.optimisers(self.network)
-        self._groups = [(group, group["lr"]) for each in self.optimisers for group in each.param_groups]
+        self._peak_rates = [group["lr"] for group in self._groups()]
         self.tally, self.best = _Tally(), runtime.weights_of(self.network)
         with suppress(InputError):  # No checkpoint, or a damaged one, means starting afresh.
             self._resume()
+
+    def _groups(self) -> list[dict[str, Any]]:
+        return [group for each in self.optimisers for group in each.param_groups]
 
     def save(self) -> None:
         tensors = {f"now/{name}": array for name, array in runtime.weights_of(self.network).items()}
@@ -71,14 +73,12 @@ class _Run:
                 index, _, key = name.partition("/")
                 state[int(index)][key] = torch.from_numpy(np.array(array))
             optimiser.load_state_dict({**optimiser.state_dict(), "state": dict(state)})
-        groups = [group for each in self.optimisers for group in each.param_groups]
-        self._groups = [(group, peak) for group, (_, peak) in zip(groups, self._groups, strict=True)]
 
     def _loss(self, batch: Batch) -> torch.Tensor:
         return self.task.loss(self.network, *(runtime.to_tensor(array, self.device) for array in batch))
 
     def _step(self, batch: Batch, share: float) -> None:
-        for group, peak in self._groups:
+        for group, peak in zip(self._groups(), self._peak_rates, strict=True):
             group["lr"] = peak * self.task.schedule(share)
         self.network.zero_grad()
         self._loss(batch).backward()
@@ -124,9 +124,9 @@ class _Run:
         return weights
 
 
-def train(recipe: Recipe, *, device: str = "cpu", output: Path | None = None) -> ModelCard:
+def train(task: Task, *, device: str = "cpu", output: Path | None = None) -> ModelCard:
     """Train a model into the cache, or to `output`. The same call resumes an interrupted training."""
-    run = _Run(recipe, runtime.checked_device(device))
+    recipe, run = task.recipe, _Run(task, runtime.checked_device(device))
     saved = time.monotonic()
     with Progress(f"training {recipe.label()}", recipe.epochs) as progress:
         while not run.finished():
@@ -136,16 +136,16 @@ def train(recipe: Recipe, *, device: str = "cpu", output: Path | None = None) ->
                 saved = time.monotonic()
     if not run.tally.best_epoch:
         shutil.rmtree(run.folder, ignore_errors=True)
-        raise InputError("the training diverged; try a lower learning_rate")
+        raise OptionError("the training diverged; try a lower learning_rate", code="diverged")
     runtime.set_weights(run.network, run.best)
     run.network.eval()
     run.stored_weights()
     with runtime.seeded(recipe.seed, run.device):
-        run.task.calibrate(run.network)
-        figures = run.task.figures(run.network)
+        task.calibrate(run.network)
+        figures = task.figures(run.network)
     training: dict[str, Any] = {**asdict(run.tally), "rhoscope": __version__}
     path = output or cache_folder() / f"{recipe.file_stem()}{SUFFIX}"
-    card = ModelCard(recipe.kind, recipe.config(), run.task.valid_for(), figures, training, path)
+    card = ModelCard(recipe.kind, recipe.config(), task.valid_for(), figures, training, path)
     write_model(card, run.stored_weights())
     shutil.rmtree(run.folder, ignore_errors=True)
     return card

@@ -12,10 +12,10 @@ from rhoscope.estimators.linear import Linear
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.selection import SelectedLeastSquares
 from rhoscope.estimators.squares import LeastSquares
-from rhoscope.neural.cgan import CGAN, Generator
-from rhoscope.neural.cnn import CNN
-from rhoscope.neural.nne import NNE
-from rhoscope.neural.spectrum import Neural
+from rhoscope.neural.cgan.methods import CGAN, Generator
+from rhoscope.neural.cnn.method import CNN
+from rhoscope.neural.neural.method import Neural
+from rhoscope.neural.nne.method import NNE
 
 _METHODS: list[type[Method]] = [Linear, MLE, IMLE, APG, LeastSquares, Neural, NNE, CNN, Generator, CGAN]
 METHODS = {method.name: method for method in _METHODS}

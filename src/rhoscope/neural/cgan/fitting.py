@@ -3,6 +3,7 @@
 import math
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,17 +11,19 @@ import numpy as np
 import torch
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import OptionError
+from rhoscope.core.findings import Finding
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit
 from rhoscope.neural import runtime
-from rhoscope.neural.cgan.losses import Loss, make_loss
-from rhoscope.neural.cgan.methods import CGAN, Generator
+from rhoscope.neural.cgan.losses import Loss
 from rhoscope.neural.cgan.networks import GeneratorNetwork
+from rhoscope.neural.cgan.options import FittedNetwork
 from rhoscope.neural.cgan.target import Target, whitened
 from rhoscope.neural.layers import Expectation, density_matrix, state_from_factor
 
+LossMaker = Callable[[Target, torch.device], Loss]
 # Eq. 56 of the paper.
 _DECAY, _DECAY_STEPS = 0.96, 1000
 _STEPS_BETWEEN_CHECKS = 10
@@ -56,14 +59,14 @@ class _Plateau:
 class _Trainer:
     """The generator, followed by the density-matrix, expectation and noise layers."""
 
-    def __init__(self, target: Target, method: CGAN | Generator, device: torch.device) -> None:
+    def __init__(self, target: Target, make_loss: LossMaker, device: torch.device) -> None:
         self._target, self._expectation = target, Expectation(target.measurement)
         self._values, self._scale, self._present = (
             runtime.to_tensor(array, device) for array in (target.values[None], target.scale, target.present)
         )
         self._network = GeneratorNetwork(len(target.values), target.measurement.dim).to(device)
         self._parameters = list(self._network.parameters())
-        self._loss: Loss = make_loss(method, target, device)
+        self._loss = make_loss(target, device)
         self._noise = None
         if target.noise is not None and target.noise.any() and self._loss.takes_noise:
             self._noise = runtime.to_tensor(target.noise, device)
@@ -84,7 +87,7 @@ class _Trainer:
         factor = self._network(self._values)
         factor = factor / torch.linalg.vector_norm(factor)
         if not factor.isfinite().all():
-            raise InputError("the training diverged; try a lower learning_rate")
+            raise OptionError("the training diverged; try a lower learning_rate", code="diverged")
         generated = self._generated(factor)
         loss = self._loss.of(self._values, generated) + self._loss.penalty(factor, misfit)
         self._optimiser.param_groups[0]["lr"] = learning_rate * cut
@@ -96,7 +99,7 @@ class _Trainer:
 
 
 def _train(
-    trainer: _Trainer, target: Target, method: CGAN | Generator, tolerance: float, progress: Progress
+    trainer: _Trainer, target: Target, method: FittedNetwork, tolerance: float, progress: Progress
 ) -> Fit:
     dim, started = target.measurement.dim, time.perf_counter()
     plateau, history = _Plateau(target, method.patience), defaultdict[str, list[Any]](list)
@@ -128,15 +131,14 @@ def _judged(fit: Fit, target: Target, tolerance: float) -> Fit:
     fit = replace(fit, remarks={"misfit": misfit, **fit.remarks})
     if misfit <= tolerance or not (words := target.shortfall(misfit)):
         return fit
-    warning = f"The state {words}. Compare another seed, and the method auto."
+    warning = Finding("stalled", f"The state {words}. Compare another seed, and the method auto.", "seed")
     return replace(fit, converged=np.array([False]), warnings=(warning,))
 
 
-def fit_network(data: Data, method: CGAN | Generator) -> Fit:
+def fit_network(data: Data, method: FittedNetwork, make_loss: LossMaker, whiten: bool) -> Fit:
     """The state of one data set."""
     device = runtime.checked_device(method.device)
-    may_whiten = isinstance(method, CGAN) or method.loss in ("l1", "l2")
-    seen = whitened(data) if method.whiten and may_whiten else data
+    seen = whitened(data) if whiten else data
     target, tolerance = Target(seen), method.tolerance
     if tolerance is None:
         tolerance = _TOLERANCE if seen is data else _WHITENED_TOLERANCE
@@ -147,5 +149,5 @@ def fit_network(data: Data, method: CGAN | Generator) -> Fit:
         torch.enable_grad(),
         Progress(method.name, method.max_iterations) as progress,
     ):
-        fit = _train(_Trainer(target, method, device), target, method, tolerance, progress)
+        fit = _train(_Trainer(target, make_loss, device), target, method, tolerance, progress)
     return _judged(fit, Target(data), tolerance)

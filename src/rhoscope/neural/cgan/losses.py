@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import torch
 
-from rhoscope.neural.cgan.methods import CGAN, Generator
 from rhoscope.neural.cgan.networks import Discriminator
 from rhoscope.neural.cgan.target import Target
 from rhoscope.neural.runtime import to_tensor
@@ -66,14 +65,15 @@ class _Divergence(Loss):
         return (seen * (seen / expected).log() - seen + expected).sum() / seen.sum()
 
 
-class _Adversarial(Loss):
-    def __init__(self, method: CGAN, points: int, device: torch.device) -> None:
-        self._method, self._points, self._discriminator = method, points, Discriminator(points).to(device)
+class Adversarial(Loss):
+    def __init__(self, l1_weight: float, rank_penalty: float, target: Target, device: torch.device) -> None:
+        self._l1_weight, self._rank_penalty, self._points = l1_weight, rank_penalty, len(target.values)
+        self._discriminator = Discriminator(self._points).to(device)
         self._optimiser = self.optimiser(self._discriminator.parameters())
 
     def of(self, data: torch.Tensor, generated: torch.Tensor) -> torch.Tensor:
         distance = (generated - data).abs().mean()
-        return self._discriminator.generator_loss(data, generated) + self._method.l1_weight * distance
+        return self._discriminator.generator_loss(data, generated) + self._l1_weight * distance
 
     def penalty(self, factor: torch.Tensor, misfit: float) -> torch.Tensor | float:
         """tr √ρ − 1, which is 0 for a pure state.
@@ -81,9 +81,9 @@ class _Adversarial(Loss):
         The gradient penalty makes the learned loss about the residuals' norm, so this weight asks a
         fixed gain in χ² of every eigenvalue, and vanishes as exact data is matched.
         """
-        if not self._method.rank_penalty:
+        if not self._rank_penalty:
             return 0.0
-        weight = self._method.rank_penalty * misfit / self._points**0.5
+        weight = self._rank_penalty * misfit / self._points**0.5
         excess: torch.Tensor = torch.linalg.svdvals(factor).sum() - 1
         return weight * excess
 
@@ -96,9 +96,7 @@ class _Adversarial(Loss):
         return {"discriminator_loss": loss.item()}
 
 
-def make_loss(method: CGAN | Generator, target: Target, device: torch.device) -> Loss:
-    if isinstance(method, CGAN):
-        return _Adversarial(method, len(target.values), device)
-    if method.loss in ("l1", "l2"):
-        return _Distance(1 if method.loss == "l1" else 2)
-    return _Divergence(target, device, normalised=method.loss == "cross-entropy")
+def fixed_loss(name: str, target: Target, device: torch.device) -> Loss:
+    if name in ("l1", "l2"):
+        return _Distance(1 if name == "l1" else 2)
+    return _Divergence(target, device, normalised=name == "cross-entropy")

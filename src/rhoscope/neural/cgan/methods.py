@@ -1,53 +1,22 @@
-"""The options of `cgan` and `generator`, which need no torch to be checked."""
+"""The methods `cgan` and `generator`."""
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
-from rhoscope.core.errors import require_choice, require_integer, require_number
+from rhoscope.core.errors import require_choice, require_number
 from rhoscope.data import Data
-from rhoscope.estimators.base import Fit, Method
+from rhoscope.estimators.base import Fit
 from rhoscope.neural.cgan.one_pass import one_pass
+from rhoscope.neural.cgan.options import FittedNetwork
 from rhoscope.neural.recipe import require_torch
 
 LOSSES = ("l1", "l2", "cross-entropy", "kl")
-_WEIGHT_DOUBLES = 2**23
 
 
 @dataclass(frozen=True, kw_only=True)
-class _FittedNetwork(Method):
-    # The 64-channel images of every layer, and their gradients.
-    doubles_per_element: ClassVar[int] = 600
-    doubles_per_outcome: ClassVar[int] = 30
-
-    whiten: bool = True
-    learning_rate: float = 2e-4
-    max_iterations: int = 5000
-    patience: int = 60
-    tolerance: float | None = None
-    keep_states: bool = False
-    seed: int = 0
-    device: str = "cpu"
-
-    def __post_init__(self) -> None:
-        require_number("learning_rate", self.learning_rate, low=0, exclusive=True)
-        require_integer("max_iterations", self.max_iterations)
-        require_integer("patience", self.patience)
-        if self.tolerance is not None:
-            require_number("tolerance", self.tolerance, low=0)
-        require_integer("seed", self.seed, minimum=0, maximum=2**63 - 1)
-
-    def handles_stack(self, data: Data) -> bool:
-        # Each data set has its own networks and its own history.
-        return False
-
-    def working_doubles(self, data: Data) -> int:
-        # The weights and Adam's moments fill a slice by themselves, so each slice is one data set.
-        return _WEIGHT_DOUBLES + super().working_doubles(data)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CGAN(_FittedNetwork):
+class CGAN(FittedNetwork):
     """A generator and a discriminator, trained on this data alone (Ahmed et al., PRR 3, 033278).
 
     It takes any measurement. Where the data's noise is known, the generated data gets the same noise.
@@ -79,11 +48,15 @@ class CGAN(_FittedNetwork):
         require_number("rank_penalty", self.rank_penalty, low=0)
 
     def fit_slice(self, data: Data) -> Fit:
-        return _fit(data, self)
+        require_torch("the method cgan")
+        from rhoscope.neural.cgan import fitting, losses
+
+        loss = partial(losses.Adversarial, self.l1_weight, self.rank_penalty)
+        return fitting.fit_network(data, self, loss, self.whiten)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Generator(_FittedNetwork):
+class Generator(FittedNetwork):
     """The generator of `CGAN` with a fixed loss, and its options from `whiten` on.
 
     Args:
@@ -102,11 +75,10 @@ class Generator(_FittedNetwork):
         require_choice("loss", self.loss, LOSSES)
 
     def fit_slice(self, data: Data) -> Fit:
-        return _fit(data, self) if self.model is None else one_pass(data, self.model, self.device)
+        if self.model is not None:
+            return one_pass(data, self.model, self.device)
+        require_torch("the method generator")
+        from rhoscope.neural.cgan import fitting, losses
 
-
-def _fit(data: Data, method: CGAN | Generator) -> Fit:
-    require_torch(f"the method {method.name}")
-    from rhoscope.neural.cgan.fitting import fit_network
-
-    return fit_network(data, method)
+        whiten = self.whiten and self.loss in ("l1", "l2")
+        return fitting.fit_network(data, self, partial(losses.fixed_loss, self.loss), whiten)

@@ -9,9 +9,9 @@ import torch
 
 from rhoscope import states
 from rhoscope.core.arrays import Array
+from rhoscope.neural.cgan import GeneratorRecipe, network_inputs
 from rhoscope.neural.cgan.examples import random_states
 from rhoscope.neural.cgan.networks import GeneratorNetwork
-from rhoscope.neural.cgan.one_pass import GeneratorRecipe, network_inputs
 from rhoscope.neural.layers import density_matrix, state_from_factor
 from rhoscope.neural.runtime import predict
 from rhoscope.neural.task import TEST, VALIDATION, Batch, Task
@@ -19,12 +19,13 @@ from rhoscope.neural.task import TEST, VALIDATION, Batch, Task
 _HELD_OUT_BATCHES = 16
 
 
-class GeneratorTask(Task):
+class GeneratorTask(Task[GeneratorRecipe]):
+    recipe_type = GeneratorRecipe
     steps_per_epoch = 100
 
     def __init__(self, recipe: GeneratorRecipe) -> None:
         super().__init__(recipe)
-        self.recipe, self.measurement = recipe, recipe.measurement()
+        self.measurement = recipe.measurement()
 
     def network(self) -> GeneratorNetwork:
         return GeneratorNetwork(self.measurement.size, self.recipe.cutoff, self.recipe.channels)

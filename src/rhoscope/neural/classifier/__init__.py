@@ -1,13 +1,10 @@
 """The seven-class classifier of optical states, after Ahmed et al., PRR 3, 033278, section IV A."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from rhoscope.core.errors import require_integer
 from rhoscope.neural.recipe import Recipe, option
-
-if TYPE_CHECKING:
-    from rhoscope.neural.task import Task
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +22,3 @@ class ClassifierRecipe(Recipe):
         super().__post_init__()
         require_integer("examples", self.examples, minimum=100, maximum=1_000_000)
         require_integer("width", self.width, maximum=256)
-
-    def task(self) -> "Task":
-        from rhoscope.neural.classifier.task import ClassifierTask
-
-        return ClassifierTask(self)

@@ -85,17 +85,12 @@ def _starts(picture: Array, label: str) -> Iterator[tuple[Array, Array]]:
     bank, middle = _templates(label), _centre(picture)
     # The frame cuts into a large, shifted state, whose true centre then lies further out than it seems.
     guesses = [(0j, False), (middle, True), (1.5 * middle, False), (2 * middle, False)]
-    matches = np.array(
-        [
-            np.einsum(
-                "trk,rk->tk",
-                bank.about_centre if centred else bank.about_origin,
-                _harmonics(picture, centre, label).conj(),
-            )
-            for centre, centred in guesses
-        ]
-    )
-    matches = np.fft.irfft(matches)
+    matches = np.empty((len(guesses), len(bank.pictures), _TURNS))
+    for guess, (centre, centred) in enumerate(guesses):
+        known = bank.about_centre if centred else bank.about_origin
+        matches[guess] = np.fft.irfft(
+            np.einsum("trk,rk->tk", known, _harmonics(picture, centre, label).conj())
+        )
     ranking = np.argsort(-matches.max(axis=2))
     for place in range(_TRIES):
         for guess, (centre, centred) in enumerate(guesses):

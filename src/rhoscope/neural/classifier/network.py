@@ -61,10 +61,8 @@ class ClassifierNetwork(nn.Module):
         return self.head(self.late(features).permute(0, 2, 3, 1).flatten(1)).float()
 
     def forward(self, pictures: Tensor) -> Tensor:
-        if self.training:
-            with fast_precision(self):
-                return self._logits(self._features(pictures))
-        return self._logits(self._features(pictures))
+        with fast_precision(self):
+            return self._logits(self._features(pictures))
 
     def grad_cam(self, pictures: Tensor, label: int) -> Tensor:
         """Heat maps (B, 32, 32) of one class's lead over the others, from the layer of 8 × 8 cells."""

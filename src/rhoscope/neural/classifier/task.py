@@ -28,12 +28,12 @@ _CONDITIONS = {
 _FALSE_ALARMS = 0.01
 
 
-class ClassifierTask(Task):
+class ClassifierTask(Task[ClassifierRecipe]):
+    recipe_type = ClassifierRecipe
     half_precision: ClassVar[bool] = True
 
     def __init__(self, recipe: ClassifierRecipe) -> None:
         super().__init__(recipe)
-        self.recipe = recipe
         self.steps_per_epoch = max(1, recipe.examples // recipe.batch_size)
         self._held_out = max(50, int(_HELD_OUT_SHARE * recipe.examples))
 

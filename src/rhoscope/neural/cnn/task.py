@@ -57,16 +57,15 @@ class ConvolutionalNetwork(torch.nn.Module):
             # Centring on the maximally mixed state only shifts a bias, and speeds up the training.
             features = self._features(image) - self._features(self.offset[None])
             reals = self.last(self.dropout(self.second(self.first(features).relu_()).relu_()))
-        factor: torch.Tensor = self.factor(reals)
-        return factor
+        return self.factor(reals)
 
 
-class CNNTask(InversionTask):
+class CNNTask(InversionTask[CNNRecipe]):
+    recipe_type = CNNRecipe
     adam_share = 0.05
 
     def __init__(self, recipe: CNNRecipe) -> None:
         super().__init__(recipe, recipe.qubits, ENSEMBLES[recipe.ensemble])
-        self.recipe = recipe
 
     def network(self) -> ConvolutionalNetwork:
         return ConvolutionalNetwork(self.recipe)

@@ -1,21 +1,18 @@
 """A network that estimates the fidelity to one target from a few Pauli settings (Zhang et al.)."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, frozen_array
-from rhoscope.core.errors import InputError, require_choice, require_integer, require_number
+from rhoscope.core.errors import OptionError, require_choice, require_integer, require_number
 from rhoscope.fidelity.classes import CLASSES
 from rhoscope.fidelity.paper_states import PURITY_LAWS
 from rhoscope.fidelity.priors import PRIORS
 from rhoscope.measurements import Pauli
 from rhoscope.neural.recipe import Recipe, option
 from rhoscope.states.convert import as_ket
-
-if TYPE_CHECKING:
-    from rhoscope.neural.task import Task
 
 MAX_QUBITS = 8
 MAX_OUTCOMES = 4096
@@ -49,13 +46,13 @@ class FidelityRecipe(Recipe):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.target is None or self.settings is None:
-            raise InputError("a fidelity model needs a target and settings, such as ghz and XXX,ZZZ")
+            raise OptionError("a fidelity model needs a target and settings, such as ghz and XXX,ZZZ")
         require_choice("prior", self.prior, PRIORS)
         require_choice("purity law", self.purity, PURITY_LAWS)
         require_choice("inputs", self.inputs, ("physics", "frequencies", "expectations"))
         require_choice("head", self.head, ("mixture", "classes"))
         if require_integer("classes", self.classes) not in CLASSES:
-            raise InputError(f"classes must be 66, 122 or 234, got {self.classes}")
+            raise OptionError(f"classes must be 66, 122 or 234, got {self.classes}")
         require_number("shot_range", self.shot_range, low=1, high=100)
         require_integer("width", self.width, maximum=8192)
         require_integer("depth", self.depth, maximum=32)
@@ -71,10 +68,10 @@ class FidelityRecipe(Recipe):
         require_integer("the number of qubits", measurement.qubits, maximum=MAX_QUBITS)
         require_integer("the number of settings", count, maximum=MAX_OUTCOMES // measurement.dim)
         if len(set(measurement.settings)) < count:
-            raise InputError("list each setting once; repeated settings are pooled, so add up their shots")
+            raise OptionError("list each setting once; repeated settings are pooled, so add up their shots")
         shots = frozen_array("shots", self.shots, float)
         if shots.shape not in ((), (count,)) or not 1 <= shots.min() <= shots.max() <= 1e12:
-            raise InputError(
+            raise OptionError(
                 f"shots must be one number from 1 to 10^12, or one a setting, got {self.shots!r}"
             )
         target = self.target
@@ -96,8 +93,3 @@ class FidelityRecipe(Recipe):
 
     def label(self) -> str:
         return f"fidelity-{len(self.settings[0])}q-{len(self.settings)}s"
-
-    def task(self) -> "Task":
-        from rhoscope.neural.fidelity.task import FidelityTask
-
-        return FidelityTask(self)

@@ -4,7 +4,6 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.fidelity.experiment import Experiment, on_each_setting, squared_modulus
-from rhoscope.neural.fidelity import FidelityRecipe
 
 _PARITY = np.array([[1, 1], [1, -1]])
 # Section VII of the supplement: its count of inputs is that of strings with up to four identities.
@@ -137,9 +136,3 @@ class Features:
         elif self._inputs == "expectations":
             details = self._expectations(frequencies)[:, self._polynomial]
         return np.hstack([summaries, details], dtype=np.float32)
-
-
-def features_for(recipe: FidelityRecipe) -> Features:
-    return Features(
-        Experiment(recipe.ket, recipe.settings, recipe.readout), recipe.inputs, np.array(recipe.shots)
-    )

@@ -74,9 +74,8 @@ class _Classes(nn.Module):
         return functional.cross_entropy(outputs, torch.bucketize(root, self.edges[1:-1], right=True))
 
     def cdf(self, outputs: Tensor, points: Tensor) -> Tensor:
-        return outputs.softmax(1) @ ((points - self.edges[:-1, None]) / self.edges.diff()[:, None]).clamp(
-            0, 1
-        )
+        shares = (points - self.edges[:-1, None]) / self.edges.diff()[:, None]
+        return outputs.softmax(1) @ shares.clamp(0, 1)
 
 
 class FidelityNetwork(nn.Module):

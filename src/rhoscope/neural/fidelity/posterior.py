@@ -5,10 +5,7 @@ import torch
 
 from rhoscope.core.arrays import Array
 from rhoscope.neural import runtime
-from rhoscope.neural.fidelity import FidelityRecipe
-from rhoscope.neural.fidelity.features import features_for
 from rhoscope.neural.fidelity.network import RANK_LEVELS, FidelityNetwork
-from rhoscope.neural.store import ModelCard
 
 # Root fidelities, ever closer together towards 1.
 _GRID = np.sin(np.linspace(0, np.pi / 2, 400))
@@ -57,9 +54,3 @@ class Posterior:
 
     def unlike_prior(self) -> Array:
         return self.novelty() > float(self._network.novelty_limit)
-
-
-def posterior_for(card: ModelCard, counts: Array, device: str = "cpu") -> Posterior:
-    """A model's posterior for counts (B, settings, d), with the settings in the model's order."""
-    features = features_for(FidelityRecipe.from_card(card))
-    return Posterior(runtime.load_network(FidelityRecipe, card, device), features(counts))

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import InputError, OptionError, UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
@@ -48,12 +48,8 @@ def first_use_recipe(ket: Array, table: PauliTable, prior: str) -> FidelityRecip
 def _serves(nominal: Array, shot_range: float, shots: Array) -> bool:
     # Poisson noise scatters the totals that a model has seen beyond its range.
     margin = 4 * np.sqrt(nominal)
-    return bool(
-        np.all(
-            (np.maximum(nominal / shot_range - margin, (nominal - 1) / shot_range / 2) <= shots)
-            & (shots <= nominal * shot_range + margin)
-        )
-    )
+    fewest = np.maximum(nominal / shot_range - margin, (nominal - 1) / shot_range / 2)
+    return bool(np.all((fewest <= shots) & (shots <= nominal * shot_range + margin)))
 
 
 def _objection(card: ModelCard, ket: Array, table: PauliTable, prior: str | None) -> str | None:
@@ -81,15 +77,16 @@ def model_for(ket: Array, table: PauliTable, prior: str, device: str) -> ModelCa
         recipe = first_use_recipe(ket, table, prior)
     print("Training a network for this target, these settings and shots. It is kept.", file=sys.stderr)
     from rhoscope.neural import runtime, training
+    from rhoscope.neural.fidelity.task import FidelityTask
 
     with runtime.one_thread(), threads_for(2):
-        return training.train(recipe, device=device)
+        return training.train(FidelityTask(recipe), device=device)
 
 
 def readable_table(data: Data) -> PauliTable:
     """The data's table, or an InputError that says why no network can be asked about it."""
     if data.measurement.dim > 2**MAX_QUBITS:
-        raise InputError(f"the method neural takes up to {MAX_QUBITS} qubits; use linear or bounds")
+        raise UnsuitedError(f"the method neural takes up to {MAX_QUBITS} qubits; use linear or bounds")
     table = pauli_table(data)
     require_torch("the method neural")
     return table
@@ -106,25 +103,28 @@ def predict_fidelity(
 ) -> Estimate:
     """The posterior's median and calibrated interval, as squared fidelities."""
     if confidence > _MOST_CONFIDENCE:
-        raise InputError(f"the network is calibrated up to a confidence of {_MOST_CONFIDENCE}; use bounds")
+        raise OptionError(f"the network is calibrated up to a confidence of {_MOST_CONFIDENCE}; use bounds")
     table = whole = readable_table(data)
     warnings = []
     if (most := max(_SETTINGS, _OUTCOMES // len(ket))) < len(table.settings):
         table = table.only(sorted(choose_settings(ket, most, among=table.settings)))
-        warnings.append(f"The network read the best {most} of the {len(whole.settings)} settings.")
+        message = f"The network read the best {most} of the {len(whole.settings)} settings."
+        warnings.append(Finding("settings-left-out", message))
     if whole.partial:
-        warnings.append("The network read only the projectors that form whole settings.")
+        message = "The network read only the projectors that form whole settings."
+        warnings.append(Finding("projectors-left-out", message))
     if model is None:
         card = model_for(ket, table, prior or "device", device)
     else:
         card = find_model("fidelity", model, lambda card: _objection(card, ket, table, prior), "")
-    from rhoscope.neural.fidelity.posterior import posterior_for
+    from rhoscope.neural.fidelity.task import posterior_for
 
     recipe = FidelityRecipe.from_card(card)
     posterior = posterior_for(card, table.only(recipe.settings).counts[None], device)
     value, low, high = (
         float(root[0] ** 2) for root in (posterior.quantile(0.5), *posterior.interval(confidence))
     )
-    warnings += [UNLIKE_PRIOR] * bool(posterior.unlike_prior()[0])
+    if posterior.unlike_prior()[0]:
+        warnings.append(UNLIKE_PRIOR)
     described = f"{PRIORS[recipe.prior]} (model {card.name})"
     return Estimate(value, low, high, confidence, "predicted by a network", described, tuple(warnings))

@@ -8,12 +8,14 @@ import numpy as np
 import torch
 
 from rhoscope.core.arrays import Array
+from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.priors import PRIORS, draw_states
 from rhoscope.neural.fidelity import FidelityRecipe
-from rhoscope.neural.fidelity.features import features_for
+from rhoscope.neural.fidelity.features import Features
 from rhoscope.neural.fidelity.network import RANK_LEVELS, FidelityNetwork
 from rhoscope.neural.fidelity.posterior import Posterior
-from rhoscope.neural.runtime import fast_precision, to_tensor
+from rhoscope.neural.runtime import fast_precision, load_network, to_tensor
+from rhoscope.neural.store import ModelCard
 from rhoscope.neural.task import TEST, VALIDATION, Batch, Task, minibatches
 
 # An example costs more to make than to learn from, so each is used twice.
@@ -22,12 +24,13 @@ _BLOCK = 2048
 _FALSE_ALARMS = 0.01
 
 
-class FidelityTask(Task):
+class FidelityTask(Task[FidelityRecipe]):
+    recipe_type = FidelityRecipe
+
     def __init__(self, recipe: FidelityRecipe) -> None:
         super().__init__(recipe)
-        self.recipe = recipe
-        self.features = features_for(recipe)
-        self.experiment = self.features.experiment
+        self.experiment = Experiment(recipe.ket, recipe.settings, recipe.readout)
+        self.features = Features(self.experiment, recipe.inputs, np.array(recipe.shots))
         self.steps_per_epoch = _PASSES * max(1, recipe.examples // recipe.batch_size)
 
     def network(self) -> FidelityNetwork:
@@ -115,3 +118,9 @@ class FidelityTask(Task):
             "coverage of 95% intervals": float(np.mean((low <= roots) & (roots <= high))),
             "their median width": float(np.median(high**2 - low**2)),
         }
+
+
+def posterior_for(card: ModelCard, counts: Array, device: str = "cpu") -> Posterior:
+    """A model's posterior for counts (B, settings, d), with the settings in the model's order."""
+    features = FidelityTask(FidelityRecipe.from_card(card)).features
+    return Posterior(load_network(FidelityTask, card, device), features(counts))

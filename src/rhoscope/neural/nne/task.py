@@ -41,17 +41,17 @@ class DenseNetwork(torch.nn.Module):
             # Centring only shifts the next layer's bias, and speeds up the training.
             hidden = self.first(expectations[:, 1:]).sigmoid_() - 0.5
             reals = self.last(self.second(hidden).sigmoid_() - 0.5)
-        factor: torch.Tensor = self.factor(reals)
-        return factor
+        return self.factor(reals)
 
 
-class NNETask(InversionTask):
+class NNETask(InversionTask[NNERecipe]):
+    recipe_type = NNERecipe
+
     def __init__(self, recipe: NNERecipe) -> None:
         super().__init__(recipe, recipe.qubits, states.bures)
-        self._width = recipe.width or PAPER_WIDTHS[recipe.qubits]
 
     def network(self) -> DenseNetwork:
-        return DenseNetwork(self.dim, self._width)
+        return DenseNetwork(self.dim, self.recipe.width or PAPER_WIDTHS[self.qubits])
 
     def exact_inputs(self, rho: Array) -> Array:
         return pauli_expectations(rho)

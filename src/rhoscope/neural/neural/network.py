@@ -6,9 +6,9 @@ from torch import Tensor, nn
 
 from rhoscope.core.arrays import Array, dagger, unit_trace
 from rhoscope.data import Data
+from rhoscope.neural.neural.features import EIGENVECTOR_FEATURES, FIT_FEATURES, extract
+from rhoscope.neural.neural.noise_models import PATTERNS
 from rhoscope.neural.runtime import predict
-from rhoscope.neural.spectrum.features import EIGENVECTOR_FEATURES, FIT_FEATURES, extract
-from rhoscope.neural.spectrum.noise_models import PATTERNS
 
 
 def _perceptron(inputs: int, width: int) -> nn.Module:

@@ -10,7 +10,7 @@ from rhoscope.core.arrays import Array, dagger
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data, simulate
 from rhoscope.estimators.mle import MLE
-from rhoscope.neural.spectrum.features import Features, extract
+from rhoscope.neural.neural.features import Features, extract
 from rhoscope.states.metrics import square_root_factor
 from rhoscope.states.priors import FAMILIES, log_uniform
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, from_spectrum, trace
 from rhoscope.measurements.kets import RankOne
-from rhoscope.neural.benchmarking.experiments import Record
+from rhoscope.neural.iccnet_fidnet.experiments import Record
 from rhoscope.states import projector
 from rhoscope.states.metrics import square_root_factor
 
@@ -62,20 +62,13 @@ class Invariants:
 
     def __init__(self, record: Record) -> None:
         settings, outcomes, dim = record.kets.shape
-        self._frequencies, self._projectors = (
-            record.frequencies.ravel(),
-            RankOne(record.kets.reshape(-1, dim)),
-        )
+        self._frequencies = record.frequencies.ravel()
+        self._projectors = RankOne(record.kets.reshape(-1, dim))
         self._estimates: list[Array] = []
         squares = dim * np.mean(record.frequencies**2, axis=1) * dim
         sizes = [settings, 1 / settings, settings * outcomes / dim**2, record.noise, record.noise > 0]
-        spread = [
-            squares.mean(),
-            squares.std(),
-            squares.max(),
-            squares[-1],
-            np.sqrt(self._frequencies).mean(),
-        ]
+        root = np.sqrt(self._frequencies).mean()
+        spread = [squares.mean(), squares.std(), squares.max(), squares[-1], root]
         rare = [np.mean(dim * self._frequencies < 0.05), np.mean(dim * self._frequencies < 1e-3)]
         self._row = np.concatenate([sizes, _logarithm(np.array(spread)), rare, *self._reflect(dim)])
 
@@ -107,9 +100,8 @@ class Invariants:
         overlaps = np.linalg.eigvalsh(dagger(factor) @ np.array(self._estimates) @ factor)
         fidelities = np.sqrt(np.maximum(overlaps, 0)).sum(axis=1) ** 2
         spectrum = np.pad(np.sum(np.abs(factor) ** 2, axis=0)[::-1], (0, 4))
-        distance = np.sum((np.sqrt(predicted) - np.sqrt(self._frequencies)) ** 2) / (
-            self._frequencies.sum() + 1e-9
-        )
+        misses = np.sqrt(predicted) - np.sqrt(self._frequencies)
+        distance = misses @ misses / (self._frequencies.sum() + 1e-9)
         own = [*spectrum[:4], spectrum @ spectrum, np.sqrt(distance), _logarithm(distance)]
         return np.concatenate([self._row, own, fidelities, _logarithm(1 - fidelities)])
 

@@ -3,9 +3,9 @@ import pytest
 
 import rhoscope as rs
 from rhoscope import measurements as m
-from rhoscope.neural.benchmarking.encodings import Image, Invariants, _exponent, image_side
-from rhoscope.neural.benchmarking.experiments import assessed_prefixes, label_of, record_of, resampled
-from rhoscope.neural.benchmarking.targets import weighted_haar, wrong_target
+from rhoscope.neural.iccnet_fidnet.encodings import Image, Invariants, _exponent, image_side
+from rhoscope.neural.iccnet_fidnet.experiments import assessed_prefixes, label_of, record_of, resampled
+from rhoscope.neural.iccnet_fidnet.targets import weighted_haar, wrong_target
 
 UNITARIES = rs.states.haar_unitary(4, size=3, seed=1)
 RHO = rs.states.ginibre(4, 2, seed=2)

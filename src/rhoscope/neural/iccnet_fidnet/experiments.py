@@ -12,7 +12,7 @@ from rhoscope.core.arrays import Array, from_spectrum
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data, simulate
 from rhoscope.estimators.mle import MLE
-from rhoscope.neural.benchmarking import BenchmarkingRecipe
+from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe
 
 _ADAPTIVE_SHARE = 0.1
 # Prefixes of one experiment are much alike, so solving only some of them buys more states.
@@ -37,13 +37,12 @@ def record_of(data: Data) -> Record:
     measurement, observed = data.measurement, np.maximum(data.observed, 0)
     dim, kets = measurement.dim, np.asarray(measurement.spanning_kets())
     noise = 0.0 if data.counts is None else float(np.sqrt(len(observed) / observed.sum()))
-    if isinstance(measurement, measurements.Projectors):
-        rates = observed / measurement.times
-        return Record(measurement.kets[:, None], rates[:, None] / (dim * rates.mean() + 1e-300), noise)
-    shots = observed.sum(axis=1, keepdims=True)
-    return Record(
-        kets.reshape(-1, dim, dim)[shots[:, 0] > 0], (observed / (shots + 1e-300))[shots[:, 0] > 0], noise
-    )
+    if not measurement.sums_to_one:
+        lengths = np.linalg.norm(kets, axis=1, keepdims=True)
+        rates = observed[:, None] / lengths**2
+        return Record((kets / lengths)[:, None], rates / (dim * rates.mean() + 1e-300), noise)
+    shots = observed.sum(axis=1)
+    return Record(kets.reshape(-1, dim, dim)[shots > 0], observed[shots > 0] / shots[shots > 0, None], noise)
 
 
 def label_of(s_cvx: float) -> float:
@@ -51,17 +50,16 @@ def label_of(s_cvx: float) -> float:
     return float(-np.log10(max(s_cvx, 1e-10)) / 10)
 
 
+def _chosen(measurement: measurements.Measurement, settings: Array | slice) -> measurements.Measurement:
+    kets = np.asarray(measurement.spanning_kets()).reshape(*measurement.shape, -1)[settings]
+    if measurement.sums_to_one:
+        return measurements.bases(kets.mT)
+    return measurements.projectors(kets, np.vecdot(kets, kets).real)
+
+
 def _prefix(data: Data, size: int) -> Data:
     """The first settings of an experiment."""
-    measurement = data.measurement
-    if isinstance(measurement, measurements.Projectors):
-        part: measurements.Measurement = measurements.projectors(
-            measurement.kets[:size], measurement.times[:size]
-        )
-    else:
-        part = measurements.bases(
-            np.asarray(measurement.spanning_kets()).reshape(-1, *[measurement.dim] * 2)[:size].mT
-        )
+    part = _chosen(data.measurement, slice(size))
     if data.counts is None:
         return Data(part, values=data.observed[:size], sigma=0)
     # A first projector that saw nothing is still an experiment.
@@ -101,10 +99,9 @@ def resampled(data: Data, rng: Generator) -> Data:
     """The paper's two schemes: Gaussian noise on each basis, or on each projector after a shuffle."""
     counts, measurement = data.observed, data.measurement
     kicks = np.sqrt(counts) * rng.standard_normal(counts.shape)
-    if isinstance(measurement, measurements.Projectors):
+    if not measurement.sums_to_one:
         order = rng.permutation(len(counts))
-        shuffled = measurements.projectors(measurement.kets[order], measurement.times[order])
-        return Data(shuffled, counts=np.abs(counts + kicks)[order])
+        return Data(_chosen(measurement, order), counts=np.abs(counts + kicks)[order])
     shots = counts.sum(axis=1, keepdims=True) + 1e-300
     # Removing this component leaves the multinomial covariance diag(ν) − ννᵀ.
     noisy = np.abs(counts + kicks - counts / shots * kicks.sum(axis=1, keepdims=True))
@@ -119,10 +116,8 @@ def _one_state(
     if real is not None:
         # What the experimenter meant to make is taken to be the leading part of what they made.
         values, vectors = np.linalg.eigh(MLE().fit(real).rho[0])
-        truth, data = (
-            from_spectrum(values[-rank:] / values[-rank:].sum(), vectors[:, -rank:]),
-            resampled(real, rng),
-        )
+        truth = from_spectrum(values[-rank:] / values[-rank:].sum(), vectors[:, -rank:])
+        data = resampled(real, rng)
     else:
         truth, on_bases = states.ginibre(recipe.dim, rank, seed=rng), recipe.measurement == "bases"
         shots = None if on_bases and rng.random() < 0.5 else recipe.shots

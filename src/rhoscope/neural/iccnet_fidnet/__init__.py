@@ -2,26 +2,20 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-from rhoscope.core.errors import InputError, require_choice, require_integer
+from rhoscope.core.errors import OptionError, require_choice, require_integer
 from rhoscope.data import Data
 from rhoscope.measurements import Bases, Measurement, Pauli, Projectors
 from rhoscope.neural.recipe import Recipe, option
-
-if TYPE_CHECKING:
-    from rhoscope.neural.task import Task
 
 MEASUREMENTS = ("bases", "projectors", "three-photon")
 MAX_DIMENSION = 64
 
 
 def is_of_kind(measurement: Measurement, kind: str) -> bool:
-    if kind == "bases":
-        return isinstance(measurement, Bases) or (
-            isinstance(measurement, Pauli) and measurement.readout is None
-        )
-    return isinstance(measurement, Projectors)
+    kinds = Bases | Pauli if kind == "bases" else Projectors
+    return isinstance(measurement, kinds) and measurement.readout_matrices() is None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +43,7 @@ class BenchmarkingRecipe(Recipe):
         require_choice("encoding", self.encoding, ("invariant", "image"))
         three_photon = require_choice("measurement", self.measurement, MEASUREMENTS) == "three-photon"
         if require_integer("dim", self.dim, minimum=2, maximum=MAX_DIMENSION) != 4 and three_photon:
-            raise InputError(f"three-photon data has dim 4, not {self.dim}")
+            raise OptionError(f"three-photon data has dim 4, not {self.dim}")
         require_integer("settings", self.settings, maximum=16 if three_photon else self.dim**2)
         require_integer("states", self.states, minimum=10)
         require_integer("max_rank", self.max_rank)
@@ -57,19 +51,14 @@ class BenchmarkingRecipe(Recipe):
         # A stored card holds only each data set's digest.
         for data in (item for item in self.bootstrap or () if isinstance(item, Data)):
             if data.measurement.dim != self.dim or not is_of_kind(data.measurement, self.measurement):
-                raise InputError(
+                raise OptionError(
                     f"bootstrap needs {self.measurement} in dimension {self.dim}, got {data.describe()}"
                 )
             if data.counts is None:
-                raise InputError("bootstrap needs counts, whose noise it resamples; got averages")
+                raise OptionError("bootstrap needs counts, whose noise it resamples; got averages")
 
     def label(self) -> str:
         return f"{self.kind}-{self.measurement}-d{self.dim}"
-
-    def task(self) -> "Task":
-        from rhoscope.neural.benchmarking.task import BenchmarkingTask
-
-        return BenchmarkingTask(self)
 
 
 @dataclass(frozen=True, kw_only=True)

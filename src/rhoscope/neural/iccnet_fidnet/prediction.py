@@ -6,15 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.measurements import three_photon
-from rhoscope.neural.benchmarking import MAX_DIMENSION, FidNetRecipe, ICCNetRecipe, is_of_kind
-from rhoscope.neural.benchmarking.encodings import ENCODINGS
-from rhoscope.neural.benchmarking.experiments import Record, record_of
+from rhoscope.neural.iccnet_fidnet import MAX_DIMENSION, FidNetRecipe, ICCNetRecipe, is_of_kind
+from rhoscope.neural.iccnet_fidnet.encodings import ENCODINGS
+from rhoscope.neural.iccnet_fidnet.experiments import Record, record_of
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, find_model
+
+_PAULI = Finding(
+    "unlike-bases",
+    "The model learned from random and adaptive bases, and Pauli settings reveal less than those.",
+)
 
 
 class Prediction(NamedTuple):
@@ -31,7 +37,9 @@ def _kind_of(data: Data, name: str) -> str:
     if is_of_kind(measurement, "bases") and not np.isnan(data.observed).any():
         return "bases"
     if not is_of_kind(measurement, "projectors") or data.counts is None or data.background is not None:
-        raise InputError(f"{name} takes whole bases, or counts of single projectors, not {data.describe()}")
+        raise UnsuitedError(
+            f"{name} takes whole bases, or counts of single projectors, not {data.describe()}"
+        )
     if measurement.dim == 4:
         overlaps = np.abs(record_of(data).kets[:, 0].conj() @ three_photon().kets.T)
         if overlaps.max(axis=1).min() > 0.999:
@@ -66,20 +74,19 @@ def predict_for(
     kind, record = _kind_of(data, recipe.kind), record_of(data)
     require_torch(f"the method {recipe.kind}")
     card = _model_for(recipe.kind, record, kind, model)
+    from rhoscope.neural.iccnet_fidnet.task import FidNetTask, ICCNetTask
     from rhoscope.neural.runtime import load_network, predict
 
-    network, settings = load_network(recipe, card, device), len(record.kets)
+    network = load_network(ICCNetTask if target is None else FidNetTask, card, device)
+    settings = len(record.kets)
     with threads_for(data.measurement.dim):
         row = ENCODINGS[card.config["encoding"]](record).encode(target)
     value = float(predict(network, row[None], np.array([settings]))[0])
-    warnings = []
-    if kind == "bases" and record.noise**2 * card.config["shots"] > 10:
-        warnings.append(
-            f"The model learned from {card.config['shots']} shots a setting, and this data has far fewer."
-        )
-    if hasattr(data.measurement, "settings"):
-        warnings.append(
-            "The model learned from random and adaptive bases, and Pauli settings reveal less than those."
-        )
+    warnings, shots = [], card.config["shots"]
+    if kind == "bases" and record.noise**2 * shots > 10:
+        message = f"The model learned from {shots} shots a setting, and this data has far fewer."
+        warnings.append(Finding("few-shots", message))
+    if data.measurement.outcomes_are_bits:
+        warnings.append(_PAULI)
     prior = f"random states of rank {card.valid_for['ranks']} (model {card.name})"
     return Prediction(value, network.errors[settings - 1].cpu().numpy(), prior, tuple(warnings))

@@ -11,12 +11,12 @@ from torch import Tensor
 
 from rhoscope.core.arrays import Array
 from rhoscope.neural import layers
+from rhoscope.neural.neural import SpectrumRecipe
+from rhoscope.neural.neural.examples import FIELDS, Order, make_groups
+from rhoscope.neural.neural.network import SpectrumNetwork
 from rhoscope.neural.runtime import device_of, to_tensor
 from rhoscope.neural.shards import shards
-from rhoscope.neural.spectrum import SpectrumRecipe
-from rhoscope.neural.spectrum.examples import FIELDS, Order, make_groups
-from rhoscope.neural.spectrum.network import SpectrumNetwork
-from rhoscope.neural.task import TEST, TRAINING, VALIDATION, Batch, Task, minibatches
+from rhoscope.neural.task import STREAM_NAMES, TEST, TRAINING, VALIDATION, Batch, Task, minibatches
 
 # For each dimension, its share of the examples and the size of its groups. Large fits are slow to make.
 _PLAN = {
@@ -36,31 +36,22 @@ _HELD_OUT_SHARE = 0.04
 _GROUPS_PER_SHARD = 100
 
 
-class SpectrumTask(Task):
-    def __init__(self, recipe: SpectrumRecipe) -> None:
-        super().__init__(recipe)
-        self.recipe = recipe
+class SpectrumTask(Task[SpectrumRecipe]):
+    recipe_type = SpectrumRecipe
 
     def network(self) -> SpectrumNetwork:
         return SpectrumNetwork(self.recipe.width, self.recipe.correct_eigenvectors)
 
     def _make(self, folder: Path, stream: int, examples: float) -> dict[int, list[Array]]:
-        rng, orders = self.stream(stream), []
+        rng, made = self.stream(stream), {}
         for dim, (share, size) in _PLAN.items():
-            groups = math.ceil(examples * share / size) * (dim <= 2**self.recipe.max_qubits)
-            for start in range(0, groups, _GROUPS_PER_SHARD):
-                orders.append(
-                    Order(dim, min(_GROUPS_PER_SHARD, groups - start), size, int(rng.integers(2**62)))
-                )
-        name = {TRAINING: "training", VALIDATION: "validation", TEST: "test"}[stream]
-        made = list(zip(orders, shards(folder, name, make_groups, orders), strict=True))
-        return {
-            dim: [
-                np.concatenate([shard[field] for order, shard in made if order.dim == dim])
-                for field in FIELDS
-            ]
-            for dim in {order.dim: None for order in orders}
-        }
+            if dim <= 2**self.recipe.max_qubits:
+                groups = math.ceil(examples * share / size)
+                counts = [min(_GROUPS_PER_SHARD, groups - at) for at in range(0, groups, _GROUPS_PER_SHARD)]
+                orders = [Order(dim, count, size, int(rng.integers(2**62))) for count in counts]
+                parts = shards(folder, f"{STREAM_NAMES[stream]}-d{dim}", make_groups, orders)
+                made[dim] = [np.concatenate([part[field] for part in parts]) for field in FIELDS]
+        return made
 
     def prepare(self, folder: Path, network: torch.nn.Module) -> None:
         examples = self.recipe.examples
@@ -112,11 +103,9 @@ class SpectrumTask(Task):
 
     def figures(self, network: torch.nn.Module) -> dict[str, Any]:
         figures = {}
-        with torch.no_grad():
-            for dim, arrays in self._test.items():
-                if dim in (2, 3, 4, 16, 64):
-                    ratios = self._ratios(
-                        network, *(to_tensor(array, device_of(network)) for array in arrays)
-                    )
-                    figures[f"mean ratio of infidelity to mle's, dimension {dim}"] = float(ratios.mean())
+        for dim in sorted(self._test.keys() & {2, 3, 4, 16, 64}):
+            batch = [to_tensor(array, device_of(network)) for array in self._test[dim]]
+            with torch.no_grad():
+                ratio = float(self._ratios(network, *batch).mean())
+            figures[f"mean ratio of infidelity to mle's, dimension {dim}"] = ratio
         return figures

@@ -7,8 +7,8 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger, overlap
 from rhoscope.data import Data
 from rhoscope.estimators.linear import linear_inversion
-from rhoscope.measurements import Measurement, Pauli
-from rhoscope.neural.spectrum.noise_models import (
+from rhoscope.measurements import Measurement
+from rhoscope.neural.neural.noise_models import (
     PATTERNS,
     NoiseFit,
     fit_noise,
@@ -77,12 +77,10 @@ def _coverage(measurement: Measurement) -> float:
     """About what share of the state's parameters the measurement sees."""
     if measurement.determines_every_state:
         return 1
-    if isinstance(measurement, Pauli):
-        known = len(np.unique(measurement.covered_strings())) - 1
+    if (strings := measurement.pauli_strings()) is not None:
+        known = len(strings) - 1
     else:
-        known = measurement.size - (
-            measurement.size // measurement.shape[-1] if measurement.sums_to_one else 1
-        )
+        known = measurement.size - (len(measurement.setting_names()) if measurement.sums_to_one else 1)
     return min(1, known / (measurement.dim**2 - 1))
 
 
@@ -162,8 +160,8 @@ def extract(data: Data, rho: Array) -> tuple[Features, Array]:
         np.log(dim) / 2 - 1,
         4 / dim,
         3 * (1 - coverage),
-        isinstance(measurement, Pauli),
-        getattr(measurement, "readout", None) is not None,
+        measurement.outcomes_are_bits,
+        measurement.readout_matrices() is not None,
         measurement.sums_to_one,
         exposure.std(axis=1, keepdims=True) / exposure.mean(axis=1, keepdims=True),
         3 * (experiment.counts == 0).mean(axis=1, keepdims=True),

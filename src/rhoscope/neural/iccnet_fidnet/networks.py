@@ -1,10 +1,12 @@
 """The networks. Each takes encoded rows that share one number of settings, and gives one number a row."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
-from rhoscope.neural.benchmarking import BenchmarkingRecipe
-from rhoscope.neural.benchmarking.encodings import DATA_FEATURES, TARGET_FEATURES, image_side
+from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe
+from rhoscope.neural.iccnet_fidnet.encodings import DATA_FEATURES, TARGET_FEATURES, image_side
 
 _WIDTH = 128
 
@@ -29,12 +31,8 @@ class _Standardise(nn.Module):
 
 
 def _block(inputs: int, filters: int, kernel: int, padding: int, dropout: float) -> list[nn.Module]:
-    return [
-        nn.Conv2d(inputs, filters, kernel, padding=padding),
-        nn.BatchNorm2d(filters),
-        nn.ReLU(),
-        nn.Dropout(dropout),
-    ]
+    convolution = nn.Conv2d(inputs, filters, kernel, padding=padding)
+    return [convolution, nn.BatchNorm2d(filters), nn.ReLU(), nn.Dropout(dropout)]
 
 
 def _iccnet(side: int) -> list[nn.Module]:
@@ -52,14 +50,8 @@ def _fidnet(side: int) -> list[nn.Module]:
     for index, dropout in enumerate((0.3, 0.5, 0.5)):
         layers += _block(channels[index], channels[index + 1], 5, padding, dropout)
     side = (side - 12 + 6 * padding) // 2
-    return [
-        *layers,
-        nn.AvgPool2d(2),
-        nn.Flatten(),
-        nn.Linear(16 * side**2, 32),
-        nn.Sigmoid(),
-        nn.Linear(32, 1),
-    ]
+    dense = [nn.Linear(16 * side**2, 32), nn.Sigmoid(), nn.Linear(32, 1)]
+    return [*layers, nn.AvgPool2d(2), nn.Flatten(), *dense]
 
 
 def _image_network(recipe: BenchmarkingRecipe, settings: int) -> nn.Sequential:
@@ -94,16 +86,8 @@ class BenchmarkingNetwork(nn.Module):
             self.members = nn.ModuleList([_invariant_network(recipe)])
         self.register_buffer("errors", torch.ones(recipe.settings, self.QUANTILES))
 
-    def member(self, settings: int) -> nn.Sequential:
-        chosen = self.members[min(settings, len(self.members)) - 1]
-        assert isinstance(chosen, nn.Sequential)
-        return chosen
-
-    def adapt(self, rows: Tensor, settings: int) -> None:
-        standardise = self.member(settings)[0]
-        assert isinstance(standardise, _Standardise)
-        standardise.adapt(rows)
+    def member(self, settings: int) -> Any:
+        return self.members[min(settings, len(self.members)) - 1]
 
     def forward(self, rows: Tensor, settings: Tensor) -> Tensor:
-        prediction: Tensor = self.member(int(settings[0]))(rows)[:, 0]
-        return prediction
+        return self.member(int(settings[0]))(rows)[:, 0]
