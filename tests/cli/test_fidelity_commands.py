@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rhoscope as rs
-from rhoscope.io.writing import save
+from rhoscope.io.saving.writing import save
 
 KET = rs.states.haar(4, seed=11)
 

@@ -19,8 +19,8 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.data import Data
 from rhoscope.estimators.base import Choices
 from rhoscope.fidelity.sequential import FidelityCheck
-from rhoscope.io.archive import SUFFIX, Codec, public_fields, read_archive, write_archive
-from rhoscope.io.containers import binary_kind
+from rhoscope.io.containers.binary import binary_kind
+from rhoscope.io.saving.archive import SUFFIX, Codec, public_fields, read_archive, write_archive
 
 _CHECKED_FIELDS: dict[Any, type] = {Array: np.ndarray, Data: Data, str: str}
 

@@ -15,7 +15,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.memory import require_memory
-from rhoscope.io.writing import DELIMITER_OF, SUFFIXES, save, write_samples, write_table
+from rhoscope.io.saving.writing import DELIMITER_OF, SUFFIXES, save, write_samples, write_table
 from rhoscope.states import as_density_matrix
 from rhoscope.states.channels import add_white_noise
 from rhoscope.states.convert import as_optical_state

@@ -6,7 +6,8 @@ from pathlib import Path
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import StateError
 from rhoscope.data import Data
-from rhoscope.io.arrays import listing, stored_arrays
+from rhoscope.io.containers.arrays import listing
+from rhoscope.io.containers.known import stored_arrays
 from rhoscope.states.convert import as_optical_state, as_state
 
 _ARRAY_IN_A_FILE = re.compile(r"(.+\.(?:npz|h5|hdf5)):(.+)", re.IGNORECASE)

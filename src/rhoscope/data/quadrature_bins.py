@@ -44,7 +44,8 @@ def bin_quadratures(
     if not 0.15 < typical < _LARGEST_QUADRATURE:
         raise DataError(
             f"nine in ten quadratures are within ±{typical:.3g}; "
-            "scale them so that the vacuum's variance is 1/2"
+            "scale them so that the vacuum's variance is 1/2",
+            code="quadrature-scale",
         )
     # One glitch far outside the distribution would otherwise drag the cutoff up to explain it.
     limit = min(3 * typical + 4, _LARGEST_QUADRATURE)

@@ -2,13 +2,20 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from rhoscope.core.errors import InputError, require_choice, require_integer, require_number
+from rhoscope.core.errors import (
+    FileError,
+    OptionError,
+    require_choice,
+    require_integer,
+    require_number,
+)
 from rhoscope.core.files import FORMAT_KEY
 from rhoscope.data.count_dicts import BIT_ORDERS
 from rhoscope.measurements.phase_space import QUANTITIES
@@ -16,9 +23,9 @@ from rhoscope.measurements.wave_plates import PLATE_ORDERS
 from rhoscope.states.optical import MAX_CUTOFF
 
 FORMAT_VERSION = 1
-DECLARATIONS = (FORMAT_KEY, "bit_order", "flip_rl")
-
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_CONVENTIONS: Mapping[str, Any] = {"bit_order": str, "flip_rl": _TRUTH.__getitem__}
+DECLARATIONS = (FORMAT_KEY, *_CONVENTIONS)
 # "cutoff = 20 MHz" is an ordinary remark, so these count only in a file that states our format version.
 VERSIONED_DECLARATIONS: Mapping[str, Any] = {
     "cutoff": int,
@@ -31,9 +38,28 @@ VERSIONED_DECLARATIONS: Mapping[str, Any] = {
     "vacuum_variance": float,
     "phase_width": float,
 }
+_CHECKS: Mapping[str, Callable[[str, Any], object]] = {
+    "bit_order": partial(require_choice, choices=BIT_ORDERS),
+    "quantity": partial(require_choice, choices=QUANTITIES),
+    "axis_order": partial(require_choice, choices=("yx", "xy")),
+    "plate_order": partial(require_choice, choices=PLATE_ORDERS),
+    "outcome_bits": partial(require_integer, maximum=10**4),
+    "shots": partial(require_integer, maximum=10**18),
+    "index": partial(require_integer, minimum=0),
+    "cutoff": partial(require_integer, minimum=2, maximum=MAX_CUTOFF),
+    "efficiency": partial(require_number, low=0.01, high=1),
+    "thermal_photons": partial(require_number, low=0),
+    "vacuum_variance": partial(require_number, low=0, exclusive=True),
+    "window": partial(require_number, low=0, high=1e12),
+    "qutip_scale": partial(require_number, low=1e-6, high=1e6),
+}
 
 # The coordinates themselves, "START:STOP", or a file that holds them.
 Axis: TypeAlias = "ArrayLike | str | os.PathLike[str]"
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,36 +98,18 @@ class ReadOptions:
     plate_order: str | None = None
     # The options that a reader has acted on. Copies share it, so that `load` can refuse the others.
     applied: set[str] = field(default_factory=set, compare=False, repr=False)
+    declared: Collection[str] = ()
     # Only a file declares this: the spread of phases, in radians, that each histogram gathers.
     phase_width: float | None = None
 
     def __post_init__(self) -> None:
-        if self.bit_order is not None:
-            require_choice("bit_order", self.bit_order, BIT_ORDERS)
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
-        for name, choices in (("quantity", tuple(QUANTITIES)), ("axis_order", ("yx", "xy"))):
-            if getattr(self, name) is not None:
-                require_choice(name, getattr(self, name), choices)
-        for name, minimum, maximum in (("outcome_bits", 1, 10**4), ("shots", 1, 10**18), ("index", 0, None)):
-            if getattr(self, name) is not None:
-                require_integer(name, getattr(self, name), minimum=minimum, maximum=maximum)
-        if self.cutoff is not None:
-            require_integer("cutoff", self.cutoff, minimum=2, maximum=MAX_CUTOFF)
-        if self.efficiency is not None:
-            require_number("efficiency", self.efficiency, low=0.01, high=1)
-        if self.thermal_photons is not None:
-            require_number("thermal_photons", self.thermal_photons, low=0)
-        if self.vacuum_variance is not None:
-            require_number("vacuum_variance", self.vacuum_variance, low=0, exclusive=True)
-        if self.window is not None:
-            require_number("window", self.window, low=0, high=1e12)
-        if self.plate_order is not None:
-            require_choice("plate_order", self.plate_order, PLATE_ORDERS)
         if self.qutip_scale is True:
             object.__setattr__(self, "qutip_scale", math.sqrt(2))
-        elif self.qutip_scale is not None:
-            require_number("qutip_scale", self.qutip_scale, low=1e-6, high=1e6)
+        for name, check in _CHECKS.items():
+            if getattr(self, name) is not None:
+                check(name, getattr(self, name))
+        if self.decimal not in (None, ".", ","):
+            raise OptionError(f"decimal must be '.' or ',', not {self.decimal!r}")
 
     def take(self, name: str) -> Any:
         """An option's value, for a reader that will apply it."""
@@ -110,31 +118,32 @@ class ReadOptions:
 
     def given(self, *names: str) -> str | None:
         """The first of these options that is set, as the command line spells it."""
-        return next(
-            (f"--{name.replace('_', '-')}" for name in names if getattr(self, name) is not None), None
-        )
+        return next((flag(name) for name in names if getattr(self, name) is not None), None)
+
+    def refuse(self, what: str, *names: str) -> None:
+        """Ignoring an option would let a user believe in a correction that was never made."""
+        if given := self.given(*names):
+            raise OptionError(f"{given} does not apply to {what}", option=given)
 
     def completed_by(self, declared: Mapping[str, str]) -> "ReadOptions":
         """Check the file's format version, and take from its declarations what the caller left open."""
         version = declared.get(FORMAT_KEY, str(FORMAT_VERSION))
         if version.removesuffix(".0") != str(FORMAT_VERSION):
-            raise InputError(
+            raise FileError(
                 f"the file has format version {version}, and this rhoscope reads version {FORMAT_VERSION}; "
-                "upgrade rhoscope"
+                "upgrade rhoscope",
+                code="newer-format",
             )
-        flip_rl = self.flip_rl
-        if flip_rl is None and "flip_rl" in declared:
-            if declared["flip_rl"] not in _TRUTH:
-                raise InputError(f"flip_rl must be true or false, not {declared['flip_rl']!r}")
-            flip_rl = _TRUTH[declared["flip_rl"]]
         taken = {}
-        for name, convert in VERSIONED_DECLARATIONS.items():
+        for name, convert in {**_CONVENTIONS, **VERSIONED_DECLARATIONS}.items():
             if name in declared and getattr(self, name) is None:
                 try:
                     taken[name] = convert(declared[name])
                 except (KeyError, ValueError):
-                    raise InputError(f"cannot read the declaration {name}: {declared[name]}") from None
-        return replace(self, flip_rl=flip_rl, bit_order=self.bit_order or declared.get("bit_order"), **taken)
+                    if name == "flip_rl":
+                        raise FileError(f"flip_rl must be true or false, not {declared[name]!r}") from None
+                    raise FileError(f"cannot read the declaration {name}: {declared[name]}") from None
+        return replace(self, declared=declared.keys(), **taken)
 
     def in_our_order(self, label: str) -> str:
         """The label or bit string with its first qubit on the left."""
@@ -147,3 +156,7 @@ class ReadOptions:
         if self.bit_order == "qiskit":
             return ["first qubit is rightmost in the file (Qiskit order)"]
         return ["first qubit is leftmost"]
+
+
+_NOT_OPTIONS = ("applied", "declared", "phase_width")
+OPTIONS = tuple(each.name for each in fields(ReadOptions) if each.name not in _NOT_OPTIONS)

@@ -1,48 +1,30 @@
 """`load`: recognise a file's format and read it."""
 
+import inspect
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
+from typing import Any, Concatenate, ParamSpec
 
-from numpy.typing import ArrayLike
-
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import OptionError, concerning
 from rhoscope.data import Data
-from rhoscope.io import (
-    homodyne,
-    pauli_averages,
-    pauli_counts,
-    phase_space,
-    photonics_plates,
-    projector_counts,
-)
-from rhoscope.io.archive import read_archived_data
-from rhoscope.io.arrays import stored_arrays
-from rhoscope.io.calibration import Calibration, with_readout
-from rhoscope.io.containers import binary_kind
-from rhoscope.io.delimited import NoHeaderError, read_delimited
-from rhoscope.io.json_counts import read_json
-from rhoscope.io.kwiat import read_bare_matrix, read_kwiat
-from rhoscope.io.optical_arrays import read_optical_arrays
-from rhoscope.io.options import Axis, ReadOptions
-from rhoscope.io.qubit_arrays import holds_qubit_data, read_qubit_arrays
-from rhoscope.io.text import read_text
-from rhoscope.io.text_grid import read_text_grid
-from rhoscope.io.workbooks import read_workbook
+from rhoscope.io.containers.binary import binary_kind
+from rhoscope.io.containers.known import CONTAINERS, stored_arrays
+from rhoscope.io.containers.table import NoHeaderError
+from rhoscope.io.containers.text import read_text
+from rhoscope.io.containers.workbooks import read_workbook
+from rhoscope.io.layouts.known import ARRAY_READERS, TABLE_KINDS
+from rhoscope.io.layouts.optical.text_grid import read_text_grid
+from rhoscope.io.layouts.qubits.calibration import with_readout
+from rhoscope.io.layouts.qubits.json_counts import read_json
+from rhoscope.io.layouts.tables.delimited import read_delimited
+from rhoscope.io.options import OPTIONS, ReadOptions
+from rhoscope.io.saving.archive import read_archived_data
+from rhoscope.io.vendors.kwiat import read_bare_matrix, read_kwiat
 from rhoscope.measurements import Homodyne, Optical, PhaseSpace
 
-# The first match wins, so a kind stands before any whose columns are a subset of its own.
-TABLE_KINDS = (
-    pauli_counts.KIND,
-    projector_counts.KIND,
-    photonics_plates.KIND,
-    pauli_averages.KIND,
-    *phase_space.KINDS,
-    *homodyne.KINDS,
-)
-
-# Ignoring one of these would let a user believe in a correction that was never made.
 _OPTIONS_OF = {
     Optical: ("cutoff",),
     PhaseSpace: ("quantity", "thermal_photons", "qutip_scale", "x_axis", "y_axis", "axis_order"),
@@ -51,59 +33,35 @@ _OPTIONS_OF = {
 
 _OF_PHOTON_COUNTS = ("config", "window", "detector_efficiency", "crosstalk", "plate_order")
 _OF_TABLES = ("setting_column", "outcome_column", "counts_column", "time_column", "outcome_bits", "bits")
-_CONVENTIONS = (
-    "bit_order",
-    "flip_rl",
-    "array",
-    "settings",
-    "shots",
-    *_OPTIONS_OF[PhaseSpace],
-    *_OPTIONS_OF[Homodyne],
-)
-_FOREIGN_OPTIONS: dict[str | None, tuple[str, tuple[str, ...]]] = {
-    None: ("a text file", ("array", "settings", "sheet")),
-    "xlsx": ("a workbook", ("array", "settings")),
-    **dict.fromkeys(("npy", "npz", "hdf5"), ("a file of arrays", (*_OF_TABLES, "sheet"))),
-    "rho": ("a .rho file, which records its own measurement", (*_OF_TABLES, *_CONVENTIONS, "sheet")),
+_OF_MODES = (*_OPTIONS_OF[PhaseSpace], *_OPTIONS_OF[Homodyne])
+_CONVENTIONS = ("bit_order", "flip_rl", "array", "settings", "shots", *_OF_MODES)
+_FOREIGN_OPTIONS: dict[str | None, tuple[str, ...]] = {
+    None: ("a text file", "array", "settings", "sheet"),
+    "xlsx": ("a workbook", "array", "settings"),
+    **dict.fromkeys(CONTAINERS, ("a file of arrays", *_OF_TABLES, "sheet")),
+    "rho": ("a .rho file, which records its own measurement", *_OF_TABLES, *_CONVENTIONS, "sheet"),
 }
 
+_Keywords = ParamSpec("_Keywords")
 _JSON_START = re.compile(r"\s*(\{|\[\s*[\[\]{\"\d])")
 
 
-def load(
-    path: str | os.PathLike[str],
-    *,
-    bit_order: str | None = None,
-    bits: Sequence[int] | None = None,
-    flip_rl: bool | None = None,
-    setting_column: str | None = None,
-    counts_column: str | None = None,
-    outcome_column: str | None = None,
-    time_column: str | None = None,
-    outcome_bits: int | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-    array: str | None = None,
-    settings: str | Sequence[str] | None = None,
-    shots: int | None = None,
-    index: int | None = None,
-    cutoff: int | None = None,
-    quantity: str | None = None,
-    thermal_photons: float | None = None,
-    qutip_scale: float | None = None,
-    x_axis: "Axis | None" = None,
-    y_axis: "Axis | None" = None,
-    axis_order: str | None = None,
-    efficiency: float | None = None,
-    degrees: bool | None = None,
-    vacuum_variance: float | None = None,
-    readout: Calibration | ArrayLike | None = None,
-    config: str | os.PathLike[str] | None = None,
-    window: float | None = None,
-    detector_efficiency: ArrayLike | None = None,
-    crosstalk: ArrayLike | str | os.PathLike[str] | None = None,
-    plate_order: str | None = None,
-) -> Data:
+def _with_keywords_of(
+    options: Callable[_Keywords, ReadOptions],
+) -> Callable[[Any], Callable[Concatenate[str | os.PathLike[str], _Keywords], Data]]:
+    """Show the fields of `ReadOptions` as a function's keywords, to `help` and to type checkers."""
+
+    def decorate(function: Any) -> Any:
+        own = inspect.signature(function)
+        keywords = [each for each in inspect.signature(options).parameters.values() if each.name in OPTIONS]
+        function.__signature__ = own.replace(parameters=[own.parameters["path"], *keywords])
+        return function
+
+    return decorate
+
+
+@_with_keywords_of(ReadOptions)
+def load(path: str | os.PathLike[str], **keywords: Any) -> Data:
     """Read counts, averages, a phase-space map or homodyne samples.
 
     The file is a table (text or .xlsx), JSON, arrays (.npy, .npz or HDF5), or a .rho file from `save`.
@@ -151,65 +109,26 @@ def load(
     Raises:
         InputError: with the file, the row and the cause.
     """
-    options = ReadOptions(
-        bit_order=bit_order,
-        bits=bits,
-        flip_rl=flip_rl,
-        setting_column=setting_column,
-        counts_column=counts_column,
-        outcome_column=outcome_column,
-        time_column=time_column,
-        outcome_bits=outcome_bits,
-        decimal=decimal,
-        sheet=sheet,
-        array=array,
-        settings=settings,
-        shots=shots,
-        index=index,
-        cutoff=cutoff,
-        quantity=quantity,
-        thermal_photons=thermal_photons,
-        qutip_scale=qutip_scale,
-        x_axis=x_axis,
-        y_axis=y_axis,
-        axis_order=axis_order,
-        efficiency=efficiency,
-        degrees=degrees,
-        vacuum_variance=vacuum_variance,
-        readout=readout,
-        config=config,
-        window=window,
-        detector_efficiency=detector_efficiency,
-        crosstalk=crosstalk,
-        plate_order=plate_order,
-    )
-    try:
-        data = with_readout(_picked(_read(Path(path), options), index), options)
-        if given := options.given(*(name for name in _OF_PHOTON_COUNTS if name not in options.applied)):
-            raise InputError(f"{given} does not apply to this file of {data.measurement.describe()}")
-        for kind, names in _OPTIONS_OF.items():
-            unused = [name for name in names if name not in options.applied]
-            if not isinstance(data.measurement, kind) and (given := options.given(*unused)):
-                raise InputError(f"{given} does not apply to {data.measurement.describe()}")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    inspect.signature(load).bind(path, **keywords)
+    options = ReadOptions(**keywords)
+    with concerning(path):
+        data = with_readout(_picked(_read(Path(path), options), options.index), options)
+        inapt = [names for kind, names in _OPTIONS_OF.items() if not isinstance(data.measurement, kind)]
+        unused = [name for name in chain(_OF_PHOTON_COUNTS, *inapt) if name not in options.applied]
+        options.refuse(f"this file of {data.measurement.describe()}", *unused)
     return data
 
 
 def _read(path: Path, options: ReadOptions) -> Data:
     kind = binary_kind(path)
-    words, foreign = _FOREIGN_OPTIONS[kind]
-    if given := options.given(*foreign):
-        raise InputError(f"{given} does not apply to {words}")
+    options.refuse(*_FOREIGN_OPTIONS[kind])
     if kind == "rho":
         data = read_archived_data(path)
         return data if options.cutoff is None else data.with_cutoff(options.cutoff)
     if kind == "xlsx":
         return read_workbook(path, options, lambda text: _read_text(path, text, options))
     if (arrays := stored_arrays(path)) is not None:
-        return (read_qubit_arrays if holds_qubit_data(arrays, options) else read_optical_arrays)(
-            arrays, options
-        )
+        return next(filter(None, (read(arrays, options) for read in ARRAY_READERS)))
     return _read_text(path, read_text(path), options)
 
 
@@ -217,14 +136,15 @@ def _picked(data: Data, index: int | None) -> Data:
     if index is None:
         return data
     if index >= len(data):
-        raise InputError(f"--index {index} is past the last data set, which is number {len(data) - 1}")
+        raise OptionError(f"--index {index} is past the last data set, which is number {len(data) - 1}")
     return data[index].replace(notes=[*data.notes, f"data set {index} of 0 to {len(data) - 1}"])
 
 
 def _read_text(path: Path, text: str, options: ReadOptions) -> Data:
     if (data := read_kwiat(path, text, options)) is not None:
         return data
-    if _JSON_START.match(text) or _is_broken_json(path, text):
+    # The JSON reader has the better message for a .json file that does not begin as JSON.
+    if _JSON_START.match(text) or (path.suffix.lower() == ".json" and "{" in text):
         return read_json(text, options)
     try:
         return read_delimited(text, TABLE_KINDS, options)
@@ -232,11 +152,6 @@ def _read_text(path: Path, text: str, options: ReadOptions) -> Data:
         if (data := read_bare_matrix(text, options) or read_text_grid(text, options)) is None:
             raise
         return data
-
-
-def _is_broken_json(path: Path, text: str) -> bool:
-    """Whether the JSON reader has the better message for a file that does not begin as JSON."""
-    return path.suffix.lower() == ".json" and "{" in text
 
 
 def example_file() -> Path:

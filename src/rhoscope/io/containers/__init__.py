@@ -1,0 +1,1 @@
+"""From bytes to text, tables and arrays. Nothing here knows what the numbers mean."""

@@ -1,0 +1,65 @@
+"""NumPy's .npy and .npz. Nothing is unpickled, and sizes are checked first."""
+
+import math
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import FileError
+from rhoscope.io.containers.arrays import UNNAMED, Arrays, StoredArray
+from rhoscope.io.containers.binary import open_zip, reading
+from rhoscope.io.containers.limits import require_array_size
+
+
+def npy_arrays(path: Path) -> Arrays:
+    with reading("NumPy file"), path.open("rb") as stream:
+        return {UNNAMED: _stored_npy(stream, path, UNNAMED)}
+
+
+def npz_arrays(path: Path) -> Arrays:
+    arrays = {}
+    with reading("NumPy file"), open_zip(path) as archive:
+        for name in [member[:-4] for member in archive.namelist() if member[1:].endswith(".npy")]:
+            with archive.open(f"{name}.npy") as stream:
+                arrays[name] = _stored_npy(stream, path, name)
+    return arrays
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    with warnings.catch_warnings(action="ignore"):  # NumPy remarks on headers from Python 2.
+        shape, _, dtype = read(stream)
+    return shape, dtype
+
+
+def _stored_npy(stream: IO[bytes], path: Path, name: str) -> StoredArray:
+    shape, dtype = _header(stream)
+    return StoredArray(shape, partial(_read_npy_at, path, name), dtype.kind in "SU")
+
+
+def _read_npy_at(path: Path, name: str) -> Array:
+    with reading("NumPy file"):
+        if name == UNNAMED:
+            with path.open("rb") as stream:
+                return read_npy(stream, path.stat().st_size, "the array")
+        with open_zip(path) as archive, archive.open(f"{name}.npy") as member:
+            return read_npy(member, archive.getinfo(f"{name}.npy").file_size, f"the array {name!r}")
+
+
+def read_npy(stream: IO[bytes], size: int, what: str) -> Array:
+    """The array in a stream of `size` bytes."""
+    shape, dtype = _header(stream)
+    if dtype.kind not in "bfiucSU":
+        held = "pickled Python objects, which are never loaded" if dtype.hasobject else f"{dtype} entries"
+        raise FileError(f"{what} holds {held}; save a plain array of numbers")
+    if math.prod(shape) * dtype.itemsize > size - stream.tell():
+        raise FileError(f"{what} declares the shape {shape}, but the file is cut short")
+    require_array_size(shape, dtype.itemsize, what)
+    stream.seek(0)
+    with warnings.catch_warnings(action="ignore"):
+        return npy.read_array(stream, allow_pickle=False)

@@ -1,0 +1,1 @@
+"""Maps and samples of one mode."""

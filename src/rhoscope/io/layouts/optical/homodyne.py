@@ -1,0 +1,100 @@
+"""The tables `phase,quadrature`, one homodyne sample a row, and `phase,low,high,counts`, one bin a row."""
+
+import math
+import re
+
+import numpy as np
+
+from rhoscope.core.arrays import Array, frozen_array
+from rhoscope.core.errors import FileError, InputError
+from rhoscope.core.memory import require_memory
+from rhoscope.data import Data
+from rhoscope.io.containers.numbers import counts, numbers
+from rhoscope.io.containers.table import Table
+from rhoscope.io.layouts.tables.arrangement import TableKind
+from rhoscope.io.options import ReadOptions
+from rhoscope.measurements import Homodyne
+
+# A scan in radians may run over a few turns, while tomography in degrees needs a good part of 180.
+_MOST_RADIANS = 40
+_OTHER_UNIT = re.compile(r"pi\b|π|mrad|turn|cycle")
+
+
+def _in_radians(phases: Array, heading: str, degrees: bool | None) -> tuple[Array, str]:
+    """The phases, and a note of the unit that they had."""
+    heading = heading.lower()
+    if degrees is None and _OTHER_UNIT.search(heading):
+        raise FileError(f"the column {heading!r} has a unit of its own; give phases in radians or degrees")
+    if degrees is None and re.search("deg|°|rad", heading):
+        degrees = "rad" not in heading or "grad" in heading
+    largest = np.abs(phases).max(initial=0)
+    if degrees is None and (largest > _MOST_RADIANS or (largest > 7 and not (phases % 1).any())):
+        raise FileError(
+            f"the phases reach {largest:g}, which looks like degrees; give --degrees, or --radians if they "
+            "are radians (degrees=True or False in Python)"
+        )
+    return (np.radians(phases), "phases in degrees") if degrees else (phases, "phases in radians")
+
+
+def _scale(options: ReadOptions) -> float:
+    return math.sqrt(0.5 / (options.vacuum_variance or 0.5))
+
+
+def _notes(unit: str, options: ReadOptions) -> list[str]:
+    notes = [unit, "x = (a exp(-i phase) + h.c.)/sqrt(2)"]
+    notes.append(f"vacuum variance {options.vacuum_variance or 0.5:g} in the file")
+    loss = options.efficiency not in (None, 1)
+    return [*notes, f"corrected for efficiency {options.efficiency:g}" if loss else "no correction for loss"]
+
+
+def samples_data(phases: Array, quadratures: Array, options: ReadOptions, heading: str = "") -> Data:
+    """Samples in the file's own units as data. `heading` names the phases, and may give their unit."""
+    radians, unit = _in_radians(phases, heading, options.degrees)
+    scaled = frozen_array("quadratures", quadratures, float) * _scale(options)
+    try:
+        data = Data.from_quadratures(
+            radians, scaled, efficiency=options.efficiency or 1, cutoff=options.cutoff
+        )
+    except InputError as error:
+        if error.code == "quadrature-scale":
+            error.args = (f"{error}, or give the file's with --vacuum-variance",)
+        raise
+    return data.replace(notes=[*_notes(unit, options), *data.notes])
+
+
+def read_samples(table: Table, options: ReadOptions) -> Data:
+    if "counts" in table.headings:
+        raise FileError("a row is one sample, so it has no counts; a histogram needs phase,low,high,counts")
+    phases, samples = (numbers(table, role, options, missing=True) for role in ("phase", "quadrature"))
+    kept = ~np.isnan(phases + samples)
+    if kept.sum() < 2:
+        raise FileError("the table needs at least two rows with both a phase and a quadrature")
+    data = samples_data(phases[kept], samples[kept], options, table.headings["phase"])
+    note = f"{np.sum(~kept)} of {len(kept)} samples are missing and left out"
+    return data if kept.all() else data.replace(notes=[*data.notes, note])
+
+
+def read_histogram(table: Table, options: ReadOptions) -> Data:
+    """All phases share their bins. An empty `low` or `high` leaves the bin open on that side."""
+    phases, unit = _in_radians(numbers(table, "phase", options), table.headings["phase"], options.degrees)
+    low, high = (
+        np.nan_to_num(numbers(table, role, options, missing=True), nan=end)
+        for role, end in (("low", -np.inf), ("high", np.inf))
+    )
+    borders = np.unique(np.concatenate([low, high, [-np.inf, np.inf]]))
+    bins = np.searchsorted(borders, low)
+    if (uneven := np.searchsorted(borders, high) != bins + 1).any():
+        place = table.columns["low"].place(int(uneven.argmax()))
+        raise FileError(f"{place}: this bin is empty or overlaps another; all phases must share their bins")
+    distinct, rows = np.unique(phases, return_inverse=True)
+    require_memory(32 * len(distinct) * len(borders), "these histograms")
+    edges = borders[1:-1] * _scale(options)
+    measurement = Homodyne(distinct, edges, options.efficiency or 1, options.cutoff, options.phase_width or 0)
+    totals = np.bincount(rows * measurement.shape[1] + bins, counts(table, options), measurement.size)
+    return Data(measurement, counts=totals.reshape(measurement.shape), notes=_notes(unit, options))
+
+
+KINDS = (
+    TableKind(required=("phase", "low", "high", "counts"), optional=(), read=read_histogram),
+    TableKind(required=("phase", "quadrature"), optional=("counts",), read=read_samples, only_numbers=True),
+)

@@ -1,0 +1,1 @@
+"""Photon counts, with their exposures and corrections."""

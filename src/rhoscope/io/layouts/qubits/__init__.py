@@ -1,0 +1,1 @@
+"""Counts and averages of qubits and qudits."""

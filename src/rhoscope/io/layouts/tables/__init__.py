@@ -1,0 +1,1 @@
+"""What all tables share: finding the header, and the columns that play each role."""

@@ -1,0 +1,196 @@
+"""Our own format, .rho: a zip of one JSON document and .npy arrays. docs/file-formats.md specifies it.
+
+Only the types that the caller lists are ever built, each from its constructor's arguments.
+"""
+
+import dataclasses
+import json
+import math
+import os
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib import format as npy
+
+from rhoscope import measurements as m
+from rhoscope._version import __version__
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import FileError, OutputError
+from rhoscope.core.files import atomic_write
+from rhoscope.core.findings import Finding
+from rhoscope.data import Data
+from rhoscope.io.containers.binary import MANIFEST, open_zip, reading
+from rhoscope.io.containers.json_text import parse_json
+from rhoscope.io.containers.limits import (
+    MAX_MEMBERS,
+    MAX_NESTING,
+    require_qubits,
+    require_size,
+)
+from rhoscope.io.containers.numpy_files import read_npy
+from rhoscope.io.options import FORMAT_KEY
+from rhoscope.measurements import Measurement, Operators
+
+SUFFIX = ".rho"
+VERSION = 1
+
+
+class Codec(NamedTuple):
+    """How to take an object of exactly this type apart into named fields, and to build it from them."""
+
+    kind: type
+    fields: Callable[[Any], Mapping[str, Any]]
+    build: Callable[..., Any]
+
+
+def public_fields(thing: Any) -> dict[str, Any]:
+    fields = dataclasses.fields(thing)
+    return {each.name: getattr(thing, each.name) for each in fields if each.init and each.name[0] != "_"}
+
+
+def _data_codecs() -> list[Codec]:
+    # These classes' names and constructor arguments are part of the format.
+    kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
+    kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne]
+    return [*(Codec(kind, kind.arguments, kind) for kind in kinds), Codec(Data, public_fields, Data)]
+
+
+class _Encoder:
+    def __init__(self, codecs: Sequence[Codec]) -> None:
+        self._codecs = {codec.kind: codec for codec in codecs}
+        self.objects: list[dict[str, Any]] = []
+        self.arrays: dict[str, Array] = {}
+        self.codes: dict[str, tuple[str, str | None]] = {}
+        # Holding each object keeps its id from passing to another.
+        self._seen: dict[int, tuple[object, dict[str, Any]]] = {}
+
+    def encode(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": str(value)}
+        if isinstance(value, Finding):
+            self.codes[value] = value.code, value.option
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if isinstance(value, complex):
+            return {"complex": [self.encode(value.real), self.encode(value.imag)]}
+        if isinstance(value, list | tuple):
+            items = [self.encode(item) for item in value]
+            return items if isinstance(value, list) else {"tuple": items}
+        if isinstance(value, Mapping):
+            return {"dict": [[self.encode(key), self.encode(item)] for key, item in value.items()]}
+        if id(value) not in self._seen:
+            self._seen[id(value)] = value, self._stored(value)
+        return self._seen[id(value)][1]
+
+    def _stored(self, value: Any) -> dict[str, Any]:
+        if isinstance(value, np.ndarray) and value.dtype.kind in "bfiucSU":
+            name = f"arrays/{len(self.arrays)}.npy"
+            self.arrays[name] = value
+            return {"array": name}
+        if isinstance(value, Measurement) and type(value) not in self._codecs:
+            # A measurement of the user's own is saved as the linear map that it is.
+            value = Operators(value.operators().reshape(*value.shape, value.dim, value.dim))
+        if type(value) not in self._codecs:
+            raise OutputError(f"a {SUFFIX} file cannot hold a {type(value).__name__}")
+        fields = {name: self.encode(item) for name, item in self._codecs[type(value)].fields(value).items()}
+        self.objects.append({"type": type(value).__name__, "fields": fields})
+        return {"object": len(self.objects) - 1}
+
+
+class _Decoder:
+    """Builds only what an entry needs, so that data can be read without knowing the types of results."""
+
+    def __init__(self, archive: zipfile.ZipFile, document: dict[str, Any], codecs: Sequence[Codec]) -> None:
+        self._archive, self._objects, self._codes = archive, document["objects"], document.get("codes", {})
+        self._codecs = {codec.kind.__name__: codec for codec in codecs}
+        self._built: dict[str | int, Any] = {}
+
+    def decode(self, value: Any, depth: int = 0) -> Any:
+        if depth > MAX_NESTING:
+            raise FileError(f"the objects are nested too deeply: the limit is {MAX_NESTING} levels")
+        match value:
+            case str() if value in self._codes:
+                return Finding(self._codes[value][0], value, self._codes[value][1])
+            case None | str() | int() | float():
+                return value
+            case list():
+                return [self.decode(item, depth + 1) for item in value]
+            case {"tuple": list(items)}:
+                return tuple(self.decode(items, depth))
+            case {"dict": list(pairs)}:
+                return dict(self.decode(pairs, depth))
+            case {"float": str(text)}:
+                return float(text)
+            case {"complex": list(parts)}:
+                return complex(*self.decode(parts, depth))
+            case {"array": str(key)} | {"object": int(key)}:
+                if key not in self._built:
+                    self._built[key] = self._array(key) if isinstance(key, str) else self._object(key, depth)
+                return self._built[key]
+        raise ValueError(f"unknown entry {value!r:.40}")
+
+    def _array(self, name: str) -> Array:
+        with self._archive.open(name) as member:
+            return read_npy(member, self._archive.getinfo(name).file_size, name)
+
+    def _object(self, index: int, depth: int) -> Any:
+        kind, stored = self._objects[index]["type"], dict(self._objects[index]["fields"])
+        if kind not in self._codecs:
+            raise FileError(f"the file holds a {kind!s:.40}, which this rhoscope does not know; upgrade it")
+        built = self._codecs[kind].build(**{name: self.decode(stored[name], depth + 1) for name in stored})
+        if isinstance(built, Measurement):
+            require_qubits(built.dim.bit_length() - 1)
+        return built
+
+
+def write_archive(
+    path: str | os.PathLike[str], data: Data | None, result: object = None, codecs: Sequence[Codec] = ()
+) -> None:
+    """Write data, a result or both, atomically. `codecs` lists the types that a result may hold."""
+    encoder = _Encoder([*_data_codecs(), *codecs])
+    entries = {"data": encoder.encode(data), "result": encoder.encode(result), "objects": encoder.objects}
+    entries["codes"] = encoder.codes
+    document = json.dumps({FORMAT_KEY: VERSION, "written_by": f"rhoscope {__version__}", **entries})
+    # A file that could not be read again must not pass for a saved one.
+    require_size(len(document) + sum(128 + each.nbytes for each in encoder.arrays.values()), "the content")
+    if len(encoder.arrays) >= MAX_MEMBERS:
+        raise OutputError(f"the content has more arrays than the limit of {MAX_MEMBERS:,}; save it in parts")
+    with (
+        atomic_write(path) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        with archive.open(MANIFEST, "w") as member:
+            member.write(document.encode())
+        for name, array in encoder.arrays.items():
+            with archive.open(name, "w", force_zip64=array.nbytes > 2**30) as member:
+                npy.write_array(member, array, allow_pickle=False)
+
+
+def read_archive(path: Path, entry: str, codecs: Sequence[Codec] = ()) -> Any:
+    """The file's "data" or "result", or None if it has none."""
+    with reading(f"{SUFFIX} file"), open_zip(path, copies=3) as archive:
+        require_size(archive.getinfo(MANIFEST).file_size, MANIFEST, copies=30)
+        document = parse_json(archive.read(MANIFEST).decode())
+        if document[FORMAT_KEY] != VERSION:
+            raise FileError(
+                f"the file has format version {document[FORMAT_KEY]!r:.20}, and this rhoscope reads version "
+                f"{VERSION}; upgrade rhoscope",
+                code="newer-format",
+            )
+        try:
+            return _Decoder(archive, document, [*_data_codecs(), *codecs]).decode(document[entry])
+        except AttributeError as error:  # A constructor got a field of the wrong type.
+            raise ValueError(error) from error
+
+
+def read_archived_data(path: Path) -> Data:
+    if not isinstance(data := read_archive(path, "data"), Data):
+        raise FileError("the file holds a result without data; open it with rs.load_result")
+    return data

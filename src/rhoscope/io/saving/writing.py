@@ -1,0 +1,143 @@
+"""`save`: write data in the formats that `load` reads."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import OutputError
+from rhoscope.core.files import atomic_write
+from rhoscope.data import Data
+from rhoscope.io.containers.numbers import number_text
+from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
+from rhoscope.io.saving import archive
+from rhoscope.measurements import Homodyne, Measurement, Pauli, PauliObservables, PhaseSpace, Projectors
+from rhoscope.states import qubits_ket
+
+DELIMITER_OF = {".csv": ",", ".txt": ",", ".tsv": "\t"}
+SUFFIXES = (*DELIMITER_OF, ".json", archive.SUFFIX)
+_Columns = Mapping[str, Any]
+
+
+def save(data: Data, path: str | os.PathLike[str]) -> None:
+    """Write data as a file that `load` reads, atomically and without rounding.
+
+    The suffix picks the format: .rho for any data, .csv, .tsv or .txt for a table, or .json for Pauli counts.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise OutputError(f"{path}: the name must end in .rho, .csv, .tsv, .txt or .json")
+    if suffix == archive.SUFFIX:
+        archive.write_archive(path, data)
+        return
+    with atomic_write(Path(path)) as temporary, temporary.open("w", encoding="utf-8") as stream:
+        if suffix == ".json":
+            _write_json(data, stream)
+        else:
+            write_table(data, stream, delimiter=DELIMITER_OF[suffix])
+
+
+def write_table(data: Data, stream: TextIO, *, delimiter: str = ",") -> None:
+    """Write the table that holds `data` to an open text stream."""
+    measurement = _plain_measurement(data)
+    declared: dict[str, object] = {}
+    if isinstance(measurement, Pauli) and data.counts is not None:
+        columns = _pauli_columns(measurement, data.counts)
+    elif isinstance(measurement, Projectors) and measurement.labels and data.counts is not None:
+        if _is_flipped(measurement.labels, measurement.kets):
+            declared["flip_rl"] = "true"
+        times = None if np.all(measurement.times == 1) else measurement.times
+        columns = {"setting": measurement.labels, "counts": data.counts, "time": times}
+    elif isinstance(measurement, PauliObservables) and data.values is not None:
+        columns = {"observable": measurement.labels, "value": data.values, "sigma": data.sigma}
+    elif isinstance(measurement, PhaseSpace) and data.values is not None:
+        declared = {"cutoff": measurement.cutoff, "thermal_photons": measurement.thermal_photons or None}
+        points = {"re": measurement.alphas.real, "im": measurement.alphas.imag}
+        columns = points | {measurement.quantity: data.values, "sigma": data.sigma}
+    elif isinstance(measurement, Homodyne) and data.counts is not None:
+        declared = _homodyne_declarations(measurement.efficiency)
+        declared |= {"cutoff": measurement.cutoff, "phase_width": measurement.phase_width or None}
+        borders = np.pad(measurement.edges, 1, constant_values=np.nan)
+        bins = {"phase": measurement.phases[:, None], "low": borders[:-1], "high": borders[1:]}
+        columns = bins | {"counts": data.counts}
+    else:
+        raise OutputError(
+            "a table holds only Pauli counts or averages, counts of labelled projectors, "
+            "the values of a phase-space map, or homodyne counts; a .rho file holds any data"
+        )
+    _write_rows(stream, declared, columns, delimiter)
+
+
+def write_samples(
+    phases: Array, quadratures: Array, stream: TextIO, *, efficiency: float = 1, delimiter: str = ","
+) -> None:
+    """Write homodyne samples one a row, as `Data`, which keeps only their histograms, cannot."""
+    columns = {"phase": phases, "quadrature": quadratures}
+    _write_rows(stream, _homodyne_declarations(efficiency), columns, delimiter)
+
+
+def _homodyne_declarations(efficiency: float) -> dict[str, object]:
+    return {"degrees": "false", "efficiency": None if efficiency == 1 else efficiency}
+
+
+def _write_rows(stream: TextIO, declared: Mapping[str, object], columns: _Columns, delimiter: str) -> None:
+    header, rows = _rows(columns)
+    declarations = {FORMAT_KEY: FORMAT_VERSION, **declared}
+    stream.writelines(f"# {key}: {value}\n" for key, value in declarations.items() if value is not None)
+    stream.write(delimiter.join(header) + "\n")
+    stream.writelines(delimiter.join(map(_cell_text, row)) + "\n" for row in rows)
+
+
+def _write_json(data: Data, stream: TextIO) -> None:
+    measurement = _plain_measurement(data)
+    if not isinstance(measurement, Pauli) or data.counts is None:
+        raise OutputError("JSON holds only Pauli counts; write a .csv file instead")
+    counts: dict[str, dict[str, float]] = {}
+    for setting, outcome, value in _rows(_pauli_columns(measurement, data.counts))[1]:
+        outcomes = counts.setdefault(setting, {})
+        total = outcomes.get(outcome, 0) + value
+        outcomes[outcome] = int(total) if total.is_integer() else total
+    entries = {FORMAT_KEY: FORMAT_VERSION, **counts}
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    stream.write("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _plain_measurement(data: Data) -> Measurement:
+    """The data's measurement, once it is clear that writing a file would drop nothing."""
+    if data.is_stack:
+        raise OutputError("this format holds one data set, not a stack; write a .rho file")
+    if data.background is not None:
+        raise OutputError("this format cannot hold a background; write a .rho file")
+    if isinstance(data.measurement, Pauli) and data.measurement.readout is not None:
+        raise OutputError("this format cannot hold readout matrices; write a .rho file")
+    if np.isnan(data.observed).any() and not isinstance(data.measurement, PhaseSpace):
+        raise OutputError("this format cannot hold missing (NaN) values; write a .rho file")
+    return data.measurement
+
+
+def _rows(columns: _Columns) -> tuple[list[str], Iterable[Sequence[Any]]]:
+    """A row for each entry of the arrays, once they are broadcast together."""
+    present = {key: values for key, values in columns.items() if values is not None}
+    return list(present), zip(
+        *(values.flat for values in np.broadcast_arrays(*present.values())), strict=True
+    )
+
+
+def _pauli_columns(measurement: Pauli, counts: Array) -> dict[str, Any]:
+    outcomes = [format(index, f"0{measurement.qubits}b") for index in range(measurement.dim)]
+    return {"setting": np.array(measurement.settings)[:, None], "outcome": outcomes, "counts": counts}
+
+
+def _is_flipped(labels: Sequence[str], kets: Array) -> bool:
+    return not all(np.allclose(qubits_ket(label), ket) for label, ket in zip(labels, kets, strict=True))
+
+
+def _cell_text(cell: str | float) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else number_text(float(cell))
