@@ -3,8 +3,8 @@
 import numpy as np
 
 from rhoscope.data import Data
+from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.mle import MLE
-from rhoscope.estimators.selection import SelectedLeastSquares
 from rhoscope.estimators.targets import predicted
 
 _TRIAL = MLE(tolerance=2, max_iterations=150)

@@ -7,6 +7,7 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger, trace
 from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.matrices import DenseMap
+from rhoscope.measurements.pauli_algebra import pauli_expectations, pauli_sum
 
 # Up to this many matrix elements, one dense product beats any structured scheme.
 _DENSE_ELEMENTS = 20_000
@@ -91,6 +92,33 @@ class TwoOutcome(Measurement):
         contrast = (weights[..., 0] - weights[..., 1]).reshape(*weights.shape[:-2], *self._inner.shape)
         total = weights.sum(axis=(-2, -1))[..., None, None]
         return (self._inner.adjoint(contrast) / self._bound + total * np.eye(self.dim)) / 2
+
+
+class Mirrored(Measurement):
+    """A measurement of qubits, after a real 3 × 3 `matrix` has acted on one qubit's Bloch vector."""
+
+    def __init__(self, inner: Measurement, qubit: int, matrix: Array) -> None:
+        self._inner, self._qubit, self._matrix = inner, qubit, np.eye(4)
+        self._matrix[1:, 1:] = matrix
+        self.dim, self.shape = inner.dim, inner.shape
+        self.positive, self.sums_to_one = inner.positive, inner.sums_to_one
+
+    def _applied(self, matrix: Array, operators: Array) -> Array:
+        terms = pauli_expectations(operators)
+        split = terms.reshape(-1, 4, self.dim**2 // 4 ** (self._qubit + 1))
+        return pauli_sum((matrix @ split).reshape(terms.shape) / self.dim)
+
+    def forward(self, rho: Array) -> Array:
+        return self._inner.forward(self._applied(self._matrix, rho))
+
+    def adjoint(self, weights: Array) -> Array:
+        return self._applied(self._matrix.T, self._inner.adjoint(weights))
+
+    def describe(self) -> str:
+        return self._inner.describe()
+
+    def setting_name(self, index: int) -> str:
+        return self._inner.setting_name(index)
 
 
 def fastest_form(measurement: Measurement, *stacks: Array) -> tuple[Measurement, list[Array]]:

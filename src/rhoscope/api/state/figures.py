@@ -16,8 +16,8 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Check, coded, failures
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.estimators.averages.map_checks import map_warnings
 from rhoscope.estimators.base import Choices
-from rhoscope.estimators.map_checks import map_warnings
 from rhoscope.estimators.targets import predicted
 from rhoscope.states.convert import StateLike, as_optical_state, as_state, is_pure
 from rhoscope.states.metrics import spectrum, spectrum_entropy, unchecked_fidelity

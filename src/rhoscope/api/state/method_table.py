@@ -6,11 +6,11 @@ from typing import Any
 from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.data import Data
 from rhoscope.estimators.apg import APG
+from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Method
 from rhoscope.estimators.imle import IMLE
 from rhoscope.estimators.linear import Linear
 from rhoscope.estimators.mle import MLE
-from rhoscope.estimators.selection import SelectedLeastSquares
 from rhoscope.estimators.squares import LeastSquares
 from rhoscope.neural.cgan.methods import CGAN, Generator
 from rhoscope.neural.cnn.method import CNN

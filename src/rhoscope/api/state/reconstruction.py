@@ -13,9 +13,9 @@ from rhoscope.api.state.method_table import resolve_method
 from rhoscope.api.state.stacks import FittedStack, Reconstructions
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.data import Data
+from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Method
 from rhoscope.estimators.cutoff import with_chosen_cutoff
-from rhoscope.estimators.selection import SelectedLeastSquares
 
 
 def reconstruct(

@@ -9,7 +9,7 @@ from rhoscope.core.arrays import Array, overlap
 from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.estimators.averages import Averages
+from rhoscope.estimators.averages.problem import Averages
 from rhoscope.measurements import PhaseSpace, grid
 
 _NOTABLE_SHARE = 0.03

@@ -10,7 +10,7 @@ from rhoscope.core.errors import require_integer
 from rhoscope.core.findings import Finding
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
-from rhoscope.estimators.averages import Averages, Candidate
+from rhoscope.estimators.averages.problem import Averages, Candidate
 from rhoscope.estimators.base import Choices, Fit, Method
 
 _FIRST_CUTOFF = 40
