@@ -1,0 +1,267 @@
+"""Single shots on many qubits."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rhoscope.core.arrays import Array, dagger
+from rhoscope.core.errors import DataError, UnsuitedError, require_number
+from rhoscope.core.estimate import Estimate
+from rhoscope.core.memory import require_memory
+from rhoscope.data import shot_arrays as arrays
+from rhoscope.data.dataset import Data
+from rhoscope.measurements import Measurement, operators, pauli
+from rhoscope.measurements import bases as whole_bases
+from rhoscope.measurements.pauli_algebra import require_state_memory
+from rhoscope.shadows import expectations, purities
+from rhoscope.shadows.observables import chosen_qubits, is_list, pauli_terms
+from rhoscope.shadows.table import ShotTable, distinct_rows
+from rhoscope.states.qubits import PAULI_MATRICES
+
+
+def checked_confidence(confidence: float) -> float:
+    return require_number("confidence", confidence, low=0, high=1, exclusive=True)
+
+
+def bloch_axes(unitaries: Array) -> Array:
+    """The Bloch vector of the state that each unitary turns into |0⟩."""
+    bras = unitaries[..., 0, :]
+    return np.einsum("...i,aij,...j->...a", bras, PAULI_MATRICES[1:], bras.conj()).real
+
+
+def _rows(bits: Array, listed: Array, settings: ArrayLike | None, name: str) -> tuple[Array, Array]:
+    """The bits as (N, n), and each row's place among the listed settings."""
+    if bits.ndim not in (2, 3):
+        raise DataError(
+            f"bits must have shape (shots, qubits) or (settings, shots, qubits), got {bits.shape}"
+        )
+    if bits.shape[-1] > arrays.MOST_QUBITS:
+        raise DataError(
+            f"bits has {bits.shape[-1]} qubits on its last axis; the most is {arrays.MOST_QUBITS}"
+        )
+    if listed.shape[1] != bits.shape[-1] or (settings is None and len(listed) not in (1, len(bits))):
+        raise DataError(
+            f"{name} must begin with shape {(len(bits), bits.shape[-1])} to match bits of shape "
+            f"{bits.shape}, got {listed.shape}"
+        )
+    if settings is None:
+        places = np.arange(len(bits)) % len(listed)
+    elif (places := arrays.whole_numbers("settings", settings, len(bits))).max() >= len(listed):
+        raise DataError(f"settings names number {places.max()}, and {name} has only {len(listed)}")
+    return bits.reshape(-1, bits.shape[-1]), places.repeat(bits.shape[1] if bits.ndim == 3 else 1)
+
+
+def _read_only(array: Array, order: Any = "F") -> Array:
+    copy = np.array(array, order=order)
+    copy.flags.writeable = False
+    return copy
+
+
+class Shots:
+    """Every shot of up to 1,000 qubits, each of which was measured in a basis of its own.
+
+    Args:
+        bits: Of shape (N, n), or (K, M, n) for M shots in each of K settings. Strings will do. The first
+            qubit comes first, and bit 0 is the +1 eigenstate.
+        bases: Pauli bases, of shape (N, n) or (K, n): letters, or 0, 1, 2 for X, Y, Z.
+        unitaries: Instead, what acted on each qubit before a Z readout, of shape (K, n, 2, 2).
+        settings: For each row of `bits`, its row of `bases` or `unitaries`, if they do not go in step.
+        counts: How often each row of `bits` occurred.
+        readout: One matrix a[measured, prepared] a qubit, or one for all of them.
+        notes: The conventions that a reader applied. Summaries repeat them.
+    """
+
+    def __init__(
+        self,
+        bits: ArrayLike,
+        *,
+        bases: ArrayLike | None = None,
+        unitaries: ArrayLike | None = None,
+        settings: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
+        readout: ArrayLike | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        if (bases is None) == (unitaries is None):
+            raise DataError("give either bases or unitaries")
+        if unitaries is not None:
+            name, listed = "unitaries", arrays.checked_unitaries(unitaries)
+        elif (listed := np.atleast_2d(arrays.small_digits(name := "bases", bases, "XYZ"))).ndim != 2:
+            raise DataError(
+                f"bases must have shape (shots, qubits) or (settings, qubits), got {listed.shape}"
+            )
+        rows, places = _rows(arrays.small_digits("bits", bits, "01"), listed, settings, name)
+        if counts is not None:
+            repeats = arrays.whole_numbers("counts", counts, len(rows))
+            if not (total := float(repeats.sum(dtype=float))):
+                raise DataError("the counts are all zero")
+            require_memory(total * (2 * rows.shape[1] + 40), f"{total:,.0f} single shots")
+            rows, places = rows.repeat(repeats, axis=0), places.repeat(repeats)
+        # Equal settings become one, and those without a shot go.
+        keys = listed if bases is None else np.hstack([np.packbits(listed == k, axis=1) for k in (1, 2)])
+        first, renumbered = distinct_rows(distinct_rows(keys)[1][places])
+        kept = places[first]
+        listed = listed if np.array_equal(kept, np.arange(len(listed))) else listed[kept]
+        self.notes = tuple(notes)
+        self.unitaries = None if unitaries is None else _read_only(listed, "C")
+        self._table = ShotTable(
+            _read_only(rows),
+            _read_only(renumbered),
+            None if bases is None else _read_only(listed),
+            None if unitaries is None else bloch_axes(listed),
+            None if readout is None else arrays.checked_readout(readout, rows.shape[1]),
+        )
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: Mapping[str, Mapping[str, float]],
+        *,
+        bit_order: str = "rhoscope",
+        bits: Sequence[int] | None = None,
+        readout: ArrayLike | None = None,
+    ) -> Self:
+        """Pauli counts of the form `{"XZ": {"00": 480, "11": 520}}`; see `Data.from_counts`."""
+        side = "right" if bit_order == "qiskit" else "left"
+        note = f"the first qubit is the {side}most letter and bit; bit 0 is the +1 eigenstate"
+        return cls(**arrays.rows_of_counts(counts, bit_order, bits), readout=readout, notes=[note])
+
+    @classmethod
+    def from_data(cls, data: Data) -> Self:
+        """The shots behind whole counts of Pauli settings."""
+        measurement = data.measurement
+        if not measurement.outcomes_are_bits or data.counts is None or data.background is not None:
+            raise UnsuitedError(f"single shots need plain counts of Pauli settings, unlike {data.describe()}")
+        if len(data) > 1:
+            raise UnsuitedError(f"this is a stack of {len(data)} data sets; choose one", option="--index")
+        counts = data.counts.reshape(measurement.shape)
+        settings, outcomes = np.nonzero(counts)
+        return cls(
+            (outcomes[:, None] >> np.arange(len(measurement.dims))[::-1]) & 1,
+            bases=measurement.setting_names(),
+            settings=settings,
+            counts=counts[settings, outcomes],
+            readout=measurement.readout_matrices(),
+            notes=data.notes,
+        )
+
+    @property
+    def qubits(self) -> int:
+        return self._table.qubits
+
+    @property
+    def bits(self) -> Array:
+        """Of shape (N, n)."""
+        return self._table.bits
+
+    @property
+    def bases(self) -> Array | None:
+        """Each shot's Pauli bases, of shape (N, n), or None if it was measured after `unitaries`."""
+        return None if self._table.bases is None else self._table.bases[self.settings]
+
+    @property
+    def settings(self) -> Array:
+        """Which of the distinct settings each shot has, and so its row of `unitaries`."""
+        return self._table.settings
+
+    @property
+    def readout(self) -> Array | None:
+        return self._table.readout
+
+    def __len__(self) -> int:
+        """The number of shots."""
+        return len(self.bits)
+
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, as arrays and plain values."""
+        return {
+            "bits": self.bits,
+            "bases": self._table.bases,
+            "unitaries": self.unitaries,
+            "settings": self.settings,
+            "readout": self.readout,
+            "notes": self.notes,
+        }
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some of the constructor's arguments changed."""
+        return type(self)(**(self.arguments() | changes))
+
+    def expectation(self, observable: Any, *, confidence: float = 0.95) -> Any:
+        """An unbiased `Estimate`, or a list of them for a list of observables.
+
+        One that was never measured has the value NaN, and a warning that names it.
+
+        Args:
+            observable: `"X0 Y7"`, `"XIY"`, a sum such as `"0.5 Z0 Z1 - X2"`, a dictionary from strings to
+                coefficients, or Qiskit's `SparsePauliOp`.
+        """
+        several = is_list(observable)
+        sums = [pauli_terms(each, self.qubits) for each in (observable if several else [observable])]
+        found = expectations.expectations(self._table.simplest, sums, checked_confidence(confidence))
+        return found if several else found[0]
+
+    def purity(self, qubits: Sequence[int] | None = None, *, confidence: float = 0.95) -> Estimate:
+        """The unbiased tr ρ² of these qubits, or of all. It is NaN, with a warning, if the shots lack it."""
+        chosen = chosen_qubits(qubits, self.qubits)
+        return purities.purity(self._table.simplest, chosen, checked_confidence(confidence))
+
+    def restricted(self, qubits: Sequence[int]) -> Self:
+        """The shots of these qubits alone, in this order."""
+        chosen, given = chosen_qubits(qubits, self.qubits), self.arguments()
+        columns = {
+            key: given[key][:, chosen] for key in ("bits", "bases", "unitaries") if given[key] is not None
+        }
+        readout = None if self.readout is None else self.readout[chosen]
+        return self.replace(**columns, readout=readout, notes=self._notes_on(chosen))
+
+    def marginal(self, qubits: Sequence[int] | None = None) -> Data:
+        """The counts of a few qubits, in this order, for everything that takes `Data`."""
+        chosen, table = chosen_qubits(qubits, self.qubits), self._table.simplest
+        require_state_memory(len(chosen))
+        readout = None if self.readout is None else self.readout[chosen]
+        if table.bases is not None:
+            codes = table.bases[:, chosen] @ 3 ** np.arange(len(chosen))[::-1]
+            _, first, rows = np.unique(codes, return_index=True, return_inverse=True)
+            names = ["".join(row) for row in np.array(list("XYZ"))[table.bases[:, chosen][first]]]
+            measurement: Measurement = pauli(names, readout)
+        else:
+            assert self.unitaries is not None
+            first, rows = distinct_rows(self.unitaries[:, chosen])
+            measurement = _product_bases(self.unitaries[:, chosen][first], readout)
+        require_memory(24 * measurement.size, f"the counts of {measurement.describe()}")
+        cells = measurement.dim * rows[table.settings] + table.outcomes(chosen)
+        counts = np.bincount(cells, minlength=measurement.size).reshape(measurement.shape)
+        return Data(measurement, counts=counts, notes=self._notes_on(chosen))
+
+    def _notes_on(self, chosen: list[int]) -> tuple[str, ...]:
+        if chosen == list(range(self.qubits)):
+            return self.notes
+        return (*self.notes, f"qubit{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))} of {self.qubits}")
+
+    def describe(self) -> str:
+        """A few words for summaries."""
+        count = len(self._table.sizes)
+        kind = f"Pauli setting{'s' * (count > 1)}"
+        if self.unitaries is not None:
+            kind = f"setting{'s' * (count > 1)} of one-qubit unitaries"
+        words = f"{len(self):,} shots in {count:,} {kind} on {self.qubits} qubit{'s' * (self.qubits > 1)}"
+        return words if self.readout is None else f"{words}, with readout matrices"
+
+    def __repr__(self) -> str:
+        return f"<Shots: {self.describe()}>"
+
+
+def _product_bases(unitaries: Array, readout: Array | None) -> Measurement:
+    count, qubits = unitaries.shape[:2]
+    dim = 2**qubits
+    require_memory(96 * count * dim ** (2 if readout is None else 3), f"{count:,} bases of {qubits} qubits")
+    whole, confusion = np.ones((count, 1, 1)), np.ones((1, 1))
+    for qubit in range(qubits):
+        whole = np.einsum("kab,kcd->kacbd", whole, unitaries[:, qubit]).reshape(count, 2 << qubit, -1)
+        confusion = confusion if readout is None else np.kron(confusion, readout[qubit])
+    if readout is None:
+        return whole_bases(dagger(whole))
+    return operators(dagger(whole)[:, None] @ (confusion[:, :, None] * whole[:, None]))
