@@ -27,10 +27,11 @@ def require_torch(purpose: str) -> None:
 class Recipe:
     """Everything that determines a trained model. Fields are plain values, stored in the model's card.
 
-    A field that is added later needs a default under which older files build the same network.
+    A field that is added later stands in `before`, with the value that describes older files.
     """
 
     kind: ClassVar[str]
+    before: ClassVar[dict[str, Any]] = {}
     epochs: int = option(100, "The most passes to make.")
     patience: int = option(20, "Stop after this many epochs without a better validation loss.")
     batch_size: int = option(256, "Examples a step.")
@@ -66,7 +67,7 @@ class Recipe:
     @classmethod
     def from_card(cls, card: ModelCard) -> Self:
         try:
-            return cls.from_options(dict(card.config))
+            return cls.from_options({**cls.before, **card.config})
         except InputError as error:
             raise FileError(
                 f"{card.path}: this version of rhoscope cannot build the model: {error}"

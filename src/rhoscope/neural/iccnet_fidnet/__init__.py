@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from rhoscope.core.errors import OptionError, require_choice, require_integer
 from rhoscope.data import Data
@@ -22,6 +22,7 @@ def is_of_kind(measurement: Measurement, kind: str) -> bool:
 class BenchmarkingRecipe(Recipe):
     """What the two networks share. Recipes with the same experiments share their labels too."""
 
+    before: ClassVar[dict[str, Any]] = {"prior": "paper"}
     epochs: int = option(40, "The most passes to make.")
     batch_size: int = option(128, "Examples a step.")
     learning_rate: float = option(3e-3, "The peak learning rate.")
@@ -30,8 +31,9 @@ class BenchmarkingRecipe(Recipe):
     settings: int = option(10, "The most bases, or projectors, that the model will be shown.")
     encoding: str = option("invariant", "invariant (one network) or image (the paper's, one for each size).")
     states: int = option(1500, "Simulated states to learn from.")
-    max_rank: int = option(3, "Their ranks run from 1 to this.")
-    shots: int = option(5000, "Copies a setting; half the experiments on bases are exact instead.")
+    prior: str = option("noisy", "noisy, or paper for low ranks without noise, at one number of shots.")
+    max_rank: int = option(3, "The ranks of the states before any noise run from 1 to this.")
+    shots: int = option(5000, "Copies a setting. The noisy prior takes 1/50 to 200 times as many.")
     bootstrap: tuple[Data, ...] | None = option(
         None,
         "A file of your own data to add resampled copies of; repeat it.",
@@ -41,6 +43,7 @@ class BenchmarkingRecipe(Recipe):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("encoding", self.encoding, ("invariant", "image"))
+        require_choice("prior", self.prior, ("noisy", "paper"))
         three_photon = require_choice("measurement", self.measurement, MEASUREMENTS) == "three-photon"
         if require_integer("dim", self.dim, minimum=2, maximum=MAX_DIMENSION) != 4 and three_photon:
             raise OptionError(f"three-photon data has dim 4, not {self.dim}")
@@ -56,6 +59,12 @@ class BenchmarkingRecipe(Recipe):
                 )
             if data.counts is None:
                 raise OptionError("bootstrap needs counts, whose noise it resamples; got averages")
+
+    @property
+    def shot_range(self) -> tuple[float, float]:
+        if self.prior == "paper":
+            return self.shots, self.shots
+        return max(1, self.shots / 50), 200 * self.shots
 
     def label(self) -> str:
         return f"{self.kind}-{self.measurement}-d{self.dim}"

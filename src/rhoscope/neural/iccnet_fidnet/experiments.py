@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from rhoscope import measurements, states
+from rhoscope import measurements
 from rhoscope.completeness.adaptive import choose_basis
 from rhoscope.completeness.width import Assessment, assess, unit_width
 from rhoscope.core.arrays import Array, from_spectrum
@@ -13,6 +13,7 @@ from rhoscope.core.threads import threads_for
 from rhoscope.data import Data, simulate
 from rhoscope.estimators.mle import MLE
 from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe
+from rhoscope.neural.iccnet_fidnet.prior import NOISES, random_measurement, random_shots, random_state
 
 _ADAPTIVE_SHARE = 0.1
 # Prefixes of one experiment are much alike, so solving only some of them buys more states.
@@ -85,16 +86,6 @@ def adaptive_run(truth: Array, shots: int | None, most: int, rng: Generator) -> 
         bases.append(choose_basis(run[-1][1], "any", rng))
 
 
-def random_measurement(recipe: BenchmarkingRecipe, rng: Generator) -> measurements.Measurement:
-    if recipe.measurement == "three-photon":
-        return measurements.projectors(rng.permutation(measurements.three_photon().kets)[: recipe.settings])
-    if recipe.measurement == "projectors":
-        return measurements.projectors(states.haar(recipe.dim, size=recipe.settings, seed=rng))
-    unitaries = states.haar_unitary(recipe.dim, size=recipe.settings, seed=rng)
-    unitaries[0] = np.eye(recipe.dim)
-    return measurements.bases(unitaries)
-
-
 def resampled(data: Data, rng: Generator) -> Data:
     """The paper's two schemes: Gaussian noise on each basis, or on each projector after a shuffle."""
     counts, measurement = data.observed, data.measurement
@@ -110,22 +101,22 @@ def resampled(data: Data, rng: Generator) -> Data:
 
 def _one_state(
     recipe: BenchmarkingRecipe, real: Data | None, rng: Generator
-) -> tuple[Array, list[tuple[Data, Assessment]]]:
-    """The right target, and some prefixes of an experiment on it."""
-    rank = int(rng.integers(min(recipe.max_rank, recipe.dim))) + 1
+) -> tuple[Array, int, list[tuple[Data, Assessment]]]:
+    """The right target, the kind of noise, and some prefixes of an experiment."""
     if real is not None:
         # What the experimenter meant to make is taken to be the leading part of what they made.
+        rank = int(rng.integers(min(recipe.max_rank, recipe.dim))) + 1
         values, vectors = np.linalg.eigh(MLE().fit(real).rho[0])
-        truth = from_spectrum(values[-rank:] / values[-rank:].sum(), vectors[:, -rank:])
-        data = resampled(real, rng)
+        target = from_spectrum(values[-rank:] / values[-rank:].sum(), vectors[:, -rank:])
+        data, family = resampled(real, rng), len(NOISES)
     else:
-        truth, on_bases = states.ginibre(recipe.dim, rank, seed=rng), recipe.measurement == "bases"
-        shots = None if on_bases and rng.random() < 0.5 else recipe.shots
-        if on_bases and rng.random() < _ADAPTIVE_SHARE:
-            return truth, adaptive_run(truth, shots, recipe.settings, rng)
-        data = simulate(truth, random_measurement(recipe, rng), shots=shots, seed=rng)
+        (meant, made, family), shots = random_state(recipe, rng), random_shots(recipe, rng)
+        target = meant if rng.random() < 0.5 else made
+        if recipe.measurement == "bases" and rng.random() < _ADAPTIVE_SHARE:
+            return target, family, adaptive_run(made, shots, recipe.settings, rng)
+        data = simulate(made, random_measurement(recipe, rng), shots=shots, seed=rng)
     sizes = rng.permutation(min(recipe.settings, data.measurement.shape[0]))[:_SIZES_PER_STATE] + 1
-    return truth, assessed_prefixes(data, sizes)
+    return target, family, assessed_prefixes(data, sizes)
 
 
 class Order(NamedTuple):
@@ -135,10 +126,10 @@ class Order(NamedTuple):
     seed: int
 
 
-def tabulated(experiments: list[tuple[Array, Data, Assessment]], settings: int) -> dict[str, Array]:
+def tabulated(experiments: list[tuple[Array, int, Data, Assessment]], settings: int) -> dict[str, Array]:
     """Labelled experiments as arrays, with the settings padded to a common number."""
     rows = []
-    for truth, data, assessment in experiments:
+    for truth, family, data, assessment in experiments:
         kets, frequencies, noise = record_of(data)
         extra = [(0, settings - len(kets)), (0, 0)]
         rows.append(
@@ -146,6 +137,7 @@ def tabulated(experiments: list[tuple[Array, Data, Assessment]], settings: int) 
                 "kets": np.pad(kets, [*extra, (0, 0)]).astype(np.complex64),
                 "frequencies": np.pad(frequencies, extra),
                 "noise": noise,
+                "family": family,
                 "size": len(kets),
                 "label": label_of(assessment.s_cvx),
                 "truth": truth.astype(np.complex64),
@@ -160,6 +152,6 @@ def make_experiments(order: Order) -> dict[str, Array]:
     pool = [one for data in recipe.bootstrap or () for one in data] if order.bootstrapped else []
     with threads_for(recipe.dim):
         for _ in range(order.states):
-            truth, prefixes = _one_state(recipe, pool[rng.integers(len(pool))] if pool else None, rng)
-            experiments += [(truth, *prefix) for prefix in prefixes]
+            truth, family, prefixes = _one_state(recipe, pool[rng.integers(len(pool))] if pool else None, rng)
+            experiments += [(truth, family, *prefix) for prefix in prefixes]
     return tabulated(experiments, recipe.settings)

@@ -27,7 +27,7 @@ from rhoscope.neural.task import STREAM_NAMES, TEST, TRAINING, VALIDATION, Batch
 
 _STATES_PER_SHARD = 20
 _SPLIT = {TRAINING: 0.8, VALIDATION: 0.1, TEST: 0.1}
-_EXPERIMENT_OPTIONS = ("dim", "measurement", "settings", "max_rank", "shots", "seed")
+_EXPERIMENT_OPTIONS = ("dim", "measurement", "settings", "prior", "max_rank", "shots", "seed")
 
 
 class BenchmarkingTask(Task[BenchmarkingRecipe]):
