@@ -61,7 +61,7 @@ def test_expectations_and_purities_match_the_dense_state(kind, readout):
 @KINDS
 @pytest.mark.parametrize("readout", [None, READOUT])
 def test_a_marginal_keeps_the_order_of_its_qubits(kind, readout):
-    shots = measured(kind, 200, 100, readout=readout)
+    shots = measured(kind, 200, 600, readout=readout)
     truth = np.einsum("aibcid->badc", RHO.reshape([2] * 6)).reshape(4, 4)
     assert rs.reconstruct(shots.marginal([2, 0])).fidelity(truth).value > 0.995
     assert np.array_equal(shots.restricted([2, 0]).marginal().counts, shots.marginal([2, 0]).counts)
