@@ -27,6 +27,7 @@ from rhoscope.api import (
 from rhoscope.core.errors import InputError
 from rhoscope.core.parallel import workers
 from rhoscope.data import Data, noise, simulate
+from rhoscope.data.shots import Shots
 from rhoscope.io import load
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "InputError",
     "Reconstruction",
     "Reconstructions",
+    "Shots",
     "__version__",
     "certify",
     "check_fidelity",

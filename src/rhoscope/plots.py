@@ -16,7 +16,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, StateError, UnsuitedError, require_choice, require_integer
 from rhoscope.measurements.phase_space import checked_displacements
 from rhoscope.report.plots import evidence, fits, spheres, states
-from rhoscope.report.plots.canvas import new_figure, own_or_new, save
+from rhoscope.report.plots.canvas import as_text, new_figure, own_or_new, save
 from rhoscope.report.record import Matrix
 from rhoscope.states import as_density_matrix, default_dims
 from rhoscope.states.convert import StateLike, as_optical_state
@@ -127,5 +127,5 @@ def grad_cam(result: Classification, *, proposed: ArrayLike | None = None, title
     figure = evidence.draw_evidence(result.alphas, result.picture, result.grad_cam, result.nearest, points)
     evidence.draw_probabilities(figure.axes[2], result.probabilities, result.familiar)
     verdict = str(result.member) if result.familiar else f"unfamiliar; the nearest is: {result.member}"
-    figure.suptitle(f"{title}: {verdict}" if title else verdict, parse_math=False, wrap=True)
+    figure.suptitle(as_text(f"{title}: {verdict}" if title else verdict), wrap=True)
     return figure

@@ -8,7 +8,6 @@ from rhoscope.api import reconstruct
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.extras import require_extra
-from rhoscope.data import Data
 from rhoscope.estimators.base import Method
 
 require_extra("qiskit", "qiskit", "rhoscope.qiskit")
@@ -19,13 +18,17 @@ from rhoscope.interop.qiskit_experiments import fit_outcomes, read_experiment  #
 __all__ = ["calibration_circuits", "circuits", "fitter", "load"]
 
 
-def load(result: Any, *, mitigate: bool = True) -> Data:
+def load(result: Any, *, mitigate: bool = True) -> Any:
     """The counts that Qiskit measured, with Qiskit's qubit 0 as the first qubit.
 
     Args:
         result: The job or result of a sampler or backend that ran `circuits`, or a list of them,
-            or the `ExperimentData` of a `StateTomography` or `MitigatedStateTomography`.
+            or the `ExperimentData` of a `StateTomography` or `MitigatedStateTomography`, or of a batch or
+            parallel experiment of those.
         mitigate: Whether calibration circuits among them become readout matrices.
+
+    Returns:
+        `Data`, or a list with one for each tomography if there are several.
     """
     read = read_experiment if hasattr(result, "analysis_results") else read_result
     return read(result, mitigate)

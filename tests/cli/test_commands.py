@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -18,8 +19,10 @@ def test_example_gives_the_summary_shown_in_the_readme(run):
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
     for label in ("eigenvalues", "purity", "concurrence", "fidelity"):
         line = next(line for line in result.out.splitlines() if line.startswith(label))
-        # A bootstrap's last digit may differ between processors.
-        assert (line.partition("[")[0] if label == "concurrence" else line) in readme
+        # A simulation's last digit may differ between processors.
+        shown = next(each for each in readme.splitlines() if each.startswith(f"{label}  "))
+        numbers = [list(map(float, re.findall(r"\d\.\d+", each))) for each in (line, shown)]
+        assert numbers[0][0] == numbers[1][0] and numbers[0] == pytest.approx(numbers[1], abs=0.002)
 
 
 def test_example_keeps_an_edited_copy(run):

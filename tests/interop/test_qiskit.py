@@ -11,6 +11,7 @@ from qiskit.quantum_info import Statevector, partial_trace, state_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
+from qiskit_experiments.framework import BatchExperiment, ParallelExperiment
 from qiskit_experiments.library import MitigatedStateTomography, StateTomography
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
@@ -145,3 +146,34 @@ def test_without_qiskit_the_error_names_the_extra():
     assert (
         '".[qiskit]"' in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "count"), [(BatchExperiment, 1), (BatchExperiment, 2), (ParallelExperiment, 2)]
+)
+def test_each_tomography_of_a_composite_loads_with_its_own_mitigation(kind, count):
+    circuits = [QuantumCircuit(1) for _ in range(count)]
+    for angle, circuit in enumerate(circuits):
+        circuit.rx(1 + angle, 0)
+    parts = [
+        MitigatedStateTomography(circuit, physical_qubits=[2 - place])
+        for place, circuit in enumerate(circuits)
+    ]
+    backend = AerSimulator(noise_model=noise(), seed_simulator=1, max_parallel_threads=1)
+    loaded = rs.qiskit.load(kind(parts).run(backend, shots=8000, analysis=None))
+    for place, (data, circuit) in enumerate(zip(loaded if count > 1 else [loaded], circuits, strict=True)):
+        assert np.allclose(data.measurement.readout[0], READOUT[2 - place], atol=0.02)
+        assert rs.reconstruct(data).fidelity(Statevector(circuit)).value > 0.98
+
+
+def test_pooled_circuits_and_a_circuits_own_measurements_are_told():
+    def codes(data):
+        return [warning.code for warning in rs.reconstruct(data).warnings]
+
+    sampler, circuits = SamplerV2(seed=1), rs.qiskit.circuits(prepared())
+    twice = rs.qiskit.load([sampler.run(circuits, shots=300), SamplerV2(seed=200).run(circuits, shots=300)])
+    assert "18 circuits were added up into 9 settings" in twice.notes and not codes(twice)
+    different = rs.qiskit.load(sampler.run(circuits + rs.qiskit.circuits(QuantumCircuit(2)), shots=300))
+    assert "pooled-differ" in codes(different)
+    measured = StateTomography(prepared().measure_all(inplace=False))
+    assert "own-measurements" in codes(rs.qiskit.load(measured.run(AerSimulator(), analysis=None)))

@@ -17,8 +17,8 @@ from rhoscope.core.findings import Finding
 from rhoscope.core.text import aligned
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.estimators.cutoff import with_chosen_cutoff
 from rhoscope.measurements import Bases, bases
+from rhoscope.uncertainty.cutoff import with_chosen_cutoff
 
 AMONG = ("any", "product", "pauli")
 _PREDICTED = Finding("predicted", "This is a network's prediction. The exact method can prove it.")

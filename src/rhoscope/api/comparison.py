@@ -17,9 +17,9 @@ from rhoscope.core.findings import Finding
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
 from rhoscope.estimators.base import Method
-from rhoscope.estimators.cutoff import with_chosen_cutoff
 from rhoscope.measurements import pauli
 from rhoscope.states.convert import StateLike
+from rhoscope.uncertainty.cutoff import with_chosen_cutoff
 from rhoscope.uncertainty.goodness import goodness
 
 TIME_LIMIT = 10.0
@@ -120,6 +120,8 @@ def compare(
     names = list(dict.fromkeys(methods or ["auto"] * (data.counts is None) + list(METHODS)))
     for name in names:
         resolve_method(name, data)
+    # The default method is the yardstick, and the test of fit takes about as much memory as it does.
+    resolve_method("auto", data).require_room(data)
     shared = with_chosen_cutoff(data)
     is_large = shared.measurement.size * shared.measurement.dim**2 > _LARGEST_NETWORK
     entries, skipped = [], {}

@@ -11,6 +11,7 @@ import typer
 from rhoscope._version import __version__
 from rhoscope.cli.output import BAD_INPUT, print_error
 from rhoscope.core.errors import InputError
+from rhoscope.core.memory import FEWER_UNKNOWNS
 
 # Each is a function of the same name in a file of the same name; `train` is a group of subcommands.
 _COMMANDS = (
@@ -69,4 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _application(words[0] if words else "")(args=arguments, prog_name="rhoscope")
     except InputError as error:
         print_error(error)
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        print_error(InputError(f"there is not enough memory for this; {FEWER_UNKNOWNS}"))
         sys.exit(BAD_INPUT)

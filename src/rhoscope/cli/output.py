@@ -1,10 +1,11 @@
-"""What all commands share on the way out: error messages, and checks on where results go."""
+"""What all commands share on the way out: results and error messages."""
 
 import sys
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from rhoscope.core.errors import InputError, OutputError
+from rhoscope.core.text import printable
 from rhoscope.report.lines import json_line
 from rhoscope.report.record import Record
 from rhoscope.report.terminal import summary_text
@@ -13,7 +14,7 @@ BAD_INPUT = 2
 
 
 def print_error(error: InputError) -> None:
-    print(f"error: {error}", file=sys.stderr)
+    print(printable(f"error: {error}", lines=True), file=sys.stderr)
 
 
 def print_record(record: Record, wants_json: bool, **heading: str) -> None:

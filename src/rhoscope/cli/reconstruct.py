@@ -7,24 +7,29 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from rhoscope import api
 from rhoscope.api.state.method_table import METHOD_NAMES
 from rhoscope.api.state.record import FIGURES
+from rhoscope.cli.destinations import Force, check_destination, is_own, is_same_file, save_array
 from rhoscope.cli.ledger import Ledger
-from rhoscope.cli.output import BAD_INPUT, check_destination, print_error
+from rhoscope.cli.output import BAD_INPUT, print_error
 from rhoscope.cli.reading import Loader, reads_files
 from rhoscope.cli.reporting import write_report
 from rhoscope.cli.work import Outcome, Request, process
 from rhoscope.core.errors import OptionError, require_choice, require_number
-from rhoscope.core.files import atomic_write
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.report.record import Wishes
 from rhoscope.report.table import columns
 
 _LINES = (".json", ".jsonl")
+_SUFFIXES = {
+    "result": (*_LINES, ".npy", ".rho"),
+    "plot": (".png", ".pdf", ".svg"),
+    "report": (".html", ".htm"),
+    "summary": (".csv",),
+}
 
 
 @reads_files
@@ -54,6 +59,9 @@ def reconstruct(
             "--intervals/--no-intervals", help="All of them, or none. By default, those that are quick."
         ),
     ] = None,
+    shot_noise_only: Annotated[
+        bool, typer.Option("--shot-noise-only", help="Leave any excess scatter out of the intervals.")
+    ] = False,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object a file, and nothing else.")
     ] = False,
@@ -79,6 +87,7 @@ def reconstruct(
             "--summary", metavar="OUT.csv", help="Write one row a data set. A rerun skips finished files."
         ),
     ] = None,
+    force: Force = False,
     jobs: Annotated[
         int | None, typer.Option(help="Processes for files and bootstraps; -1 means one a core.")
     ] = None,
@@ -90,11 +99,14 @@ def reconstruct(
     """Reconstruct the state behind each file."""
     require_choice("method", method, METHOD_NAMES)
     require_number("confidence", confidence, low=0, high=1, exclusive=True)
-    inputs = [*files, target, (target or "").rpartition(":")[0], *load_file.other_inputs]
-    suffixes = ((*_LINES, ".npy", ".rho"), (".png", ".pdf", ".svg"), (".html", ".htm"), (".csv",))
-    for path, allowed in zip((output, plot, report, table), suffixes, strict=True):
+    outputs = {"result": output, "plot": plot, "report": report, "summary": table}
+    for kind, path in outputs.items():
         if path is not None:
-            check_destination(path, suffixes=allowed, inputs=inputs)
+            if len(files) > 1 and is_own(path, kind) and path.suffix.lower() in (".csv", *_LINES):
+                # A rerun's pattern now matches what the last run wrote.
+                files = [file for file in files if not is_same_file(path, file)]
+            inputs = [*files, target, (target or "").rpartition(":")[0], model, *load_file.other_inputs]
+            check_destination(path, kind, suffixes=_SUFFIXES[kind], inputs=inputs, force=force)
     lines_path, saved = (output, None) if output and output.suffix.lower() in _LINES else (None, output)
     of_one_file = saved or plot or report
     if of_one_file and len(files) > 1:
@@ -102,9 +114,17 @@ def reconstruct(
             f"{of_one_file}: this holds one file's result; give one file, or use --summary or -o OUT.json"
         )
 
-    options = {"method": method, "rank": rank, "model": model, "device": device}
+    options = {
+        "method": method,
+        "rank": rank,
+        "model": model,
+        "device": device,
+        "shot_noise_only": shot_noise_only,
+    }
     wishes = Wishes(target, target or "", confidence, intervals, errors=report is not None)
     request = Request(load_file, options, wishes, as_json or bool(lines_path), bool(of_one_file))
+    if jobs is not None or cluster is not None:
+        request = request.anchored()
     may_skip = len(files) > 1 and not (as_json and lines_path is None)
     failed = printed = False
     run = _outcomes(request, files, Ledger(files, lines_path, table, columns(FIGURES)), may_skip)
@@ -155,6 +175,5 @@ def _save(results: Sequence[api.Reconstruction], path: Path) -> None:
     result = results[0] if len(results) == 1 else api.Reconstructions(results)
     if path.suffix.lower() == ".rho":
         api.save(result, path)
-        return
-    with atomic_write(path) as temporary, temporary.open("wb") as stream:
-        np.save(stream, result.rho, allow_pickle=False)
+    else:
+        save_array(path, result.rho, "result")

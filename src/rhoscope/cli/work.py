@@ -34,6 +34,28 @@ class Request:
     wishes: Wishes
     wants_lines: bool
     keeps_results: bool
+    folder: Path = Path()
+
+    def anchored(self) -> "Request":
+        """The same with absolute paths, for workers that stand in another folder."""
+        files, options = self.load_file.other_inputs, self.load_file.options
+        options = {
+            name: _absolute(value) if isinstance(value, str) and value in files else value
+            for name, value in options.items()
+        }
+        return replace(
+            self,
+            load_file=replace(self.load_file, options=options),
+            fit_options=self.fit_options | {"model": _absolute(self.fit_options["model"])},
+            wishes=replace(self.wishes, target=_absolute(self.wishes.target)),
+            folder=Path.cwd(),
+        )
+
+
+def _absolute(text: str | None) -> str | None:
+    """An option's value, with the absolute path if it is a FILE or FILE:NAME."""
+    is_file = text and any(os.path.isfile(name) for name in (text, text.rpartition(":")[0]))  # noqa: PTH113
+    return str(Path.cwd() / text) if text and is_file else text
 
 
 @dataclass(frozen=True)
@@ -98,7 +120,7 @@ def process(request: Request, task: tuple[Path, str | None]) -> Outcome:
     """Reconstruct a file, unless its fingerprint is the one given. An error becomes part of the outcome."""
     file, earlier = task
     try:
-        data = request.load_file(file)
+        data = request.load_file(request.folder / file)
         with concerning(file):  # A reader's own messages already name the file.
             return _reconstructed(request, file, data, earlier)
     except InputError as error:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from rhoscope.core.text import decimal
+from rhoscope.core.text import decimal, digits_for
 
 
 def _default(value: Any) -> Any:
@@ -56,4 +56,7 @@ class Estimate:
     def __str__(self) -> str:
         if self.low is None or self.high is None:
             return decimal(self.value)
-        return f"{decimal(self.value)}  [{decimal(self.low)}, {decimal(self.high)}]"
+        value, low, high = (
+            decimal(x, digits_for(self.high - self.low)) for x in (self.value, self.low, self.high)
+        )
+        return f"{value}  [{low}, {high}]"

@@ -10,6 +10,8 @@ from rhoscope.core.errors import OutputError
 
 # Every file that rhoscope stores gives its format's version under this name.
 FORMAT_KEY = "rhoscope_format"
+# What a picture's metadata names as its creator.
+CREATOR = "rhoscope plot"
 
 
 @contextmanager

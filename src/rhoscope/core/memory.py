@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,21 +11,36 @@ from rhoscope.core.errors import InputError
 
 _ALWAYS_FITS = 2**26
 _ASSUMED_MEMORY = 2**35
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+FEWER_UNKNOWNS = "for a large state from few settings, try rhoscope reconstruct --rank 1"
+
+
+def _group_limits() -> Iterator[Path]:
+    """The files that limit this process's control group, such as a Slurm job's, and each group around it."""
+    lines = ["0::/", "0:memory:/"]
+    with suppress(OSError, ValueError):
+        lines += _OWN_GROUPS.read_text().splitlines()
+    for _, controllers, name in (line.split(":", 2) for line in lines if line.count(":") >= 2):
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            if not controllers:
+                yield _GROUPS / folder / "memory.max"
+            elif "memory" in controllers.split(","):
+                yield _GROUPS / "memory" / folder / "memory.limit_in_bytes"
 
 
 def memory_limit() -> int:
-    """Bytes this process may use: the least of the machine's, the container's and its own limit."""
+    """Bytes this process may use: the least of the machine's, its groups' and its own limit."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in _CONTAINER_LIMITS:
+    for path in _group_limits():
         with suppress(ValueError, OSError):
-            limits.append(int(Path(name).read_text()))
+            limits.append(int(path.read_text()))
     if sys.platform != "win32":
         import resource
 
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     return min((limit for limit in limits if limit > 0), default=_ASSUMED_MEMORY)
 
 
@@ -35,8 +51,8 @@ def describe_bytes(size: float) -> str:
     return f"{size / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def require_memory(n_bytes: float, what: str) -> None:
+def require_memory(n_bytes: float, what: str, advice: str = "") -> None:
     """Raise an InputError that gives the size if `what` cannot fit in memory."""
     if n_bytes > _ALWAYS_FITS and n_bytes > (limit := memory_limit()):
         sizes = f"{describe_bytes(n_bytes)} of memory, and {describe_bytes(limit)} is available"
-        raise InputError(f"{what} would need {sizes}", code="too-large")
+        raise InputError(f"{what} would need {sizes}" + (f"; {advice}" if advice else ""), code="too-large")

@@ -18,9 +18,17 @@ def _connected(address: str) -> Any:
     from distributed import Client
 
     try:
-        return Client(address, timeout=_CONNECTION_SECONDS)
+        client = Client(address, timeout=_CONNECTION_SECONDS)
     except (OSError, ValueError) as error:
         raise OptionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    try:
+        client.wait_for_workers(1, timeout=_CONNECTION_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise OptionError(
+            f"the Dask scheduler at {address} has no workers; start one: dask worker {address}"
+        ) from None
+    return client
 
 
 @contextmanager

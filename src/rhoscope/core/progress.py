@@ -5,6 +5,8 @@ import time
 from contextvars import ContextVar
 from typing import Any, Self
 
+from rhoscope.core.text import printable
+
 _BAR_DELAY = 1.0
 _LOG_INTERVAL = 10.0
 _inside_another: ContextVar[bool] = ContextVar("inside_another", default=False)
@@ -17,7 +19,7 @@ class Progress:
     """
 
     def __init__(self, description: str, total: float, *, enabled: bool = True) -> None:
-        self.description, self.total, self._enabled = description, total, enabled
+        self.description, self.total, self._enabled = printable(description), total, enabled
         self._bar: Any = None
 
     def __enter__(self) -> Self:

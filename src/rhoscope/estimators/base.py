@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.memory import require_memory
+from rhoscope.core.memory import FEWER_UNKNOWNS, require_memory
 from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
@@ -29,6 +29,7 @@ class Choices:
         noise: The scatter of averages about the fit.
         scale, offset: If they were fitted, the data is scale × the state's values + offset.
         maximises_likelihood: Whether the estimate is the likeliest state of its rank.
+        shot_noise_only: Whether the user wants intervals without any excess scatter.
     """
 
     rank: int | None = None
@@ -37,6 +38,7 @@ class Choices:
     scale: float | None = None
     offset: float | None = None
     maximises_likelihood: bool = False
+    shot_noise_only: bool = False
 
     def labelled(self) -> dict[str, Any]:
         return {label: value for name, label in _LABELS.items() if (value := getattr(self, name)) is not None}
@@ -44,7 +46,7 @@ class Choices:
     @classmethod
     def from_labels(cls, details: Mapping[str, Any], method: str) -> Self:
         """For a result that a user built, or that a file of format version 1 holds."""
-        stored = {name: details.get(label) for name, label in _LABELS.items()}
+        stored: dict[str, Any] = {name: details.get(label) for name, label in _LABELS.items()}
         return cls(**stored, maximises_likelihood=method in ("mle", "imle", "apg"))
 
 
@@ -105,13 +107,14 @@ class Method(ABC):
         measurement = data.measurement
         return self.doubles_per_outcome * measurement.size + self.doubles_per_element * measurement.dim**2
 
+    def require_room(self, data: Data) -> None:
+        needed = 8 * self.working_doubles(data) + 32 * len(data) * data.measurement.dim**2
+        require_memory(needed, f"{self.name} on {data.measurement.describe()}", FEWER_UNKNOWNS)
+
     def fit(self, data: Data) -> Fit:
         """Estimate the state of one data set, or of each in a stack."""
+        self.require_room(data)
         stack, doubles = data.as_stack(), self.working_doubles(data)
-        dim = data.measurement.dim
-        require_memory(
-            8 * doubles + 32 * len(stack) * dim**2, f"{self.name} on {data.measurement.describe()}"
-        )
         step = max(1, SLICE_ELEMENTS // doubles)
         if len(stack) <= step:
             return self._fit_alone(stack)

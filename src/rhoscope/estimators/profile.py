@@ -13,7 +13,7 @@ _ROUNDS, _ITERATIONS = 12, 400
 _PRECISION = 0.02
 
 
-class _Tilted(Objective):
+class Tilted(Objective):
     """A cost less a linear term, which pulls its minimum towards large values of an observable."""
 
     stacked = ("_tilts", "_tolerances")
@@ -63,7 +63,7 @@ def observable_range(
     for _ in range(_ROUNDS):
         norms = overlap(below, sigma[active])[:, None, None]
         directions = (above[active] - value[active, None, None] * below) / norms
-        tilted = _Tilted(objective, strength[active, None, None] * directions, _PRECISION * slack[active])
+        tilted = Tilted(objective, strength[active, None, None] * directions, _PRECISION * slack[active])
         search = FactorSearch(tilted, starting_factor(sigma[active], mixing=1e-3))
         found = run(search, _ITERATIONS, "profile likelihood")
         room = lowest_cost[active] + slack[active] - found.cost + found.gap

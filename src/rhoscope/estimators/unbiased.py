@@ -24,13 +24,17 @@ class LinearEstimate:
     Attributes:
         value: It may lie outside what a state can give.
         error: The standard error.
+        spread: The error to show: where every shot agreed, about what one more count would change.
         skew: How fast the variance grows with the value. Rare outcomes make it matter.
+        weights: How each changes with each count or average, of shape (M, outcomes).
         determined: Whether the measurement fixes the observable. If not, the rest means nothing.
     """
 
     value: Array
     error: Array
+    spread: Array
     skew: Array
+    weights: Array
     determined: Array
 
     def interval(self, confidence: float) -> tuple[Array, Array]:
@@ -93,4 +97,10 @@ def linear_estimate(data: Data, observables: Array, noise: Array | float | None 
     else:
         # Half a count more keeps an outcome that was never seen from looking certain.
         variance = (coefficients * problem.per_count).reshape(count, -1) ** 2 @ (data.counts.ravel() + 0.5)
-    return LinearEstimate(value, np.sqrt(np.maximum(variance, 0)), skew, determined)
+    error, weights = np.sqrt(np.maximum(variance, 0)), coefficients.reshape(count, -1)
+    if data.counts is None:
+        return LinearEstimate(value, error, error, skew, weights, determined)
+    weights = (coefficients * problem.per_count).reshape(count, -1)
+    return LinearEstimate(
+        value, error, np.maximum(error, np.abs(weights).max(axis=1)), skew, weights, determined
+    )

@@ -5,6 +5,7 @@ survives every transpiler, sampler and OpenQASM export, so a result needs nothin
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,12 +13,19 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
 from rhoscope.core.errors import DataError, require_integer
+from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.data.readout import readout_note, tally_readout
 from rhoscope.measurements.pauli_algebra import parse_strings
 from rhoscope.measurements.pauli_settings import all_settings
 
 ORDER_NOTE = "the first qubit is Qiskit's first measured qubit; bit 0 is the +1 eigenstate"
+
+OWN_MEASUREMENTS = Finding(
+    "own-measurements",
+    "the circuit has classical bits of its own, which were summed over; a qubit that it measured "
+    "has lost its coherence, so remove any final measurements",
+)
 
 _LABEL = re.compile(r"setting_[XYZ]+|prepared_[01]+")
 _MOST_QUBITS_IN_FULL = 10
@@ -97,7 +105,7 @@ def calibration_circuits(
 
 
 def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
-    """The name and counts of every register that carries a label."""
+    """The name and counts of every register that carries a label. One beside it has the name ""."""
     if callable(getattr(result, "result", None)):
         yield from _registers(result.result())
     elif hasattr(result, "join_data"):  # One circuit's result from a sampler.
@@ -106,12 +114,14 @@ def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
                 if bits.size > 1:
                     raise DataError("the result sweeps parameters, so it holds many states; bind them first")
                 yield name, bits.get_counts()
+                yield from [("", {})] if len(result.data) > 1 else []
     elif hasattr(result, "results") and hasattr(result, "get_counts"):  # From `backend.run`.
         for index, experiment in enumerate(result.results):
             start = 0
             for name, size in (experiment.header or {}).get("creg_sizes", []):
                 if _LABEL.fullmatch(name):
                     yield name, marginal(result.get_counts(index), range(start, start + size))
+                    yield from [("", {})] if start else []
                 start += size
     elif hasattr(result, "__iter__") and not isinstance(result, str | Mapping):
         for part in result:
@@ -133,20 +143,38 @@ def marginal(counts: Mapping[str, int], clbits: Sequence[int]) -> dict[str, int]
     return kept
 
 
+def _pooling_notes(runs: Mapping[str, list[dict[str, int]]]) -> list[str]:
+    """That circuits with the same setting were added up, and whether their counts agree."""
+    if not (repeated := [each for each in runs.values() if len(each) > 1]):
+        return []
+    from scipy.stats import chi2, chi2_contingency
+
+    tables = [[[run.get(key, 0) for key in set().union(*each)] for run in each] for each in repeated]
+    tests = [chi2_contingency(table, correction=False) for table in tables]
+    note = f"{sum(map(len, runs.values()))} circuits were added up into {len(runs)} settings"
+    if chi2.sf(sum(test.statistic for test in tests), max(sum(test.dof for test in tests), 1)) > 1e-4:
+        return [note]
+    advice = (
+        "but their counts disagree, as those of different circuits would; load each circuit's results alone"
+    )
+    return [Finding("pooled-differ", f"{note}, {advice}")]
+
+
 def read_result(result: Any, mitigate: bool) -> Data:
     """The counts of `circuits`, with readout matrices if `calibration_circuits` ran too."""
-    counts: dict[str, dict[str, int]] = {}
-    calibration = []
+    runs: dict[str, list[dict[str, int]]] = {}
+    calibration, notes = [], [ORDER_NOTE]
     for name, outcomes in _registers(result):
-        kind, label = name.split("_")
-        for key, count in outcomes.items():
-            if kind == "prepared":
-                calibration.append((label, key[::-1], count))
-            else:
-                row = counts.setdefault(label, {})
-                row[key[::-1]] = row.get(key[::-1], 0) + count
-    if not counts:
+        kind, _, label = name.partition("_")
+        if kind == "prepared":
+            calibration += [(label, key[::-1], count) for key, count in outcomes.items()]
+        elif kind == "setting":
+            runs.setdefault(label, []).append({key[::-1]: count for key, count in outcomes.items()})
+        elif OWN_MEASUREMENTS not in notes:
+            notes.append(OWN_MEASUREMENTS)
+    if not runs:
         raise DataError("the result holds none of the circuits that rhoscope.qiskit.circuits makes")
     readout = tally_readout(calibration) if calibration and mitigate else None
-    notes = [ORDER_NOTE] if readout is None else [ORDER_NOTE, readout_note(readout)]
+    notes += _pooling_notes(runs) + ([] if readout is None else [readout_note(readout)])
+    counts = {label: sum(map(Counter, each), Counter[str]()) for label, each in runs.items()}
     return Data.from_counts(counts, readout=readout).replace(notes=notes)

@@ -1,7 +1,7 @@
 """Qiskit Experiments' state tomography: its stored data, and the arrays that it hands to a fitter."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from rhoscope.core.errors import DataError
 from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
 from rhoscope.data.readout import readout_note, tally_readout
-from rhoscope.interop.qiskit_circuits import ORDER_NOTE, marginal
+from rhoscope.interop.qiskit_batches import Component, tomographies
+from rhoscope.interop.qiskit_circuits import ORDER_NOTE, OWN_MEASUREMENTS, marginal
 from rhoscope.measurements import operators, pauli
 from rhoscope.states.qubits import reversed_order
 
@@ -69,51 +70,41 @@ def _with_readout(data: Data, readout: Array) -> Data:
     return data.replace(measurement=pauli(settings, readout), notes=[ORDER_NOTE, readout_note(readout)])
 
 
-def _circuit_metadata(datum: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A circuit's own metadata, from inside any batch experiments."""
-    metadata = datum.get("metadata") or {}
-    while "composite_metadata" in metadata:
-        if metadata.get("composite_clbits"):
-            raise DataError("this is a parallel experiment; load each of its child_data() instead")
-        metadata = metadata["composite_metadata"][0]
-    return metadata
-
-
-def read_experiment(experiment_data: Any, mitigate: bool) -> Data:
-    """The counts of a StateTomography, or of a MitigatedStateTomography with its calibration."""
-    experiment_data.block_for_results()
-    parts = experiment_data.metadata.get("component_metadata") or [experiment_data.metadata]
-    measured = [part["m_qubits"] for part in parts if "m_qubits" in part]
-    if len(measured) > 1:
-        raise DataError("this batch holds several tomographies; load each of its child_data() instead")
+def _read_tomography(part: Component, mitigate: bool) -> Data:
     rows: dict[tuple[int, ...], Array] = {}
-    calibration = []
-    for datum in experiment_data.data():
-        metadata = _circuit_metadata(datum)
+    for metadata, counts in part.circuits:
         if "p_idx" in metadata:
             raise DataError("this is process tomography; rhoscope reconstructs states")
         if metadata.get("cond_clbits"):
             raise DataError("the experiment has a state for each conditional outcome; use the fitter")
-        if "m_idx" in metadata:
-            row = rows.setdefault(tuple(metadata["m_idx"]), np.zeros(2 ** len(metadata["m_idx"])))
-            for key, count in marginal(datum["counts"], metadata["clbits"]).items():
-                row[int(key, 2)] += count
-        elif "state_label" in metadata:
-            calibration += [(metadata["state_label"], key, count) for key, count in datum["counts"].items()]
-    if not rows:
-        raise DataError("the ExperimentData holds no counts of a StateTomography")
-    path = ("experiment", "analysis", "options", "measurement_basis")
-    basis = functools.reduce(lambda owner, name: getattr(owner, name, None), path, experiment_data)
-    qubits = measured[0] if measured else None
+        row = rows.setdefault(tuple(metadata["m_idx"]), np.zeros(2 ** len(metadata["m_idx"])))
+        for key, count in marginal(counts, metadata["clbits"]).items():
+            row[int(key, 2)] += count
+    path = ("analysis", "options", "measurement_basis")
+    basis = functools.reduce(lambda owner, name: getattr(owner, name, None), path, part.experiment)
+    qubits = part.metadata.get("m_qubits")
     data = _as_data(np.array(list(rows.values())), np.array(list(rows)), basis, qubits)
-    if not (calibration and mitigate and qubits):
-        return data
-    # The calibration covers all of the circuit's qubits, of which only some may be measured.
-    calibrated = list(next(part for part in parts if "m_qubits" not in part)["physical_qubits"])
-    if not set(qubits) <= set(calibrated):
-        raise DataError(f"the calibration is of qubits {calibrated}, but {qubits} were measured")
-    readout = tally_readout(calibration, "qiskit")
-    return _with_readout(data, readout[[calibrated.index(qubit) for qubit in qubits]])
+    if part.calibration and mitigate and qubits:
+        records = [
+            (of["state_label"], *item) for of, counts in part.calibration.circuits for item in counts.items()
+        ]
+        # The calibration covers all of the circuit's qubits, of which only some may be measured.
+        places = list(map(list(part.calibration.metadata["physical_qubits"]).index, qubits))
+        data = _with_readout(data, tally_readout(records, "qiskit")[places])
+    notes = list(data.notes)
+    if len(part.circuits) > len(rows):
+        notes.append(f"{len(part.circuits)} circuits were added up into {len(rows)} settings")
+    if min(part.circuits[0][0]["clbits"]) > 0:
+        notes.append(OWN_MEASUREMENTS)
+    return data.replace(notes=notes)
+
+
+def read_experiment(experiment_data: Any, mitigate: bool) -> Data | list[Data]:
+    """The counts of each tomography, with its own calibration if it has one. A list, if there are several."""
+    found = [_read_tomography(part, mitigate) for part in tomographies(experiment_data)]
+    if not found:
+        raise DataError("the ExperimentData holds no counts of a StateTomography")
+    return found if len(found) > 1 else found[0]
 
 
 def fit_outcomes(

@@ -1,5 +1,7 @@
 """Weighted linear least squares through `forward` and `adjoint` alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rhoscope.core.arrays import Array, overlap, trace
@@ -14,11 +16,18 @@ def traceless(matrices: Array) -> Array:
 
 
 def solve_normal_equations(
-    measurement: Measurement, weights: Array, right: Array, *, keep_trace: bool, iterations: int | None = None
+    measurement: Measurement,
+    weights: Array,
+    right: Array,
+    *,
+    keep_trace: bool,
+    iterations: int | None = None,
+    ridge: Callable[[Array], Array] | None = None,
 ) -> Array:
     """The least-norm X with A†(w·A(X)) = right, by conjugate gradients, for a stack of right sides.
 
-    With `keep_trace` both sides are restricted to traceless matrices. Few `iterations` regularise.
+    With `keep_trace` both sides are restricted to traceless matrices. Few `iterations` regularise, and
+    so does a `ridge`, which is a positive linear map that is added to the left side.
     """
     residual = traceless(right) if keep_trace else right
     solution, direction = np.zeros_like(residual), residual
@@ -26,6 +35,7 @@ def solve_normal_equations(
     enough = 1e-26 * overlap(right, right)
     for _ in range(iterations or min(4 * measurement.dim**2 + 20, _MAX_ITERATIONS)):
         image = measurement.adjoint(weights * measurement.forward(direction))
+        image = image if ridge is None else image + ridge(direction)
         image = traceless(image) if keep_trace else image
         curvature = overlap(direction, image)
         # Where there is no solution, the residual ends up growing without bound.

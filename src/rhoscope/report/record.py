@@ -82,6 +82,7 @@ class Record:
         values: What programs read, as JSON or a row of a table.
         cautions: The warnings that are not failed checks.
         figures: By name. One that does not apply is None.
+        covers: The errors that the intervals allow for.
         overview: The pictures of the one-page plot, three panels a row.
         subject: What was estimated.
     """
@@ -90,6 +91,7 @@ class Record:
     values: Mapping[str, Any]
     cautions: tuple[str, ...] = ()
     figures: Mapping[str, Figure | None] = field(default_factory=dict)
+    covers: str = "shot noise"
     remarks: Rows = ()
     checks: tuple[Check, ...] = ()
     sections: Sequence[Section] = ()
@@ -113,7 +115,13 @@ class Record:
     def rows(self) -> list[tuple[str, str]]:
         figures = [(name, f"{figure.estimate}  {figure.qualifier}") for name, figure in self.shown.items()]
         checks = [(f"check {check.name}", str(check)) for check in self.checks]
-        return [*self.facts, *figures, *self.remarks, *checks, *(("warning", each) for each in self.cautions)]
+        level = (
+            [("intervals", f"{100 * self.confidence:g}% confidence, for {self.covers}")]
+            if self.confidence
+            else []
+        )
+        warnings = [("warning", each) for each in self.cautions]
+        return [*self.facts, *figures, *level, *self.remarks, *checks, *warnings]
 
 
 def data_facts(data: Data) -> list[tuple[str, str]]:

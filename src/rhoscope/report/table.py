@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from rhoscope.core.files import FORMAT_KEY
+from rhoscope.core.text import printable
 from rhoscope.report.record import Record
 
 TABLE_VERSION = 1
@@ -23,7 +24,7 @@ def _as_text(text: str) -> str:
 
     Line breaks, tabs and semicolons go, since a spreadsheet may start a new cell after one.
     """
-    text = " ".join(text.replace(";", ",").splitlines()).replace("\t", " ")
+    text = printable(" ".join(text.replace(";", ",").splitlines()).replace("\t", " "))
     return f"'{text}" if text.lstrip(' "')[:1] in tuple("=+-@＝＋－＠") else text
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.text import aligned, complex_text, decimal
+from rhoscope.core.text import aligned, complex_text, decimal, printable
 from rhoscope.data import Data
 from rhoscope.report.record import Record, data_facts
 
@@ -21,7 +21,7 @@ _BAR_WIDTH = 40
 
 def summary_text(record: Record, *heading: tuple[str, str]) -> str:
     """The rows of a record after those of the `heading`, then its matrices and tables."""
-    parts = [aligned([*heading, *record.rows()], wrap=True)]
+    parts = [aligned([*((label, printable(text)) for label, text in heading), *record.rows()], wrap=True)]
     for section in record.sections:
         if (matrix := section.matrix) is not None:
             values = matrix.values
@@ -33,6 +33,7 @@ def summary_text(record: Record, *heading: tuple[str, str]) -> str:
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
     """The first column holds names and the last words; those between are numbers."""
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]] for row in rows)
     return "\n".join("  ".join(line).rstrip() for line in lines)
@@ -40,7 +41,10 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 def stack_text(file: str, data: Data, records: Sequence[Record]) -> str:
     """The mean and range of each figure over a stack, and how many data sets have each problem."""
-    rows, count = [("file", file), *data_facts(data), ("method", records[0].values["method"])], len(records)
+    rows, count = (
+        [("file", printable(file)), *data_facts(data), ("method", records[0].values["method"])],
+        len(records),
+    )
     for name in records[0].shown:
         values = [record.shown[name].estimate.value for record in records]
         mean, lowest, highest = map(decimal, (sum(values) / count, min(values), max(values)))

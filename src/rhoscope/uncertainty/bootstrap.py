@@ -32,6 +32,12 @@ def plausible_worlds(model: Model) -> list[Array]:
     """The best fit with its unresolved eigenvalues as small as the data allows, and as large and even."""
     values, vectors = np.linalg.eigh(model.best)
     values, rank = np.maximum(values, 0), model.resolved_rank
+    if model.hidden is not None and model.rank is not None and model.rank < len(values):
+        tail = vectors[:, : -model.rank]
+        return [
+            model.best,
+            (1 - model.hidden) * model.best + model.hidden * tail @ dagger(tail) / tail.shape[1],
+        ]
     if model.rank is not None or rank == len(values):
         return [model.best]
     tail, mass = vectors[:, :-rank], values[:-rank].sum()

@@ -1,19 +1,23 @@
 """Does any state explain the data, within its noise?"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.estimators.likelihood import deviances
+from rhoscope.estimators.targets import predicted, totals
 from rhoscope.states.metrics import parameter_count
 from rhoscope.states.optical import log_factorials
+from rhoscope.uncertainty.bootstrap import plausible_worlds
 from rhoscope.uncertainty.model import Model
 
-# Clean data fails the test less often than this, since the degrees of freedom are counted generously.
+# Clean data fails less often than this, since it must fail by the count of parameters and by simulation.
 SIGNIFICANCE = 0.02
+PATTERN_LIMIT = 5
+_EVALUATIONS_A_REFIT = 200
 _TABULATED_MEANS = np.geomspace(1e-6, 60, 120)
 
 
@@ -38,19 +42,37 @@ class Goodness:
 
     Attributes:
         statistic: The deviance of counts, or the χ² of averages.
-        expected: Its mean if the model is right.
-        chance: The p-value, or None if too little is left over to test.
+        expected, variance: Its mean and variance if the model is right.
+        unfitted: Its mean at the true state, from which a fit takes away about one a parameter.
+        spare: How many degrees of freedom the fit leaves, if positivity is ignored.
         excess: For each setting, by how many standard deviations it fits worse than expected.
     """
 
     statistic: float
     expected: float
-    chance: float | None
+    variance: float
+    unfitted: float
+    spare: float
     excess: Array
 
     @property
+    def tail(self) -> float:
+        """The chance of a statistic this large."""
+        return _chance_of(self.statistic, self.expected, self.variance)
+
+    @property
+    def chance(self) -> float | None:
+        """The p-value, or None if too little is left over to test."""
+        return self.tail if self.spare >= 1 or self.is_poor else None
+
+    @property
     def is_poor(self) -> bool:
-        return self.chance is not None and self.chance < SIGNIFICANCE
+        return self.tail < SIGNIFICANCE
+
+
+def _moments(expected: Array) -> list[Array]:
+    place = np.log(np.maximum(expected, 1e-300))
+    return [np.interp(place, np.log(_TABULATED_MEANS), table, left=0) for table in _deviance_moments()]
 
 
 def goodness(model: Model, rho: Array) -> Goodness | None:
@@ -59,10 +81,7 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
     measurement = data.measurement
     fitted = parameter_count(len(rho), model.resolved_rank) + 2 * model.uncalibrated
     if data.counts is not None:
-        losses, place = deviances(data.counts, expected), np.log(np.maximum(expected, 1e-300))
-        means, variances = (
-            np.interp(place, np.log(_TABULATED_MEANS), table, left=0) for table in _deviance_moments()
-        )
+        losses, (means, variances) = deviances(data.counts, expected), _moments(expected)
         whole = measurement.sums_to_one and data.background is None
         fitted += int(np.count_nonzero(data.counts.any(axis=-1))) if whole else 1
     elif data.sigma is not None and not data.is_exact:
@@ -74,17 +93,49 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
         return None
     width = measurement.outcomes_a_setting
     loss, mean, variance = (array.reshape(-1, width).sum(axis=1) for array in (losses, means, variances))
+    unfitted = float(mean.sum())
     # Positivity constrains the fit even when it has as many parameters as there are data.
-    left = max(mean.sum() - fitted, min(mean.sum(), 1.5 * math.sqrt(mean.sum())), 1e-9)
-    chance = _chance_of(loss.sum(), left, left * max(variance.sum() / (mean.sum() + 1e-300), 2))
-    testable = mean.sum() - fitted >= 1 or chance < SIGNIFICANCE
-    return Goodness(
-        float(loss.sum()), float(left), chance if testable else None, (loss - mean) / np.sqrt(variance + 1e-9)
-    )
+    left = max(unfitted - fitted, min(unfitted, 1.5 * math.sqrt(unfitted)), 1e-9)
+    spread = left * max(variance.sum() / (unfitted + 1e-300), 2)
+    excess = (loss - mean) / np.sqrt(variance + 1e-9)
+    return Goodness(float(loss.sum()), left, spread, unfitted, unfitted - fitted, excess)
 
 
-def residual_pattern(model: Model) -> float | None:
-    """For a map on a grid, the correlation of neighbouring residuals, in standard errors."""
+def repeats_for(model: Model, test: Goodness) -> int:
+    """How many refits show the mean deviance well, or 0 if even two would take too long."""
+    count = int(np.clip(600 / test.expected, 3, 100))
+    while count >= 2 and not model.affords(_EVALUATIONS_A_REFIT * count):
+        count //= 2
+    return count if count >= 2 else 0
+
+
+def refitted_deviances(model: Model, world: Array, count: int) -> tuple[Array, Array]:
+    """For repeats of the experiment: the deviance of the best fit, and its `unfitted` mean."""
+    stack = model.resample(world, count, np.random.default_rng(0))
+    expected = predicted(stack, model.refit(stack).rho)
+    return totals(deviances(stack.observed, expected)), totals(_moments(expected)[0])
+
+
+def calibrated(model: Model, test: Goodness) -> Goodness:
+    """The test of counts, with what a fit absorbs found by simulation.
+
+    Counting parameters fails where counts are sparse or the state is nearly pure, since many of them then
+    absorb nothing.
+    """
+    if model.data.counts is None:
+        return test
+    if not (count := repeats_for(model, test)):
+        variance = test.variance * test.unfitted / test.expected
+        return replace(test, expected=test.unfitted, variance=variance, spare=test.unfitted)
+    losses, unfitted = refitted_deviances(model, plausible_worlds(model)[0], count)
+    expected = max(test.unfitted + float(np.mean(losses - unfitted)), 0.5)
+    variance = max(expected * test.variance / test.expected, float(np.var(losses - unfitted)))
+    return replace(test, expected=expected, variance=variance * (1 + 1 / count), spare=expected)
+
+
+def residual_pattern(model: Model) -> tuple[float, float] | None:
+    """For a map on a grid: the correlation of neighbouring residuals, in standard errors, and how many times
+    it raises the variance of an average over a patch."""
     measurement = model.data.measurement
     if not measurement.is_map or len(measurement.shape) != 2 or min(measurement.shape) < 8:
         return None
@@ -92,4 +143,7 @@ def residual_pattern(model: Model) -> float | None:
     products = np.concatenate(
         [(residuals[1:] * residuals[:-1]).ravel(), (residuals[:, 1:] * residuals[:, :-1]).ravel()]
     )
-    return float(products.sum() / (np.linalg.norm(products) + 1e-300))
+    rows, columns = (np.arange(0, length, max(2, length // 6)) for length in residuals.shape)
+    patches = np.add.reduceat(np.add.reduceat(residuals, rows), columns, axis=1)
+    inflation = np.sum(patches**2) / (np.sum(residuals**2) + 1e-300)
+    return float(products.sum() / (np.linalg.norm(products) + 1e-300)), float(inflation)

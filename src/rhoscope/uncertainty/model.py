@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
 from rhoscope.data.simulation import draw_counts
+from rhoscope.estimators.base import Choices
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.likelihood import Likelihood
 from rhoscope.estimators.objective import Objective
@@ -17,8 +19,10 @@ from rhoscope.estimators.targets import Targets, predicted, targets
 from rhoscope.measurements.derived import Reweighted
 from rhoscope.states.metrics import parameter_count, spectrum
 from rhoscope.states.optical import padded
+from rhoscope.uncertainty.scatter import Scatter
 
 _REFIT_ITERATIONS = 2000
+_AFFORDABLE_SECONDS = 5.0
 # Residuals below this share of the peak come from the fit and its cutoff, so the data was calculated.
 NOISE_FREE = 1e-4
 
@@ -32,6 +36,8 @@ class Model:
         rank: A limit on the rank that every refit keeps to.
         uncalibrated: Whether every refit must find the scale and offset again.
         is_best: Whether `rho` already is the best fit.
+        scatter: The errors that the data has beyond its shot noise or its sigma.
+        hidden: If the data chose the rank, how much of the state may lie unseen beyond it.
     """
 
     data: Data
@@ -39,6 +45,22 @@ class Model:
     rank: int | None = None
     uncalibrated: bool = False
     is_best: bool = False
+    scatter: tuple[Scatter, ...] = ()
+    hidden: float | None = None
+
+    @classmethod
+    def of(cls, data: Data, rho: Array, choices: Choices) -> Self:
+        """The model behind a method's estimate."""
+        if choices.scale is not None:
+            sigma = None if data.sigma is None else data.sigma / choices.scale
+            data = data.replace(values=(data.observed - (choices.offset or 0)) / choices.scale, sigma=sigma)
+        if data.counts is None:
+            return cls(data, rho, uncalibrated=choices.scale is not None)
+        return cls(data, rho, choices.rank, is_best=choices.maximises_likelihood)
+
+    def including(self, *scatter: Scatter) -> "Model":
+        """The model with more sources of error, and without the need to find the best fit again."""
+        return replace(self, rho=self.best, is_best=True, scatter=(*self.scatter, *scatter))
 
     @cached_property
     def resolved_rank(self) -> int:
@@ -112,7 +134,8 @@ class Model:
     def resample(self, rho: Array, count: int, rng: np.random.Generator) -> Data:
         """A stack of repeats of the experiment, in a world where the state is `rho`."""
         data, shape = self.data, (count, *self.data.measurement.shape)
-        expected = predicted(data.as_stack(), rho[None])[0]
+        ideal = predicted(data.as_stack(), rho[None])[0]
+        expected = ideal + sum(each.drawn(data, rho, ideal, count, rng) for each in self.scatter)
         if data.counts is None:
             values = np.where(
                 np.isnan(data.observed), np.nan, rng.normal(expected, np.asarray(data.sigma), shape)
@@ -120,12 +143,16 @@ class Model:
             return data.replace(values=values)
         if data.measurement.sums_to_one and data.background is None:
             shots = np.ceil(data.counts.sum(axis=-1) - 1e-6).astype(np.int64)
-            counts = draw_counts(expected + 1e-300, np.broadcast_to(shots, shape[:-1]), rng)
+            counts = draw_counts(np.maximum(expected, 1e-300), np.broadcast_to(shots, shape[:-1]), rng)
         else:
-            counts = rng.poisson(expected, shape)
+            counts = rng.poisson(np.maximum(expected, 0), shape)
         # A repeat that saw nothing at all says nothing, and so repeats the real data.
         empty = ~counts.reshape(count, -1).any(axis=1)
         return data.replace(counts=np.where(empty.reshape(-1, *[1] * (len(shape) - 1)), data.counts, counts))
+
+    def affords(self, evaluations: float) -> bool:
+        """Whether so many evaluations of the cost may be spent unasked."""
+        return evaluations * self.seconds_per_evaluation < _AFFORDABLE_SECONDS
 
     @property
     def seconds_per_evaluation(self) -> float:

@@ -1,48 +1,77 @@
 """Gathering the checks on one reconstruction."""
 
+import numpy as np
+
 from rhoscope.completeness.width import assess
 from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Check
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.estimators.base import Choices
-from rhoscope.uncertainty.checks import check_cutoff, check_fit, check_sharpness
-from rhoscope.uncertainty.conventions import flattering_change
+from rhoscope.uncertainty.checks import check_fit
+from rhoscope.uncertainty.conventions import check_conventions
 from rhoscope.uncertainty.model import Model
+from rhoscope.uncertainty.rivals import (
+    DISTANT,
+    RIVAL_EVALUATIONS,
+    distant_rival,
+    expected_infidelity,
+    what_is_open,
+)
 
 # Up to here the certificate takes about a second.
 _CERTIFIED_DIMENSION, _CERTIFIED_OUTCOMES = 32, 700
+_VAGUE = 0.1
+_UNKNOWN = Check("unique", None, "Run certify to learn whether other states fit as well.")
 
 
-def model_of(data: Data, rho: Array, choices: Choices) -> Model:
-    if choices.scale is not None:
-        sigma = None if data.sigma is None else data.sigma / choices.scale
-        data = data.replace(values=(data.observed - (choices.offset or 0)) / choices.scale, sigma=sigma)
-    if data.counts is None:
-        return Model(data, rho, uncalibrated=choices.scale is not None)
-    return Model(data, rho, choices.rank, is_best=choices.maximises_likelihood)
+def _empty_settings(data: Data) -> str:
+    if data.counts is None or not data.measurement.sums_to_one:
+        return ""
+    empty = np.flatnonzero(~data.counts.reshape(-1, data.counts.shape[-1]).any(axis=1)).tolist()
+    names = ", ".join(map(data.measurement.setting_name, empty[:5])) + (", …" if len(empty) > 5 else "")
+    return f"There are no counts in {names}. " if empty else ""
+
+
+def _by_search(model: Model, success: str, unknown: Check, distant: float = DISTANT) -> Check:
+    """Whether a distant state fits within the noise."""
+    measured = model.with_measured_noise()
+    if measured is None or not model.affords(RIVAL_EVALUATIONS / 4):
+        return unknown
+    if (rival := distant_rival(measured, distant)) is None:
+        return Check("unique", True, success)
+    open_question = what_is_open(model.data.measurement, model.rho, rival)
+    message = f"{_empty_settings(model.data)}Very different states fit about equally well. {open_question}"
+    return Check("unique", False, message)
 
 
 def check_uniqueness(model: Model) -> Check:
     data, measurement = model.data, model.data.measurement
-    if measurement.is_mode:
-        return check_sharpness(model)
+    if measurement.is_mode:  # Formal completeness says little there.
+        found = _by_search(model, "No very different state fits as well, near the estimate or far.", _UNKNOWN)
+        if found.passed is False or (expected_infidelity(model) or 0) < _VAGUE:
+            return found
+        message = "Very different states fit about equally well. Measure more points, or with less noise."
+        return Check("unique", False, message)
     if data.determines_every_state:
         return Check("unique", True, "The settings determine every state.")
     if model.rank is not None:
         message = f"The settings are too few for a general state; this one assumes rank {model.rank}."
-        return Check("unique", None, message)
+        assumed = Check("unique", None, message)
+        return found if (found := _by_search(model, "", assumed)).passed is False else assumed
     small = measurement.dim <= _CERTIFIED_DIMENSION and measurement.size <= _CERTIFIED_OUTCOMES
-    verdict = assess(data).verdict if small else "undecided"
-    if verdict == "complete":
-        return Check("unique", True, "The settings are few, but only one state fits them best.")
-    if verdict == "incomplete":
-        return Check("unique", False, "Other states fit equally well. certify --next says what to measure.")
-    if data.determines_every_state is None:
-        return Check("unique", None, "Run certify to learn whether other states fit as well.")
-    return Check(
-        "unique", False, "The settings do not determine every state, so others may fit as well; try certify."
-    )
+    certificate = assess(data) if small else None
+    if certificate and certificate.verdict == "complete":
+        message = "The settings are few, but only one state fits them best."
+        # Few counts alone leave moderately distant states, which the intervals show.
+        return _by_search(model, message, Check("unique", True, message), distant=0.5)
+    if certificate and certificate.verdict == "incomplete" and certificate.width:
+        ends = certificate.width.lowest.state, certificate.width.highest.state
+        message = f"Other states fit equally well. {what_is_open(measurement, *ends)}"
+    elif data.determines_every_state is None:
+        return _UNKNOWN
+    else:
+        message = "The settings do not determine every state, so others may fit as well; try certify."
+    return Check("unique", False, _empty_settings(data) + message)
 
 
 def check_convergence(method: str, converged: bool, iterations: int | None) -> Check:
@@ -53,21 +82,13 @@ def check_convergence(method: str, converged: bool, iterations: int | None) -> C
     return Check("converged", converged, message)
 
 
-def all_checks(model: Model, convergence: Check, uniqueness: Check) -> tuple[Check, ...]:
-    with threads_for(len(model.rho)):
-        checks = [convergence, check_fit(model, None), uniqueness]
-        if model.data.measurement.is_mode:
-            checks.append(check_cutoff(model))
-    return tuple(checks)
-
-
 def with_target(checks: tuple[Check, ...], model: Model, target: Array) -> tuple[Check, ...]:
     """The checks again, now that a target can point to a slip of convention."""
     if model.data.measurement.is_mode:
         return checks
     with threads_for(len(model.rho)):
         checks = tuple(
-            check_fit(model, target) if check.code == "fit-mirrored" else check for check in checks
+            check_fit(model, target=target) if each.code == "fit-mirrored" else each for each in checks
         )
-        change = flattering_change(model.rho, model.data.measurement.dims, target)
-    return checks if change is None else (*checks, Check("conventions", False, change))
+        conventions = check_conventions(model.rho, model.data.measurement, target)
+    return checks if conventions is None else (*checks, conventions)

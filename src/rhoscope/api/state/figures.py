@@ -1,19 +1,20 @@
 """An estimated state, and the figures and checks that follow from it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from rhoscope import states
+from rhoscope.api.intervals import checked_confidence, deferred_estimate
 from rhoscope.api.state import assessing
 from rhoscope.api.state.observables import as_observable
 from rhoscope.core.arrays import Array, overlap
-from rhoscope.core.errors import InputError, StateError, UnsuitedError, require_number
+from rhoscope.core.errors import InputError, StateError, UnsuitedError
 from rhoscope.core.estimate import Estimate
-from rhoscope.core.findings import Check, coded, failures
+from rhoscope.core.findings import Check, Finding, coded, failures
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.averages.map_checks import map_warnings
@@ -22,12 +23,10 @@ from rhoscope.estimators.targets import predicted
 from rhoscope.states.convert import StateLike, as_optical_state, as_state, is_pure
 from rhoscope.states.metrics import spectrum, spectrum_entropy, unchecked_fidelity
 from rhoscope.states.optical import padded
+from rhoscope.uncertainty.checks import check_fit
+from rhoscope.uncertainty.cutoff import check_cutoff
 from rhoscope.uncertainty.intervals import Elements, Interval, Intervals
 from rhoscope.uncertainty.model import Model
-
-
-def _checked(confidence: float) -> float:
-    return require_number("confidence", confidence, low=0, high=1, exclusive=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +81,7 @@ class StateEstimate:
 
     @cached_property
     def _model(self) -> Model:
-        return assessing.model_of(self.data, self.rho, self._choices)
+        return Model.of(self.data, self.rho, self._choices)
 
     @cached_property
     def _uniqueness(self) -> Check:
@@ -92,16 +91,24 @@ class StateEstimate:
     @cached_property
     def _checks(self) -> tuple[Check, ...]:
         convergence = assessing.check_convergence(self.method, self.converged, self.iterations)
-        return assessing.all_checks(self._model, convergence, self._uniqueness)
+        peak = np.nanmax(np.abs(self.data.observed)) / (self._choices.scale or 1)
+        with threads_for(len(self.rho)):
+            checks = convergence, check_fit(self._model, peak), self._uniqueness
+            return (*checks, check_cutoff(self._model)) if self.data.measurement.is_mode else checks
 
     @cached_property
     def _cautions(self) -> tuple[str, ...]:
         """The warnings that are not failed checks."""
-        return (*self.method_warnings, *map_warnings(self.data, self.rho, lambda: self.prediction))
+        noted = (note for note in self.data.notes if isinstance(note, Finding))
+        of_map = map_warnings(self.data, self.rho, self._choices, lambda: self.prediction)
+        return (*noted, *self.method_warnings, *of_map)
 
     @cached_property
     def _intervals(self) -> Intervals:
-        return Intervals(self._model, lambda: self._uniqueness.passed)
+        return Intervals(self._model, lambda: self._uniqueness.passed, not self._choices.shot_noise_only)
+
+    def _without_excess(self) -> Self:
+        return replace(self)._found_with(replace(self._choices, shot_noise_only=True))
 
     def checks(self, target: StateLike | None = None) -> tuple[Check, ...]:
         """Did the fit converge, does a state explain the data, is it unique, is the cutoff large enough?
@@ -124,16 +131,7 @@ class StateEstimate:
         confidence: float,
         find: Callable[[Intervals], Interval],
     ) -> Estimate:
-        def complete() -> Estimate:
-            with threads_for(len(self.rho)):
-                low, high, method, warnings = find(self._intervals)
-            if low is None or high is None:
-                return Estimate(value, prior=self.prior, warnings=warnings)
-            ends = min(max(low, limits[0]), value), max(min(high, limits[1]), value)
-            return Estimate(value, *ends, confidence, method, self.prior, warnings)
-
-        _checked(confidence)
-        return Estimate.deferred(value, complete)
+        return deferred_estimate(self._intervals, value, limits, confidence, find, self.prior)
 
     def _bootstrapped(self, statistic: Callable[[Array], Any], most: float, confidence: float) -> Estimate:
         return self._estimate(
@@ -186,9 +184,7 @@ class StateEstimate:
     def entropy(self, *, confidence: float = 0.95) -> Estimate:
         """The von Neumann entropy, in bits."""
         value, limits = float(spectrum_entropy(self.eigenvalues)), (0, float(np.log2(len(self.rho))))
-        return self._estimate(
-            value, limits, confidence, lambda made: made.nonlinear(states.entropy, confidence)
-        )
+        return self._estimate(value, limits, confidence, lambda made: made.entropy(confidence))
 
     def concurrence(self, *, confidence: float = 0.95) -> Estimate:
         """The concurrence, for two qubits."""
@@ -208,7 +204,7 @@ class StateEstimate:
     def elements(self, *, confidence: float = 0.95) -> Elements:
         """The density matrix with a standard error and an interval for each real and imaginary part."""
         with threads_for(len(self.rho)):
-            found = self._intervals.elements(self.rho, _checked(confidence))
+            found = self._intervals.elements(self.rho, checked_confidence(confidence))
         if isinstance(found, Interval):
             raise InputError(" ".join(found.warnings), code=coded(found.warnings[0]).code)
         return found

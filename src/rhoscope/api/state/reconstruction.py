@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.data import Data
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Method
-from rhoscope.estimators.cutoff import with_chosen_cutoff
+from rhoscope.uncertainty.cutoff import with_chosen_cutoff, with_enough_levels
 
 
 def reconstruct(
@@ -28,6 +29,7 @@ def reconstruct(
     device: str | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
+    shot_noise_only: bool = False,
 ) -> Any:
     """Estimate the state behind the data.
 
@@ -40,12 +42,15 @@ def reconstruct(
         model: A model's file or name, for a method that uses one.
         device: Where torch runs, for a neural method.
         jobs, cluster: Where to run a large batch; see `workers`.
+        shot_noise_only: Leave out of the intervals any scatter beyond shot noise, or beyond the stated sigma.
 
     Returns:
         A `Reconstruction`, or `Reconstructions` for a stack or a list.
     """
     is_list = isinstance(data, Sequence | Iterator) and not isinstance(data, str)
     items = [require_data(item) for item in (data if is_list else [data])]
+    if model is not None and os.path.isfile(model):  # noqa: PTH113 (A model's name may be no valid path.)
+        model = str(Path(model).absolute())  # Workers may stand in another folder.
     tasks, places = [], []
     for stack, positions in _stacks([item if cutoff is None else item.with_cutoff(cutoff) for item in items]):
         chosen = resolve_method(method, stack, rank=rank, model=model, device=device)
@@ -56,6 +61,8 @@ def reconstruct(
         fitted = list(
             map(_fitted, tasks) if len(tasks) == 1 else parallel_map(_fitted, tasks, "reconstructing")
         )
+    if shot_noise_only:
+        fitted = [part.with_choices(shot_noise_only=True) for part in fitted]
     entries = [(part, index) for part in fitted for index in range(len(part.fit.rho))]
     results = Reconstructions([entries[index] for index in np.argsort(places, kind="stable")])
     return results if is_list or items[0].is_stack else results[0]
@@ -76,6 +83,7 @@ def _fitted(task: tuple[Data, Method]) -> FittedStack:
     data, method = task
     if not data.measurement.awaits_cutoff:
         return FittedStack(data, method.name, method.fit(data))
-    fit = method.fit(data if isinstance(method, SelectedLeastSquares) else with_chosen_cutoff(data))
+    chooses = isinstance(method, SelectedLeastSquares)
+    fit = with_enough_levels(data, method) if chooses else method.fit(with_chosen_cutoff(data))
     fit = replace(fit, choices=replace(fit.choices, cutoff=len(fit.rho[0])))
     return FittedStack(data.with_cutoff(fit.choices.cutoff), method.name, fit)

@@ -2,14 +2,14 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
+from rhoscope.api.intervals import as_wished, with_coverage
 from rhoscope.api.state.figures import StateEstimate
+from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
 from rhoscope.core.estimate import Estimate
-from rhoscope.core.findings import Finding
 from rhoscope.core.text import decimal
 from rhoscope.report.record import Figure, Matrix, Picture, Record, Section, Wishes, data_facts
 from rhoscope.states.convert import is_pure
@@ -19,6 +19,11 @@ FIGURES = ("fidelity", "purity", "entropy", "concurrence", "negativity")
 _EIGENVALUES_SHOWN = 8
 _LARGEST_NEGATIVITY_DIMENSION = 1024
 _LARGEST_WITH_ERRORS = 128
+
+
+def _bloch_vector(result: StateEstimate) -> Array | None:
+    is_qubit = result.dims == (2,) and not result.data.measurement.is_mode
+    return bloch_coordinates(result.rho, 0) if is_qubit else None
 
 
 def _facts(result: StateEstimate) -> list[tuple[str, str]]:
@@ -36,7 +41,12 @@ def _facts(result: StateEstimate) -> list[tuple[str, str]]:
         if isinstance(value, str | int | float)
     ]
     spectrum = " ".join(decimal(value) for value in result.eigenvalues[:_EIGENVALUES_SHOWN])
-    return [*rows, ("eigenvalues", spectrum + " …" * (len(result.rho) > _EIGENVALUES_SHOWN))]
+    rows.append(("eigenvalues", spectrum + " …" * (len(result.rho) > _EIGENVALUES_SHOWN)))
+    if (vector := _bloch_vector(result)) is not None:
+        rows.append(
+            ("Bloch vector", f"({', '.join(map(decimal, vector))}), length {decimal(math.hypot(*vector))}")
+        )
+    return rows
 
 
 def _figures(result: StateEstimate, wishes: Wishes) -> tuple[dict[str, Figure], list[str]]:
@@ -51,20 +61,10 @@ def _figures(result: StateEstimate, wishes: Wishes) -> tuple[dict[str, Figure], 
     if len(dims) > 1 and len(result.rho) <= _LARGEST_NEGATIVITY_DIMENSION:
         cut = "first qubit | rest" if len(dims) > 2 else ""
         figures["negativity"] = Figure(result.negativity(0, **level), cut, (dims[0] - 1) / 2)
-    cautions: list[str] = []
-    skipped, pure = [], wishes.target is not None and is_pure(result._target(wishes.target))
-    for name, figure in figures.items():
-        is_linear = name == "fidelity" and pure
-        if wishes.intervals is None and result._intervals.seconds(name, is_linear) > wishes.patience:
-            skipped.append(name)
-        if wishes.intervals is False or name in skipped:
-            figures[name] = replace(figure, estimate=Estimate(figure.estimate.value, prior=result.prior))
-        else:
-            cautions += figure.estimate.warnings
-    if skipped and not wishes.quiet:
-        message = f"Intervals for {', '.join(skipped)} would take long; --intervals computes them."
-        cautions.append(Finding("intervals-skipped", message, "--intervals"))
-    return figures, cautions
+    pure = wishes.target is not None and is_pure(result._target(wishes.target))
+    return as_wished(
+        figures, wishes, lambda name: result._intervals.seconds(name, name == "fidelity" and pure)
+    )
 
 
 def _spheres(result: StateEstimate) -> list[Picture]:
@@ -111,14 +111,7 @@ def _illustrations(result: StateEstimate, matrix: Matrix) -> tuple[list[Section]
 
 def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
     figures, cautions = _figures(result, wishes)
-    errors, remarks = None, []
-    if any(figure.estimate.confidence for figure in figures.values()):
-        leaning = "; they are stretched to hold values that rest on the trained prior" if result.prior else ""
-        remarks.append(
-            ("intervals", f"{100 * wishes.confidence:g}% confidence, for statistical noise only{leaning}")
-        )
-    if "fidelity" in figures and (method := figures["fidelity"].estimate.method):
-        remarks.append(("", f"the fidelity's is from {method}"))
+    errors = None
     # The elements' errors cost little once the purity has its interval.
     if wishes.errors and figures["purity"].estimate.confidence and len(result.rho) <= _LARGEST_WITH_ERRORS:
         with suppress(InputError):
@@ -135,15 +128,22 @@ def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
         "gap": result.gap if result.gap is not None and math.isfinite(result.gap) else None,
         "details": {label: value for label, value in result.details.items() if np.isscalar(value)},
         "notes": result.data.notes,
+        "bloch": _bloch_vector(result),
     }
-    return Record(
+    record = Record(
         _facts(result),
         values,
         tuple(dict.fromkeys((*result._cautions, *cautions))),
         {name: figures.get(name) for name in FIGURES},
-        remarks,
-        result.checks(wishes.target),
-        [*sections, Section("residuals", "Data and residuals", caption, [fit])],
-        [*overview, fit],
-        result.data,
+        checks=result.checks(wishes.target),
+        sections=[*sections, Section("residuals", "Data and residuals", caption, [fit])],
+        overview=[*overview, fit],
+        data=result.data,
     )
+
+    def without_excess() -> dict[str, Estimate]:
+        plain, level = result._without_excess(), {"confidence": wishes.confidence}
+        fidelity = {} if wishes.target is None else {"fidelity": plain.fidelity(wishes.target, **level)}
+        return fidelity | {"purity": plain.purity(**level)}
+
+    return with_coverage(record, result._intervals, result.data, without_excess)

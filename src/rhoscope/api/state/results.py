@@ -15,7 +15,8 @@ class Reconstruction(StateEstimate, Described):
     """An estimated state `rho`, with what is known of its fit.
 
     Each figure is an `Estimate` whose interval is computed when it is first read. An interval always
-    holds the value, comes from the data rather than from the method, and covers statistical noise only.
+    holds the value, and comes from the data rather than from the method. It covers shot noise and any
+    excess scatter that the data shows, but no error that all settings share.
     """
 
     def _record(self, wishes: Wishes) -> Record:

@@ -1,9 +1,9 @@
 """What `reconstruct` returns for many data sets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class FittedStack:
     data: Data
     method: str
     fit: Fit
+
+    def with_choices(self, **changes: Any) -> "FittedStack":
+        return replace(self, fit=replace(self.fit, choices=replace(self.fit.choices, **changes)))
 
     def result(self, index: int) -> Reconstruction:
         fit = self.fit

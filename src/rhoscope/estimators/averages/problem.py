@@ -129,6 +129,10 @@ class Averages:
             charge *= self.points / max(self.points - used, 1)
         return float(evidence + charge * np.log(max(self.points, 8)))
 
+    def rescored(self, candidate: Candidate) -> float:
+        """The score of a candidate that a whitened copy of this problem found."""
+        return self.score(float(self.misfit(candidate.matrix)), candidate.cutoff, candidate.rank)
+
     def _perfect_misfit(self) -> float:
         return float(_PERFECT_FIT * (self.values @ self.values) * self.unit**2) + 1e-200
 

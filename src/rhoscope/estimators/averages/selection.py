@@ -20,11 +20,15 @@ _DECISIVE, _NOTICEABLE = 10, 0.01
 
 
 def _resized(candidate: Candidate, cutoff: int, rank: int) -> Array:
+    return _padded(candidate.factor, cutoff, rank)
+
+
+def _padded(factor: Array, cutoff: int, rank: int) -> Array:
     """A start of another shape. New columns are small but not zero, which they would remain."""
     rank = min(rank, cutoff)
     rng = np.random.default_rng([cutoff, rank])
     start = 1e-3 * rng.standard_normal((cutoff, 2 * rank)).view(complex) / np.sqrt(cutoff * rank)
-    block = candidate.factor[:cutoff, :rank]
+    block = factor[:cutoff, :rank]
     start[: block.shape[0], : block.shape[1]] += block
     return start
 
@@ -97,6 +101,28 @@ class _Selection:
             best = self._best_cutoff(lower, most)
         return best
 
+    def near(self, rho: Array) -> Candidate:
+        """The best model that the leading eigenvectors of an estimate lead to."""
+        values, vectors = np.linalg.eigh(rho)
+        factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+        most, rank, misses = max(self._most_levels, len(rho)), self._rank or 1, 0
+        best = self.problem.fit(_padded(factor, len(rho), rank))
+        while self._rank is None and misses < 2 and rank < most:
+            rank = min(max(rank + 1, int(1.2 * rank)), most)
+            fit = self.problem.fit(_padded(factor, max(len(rho), rank), rank))
+            misses, best = misses + (fit.score > best.score), _best(best, fit)
+        return self._best_cutoff(best, most)
+
+
+def selected_near(problem: Averages, rho: Array) -> Candidate:
+    return _Selection(problem, None).near(rho)
+
+
+def can_calibrate(data: Data) -> bool:
+    """Whether this is a map of averages, with enough points to show its own scale and offset."""
+    points = int(np.count_nonzero(~np.isnan(data.observed)))
+    return data.measurement.is_map and data.counts is None and points >= _FEWEST_POINTS_TO_CALIBRATE
+
 
 def _calibration_warning(data: Data, rank: int, scale: float, offset: float) -> str:
     warning = (
@@ -128,25 +154,22 @@ class SelectedLeastSquares(Method):
     def _select(self, data: Data, progress: Progress) -> tuple[Averages, Candidate]:
         plain = Averages(data)
         best = _Selection(plain, self.rank).run(progress)
-        if not data.measurement.is_map or plain.points < _FEWEST_POINTS_TO_CALIBRATE:
+        if not can_calibrate(data):
             return plain, best
         # Whitening changes the units of a score, so the two calibrations are compared without it.
         judge, free = Averages(data), Averages(data, uncalibrated=True)
-        misfit = float(judge.misfit(best.matrix))
-        if judge.is_precise(misfit) or not free.values.any():
+        if judge.is_precise(float(judge.misfit(best.matrix))) or not free.values.any():
             return plain, best
-        # Only levels that the map barely sees can hide a wrong calibration, so a compact fit needs one trial.
-        if best.cutoff < 0.7 * data.measurement.dim and free.fit(
-            best.factor / free.unit**0.5
-        ).score > judge.score(misfit, best.cutoff, best.rank):
-            return plain, best
-        rival = _Selection(free, self.rank).run(progress)
-        scale, offset, _ = free.calibration(rival)
+        problem, rival = free, _Selection(free, self.rank).near(best.matrix)
+        # Only levels that the map barely sees can hide a wrong calibration from a search near the fit.
+        if best.cutoff >= 0.7 * data.measurement.dim or rival.score < judge.rescored(best):
+            fresh = Averages(data, uncalibrated=True)
+            if free.rescored(other := _Selection(fresh, self.rank).run(progress)) <= rival.score:
+                problem, rival = fresh, other
+        scale, offset, _ = problem.calibration(rival)
         moved = max(abs(scale - 1), abs(offset) / np.nanmax(np.abs(data.observed)))
-        unwhitened = Averages(data, uncalibrated=True)
-        rival_score = unwhitened.score(float(unwhitened.misfit(rival.matrix)), rival.cutoff, rival.rank)
-        wins = rival_score < judge.score(misfit, best.cutoff, best.rank) - _DECISIVE
-        return (free, rival) if wins and moved > _NOTICEABLE else (plain, best)
+        wins = free.rescored(rival) < judge.rescored(best) - _DECISIVE
+        return (problem, rival) if wins and moved > _NOTICEABLE else (plain, best)
 
     def fit_slice(self, data: Data) -> Fit:
         with Progress("choosing rank and cutoff", 1) as progress:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rhoscope.core.estimate import Estimate
-from rhoscope.core.text import decimal
+from rhoscope.core.text import decimal, digits_for
 from rhoscope.report.record import Matrix, Record
 from rhoscope.report.terminal import basis_labels
 
@@ -64,6 +64,10 @@ def gauges(record: Record) -> list[Gauge]:
     return shown
 
 
+def _error_text(error: float) -> str:
+    return decimal(error, digits_for(error))
+
+
 def tables(matrix: Matrix) -> list[Table]:
     """The real and imaginary parts of a small matrix, or one table of a large one's largest elements."""
     rho, labels, errors = matrix.values, basis_labels(matrix.dims), matrix.errors
@@ -73,7 +77,7 @@ def tables(matrix: Matrix) -> list[Table]:
     def cell(row: int, column: int, part: str) -> Cell:
         value = getattr(rho[row, column], part)
         is_fixed = part == "imag" and row == column
-        error = "" if errors is None or is_fixed else decimal(getattr(errors[row, column], part))
+        error = "" if errors is None or is_fixed else _error_text(getattr(errors[row, column], part))
         shade = f"rgba({'178,24,43' if value > 0 else '33,102,172'},{0.2 * abs(value) / largest:.2f})"
         return Cell(decimal(value).replace("-", "−"), error, shade)
 

@@ -11,10 +11,12 @@ from typing import Any
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 
 from rhoscope._version import __version__
 from rhoscope.core.errors import FileError
 from rhoscope.core.files import atomic_write
+from rhoscope.core.text import printable
 from rhoscope.report.html import numbers, wording
 from rhoscope.report.record import Record
 
@@ -27,6 +29,7 @@ def _templates() -> jinja2.Environment:
     return jinja2.Environment(
         loader=jinja2.PackageLoader("rhoscope.report.html"),
         autoescape=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value), lines=True),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -77,8 +80,7 @@ def write(
         made=datetime.now(UTC),
     )
     with atomic_write(path) as temporary:
-        # A file's name need not be valid Unicode.
-        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+        temporary.write_text(page, encoding="utf-8")
 
 
 def card(record: Record) -> str:

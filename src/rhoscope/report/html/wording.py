@@ -54,8 +54,8 @@ def verdict(record: Record) -> Verdict:
         ends = f"{figure.low:z.{digits}f} and {figure.high:z.{digits}f}"
         text += f", between {ends} at {100 * figure.confidence:g}% confidence"
     sentences = [f"{text}."]
-    if figure.prior:
-        sentences.append(f"It rests on a trained prior: {figure.prior}.")
+    if prior := record.values.get("prior"):
+        sentences.append(f"It rests on a trained prior: {prior}.")
     if tone == "poor":
         sentences.append("Read the failed checks before you quote it.")
     elif tone == "good":
@@ -78,11 +78,5 @@ def interval_notes(record: Record) -> str:
     if (level := record.confidence) is None:
         return "These figures have no intervals, so they do not show how far noise could move them."
     methods = " ".join(f"{', '.join(names).capitalize()}: {method}." for method, names in by_method.items())
-    if record.values.get("prior"):
-        methods += (
-            " They come from the data, and are stretched to hold values that rest on the trained prior."
-        )
-    return (
-        f"Intervals are at {100 * level:g}% confidence. They cover statistical noise, "
-        f"not drift or miscalibration. {methods}"
-    )
+    remarks = "".join(f" {label.capitalize()}: {text}." for label, text in record.remarks if label)
+    return f"Intervals are at {100 * level:g}% confidence. They cover {record.covers}.{remarks} {methods}"

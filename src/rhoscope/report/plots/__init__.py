@@ -7,6 +7,7 @@ from itertools import islice
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rhoscope.core.text import printable
 from rhoscope.report.plots import canvas, fits, spheres, states
 from rhoscope.report.record import Picture, Record
 
@@ -34,10 +35,9 @@ def overview(record: Record, title: str = "") -> Figure:
         draw(picture, list(islice(axes, len(picture.panels))))
     name, first = next(iter(record.shown.items()))
     facts = f"{record.facts[0][1]}; {record.values['method']}; {name} {first.estimate.value:.3f}"
-    # A file's name is text, even if it holds dollar signs.
-    heading = textwrap.fill(f"{title}: {facts}" if title else facts, _CHARACTERS_A_LINE * 3 // 4)
-    figure.suptitle(heading, parse_math=False)
+    heading = textwrap.fill(f"{printable(title)}: {facts}" if title else facts, _CHARACTERS_A_LINE * 3 // 4)
+    figure.suptitle(canvas.as_text(heading))
     if record.warnings:
         lines = (textwrap.fill(f"Warning: {warning}", _CHARACTERS_A_LINE) for warning in record.warnings)
-        figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize="small", parse_math=False)
+        figure.supxlabel(canvas.as_text("\n".join(lines)), x=0.01, ha="left", fontsize="small")
     return figure

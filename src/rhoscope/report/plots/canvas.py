@@ -14,7 +14,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OutputError
-from rhoscope.core.files import atomic_write
+from rhoscope.core.files import CREATOR, atomic_write
+from rhoscope.core.text import printable
 
 POSITIVE, NEGATIVE, INK = "#b2182b", "#2166ac", "#333333"
 PANEL_INCHES = (4.3, 3.6)
@@ -39,6 +40,11 @@ def new_figure(rows: int = 1, columns: int = 1) -> Figure:
     width = PANEL_INCHES[0] * columns + _RIGHT_MARGIN
     layout = ConstrainedLayoutEngine(rect=(0, 0, 1 - _RIGHT_MARGIN / width, 1))
     return _NotebookFigure((width, PANEL_INCHES[1] * rows), layout=layout)
+
+
+def as_text(text: str) -> str:
+    """A user's words, which Matplotlib is to take neither for mathematics nor for control characters."""
+    return printable(text, lines=True).replace("$", r"\$")
 
 
 def own_or_new(ax: Axes | None) -> Axes:
@@ -105,4 +111,4 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     if suffix not in _FORMATS:
         raise OutputError(f"{path}: the name must end in {' or '.join(_FORMATS)}")
     with atomic_write(path) as temporary:
-        figure.savefig(temporary, format=suffix[1:], dpi=150)
+        figure.savefig(temporary, format=suffix[1:], dpi=150, metadata={"Creator": CREATOR})

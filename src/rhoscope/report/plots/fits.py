@@ -114,7 +114,7 @@ def _draw_settings(panels: list[Axes], data: Data, predicted: Array) -> None:
         canvas.draw_image(ax, np.arange(outcomes), np.arange(len(shown)), values, scale)
         canvas.add_colour_bar(ax, scale, text)
         ax.set_xticks(columns, names, rotation=90 if len(names[-1]) > 2 else 0, fontsize="small")
-        ax.set_yticks(rows, [measurement.setting_name(int(shown[row])) for row in rows], fontsize=size)
+        ax.set_yticks(rows, [_name(data, int(shown[row])) for row in rows], fontsize=size)
         ax.set(xlabel="outcome", ylim=(len(shown) - 0.5, -0.5))
         if len(shown) < settings:
             ax.set_ylabel(f"the {len(shown)} worst of {settings:,}")
@@ -132,13 +132,17 @@ def _draw_list(panels: list[Axes], data: Data, predicted: Array) -> None:
     ):
         if named:
             ax.bar(places, values.ravel(), color=shade)
-            names = [data.measurement.setting_name(place) for place in range(predicted.size)]
+            names = [_name(data, place) for place in range(predicted.size)]
             ax.set_xticks(places, names, rotation=90, fontsize="small" if len(names) < 20 else "x-small")
         else:
             ax.plot(places + 1, values.ravel(), ".", color=shade, markersize=3, rasterized=len(places) > 2000)
             ax.set_xlabel("point, in the order of the data")
         ax.axhline(0, color=canvas.INK, linewidth=0.6)
         ax.set_ylabel(text)
+
+
+def _name(data: Data, setting: int) -> str:
+    return canvas.as_text(data.measurement.setting_name(setting))
 
 
 def _ticks(count: int, most: int) -> range:

@@ -1,0 +1,87 @@
+"""What every kind of result does to give a figure its interval, and to say what the intervals cover."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from rhoscope.core.errors import require_number
+from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Finding
+from rhoscope.core.threads import threads_for
+from rhoscope.data import Data
+from rhoscope.report.lines import interval_record
+from rhoscope.report.record import Figure, Record, Wishes
+from rhoscope.uncertainty.intervals import Interval, Intervals
+
+
+def checked_confidence(confidence: float) -> float:
+    return require_number("confidence", confidence, low=0, high=1, exclusive=True)
+
+
+def deferred_estimate(
+    intervals: Intervals,
+    value: float,
+    limits: tuple[float, float],
+    confidence: float,
+    find: Callable[[Intervals], Interval],
+    prior: str | None = None,
+) -> Estimate:
+    """An estimate whose interval is found when it is first read."""
+
+    def complete() -> Estimate:
+        with threads_for(intervals.estimated_dim):
+            low, high, method, warnings = intervals.holding(find(intervals), value, limits)
+        return Estimate(value, low, high, None if low is None else confidence, method, prior, warnings)
+
+    checked_confidence(confidence)
+    return Estimate.deferred(value, complete)
+
+
+def as_wished(
+    figures: Mapping[str, Figure], wishes: Wishes, seconds: Callable[[str], float]
+) -> tuple[dict[str, Figure], list[str]]:
+    """The figures without the intervals that are unwanted or too slow, and the warnings on the rest."""
+    slow = [name for name in figures if wishes.intervals is None and seconds(name) > wishes.patience]
+    kept, cautions = dict(figures), list[str]()
+    for name, figure in figures.items():
+        if wishes.intervals is False or name in slow:
+            kept[name] = replace(figure, estimate=Estimate(figure.estimate.value))
+        else:
+            cautions += figure.estimate.warnings
+    if slow and not wishes.quiet:
+        message = f"Intervals for {', '.join(slow)} would take long; --intervals computes them."
+        cautions.append(Finding("intervals-skipped", message, "--intervals"))
+    return kept, cautions
+
+
+def with_coverage(
+    record: Record, intervals: Intervals, data: Data, alone: Callable[[], Mapping[str, Estimate]]
+) -> Record:
+    """The record, with what its intervals allow for. `alone` gives figures without the excess scatter."""
+    values: dict[str, Any] = {**record.values, "excess": None}
+    if record.confidence is None:
+        return replace(record, values=values)
+    noise = "shot noise" if data.counts is not None else "the noise of the averages"
+    first, figure = next(iter(record.shown.items()))
+    remarks = [("", f"the {first}'s is from {figure.estimate.method}")] if figure.estimate.method else []
+    sources, cautions = [noise, *(source.name for source in intervals.scatter)], record.cautions
+    if (excess := intervals.excess) is not None:
+        plain = {name: each for name, each in alone().items() if record.shown[name].estimate.confidence}
+        words = f"the data scatters {excess.ratio**0.5:.2g} times as much as {noise} explains"
+        remarks.append(("excess scatter", f"{words}, as from {excess.in_words(data)}"))
+        remarks.append(("without it", ", ".join(f"{name} {each}" for name, each in plain.items())))
+        values["excess"] = {
+            "ratio": excess.ratio,
+            "size": excess.size,
+            "description": excess.in_words(data),
+            "without": {name: interval_record(each) for name, each in plain.items()},
+        }
+    elif any(check.name == "fit" and check.passed is False for check in record.checks):
+        message = (
+            "The intervals leave out the scatter that fails the check on the fit, so they are too narrow."
+        )
+        cautions += (Finding("excess-left-out", message),)
+    covers = " and ".join(sources) + ", but no error that all settings share"
+    return replace(
+        record, values=values, cautions=cautions, covers=covers, remarks=[*remarks, *record.remarks]
+    )

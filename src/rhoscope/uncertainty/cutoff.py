@@ -1,0 +1,98 @@
+"""Choosing the number of Fock levels, and checking it. One test serves both, so that they agree."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rhoscope.core.findings import Check
+from rhoscope.core.threads import threads_for
+from rhoscope.data import Data
+from rhoscope.estimators.averages.selection import SelectedLeastSquares
+from rhoscope.estimators.base import Fit, Method
+from rhoscope.estimators.mle import MLE
+from rhoscope.estimators.targets import predicted
+from rhoscope.states.metrics import unchecked_fidelity
+from rhoscope.states.optical import MAX_CUTOFF, padded
+from rhoscope.uncertainty.model import Model
+
+_TRIAL = MLE(tolerance=2, max_iterations=150)
+_PATIENCE = 3
+# A cutoff fails if it costs this infidelity. A chosen one keeps well clear of that.
+_NOTICEABLE, _NEGLIGIBLE = 0.01, 0.006
+_MOST_RAISES = 4
+
+
+def _criterion(data: Data, cutoff: int) -> float:
+    """Half the information criterion, charging each level the two parameters that it adds to a ket."""
+    data, counts = data.with_cutoff(cutoff), data.observed
+    expected = predicted(data, _TRIAL.fit(data).rho)
+    misfit = expected.sum() - np.vdot(counts, np.log(np.maximum(expected, 1e-12)))
+    return float(misfit + cutoff * np.log(max(counts.sum(), 8)) / 2)
+
+
+def _levels_needed(model: Model, tolerated: float) -> tuple[int, float] | None:
+    """How many levels the data calls for, and the infidelity that fewer cost. None if that is not known."""
+    dim, measured = len(model.rho), model.with_measured_noise()
+    larger = min(max(dim + 8, 3 * dim // 2), MAX_CUTOFF)
+    if measured is None or larger == dim or not model.affords(300):
+        return None
+    # A free scale would let the new levels fill with whatever the map cannot see.
+    measured = replace(measured, uncalibrated=False)
+    few, many = (each.refit(each.data.as_stack()) for each in (measured, measured.with_cutoff(larger)))
+    gain, nats = few.cost[0] - many.cost[0], measured.objective(measured.data.as_stack())[1][0]
+    # The cost is about a squared relative error, and a gain below 10⁻⁵ changes no figure.
+    if gain <= 1e-5 or not (measured.data.is_exact or 2 * gain * nats > larger**2 - dim**2):
+        return dim, 0.0
+    moved = 1 - float(unchecked_fidelity(padded(few.rho[0], larger), many.rho[0]))
+    above = 1 - np.cumsum(many.rho[0].diagonal().real)
+    enough = dim + 1 + int(np.count_nonzero(above[dim:] > 0.3 * above[dim - 1]))
+    return (enough if moved > tolerated else dim), moved
+
+
+def check_cutoff(model: Model) -> Check:
+    """Would more Fock levels fit better than noise can account for, and change the state?"""
+    dim = len(model.rho)
+    if (found := _levels_needed(model, _NOTICEABLE)) is None:
+        return Check("cutoff", None, f"The top level holds {model.rho[-1, -1].real:.1%} of the state.")
+    needed, moved = found
+    if needed > dim:
+        message = f"The cutoff of {dim} is too small: more levels fit much better, and move the state by "
+        option = f"--cutoff {needed}"
+        return Check("cutoff", False, f"{message}an infidelity of {moved:.2g}. Try {option}.", option=option)
+    if moved:
+        return Check("cutoff", True, f"More than {dim} levels would move the fidelity by less than 0.01.")
+    return Check("cutoff", True, f"More than {dim} levels would not fit better.")
+
+
+def with_enough_levels(data: Data, method: Method) -> Fit:
+    """The fit of one data set, on more levels than the method takes at first if the check demands them."""
+    fit = method.fit(data)
+    for _ in range(_MOST_RAISES):
+        dim = len(fit.rho[0])
+        with threads_for(dim):
+            found = _levels_needed(Model.of(data[0].with_cutoff(dim), fit.rho[0], fit.choices), _NEGLIGIBLE)
+        if found is None or found[0] == dim:
+            break
+        fit = method.fit(data.with_cutoff(found[0]))
+    return fit
+
+
+def with_chosen_cutoff(data: Data) -> Data:
+    """One data set with the cutoff that it supports, if it has none yet."""
+    if not data.measurement.awaits_cutoff:
+        return data
+    if data.counts is None:
+        fit = with_enough_levels(data, SelectedLeastSquares())
+    else:
+        fit = with_enough_levels(data.with_cutoff(_supported_by_counts(data.as_stack())), _TRIAL)
+    return data.with_cutoff(len(fit.rho[0]))
+
+
+def _supported_by_counts(data: Data) -> int:
+    scores, cutoff, misses = {}, 2, 0
+    while misses < _PATIENCE and cutoff not in scores:
+        scores[cutoff] = _criterion(data, cutoff)
+        misses = 0 if scores[cutoff] == min(scores.values()) else misses + 1
+        cutoff = min(max(cutoff + 1, int(1.2 * cutoff)), data.measurement.dim)
+    # One spare level shows the user that the state ends below the cutoff.
+    return min(min(scores, key=scores.__getitem__) + 1, data.measurement.dim)

@@ -1,0 +1,61 @@
+"""How much more the data scatters about the best fit than its noise explains."""
+
+import math
+
+import numpy as np
+
+from rhoscope.uncertainty.goodness import (
+    PATTERN_LIMIT,
+    Goodness,
+    calibrated,
+    goodness,
+    refitted_deviances,
+    repeats_for,
+    residual_pattern,
+)
+from rhoscope.uncertainty.model import Model
+from rhoscope.uncertainty.scatter import ExtraNoise, Scatter, SettingErrors
+
+# An excess too small to fail the check on the fit already spoils the intervals, so it needs less proof.
+_EVIDENCE = 0.12
+_WORTH_SIMULATING = 0.6
+_TRIAL_ANGLE, _LARGEST_ANGLE = 0.02, 0.3
+
+
+def _matching_angle(model: Model, test: Goodness) -> float:
+    """The size of the errors in each setting that would add as much to the deviance as the data shows."""
+    rho, wanted = model.best, test.statistic - test.expected
+    expected = model.expected(rho)
+    shifts = SettingErrors(_TRIAL_ANGLE).shifts(model.data, rho, expected, np.random.default_rng(0))
+    added = np.sum(shifts.var(axis=0) / (expected + shifts.mean(axis=0).clip(0) + 1))
+    angle = _TRIAL_ANGLE * math.sqrt(wanted / (added * test.expected / test.unfitted + 1e-300))
+    if not (count := repeats_for(model, test)):
+        return angle
+    # How much of the errors a fit absorbs depends on the state, so repeats of the experiment must tell.
+    without = refitted_deviances(model, rho, count)[0].mean()
+    for _ in range(2):
+        trial = min(angle, _LARGEST_ANGLE)
+        added = refitted_deviances(model.including(SettingErrors(trial)), rho, count)[0].mean() - without
+        angle = trial * math.sqrt(wanted / max(added, wanted / 9))
+    return angle
+
+
+def excess_scatter(model: Model) -> Scatter | None:
+    """The errors that explain the excess, or None if the data shows none."""
+    model = model.including()
+    if model.counts_are_frequencies or (test := goodness(model, model.best)) is None:
+        return None
+    pattern, inflation = residual_pattern(model) or (0, 1)
+    if pattern >= PATTERN_LIMIT and model.data.counts is None:
+        ratio = max(test.statistic / test.expected, 1) * max(inflation, 1)
+        return ExtraNoise(math.sqrt(ratio - 1), test.expected / inflation, ratio) if ratio > 1 else None
+    if test.chance is None or test.chance > _WORTH_SIMULATING:
+        return None
+    if repeats_for(model, test) or test.is_poor:
+        test = calibrated(model, test)
+    if test.tail > _EVIDENCE or test.statistic <= test.expected:
+        return None
+    freedom, ratio = max(2 * test.expected**2 / test.variance, 3), test.statistic / test.expected
+    if model.data.counts is not None and (angle := _matching_angle(model, test)) < _LARGEST_ANGLE:
+        return SettingErrors(angle, freedom, ratio)
+    return ExtraNoise(math.sqrt(ratio - 1), freedom, ratio)

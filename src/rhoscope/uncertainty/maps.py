@@ -1,0 +1,65 @@
+"""The model behind a map's intervals, in which its scale and offset are unknown.
+
+A scale trades against parts of the state that the map barely sees, so with every rank allowed nothing
+could be said. The model has the rank that the data supports, and an allowance for what lies beyond it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rhoscope.core.arrays import Array, dagger, unit_trace
+from rhoscope.estimators.averages.problem import Averages
+from rhoscope.estimators.averages.selection import can_calibrate, selected_near
+from rhoscope.estimators.base import Choices
+from rhoscope.measurements.derived import Reweighted
+from rhoscope.measurements.inversion import solve_normal_equations
+from rhoscope.states.optical import MAX_CUTOFF, padded
+from rhoscope.uncertainty.model import Model
+
+# The share of the state that is allowed for where the map sees nothing at all.
+_UNSEEN = 0.02
+# The sizes that elements are expected to have, outside and inside the fitted state's support.
+_SMALL_ELEMENT, _ANY_ELEMENT = 0.02, 0.3
+_ITERATIONS = 300
+
+
+def has_unknown_scale(model: Model) -> bool:
+    return can_calibrate(model.data) and not model.data.is_exact
+
+
+def with_unknown_scale(model: Model) -> Model:
+    """The best fit with a free scale and offset, at the rank and cutoff that the data then supports."""
+    data = model.data.with_cutoff(None)
+    problem = Averages(data.as_stack(), uncalibrated=True)
+    found = selected_near(problem, model.rho)
+    scale, offset, _ = problem.calibration(found)
+    if not scale > 1e-6:
+        return model
+    choices = Choices(scale=scale, offset=offset)
+    return replace(
+        Model.of(data.with_cutoff(found.cutoff), unit_trace(found.matrix), choices), rank=found.rank
+    )
+
+
+def hidden_share(model: Model) -> float:
+    """An upper limit on the share of the state beyond the model's rank, by ridge regression."""
+    levels = min(len(model.rho) * 5 // 4 + 2, MAX_CUTOFF)
+    data, rho = model.data.with_cutoff(levels), padded(model.best, levels)
+    noise = np.sqrt(1 + sum(each.size**2 for each in model.scatter)) * np.asarray(data.sigma)
+    factors = (~np.isnan(data.observed) / np.maximum(noise, noise[noise > 0].min())).ravel()
+    whitened = Reweighted(data.measurement, factors, factors / np.linalg.norm(factors))
+    outside = np.linalg.eigh(rho)[1][:, : levels - (model.rank or 1)]
+    beyond = outside @ dagger(outside)
+
+    def ridge(matrices: Array) -> Array:
+        return beyond @ matrices @ beyond / _SMALL_ELEMENT**2 + matrices / _ANY_ELEMENT**2
+
+    solution = solve_normal_equations(
+        whitened, np.ones(1), beyond[None], keep_trace=False, iterations=_ITERATIONS, ridge=ridge
+    )
+    weights = whitened.forward(solution)[0]
+    residuals = np.nan_to_num(model.data.observed - model.expected(model.best)).ravel() * factors
+    unseen = np.linalg.eigvalsh(beyond - beyond @ whitened.adjoint(weights) @ beyond)[-1]
+    share = max(weights @ residuals, 0) + 1.5 * np.linalg.norm(weights) + _UNSEEN * np.clip(unseen, 0, 1)
+    return float(min(share, 0.5))
