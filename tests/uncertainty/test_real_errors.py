@@ -50,7 +50,9 @@ def test_intervals_include_the_excess_unless_told_not_to(experiment):
     )
     assert np.mean([each.low <= truth <= each.high for each in full]) >= 0.85
     assert np.mean([each.low <= truth <= each.high for each in plain]) <= 0.7
-    scatter = np.std([rs.estimate_fidelity(run, KET, "linear").value for run in runs])
+    direct = [rs.estimate_fidelity(run, KET, "linear") for run in runs]
+    assert np.mean([each.low <= truth <= each.high for each in direct]) >= 0.85
+    scatter = np.std([each.value for each in direct])
     assert np.mean([each.high - each.low for each in full]) < 2 * 3.92 * scatter
     assert "(shot noise) ±" in full[0].method and "excess" not in plain[0].method
 

@@ -18,15 +18,18 @@ from rhoscope.estimators.targets import predicted, targets, totals
 from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.fidelity.planning import determines_fidelity
 from rhoscope.states import projector
+from rhoscope.uncertainty.intervals import Intervals
+from rhoscope.uncertainty.model import Model
 
 # An outcome's mean deviance is 1 with many counts, and peaks at 1.16 near 1.3 expected counts.
 _FEW_COUNTS = 1.16
 _SIGMA_OF_EXACT_VALUES = 1e-4
 _MISFIT_CONFIDENCE = 0.9999
+_WORTH_A_WARNING = 4
 _MISFIT = Finding(
     "fit-failed",
     "No state fits the data within its noise, which points to drift or a miscalibrated measurement. "
-    "The bounds assume that neither happened.",
+    "The interval allows for the scatter between settings, but not for an error that they share.",
 )
 
 
@@ -68,7 +71,9 @@ def _objective(data: Data) -> tuple[Objective, Array]:
     return SquaredError(data.measurement, problem, tolerance=0.5, exact_fit=0.01 / nats.max()), nats
 
 
-def fidelity_range(stack: Data, ket: Array, confidence: float) -> tuple[Array, Array, Array]:
+def fidelity_range(
+    stack: Data, ket: Array, confidence: float, inflation: float = 1
+) -> tuple[Array, Array, Array]:
     """For each data set: the least and greatest fidelity within its noise, and whether any state fits."""
     _require_known_noise(stack)
     target, dim = projector(ket), len(ket)
@@ -76,7 +81,7 @@ def fidelity_range(stack: Data, ket: Array, confidence: float) -> tuple[Array, A
         objective, nats = _objective(stack)
         start = objective.to_frame(np.tile((target + np.eye(dim) / dim) / 2, (len(stack), 1, 1)))
         best = run(FactorSearch(_objective(stack)[0], starting_factor(start)), 3000, "best fit")
-        slack = likelihood_slack(_freedom(stack), confidence) / nats
+        slack = inflation * likelihood_slack(_freedom(stack), confidence) / nats
         low, high = observable_range(objective, best.sigma, target, slack)
     misfit = best.cost * nats
     if stack.counts is not None:
@@ -87,6 +92,12 @@ def fidelity_range(stack: Data, ket: Array, confidence: float) -> tuple[Array, A
         seen = overlap(objective.to_state(objective.to_frame(target[None])), target)
         low, high = 0 * low, np.where(seen > 1 - 1e-9, high, 1)
     return np.clip(low, 0, 1), np.clip(high, 0, 1), fits
+
+
+def _intervals(data: Data) -> Intervals:
+    """What finds any excess scatter, where a best fit is quick to have."""
+    blank = np.eye(data.measurement.dim, dtype=complex) / data.measurement.dim
+    return Intervals(Model(data, blank), lambda: None)
 
 
 def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate, float] | None:
@@ -100,8 +111,16 @@ def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate
     if not found.determined[0]:
         return None
     value = float(found.value[0])
-    low, high = (float(end[0]) for end in found.interval(confidence))
+    intervals = _intervals(data)
+    (low,), (high,), deviations = intervals.linear_ends(found, confidence)
+    low, high, error = float(low), float(high), float(np.linalg.norm([found.spread, *deviations]))
     warnings: tuple[str, ...] = ()
+    if (excess := intervals.excess) is not None and excess.ratio > _WORTH_A_WARNING:
+        warnings += (
+            Finding(
+                "excess-scatter", f"The interval includes {excess.in_words(data)}, which the data shows."
+            ),
+        )
     if -1e-9 < value < 1 + 1e-9:
         low, value, high = np.clip([low, value, high], 0, 1).tolist()
     else:
@@ -111,12 +130,15 @@ def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate
             ),
         )
     estimate = Estimate(value, low, high, confidence, "unbiased linear estimate", None, warnings)
-    return estimate, float(found.error[0])
+    return estimate, error
 
 
 def fidelity_bounds(data: Data, ket: Array, confidence: float) -> Estimate:
     """The bounds, around the linear estimate where there is one and otherwise around their middle."""
     low, high, fits = (each.item() for each in fidelity_range(data.as_stack(), ket, confidence))
+    if not fits and (excess := _intervals(data).excess) is not None:
+        ends = fidelity_range(data.as_stack(), ket, confidence, excess.inflation(confidence))[:2]
+        low, high = (end.item() for end in ends)
     linear = linear_fidelity(data, ket, confidence)
     value = (low + high) / 2 if linear is None else min(max(linear[0].value, low), high)
     method = "bounds over all states that fit"

@@ -169,12 +169,12 @@ class Intervals:
         freedom = min(parameter_count(self.dim, rank), model.data.measurement.size)
         slack = np.array([1e-9]) if self._exact else _chi_squared_quantile(freedom, confidence) / 2 / nats
         if self.excess is not None:
-            slack = slack * (1 + (self.excess.ratio - 1) * self.excess.caution(confidence) ** 2)
+            slack = slack * self.excess.inflation(confidence)
         best = model.refit(model.data.as_stack()).sigma
         low, high = observable_range(objective, best, observable, slack)
         return float(low[0]), float(high[0])
 
-    def _linear_ends(self, estimate: LinearEstimate, confidence: float) -> tuple[Array, Array, list[Array]]:
+    def linear_ends(self, estimate: LinearEstimate, confidence: float) -> tuple[Array, Array, list[Array]]:
         """The ends with every source of error, and the standard deviation of each beyond shot noise."""
         model, deviations = self._model, []
         low, high = estimate.interval(confidence)
@@ -201,7 +201,7 @@ class Intervals:
             not model.uncalibrated
             and (estimate := linear_estimate(model.data, observable[None])).determined[0]
         ):
-            (low,), (high,), deviations = self._linear_ends(estimate, confidence)
+            (low,), (high,), deviations = self.linear_ends(estimate, confidence)
             if high - low < _WIDE * (limits[1] - limits[0]) or self._inverts_well:
                 words = plus_minus(estimate.value[0], estimate.spread[0]) + (
                     " (shot noise)" if deviations else ""
@@ -301,7 +301,7 @@ class Intervals:
         model = self._model
         if self._inverts_well and self.dim <= _LARGEST_ANALYTIC_DIMENSION:
             estimate = linear_estimate(model.data, _element_observables(self.dim))
-            low, high, deviations = self._linear_ends(estimate, confidence)
+            low, high, deviations = self.linear_ends(estimate, confidence)
             return np.linalg.norm([estimate.spread, *deviations], axis=0), low, high
         if self._inverts_well:
             results = bootstrap.replicas(model, model.best, 100, (0,), as_reals).results

@@ -61,6 +61,10 @@ class Scatter(ABC):
         z, freedom = normal_quantile(confidence), min(self.freedom, 1e6)
         return math.sqrt(freedom * math.expm1(z**2 * (freedom - 1.5) / (freedom - 1) ** 2)) / z
 
+    def inflation(self, confidence: float) -> float:
+        """The factor on a likelihood region's depth that allows for this excess."""
+        return 1 + (self.ratio - 1) * self.caution(confidence) ** 2
+
     def _grouped(self, data: Data, array: Array) -> Array:
         """The outcomes that suffer one error, along the last axis."""
         width = data.measurement.size if self.is_shared else data.measurement.outcomes_a_setting
