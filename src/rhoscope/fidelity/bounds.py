@@ -101,7 +101,7 @@ def _intervals(data: Data) -> Intervals:
 
 
 def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate, float] | None:
-    """The unbiased estimate and its standard error, or None if the settings do not determine the fidelity."""
+    """The unbiased estimate and its error from shot noise, or None if the settings do not determine it."""
     _require_known_noise(data)
     if data.measurement.outcomes_are_bits and not determines_fidelity(ket, data.measurement.setting_names()):
         return None
@@ -112,8 +112,7 @@ def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate
         return None
     value = float(found.value[0])
     intervals = _intervals(data)
-    (low,), (high,), deviations = intervals.linear_ends(found, confidence)
-    low, high, error = float(low), float(high), float(np.linalg.norm([found.spread, *deviations]))
+    low, high = (float(end[0]) for end in intervals.linear_ends(found, confidence)[:2])
     warnings: tuple[str, ...] = ()
     if (excess := intervals.excess) is not None and excess.ratio > _WORTH_A_WARNING:
         warnings += (
@@ -124,13 +123,13 @@ def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate
     if -1e-9 < value < 1 + 1e-9:
         low, value, high = np.clip([low, value, high], 0, 1).tolist()
     else:
-        warnings = (
+        warnings += (
             Finding(
                 "out-of-range", "The unbiased estimate lies outside 0 to 1, as noise or drift can make it."
             ),
         )
     estimate = Estimate(value, low, high, confidence, "unbiased linear estimate", None, warnings)
-    return estimate, error
+    return estimate, float(found.spread[0])
 
 
 def fidelity_bounds(data: Data, ket: Array, confidence: float) -> Estimate:

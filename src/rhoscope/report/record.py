@@ -8,6 +8,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Check, Finding, coded, failures
 from rhoscope.data import Data
+from rhoscope.data.shots import Shots
 
 Rows: TypeAlias = Sequence[tuple[str, str]]
 
@@ -96,7 +97,7 @@ class Record:
     checks: tuple[Check, ...] = ()
     sections: Sequence[Section] = ()
     overview: Sequence[Picture] = ()
-    data: Data | None = None
+    data: Data | Shots | None = None
     subject: str = "state"
 
     @property
@@ -124,5 +125,5 @@ class Record:
         return [*self.facts, *figures, *level, *self.remarks, *checks, *warnings]
 
 
-def data_facts(data: Data) -> list[tuple[str, str]]:
+def data_facts(data: Data | Shots) -> list[tuple[str, str]]:
     return [("data", data.describe()), *([("read as", "; ".join(data.notes))] if data.notes else [])]

@@ -17,6 +17,8 @@ from rhoscope._version import __version__
 from rhoscope.core.errors import FileError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.text import printable
+from rhoscope.data import Data
+from rhoscope.data.shots import Shots
 from rhoscope.report.html import numbers, wording
 from rhoscope.report.record import Record
 
@@ -51,6 +53,16 @@ def _sha256(path: FilePath) -> str:
         raise FileError(f"cannot read {path}: {error.strerror}") from error
 
 
+def _data_hash(data: Data | Shots | None) -> tuple[str, str]:
+    """What the data consists of, and the hash of that."""
+    if isinstance(data, Shots):
+        return "Shots", hashlib.sha256(np.ascontiguousarray(data.bits).data).hexdigest()
+    observed = np.ascontiguousarray([] if data is None else data.observed, "<f8")
+    return "Counts" if data and data.counts is not None else "Values", hashlib.sha256(
+        observed.data
+    ).hexdigest()
+
+
 def _filled(template: str, record: Record, **values: Any) -> str:
     shared = {"record": record, "verdict": wording.verdict(record), "tables": numbers.tables}
     return _templates().get_template(template).render(**shared, **values)
@@ -62,7 +74,6 @@ def write(
     """Write the report, whole or not at all. It lists the hashes of those `inputs` that are files."""
     from rhoscope.report.html.pictures import images
 
-    observed = np.ascontiguousarray(record.data.observed if record.data else [], "<f8")
     page = _filled(
         "report.html",
         record,
@@ -73,7 +84,7 @@ def write(
         images=images,
         command=command,
         hashes=[(Path(file).name, _sha256(file)) for file in inputs if _is_file(file)],
-        data_hash=hashlib.sha256(observed.data).hexdigest(),
+        data_hash=_data_hash(record.data),
         version=__version__,
         page_version=PAGE_VERSION,
         libraries=f"Python {platform.python_version()}, NumPy {np.__version__}",

@@ -7,17 +7,23 @@ from rhoscope.report.record import Record
 
 # The gravest failure comes first, and makes the headline.
 _FAILURES = {
+    "size": "The chain is too small for this state",
+    "local": "The chain contradicts the shots",
     "converged": "The fit did not converge",
     "cutoff": "The state needs more Fock levels",
-    "fit": "The state does not fully explain the data",
-    "unique": "The data does not single out one state",
+    "fit": "The {subject} does not fully explain the data",
+    "unique": "The data does not single out one {subject}",
+    "target": "The shots do not settle the fidelity",
     "conventions": "The data and the target may follow different conventions",
 }
 _QUESTIONS = {
     "converged": "Did the fit converge?",
-    "fit": "Does a state explain the data?",
+    "fit": "Does a {subject} explain the data?",
     "unique": "Is the estimate unique?",
     "cutoff": "Is the cutoff large enough?",
+    "size": "Is the chain large enough?",
+    "local": "Does it agree with the model-free figures?",
+    "target": "Do the shots determine the fidelity?",
     "conventions": "Do the conventions match?",
 }
 _ANSWERS = {True: ("good", "Yes"), False: ("poor", "No"), None: ("open", "Unknown")}
@@ -38,10 +44,10 @@ def _headline(record: Record) -> tuple[str, str]:
         return "poor", next((words for name, words in _FAILURES.items() if name in failed), "A check failed")
     # The check on the fit passes if any state explains the data, even where this estimate does not.
     if any(check.code == "fit-by-another-state" for check in record.checks):
-        return "open", "A state explains the data, but this estimate fits it poorly"
+        return "open", "A {subject} explains the data, but this estimate fits it poorly"
     if any(check.passed is None for check in record.checks):
         return "open", "No check failed, but not all could be made"
-    return "good", "One state explains the data"
+    return "good", "One {subject} explains the data"
 
 
 def verdict(record: Record) -> Verdict:
@@ -60,13 +66,14 @@ def verdict(record: Record) -> Verdict:
         sentences.append("Read the failed checks before you quote it.")
     elif tone == "good":
         sentences.append("Every check passed" + ", with the notes below" * bool(record.cautions) + ".")
-    return Verdict(tone, headline, " ".join(sentences))
+    return Verdict(tone, headline.format(subject=record.subject), " ".join(sentences))
 
 
 def checks(record: Record) -> list[tuple[str, ...]]:
     """The tone, answer, question and reason of each check, with the failures first."""
     ordered = sorted(record.checks, key=lambda check: check.passed is not False)
-    return [(*_ANSWERS[each.passed], _QUESTIONS.get(each.name, each.name), each.message) for each in ordered]
+    questions = {name: words.format(subject=record.subject) for name, words in _QUESTIONS.items()}
+    return [(*_ANSWERS[each.passed], questions.get(each.name, each.name), each.message) for each in ordered]
 
 
 def interval_notes(record: Record) -> str:
