@@ -83,7 +83,7 @@ def test_a_map_in_a_group(load):
 @pytest.mark.parametrize(
     ("arrays", "options", "message"),
     [
-        ({"a": COUNTS, "b": COUNTS}, {}, r"--array; the file holds a \(9, 4\), b"),
+        ({"a": COUNTS, "b": COUNTS}, {}, r"--array NAME; the file holds a \(9, 4\), b"),
         ({"a": COUNTS}, {"array": "b"}, "no array 'b'"),
         ({"counts": COUNTS.T}, {}, "transposed"),
         ({"counts": COUNTS.ravel()}, {}, "--settings"),

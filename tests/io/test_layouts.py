@@ -182,7 +182,7 @@ SHEET = [["setting", "counts"], ["H", 1]]
         ("observable,value\nX0,0.1\nX0Y0,0.2", {}, "row 3.*twice"),
         ({"a": SHEET, "b": SHEET}, {}, "'a', 'b' all hold data.*--sheet"),
         ({"a": SHEET}, {"sheet": "c"}, "no sheet 'c'.*'a'"),
-        ({"a": [[], *SHEET, ["V", "=1+1"]]}, {}, "sheet 'a': row 4: the counts cell is empty; a formula"),
+        ({"a": [[], *SHEET, ["V", "=1+1"]]}, {}, "sheet 'a': row 4: .*a formula has no value.* B4"),
         ({}, {}, "empty"),
     ],
 )

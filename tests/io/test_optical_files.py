@@ -151,7 +151,8 @@ def zipped(name, content):
 BAD_FILES = [
     ({"x": X, "y": Y, "wigner": W.T}, {}, r"\(9, 6\).*transposed.*--axis-order xy"),
     (W[1:], {"x_axis": X, "y_axis": Y, **WIGNER}, r"\(5, 9\), but 9 values of x and 6 of y need \(6, 9\)$"),
-    (W, {}, "without its axes; give --x-axis.*--quantity"),
+    (W, {}, "nothing says what.*for a map, give --quantity and --x-axis.*--measurement"),
+    (W, WIGNER, "without its axes; give --x-axis"),
     (W, {"x_axis": "-2:4"}, "give --quantity"),
     (W, {"x_axis": "-2..4"}, "neither a range"),
     (W, {"x_axis": "2:2"}, "repeats a value"),
@@ -161,7 +162,7 @@ BAD_FILES = [
     (declared_only((10**6, 10**6)), RANGES, "cut short"),
     (zipped("wigner.npy", declared_only((10**6, 10**6))), RANGES, "cut short"),
     (declared_only((3, 3))[:20], RANGES, "damaged"),
-    ({"a": W, "b": W}, RANGES, r"--array; the file holds a \(6, 9\), b"),
+    ({"a": W, "b": W}, RANGES, r"--array NAME; the file holds a \(6, 9\), b"),
     (text_of([X, *W]), RANGES, "only the first row looks like an axis"),
     (text_of([*W, W[0, 1:]]), RANGES, "row 7: expected 9 cells"),
     (text_of([*W, ["oops", *W[0, 1:]]]), RANGES, "row 7, column 1: 'oops' is not a number"),

@@ -79,7 +79,7 @@ def test_times_drift_and_accidentals_from_singles(load, header, setting):
     data = load(text, window=5)
     assert error(data) < 1e-3
     assert data.counts.tolist() == [row[-1] for row in rows]
-    assert "5 ns" in data.notes[-1]
+    assert "5 ns" in "; ".join(data.notes)
     assert any("drift" in note for note in data.notes)
     assert error(load(text)) > 0.01
     assert any("--window" in note for note in load(text).notes)

@@ -1,34 +1,49 @@
 """`--target`, read before the fit so that a mistake in it costs no time."""
 
-import re
-from pathlib import Path
+import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import StateError
+from rhoscope.core.errors import StateError, concerning
 from rhoscope.data import Data
-from rhoscope.io.containers.arrays import listing
-from rhoscope.io.containers.known import stored_arrays
-from rhoscope.states.convert import as_optical_state, as_state
+from rhoscope.io.containers.arrays import only
+from rhoscope.io.containers.known import arrays_of, split_source
+from rhoscope.states.convert import as_optical_state, as_state, projector, reading_notes
+from rhoscope.states.named import is_name
 
-_ARRAY_IN_A_FILE = re.compile(r"(.+\.(?:npz|h5|hdf5)):(.+)", re.IGNORECASE)
 
-
-def _source(target: str) -> str | Array:
-    if not (match := _ARRAY_IN_A_FILE.fullmatch(target)):
+def _source(target: str, data: Data) -> str | Array:
+    """The numbers of a file, or else the text itself."""
+    path, name = split_source(target)
+    if path is None or is_name(target):
         return target
-    arrays = (stored_arrays(Path(match[1])) or {}) if Path(match[1]).is_file() else {}
-    if match[2] not in arrays:
-        raise StateError(f"the target {match[2]!r} is not in {match[1]}, which holds: {listing(arrays)}")
-    return arrays[match[2]].read()
+    with concerning(f"the target {path}"):
+        arrays = arrays_of(path)
+        candidates = [name for name, array in arrays.items() if array.shape and not array.is_text]
+        if name is not None and name not in arrays:
+            raise StateError(f"{name!r} is not in it, and it holds: {', '.join(arrays):.300}")
+        array = arrays[name or only(arrays, candidates, f"--target {path}:")].read()
+    if array.ndim != 2 or 1 in array.shape or array.dtype.kind not in "bfiuc":
+        return array
+    if len(data) == 1 and array.shape[1] == 2 < len(array) and array.dtype.kind != "c":
+        # Two columns are real and imaginary parts, unless they are the kets of one qubit.
+        return array @ [1, 1j] if data.measurement.dim > 2 else _kets(array)
+    is_square = array.shape[0] == array.shape[1]
+    # No density matrix has rows that are all unit vectors.
+    has_unit_rows = np.allclose(np.linalg.norm(array, axis=1), 1, atol=0.01)
+    return _kets(array) if has_unit_rows or not is_square else array
+
+
+def _kets(rows: Array) -> Array:
+    return projector(np.array([as_state(row, name="target") for row in rows]))
 
 
 def read_targets(target: str, data: Data, index: int | None = None) -> list[Array]:
     """One target for all the data, or one for each data set. `index` picks from a stack of targets."""
     if data.measurement.is_mode:
         # A mode's state keeps its own number of levels, whatever cutoff the fit will have.
-        state = as_optical_state(_source(target), name="target")
+        state = as_optical_state(_source(target, data), name="target")
     else:
-        state = as_state(_source(target), data.measurement.dim, name="target")
+        state = as_state(_source(target, data), data.measurement.dim, name="target")
     if state.ndim <= 2:
         return [state]
     if state.ndim == 3 and index is not None and -len(state) <= index < len(state):
@@ -42,3 +57,10 @@ def read_targets(target: str, data: Data, index: int | None = None) -> list[Arra
 
 def read_target(target: str, data: Data) -> Array:
     return read_targets(target, data[0])[0]
+
+
+def with_target_notes(data: Data, target: str | None) -> Data:
+    """The data, with a note if `read_targets` had to change the target."""
+    dim = None if data.measurement.is_mode else data.measurement.dim
+    notes = () if target is None else reading_notes(_source(target, data), dim)
+    return data.replace(notes=[*data.notes, *notes]) if notes else data

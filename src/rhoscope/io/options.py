@@ -2,11 +2,13 @@
 
 import math
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.errors import (
@@ -18,11 +20,13 @@ from rhoscope.core.errors import (
 )
 from rhoscope.core.files import FORMAT_KEY
 from rhoscope.data.count_dicts import BIT_ORDERS
+from rhoscope.measurements import Measurement
 from rhoscope.measurements.phase_space import QUANTITIES
 from rhoscope.measurements.wave_plates import PLATE_ORDERS
 from rhoscope.states.optical import MAX_CUTOFF
 
 FORMAT_VERSION = 1
+OTHER_QUANTITIES = ("heterodyne", "moments", "density")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _CONVENTIONS: Mapping[str, Any] = {"bit_order": str, "flip_rl": _TRUTH.__getitem__}
 DECLARATIONS = (FORMAT_KEY, *_CONVENTIONS)
@@ -40,7 +44,7 @@ VERSIONED_DECLARATIONS: Mapping[str, Any] = {
 }
 _CHECKS: Mapping[str, Callable[[str, Any], object]] = {
     "bit_order": partial(require_choice, choices=BIT_ORDERS),
-    "quantity": partial(require_choice, choices=QUANTITIES),
+    "quantity": partial(require_choice, choices=(*QUANTITIES, *OTHER_QUANTITIES)),
     "axis_order": partial(require_choice, choices=("yx", "xy")),
     "plate_order": partial(require_choice, choices=PLATE_ORDERS),
     "outcome_bits": partial(require_integer, maximum=10**4),
@@ -51,6 +55,7 @@ _CHECKS: Mapping[str, Callable[[str, Any], object]] = {
     "thermal_photons": partial(require_number, low=0),
     "vacuum_variance": partial(require_number, low=0, exclusive=True),
     "window": partial(require_number, low=0, high=1e12),
+    "axis_scale": partial(require_number, low=1e-12, high=1e12),
     "qutip_scale": partial(require_number, low=1e-6, high=1e6),
 }
 
@@ -58,14 +63,53 @@ _CHECKS: Mapping[str, Callable[[str, Any], object]] = {
 Axis: TypeAlias = "ArrayLike | str | os.PathLike[str]"
 
 
+def bit_position(name: str | None) -> int | None:
+    """The position that a name such as bit3 gives in a selection."""
+    match = re.fullmatch(r"bit[ _]?(\d{1,5})", name or "", re.IGNORECASE)
+    return int(match[1]) if match else None
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+@dataclass
+class Log:
+    """What the readers did, over all the files of one data set.
+
+    Attributes:
+        applied: The options that were acted on, so that `load` can refuse the others.
+        shares: For each selection in words, the weight that it applied to, and the weight of all.
+        values: The weight of each value of the option `each`.
+    """
+
+    applied: set[str] = field(default_factory=set)
+    shares: dict[str, tuple[float, float]] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)
+
+    def share(self, words: str, part: float, whole: float) -> None:
+        before = self.shares.get(words, (0, 0))
+        self.shares[words] = before[0] + part, before[1] + whole
+
+
+def listed(option: str | Iterable[object]) -> list[str]:
+    """The parts of an option that may be a list, or one text with commas."""
+    return [str(part).strip() for part in (option.split(",") if isinstance(option, str) else option)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """The options of `load`, which documents them. None leaves the choice to the file."""
 
+    measurement: "Measurement | ArrayLike | str | os.PathLike[str] | None" = None
+    join: bool | None = None
+    keep: str | Mapping[str, object] | None = None
+    each: str | None = None
+    leaked: int | Sequence[int] | None = None
+    qubits: Sequence[int] | None = None
+    columns: str | Sequence[str] | None = None
+    relabel: str | None = None
+    axis_scale: float | None = None
     bit_order: str | None = None
     bits: Sequence[int] | None = None
     flip_rl: bool | None = None
@@ -96,8 +140,9 @@ class ReadOptions:
     detector_efficiency: ArrayLike | None = None
     crosstalk: ArrayLike | str | os.PathLike[str] | None = None
     plate_order: str | None = None
-    # The options that a reader has acted on. Copies share it, so that `load` can refuse the others.
-    applied: set[str] = field(default_factory=set, compare=False, repr=False)
+    # The rest are no options. Copies share the log.
+    log: Log = field(default_factory=Log, compare=False, repr=False)
+    wants_shots: bool = False
     declared: Collection[str] = ()
     # Only a file declares this: the spread of phases, in radians, that each histogram gathers.
     phase_width: float | None = None
@@ -110,10 +155,33 @@ class ReadOptions:
                 check(name, getattr(self, name))
         if self.decimal not in (None, ".", ","):
             raise OptionError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        for name, most in (("leaked", 9), ("qubits", None)):
+            if (value := getattr(self, name)) is not None:
+                least = 2 if name == "leaked" else 0
+                numbers = [
+                    require_integer(f"each of {name}", each, minimum=least, maximum=most)
+                    for each in np.ravel(value).tolist()
+                ]
+                object.__setattr__(self, name, numbers)
+        if self.each in self.conditions:
+            raise OptionError(f"--keep and --each both name {self.each!r}; give one of them")
+
+    @property
+    def conditions(self) -> dict[str, list[str]]:
+        """The option `keep`, as the values to keep of each column or bit."""
+        if isinstance(self.keep, Mapping):
+            return {str(name): listed(np.ravel(np.array(value, object))) for name, value in self.keep.items()}
+        found: dict[str, list[str]] = {}
+        for pair in listed(self.keep) if self.keep is not None else ():
+            name, equals, value = (part.strip() for part in pair.partition("="))
+            if not (name and equals):
+                raise OptionError(f"--keep takes conditions such as herald=1 or bit0=0, not {pair!r}")
+            found.setdefault(name, []).append(value)
+        return found
 
     def take(self, name: str) -> Any:
         """An option's value, for a reader that will apply it."""
-        self.applied.add(name)
+        self.log.applied.add(name)
         return getattr(self, name)
 
     def given(self, *names: str) -> str | None:
@@ -123,7 +191,7 @@ class ReadOptions:
     def refuse(self, what: str, *names: str) -> None:
         """Ignoring an option would let a user believe in a correction that was never made."""
         if given := self.given(*names):
-            raise OptionError(f"{given} does not apply to {what}", option=given)
+            raise OptionError(f"{given} does not apply to {what}", code="option-does-not-apply")
 
     def completed_by(self, declared: Mapping[str, str]) -> "ReadOptions":
         """Check the file's format version, and take from its declarations what the caller left open."""
@@ -143,6 +211,8 @@ class ReadOptions:
                     if name == "flip_rl":
                         raise FileError(f"flip_rl must be true or false, not {declared[name]!r}") from None
                     raise FileError(f"cannot read the declaration {name}: {declared[name]}") from None
+        if FORMAT_KEY in declared:
+            self.log.applied.add("saved")
         return replace(self, declared=declared.keys(), **taken)
 
     def in_our_order(self, label: str) -> str:
@@ -158,5 +228,5 @@ class ReadOptions:
         return ["first qubit is leftmost"]
 
 
-_NOT_OPTIONS = ("applied", "declared", "phase_width")
+_NOT_OPTIONS = ("log", "wants_shots", "declared", "phase_width")
 OPTIONS = tuple(each.name for each in fields(ReadOptions) if each.name not in _NOT_OPTIONS)

@@ -1,54 +1,58 @@
-"""`load`: recognise a file's format and read it."""
+"""`load`: read one file or several, and apply the options that concern the data as a whole."""
 
 import inspect
 import os
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, ParamSpec, TypeAlias
 
-from rhoscope.core.errors import OptionError, concerning
+import numpy as np
+
+from rhoscope.core.errors import FileError, OptionError, concerning
 from rhoscope.data import Data
-from rhoscope.io.containers.binary import binary_kind
-from rhoscope.io.containers.known import CONTAINERS, stored_arrays
-from rhoscope.io.containers.table import NoHeaderError
-from rhoscope.io.containers.text import read_text
-from rhoscope.io.containers.workbooks import read_workbook
-from rhoscope.io.layouts.known import ARRAY_READERS, TABLE_KINDS
-from rhoscope.io.layouts.optical.text_grid import read_text_grid
+from rhoscope.data.relabelling import relabelled
+from rhoscope.data.shots import Shots
+from rhoscope.io.file_names import files_of
+from rhoscope.io.formats import read_file
+from rhoscope.io.layouts.joining import joined
 from rhoscope.io.layouts.qubits.calibration import with_readout
-from rhoscope.io.layouts.qubits.json_counts import read_json
-from rhoscope.io.layouts.tables.delimited import read_delimited
+from rhoscope.io.layouts.qubits.stated_measurement import with_stated_measurement
+from rhoscope.io.layouts.qubits.subsets import on_qubits
+from rhoscope.io.layouts.records import Record, noted
+from rhoscope.io.layouts.repeats import NOT_EVENTS, copies
+from rhoscope.io.layouts.selection import selection_notes
 from rhoscope.io.options import OPTIONS, ReadOptions
-from rhoscope.io.saving.archive import read_archived_data
-from rhoscope.io.vendors.kwiat import read_bare_matrix, read_kwiat
 from rhoscope.measurements import Homodyne, Optical, PhaseSpace
 
 _OPTIONS_OF = {
     Optical: ("cutoff",),
-    PhaseSpace: ("quantity", "thermal_photons", "qutip_scale", "x_axis", "y_axis", "axis_order"),
+    PhaseSpace: (
+        "quantity",
+        "thermal_photons",
+        "qutip_scale",
+        "axis_scale",
+        "x_axis",
+        "y_axis",
+        "axis_order",
+    ),
     Homodyne: ("efficiency", "degrees", "vacuum_variance"),
 }
+# A reader that acts on one of these takes it, and the rest are refused.
+_TO_BE_TAKEN = (
+    *("config", "window", "detector_efficiency", "crosstalk", "plate_order"),
+    *("sheet", "array", "settings", "columns", "measurement", "each", "leaked"),
+)
+_FILES_LISTED = 4
 
-_OF_PHOTON_COUNTS = ("config", "window", "detector_efficiency", "crosstalk", "plate_order")
-_OF_TABLES = ("setting_column", "outcome_column", "counts_column", "time_column", "outcome_bits", "bits")
-_OF_MODES = (*_OPTIONS_OF[PhaseSpace], *_OPTIONS_OF[Homodyne])
-_CONVENTIONS = ("bit_order", "flip_rl", "array", "settings", "shots", *_OF_MODES)
-_FOREIGN_OPTIONS: dict[str | None, tuple[str, ...]] = {
-    None: ("a text file", "array", "settings", "sheet"),
-    "xlsx": ("a workbook", "array", "settings"),
-    **dict.fromkeys(CONTAINERS, ("a file of arrays", *_OF_TABLES, "sheet")),
-    "rho": ("a .rho file, which records its own measurement", *_OF_TABLES, *_CONVENTIONS, "sheet"),
-}
-
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _Keywords = ParamSpec("_Keywords")
-_JSON_START = re.compile(r"\s*(\{|\[\s*[\[\]{\"\d])")
 
 
 def _with_keywords_of(
     options: Callable[_Keywords, ReadOptions],
-) -> Callable[[Any], Callable[Concatenate[str | os.PathLike[str], _Keywords], Data]]:
+) -> Callable[[Any], Callable[Concatenate[Paths, _Keywords], Data | Any]]:
     """Show the fields of `ReadOptions` as a function's keywords, to `help` and to type checkers."""
 
     def decorate(function: Any) -> Any:
@@ -61,15 +65,27 @@ def _with_keywords_of(
 
 
 @_with_keywords_of(ReadOptions)
-def load(path: str | os.PathLike[str], **keywords: Any) -> Data:
-    """Read counts, averages, a phase-space map or homodyne samples.
+def load(path: Paths, **keywords: Any) -> Data | Shots:
+    """Read counts, single shots, averages, or the maps, samples or moments of a mode.
 
-    The file is a table (text or .xlsx), JSON, arrays (.npy, .npz or HDF5), or a .rho file from `save`.
+    The file is a table (text or .xlsx), JSON, arrays (.npy, .npz, HDF5 or MATLAB), or a .rho file from
+    `save`. The result is `Data`, or `Shots` if there are too many qubits for a table of counts.
 
     The content decides the format, not the file name. An option overrides what the file declares,
     and the conventions that were used end up in `Data.notes`.
 
     Args:
+        path: a file, or a list of files to join.
+        measurement: what was measured, if the file does not say: a measurement, an array of kets, bases or
+            operators, a file of them (or "FILE:ARRAY"), "mub" or "sic".
+        join: make one data set of a folder, a pattern or a list. A file's name may give its setting.
+        keep: the shots or rows to keep, such as "herald=1" or {"bit0": 0}. Bits count as in `bits`.
+        each: a column or a bit. The result is a stack with a data set for each of its values.
+        leaked: levels such as 2. Shots that show one are left out.
+        qubits: keep these qubits alone, counted from 0, in this order.
+        columns: a table's columns in order, such as "setting,_,counts", or other names for some: "re=I".
+        relabel: changes to mislabelled counts, such as "XZ=ZX", "1:X=Y" or "1:-Y".
+        axis_scale: a factor for a map's axes, which leaves its values alone.
         bit_order: "rhoscope" (the default) if the first qubit is the leftmost letter and bit,
             "qiskit" if it is the rightmost.
         bits: for outcomes longer than their settings, the position of each qubit's bit. Positions
@@ -83,14 +99,16 @@ def load(path: str | os.PathLike[str], **keywords: Any) -> Data:
         outcome_bits: the length of the outcomes before a spreadsheet dropped their leading zeros.
         decimal: "." or ",", for a file whose numbers could be read either way.
         sheet: the name of a workbook's sheet, or its number from 1.
-        array: which array of a .npz or HDF5 file holds the data, if the names leave that open.
+        array: the array, key or group that holds the data, if the names leave that open; or which is
+            which, as in "counts=Nm,operators=Emn".
         settings: the Pauli setting of each row of an array, such as "XX,YX,ZX". For all settings,
             "last-fastest" (XX, XY, ...; the default) or "first-fastest" (XX, YX, ...).
         shots: the shots of each setting, if the file holds relative frequencies.
         index: which data set of a stack to take, counted from 0.
         cutoff: the number of Fock levels for optical data. By default the data chooses it.
-        quantity: "wigner", "husimi" or "parity", for a map that does not say what it holds.
-        thermal_photons: the mean photon number of the amplifier noise that blurs a map.
+        quantity: "wigner", "husimi", "parity", "heterodyne", "moments" or "density", if the file does
+            not say what it holds.
+        thermal_photons: the mean photon number of the amplifier noise in a map, samples or moments.
         qutip_scale: the `g` of QuTiP's `wigner` or `qfunc` that made the map, where α = g (x + iy)/2.
             True means QuTiP's default, √2.
         x_axis: Re α along a matrix: an array, "START:STOP" with both ends included, or a file.
@@ -110,48 +128,81 @@ def load(path: str | os.PathLike[str], **keywords: Any) -> Data:
         InputError: with the file, the row and the cause.
     """
     inspect.signature(load).bind(path, **keywords)
-    options = ReadOptions(**keywords)
-    with concerning(path):
-        data = with_readout(_picked(_read(Path(path), options), options.index), options)
-        inapt = [names for kind, names in _OPTIONS_OF.items() if not isinstance(data.measurement, kind)]
-        unused = [name for name in chain(_OF_PHOTON_COUNTS, *inapt) if name not in options.applied]
-        options.refuse(f"this file of {data.measurement.describe()}", *unused)
-    return data
+    return read(path, ReadOptions(**keywords))
 
 
-def _read(path: Path, options: ReadOptions) -> Data:
-    kind = binary_kind(path)
-    options.refuse(*_FOREIGN_OPTIONS[kind])
-    if kind == "rho":
-        data = read_archived_data(path)
-        return data if options.cutoff is None else data.with_cutoff(options.cutoff)
-    if kind == "xlsx":
-        return read_workbook(path, options, lambda text: _read_text(path, text, options))
-    if (arrays := stored_arrays(path)) is not None:
-        return next(filter(None, (read(arrays, options) for read in ARRAY_READERS)))
-    return _read_text(path, read_text(path), options)
+def read(path: Paths, options: ReadOptions) -> Record:
+    """`load`, with its options checked."""
+    is_one = isinstance(path, str | os.PathLike)
+    paths: Any = [path] if is_one else path
+    if not is_one or options.join:
+        options = replace(options, join=True)
+    files = files_of(paths) if options.join else [Path(paths[0])]
+    if not files:
+        raise FileError("there are no files to join")
+    parts = []
+    for file in files:
+        with concerning(file if options.join else path):
+            parts.append(read_file(file, options))
+    with concerning(path if is_one else f"{files[0]} and the files joined to it"):
+        return _finished(_joined(parts, files) if options.join else parts[0], options)
 
 
-def _picked(data: Data, index: int | None) -> Data:
+def _joined(parts: list[Record], files: list[Path]) -> Record:
+    names = ", ".join(file.name for file in files[:_FILES_LISTED]) + (
+        ", ..." if files[_FILES_LISTED:] else ""
+    )
+    notes = [f"joined {len(files)} file{'s' if files[1:] else ''}: {names}"]
+    # A few counts may agree by chance, and so may the counts of an eigenstate.
+    rich = [part for part in parts if isinstance(part, Data) and np.count_nonzero(part.observed) > 3]
+    if len({(part.measurement.fingerprint, part.observed.tobytes()) for part in rich}) < len(rich):
+        notes.append(copies("Two of the files hold the same data"))
+    return noted(joined(parts), *notes)
+
+
+def _finished(data: Record, options: ReadOptions) -> Record:
+    applied = options.log.applied
+    if isinstance(data, Data):
+        if options.measurement is not None and "measurement" not in applied:
+            data = with_stated_measurement(data, options)
+        is_scaled = options.shots is not None or applied & {"frequencies", "saved"}
+        if (
+            data.counts is not None
+            and not is_scaled
+            and (np.abs(data.counts - data.counts.round()) > 1e-6).any()
+        ):
+            data = noted(data, NOT_EVENTS)
+        if options.each is not None and len(options.log.values) not in (0, len(data)):
+            raise FileError(f"the files do not all have the same values of {options.each}; use --keep")
+    _refuse_unused(data, options)
+    data = on_qubits(with_readout(_picked(data, options.index), options), options)
+    if options.relabel is not None:
+        if not isinstance(data, Data):
+            raise OptionError("--relabel does not apply to single shots; choose a few qubits with --qubits")
+        data = relabelled(data, options.relabel)
+    if options.wants_shots and isinstance(data, Data):
+        data = Shots.from_data(data)
+    return noted(data, *selection_notes(options))
+
+
+def _refuse_unused(data: Record, options: ReadOptions) -> None:
+    measured = data.measurement if isinstance(data, Data) else data
+    inapt = [names for kind, names in _OPTIONS_OF.items() if not isinstance(measured, kind)]
+    unused = [name for name in chain(_TO_BE_TAKEN, *inapt) if name not in options.log.applied]
+    options.refuse(what := f"this file of {measured.describe()}", *unused)
+    for name in options.conditions:
+        if f"keep {name}" not in options.log.applied:
+            raise OptionError(
+                f"--keep does not apply: {what} has no {name!r} to select by", code="option-does-not-apply"
+            )
+
+
+def _picked(data: Record, index: int | None) -> Record:
     if index is None:
         return data
-    if index >= len(data):
-        raise OptionError(f"--index {index} is past the last data set, which is number {len(data) - 1}")
-    return data[index].replace(notes=[*data.notes, f"data set {index} of 0 to {len(data) - 1}"])
-
-
-def _read_text(path: Path, text: str, options: ReadOptions) -> Data:
-    if (data := read_kwiat(path, text, options)) is not None:
-        return data
-    # The JSON reader has the better message for a .json file that does not begin as JSON.
-    if _JSON_START.match(text) or (path.suffix.lower() == ".json" and "{" in text):
-        return read_json(text, options)
-    try:
-        return read_delimited(text, TABLE_KINDS, options)
-    except NoHeaderError:
-        if (data := read_bare_matrix(text, options) or read_text_grid(text, options)) is None:
-            raise
-        return data
+    if index > (last := len(data) - 1 if isinstance(data, Data) else 0):
+        raise OptionError(f"--index {index} is past the last data set, which is number {last}")
+    return noted(data[index], f"data set {index} of 0 to {last}") if isinstance(data, Data) else data
 
 
 def example_file() -> Path:

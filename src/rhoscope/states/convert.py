@@ -2,20 +2,24 @@
 
 import math
 import os
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, frozen_array, trace, unit_trace
-from rhoscope.core.errors import StateError
+from rhoscope.core.errors import InputError, StateError, concerning
 from rhoscope.core.memory import require_memory
 from rhoscope.states.named import is_optical_name, named, optical_spellings
+from rhoscope.states.rounding import pure_within_rounding
+from rhoscope.states.typed import complex_rows, is_typed, typed_state
 
-# A ket, a density matrix, a QuTiP or Qiskit object, a name, or the path of a .npy file.
+# A ket, a density matrix, a QuTiP or Qiskit object, a name, typed amplitudes, or a .npy or text file.
 StateLike: TypeAlias = Any
 
 # Loose enough for a matrix copied from a paper at three decimals.
 _ROUNDING = 5e-3
+_TEXT_FILES = (".txt", ".csv", ".tsv", ".dat")
 
 
 def default_dims(dim: int) -> tuple[int, ...]:
@@ -34,30 +38,81 @@ def is_pure(state: Array) -> bool:
     return state.ndim == 1 or bool(np.vdot(state, state).real > 1 - 1e-9)
 
 
+def _is_file(state: StateLike) -> bool:
+    return isinstance(state, os.PathLike) or (
+        isinstance(state, str) and state.lower().endswith((".npy", *_TEXT_FILES))
+    )
+
+
 def _load(path: str) -> Array:
     try:
+        if path.lower().endswith(_TEXT_FILES):
+            require_memory(30 * Path(path).stat().st_size, f"reading {path}")
+            with concerning(path):
+                return complex_rows(Path(path).read_text("utf-8-sig", "replace"))
         # Mapping the file checks its header against its size before anything is allocated.
         return np.load(path, allow_pickle=False, mmap_mode="r")
     except OSError as error:
         raise StateError(f"{path}: {error.strerror or error}") from None
+    except InputError:
+        raise
     except (ValueError, EOFError):
         raise StateError(f"{path}: not a .npy file of numbers") from None
 
 
+def _from_qiskit(state: Any) -> Array:
+    from qiskit.exceptions import QiskitError
+    from qiskit.quantum_info import Clifford, DensityMatrix, StabilizerState, Statevector
+
+    if isinstance(state, StabilizerState | Clifford):
+        state = (state.clifford if isinstance(state, StabilizerState) else state).to_circuit()
+    if hasattr(state, "remove_final_measurements"):
+        state = state.remove_final_measurements(inplace=False)
+        # Qiskit would draw one random outcome of a reset.
+        used: set[object] = set()
+        for step in state.data:
+            if step.name == "measure" or (step.name == "reset" and used.intersection(step.qubits)):
+                raise StateError(f"the circuit has a {step.name} midway, so it prepares no single state")
+            used.update(step.qubits if step.name not in ("barrier", "reset") else ())
+    qubits = getattr(state, "num_qubits", None) or 0
+    require_memory(48 * 2**qubits, f"a ket of {qubits} qubits")
+    try:
+        # Qiskit's qubit 0 is its last Kronecker factor, and is our first.
+        return (state if isinstance(state, DensityMatrix) else Statevector(state)).reverse_qargs().data
+    except (QiskitError, TypeError) as error:
+        raise StateError(f"this {type(state).__name__} gives no state: {error}") from None
+
+
 def _unwrapped(state: StateLike, dim: int | None) -> object:
-    if isinstance(state, os.PathLike) or (isinstance(state, str) and state.lower().endswith(".npy")):
+    if _is_file(state):
         return _load(os.fspath(state))
     if isinstance(state, str):
-        return named(state, dim)
+        return typed_state(state, dim) if is_typed(state) else named(state, dim)
     packages = {kind.__module__.partition(".")[0] for kind in type(state).__mro__}
     if "qutip" in packages:
         return (state.dag() if state.isbra else state).full()
     if "qiskit" in packages:
-        from qiskit.quantum_info import DensityMatrix, Statevector
-
-        # Qiskit's qubit 0 is its last Kronecker factor, and is our first.
-        return (state if isinstance(state, DensityMatrix) else Statevector(state)).reverse_qargs().data
+        return _from_qiskit(state)
     return getattr(state, "rho", state)
+
+
+def _purified(matrices: Array) -> Array:
+    """The same array, unless one of the matrices is a rounded pure state."""
+    flat = matrices.reshape(-1, *matrices.shape[-2:])
+    # A look at two entries spares computed states the full test.
+    parts = flat[:, 0, :2].real
+    rounded = np.isclose(parts, parts.round(9), 0, 1e-15) | (parts == parts.astype(np.float32))
+    rounded |= np.abs(parts) < 1e-3
+    kets = {
+        at: ket
+        for at in np.flatnonzero(rounded.all(axis=1))
+        if (ket := pure_within_rounding(flat[at])) is not None
+    }
+    if not kets:
+        return matrices
+    flat = flat.copy()
+    flat[list(kets)] = projector(np.array(list(kets.values())))
+    return flat.reshape(matrices.shape)
 
 
 def _checked_matrices(matrices: Array, name: str) -> Array:
@@ -95,10 +150,26 @@ def as_state(
             f"the {label} has {_size_in_words(array.shape[-1])}, but {sized_by} {_size_in_words(dim)}"
         )
     if array.ndim > 1:
-        return _checked_matrices(array, name)
+        return _checked_matrices(_purified(array), name)
     if not array.any():
         raise StateError(f"the {name} is the zero vector")
     return array / np.linalg.norm(array)
+
+
+def reading_notes(state: StateLike, dim: int | None = None, *, name: str = "target") -> tuple[str, ...]:
+    """What `as_state` changes about a state that it accepts, in words. For a mode, leave `dim` out."""
+    if isinstance(state, str) and not _is_file(state):
+        if not is_typed(state):
+            return ()
+        state = typed_state(state, dim, mode=dim is None)
+    array = frozen_array(name, _unwrapped(state, dim), complex).squeeze()
+    if array.ndim > 1 and _purified(array) is not array:
+        return (f"the {name} is pure within its rounding, and is read as pure",)
+    if array.ndim == 1 and abs((norm := np.linalg.norm(array)) - 1) > 2 * _ROUNDING:
+        return (f"the {name} has the norm {norm:.4g}, and is normalised",)
+    if getattr(state, "num_clbits", 0) and "measure" in state.count_ops():
+        return (f"the {name} is the circuit's state before its final measurements",)
+    return ()
 
 
 def as_optical_state(state: StateLike, *, name: str = "state") -> Array:
@@ -107,9 +178,13 @@ def as_optical_state(state: StateLike, *, name: str = "state") -> Array:
         raise StateError(
             f"the {name} {state!r} names qubits, but the data is of one mode; try fock:{int(state)}"
         )
-    if isinstance(state, str) and not state.lower().endswith(".npy") and not is_optical_name(state):
+    if isinstance(state, str) and not _is_file(state) and is_typed(state):
+        amplitudes = typed_state(state, None, mode=True)
+        levels = max(2, np.flatnonzero(amplitudes).max(initial=0) + 1)
+        state = amplitudes[:levels] if "|" in state else amplitudes
+    elif isinstance(state, str) and not _is_file(state) and not is_optical_name(state):
         raise StateError(
-            f"the {name} {state!r} is no state of one mode; use {optical_spellings()} or a .npy file"
+            f"the {name} {state!r} is no state of one mode; use {optical_spellings()}, |0> + i|2> or a file"
         )
     return as_state(state, name=name)
 

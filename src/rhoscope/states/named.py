@@ -54,6 +54,13 @@ def is_optical_name(name: str) -> bool:
     return name.strip().lower().partition(":")[0] in _OPTICAL
 
 
+def is_name(name: str) -> bool:
+    """Whether this names a state, even if a file is called the same."""
+    text = name.strip().lower()
+    known = text.partition(":")[0] in (*_OPTICAL, *_SIZED, *qubits.BELL_STATES)
+    return known or set(text.upper()) <= set(qubits.KET_LETTERS)
+
+
 def optical_spellings() -> str:
     return ", ".join(entry[0] for entry in _OPTICAL.values())
 
@@ -89,4 +96,7 @@ def named(name: str, dim: int | None = None) -> Array:
     if text and set(text.upper()) <= set(qubits.KET_LETTERS):
         return qubits.qubits_ket(text)
     known = ", ".join([*qubits.BELL_STATES, *spellings.values()])
-    raise StateError(f"unknown state {name!r}; use {known}, a product such as HV or 010, or a .npy file")
+    raise StateError(
+        f"unknown state {name!r}; use {known}, a product such as HV or 010, "
+        "amplitudes such as 0.6|00> + 0.8i|11>, or a .npy or text file"
+    )

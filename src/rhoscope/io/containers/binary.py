@@ -21,9 +21,8 @@ _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as .xlsx or CSV, unprotected",
-    b"MATLAB 5.0 MAT": "a MATLAB file; save the data as CSV, HDF5 or .npz",
-    b"MATLAB 7.3 MAT": "a MATLAB file, whose axes are stored in reverse; save the data as CSV or .npz",
     b"\x1f\x8b\x08": "a gzip file; unpack it first",
+    b"\x80\x03}": "a pickle, which is never loaded; save the data as CSV, JSON or .npz",
     b"\x80\x04\x95": "a pickle, which is never loaded; save the data as CSV, JSON or .npz",
     b"\x80\x05\x95": "a pickle, which is never loaded; save the data as CSV, JSON or .npz",
 }
@@ -49,7 +48,7 @@ def reading(what: str) -> Iterator[None]:
 
 
 def binary_kind(path: Path) -> str | None:
-    """One of npy, npz, hdf5, xlsx and rho, or None for what may be text."""
+    """One of npy, npz, hdf5, mat, mat73, xlsx and rho, or None for what may be text."""
     with reading("file"):
         if not path.is_file():  # Looking into a pipe would eat its first bytes.
             return None
@@ -59,6 +58,12 @@ def binary_kind(path: Path) -> str | None:
         for magic, words in _NOT_READ.items():
             if start.startswith(magic):
                 raise FileError(f"this is {words}")
+        if start.startswith(b"MATLAB 7.3 MAT"):
+            return "mat73"
+        if start.startswith(b"MATLAB 5.0 MAT") or (
+            path.suffix.lower() == ".mat" and start[2:4] == start[6:8] == bytes(2)
+        ):
+            return "mat"
         if start.startswith(npy.MAGIC_PREFIX):
             return "npy"
         if start.startswith(b"PK\x03\x04"):

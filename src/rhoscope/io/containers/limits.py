@@ -28,8 +28,6 @@ def require_array_size(shape: tuple[int, ...], itemsize: int, what: str) -> None
     require_size(math.prod(shape) * max(itemsize, 8), f"{what} of shape {shape}", copies=4)
 
 
-def require_qubits(qubits: int) -> None:
-    if qubits > MAX_QUBITS:
-        raise FileError(
-            f"the data has {qubits} qubits, and the limit is {MAX_QUBITS}", code="too-many-qubits"
-        )
+def require_qubits(qubits: int, most: int = MAX_QUBITS) -> None:
+    if qubits > most:
+        raise FileError(f"the data has {qubits} qubits, and the limit is {most}", code="too-many-qubits")

@@ -71,7 +71,7 @@ def number_rows(text: str, decimal: str | None) -> NumberRows:
         if line.strip() and not is_comment(line)
     }
     sample = [line for line in lines.values() if re.search(r"\d", line)][-_LINES_SAMPLED:]
-    delimiter = _delimiter(sample)
+    delimiter = _delimiter(sample, decimal)
     split = {number: _split(line, delimiter) for number, line in lines.items()}
     has_commas = any(
         "," in cell for line in sample[-1:] + sample[len(sample) // 2 :] for cell in _split(line, delimiter)
@@ -85,14 +85,14 @@ def number_rows(text: str, decimal: str | None) -> NumberRows:
     return rows
 
 
-def _delimiter(sample: list[str]) -> str:
+def _delimiter(sample: list[str], decimal: str | None) -> str:
     def most(lines: list[object]) -> bool:
         return 2 * sum(map(bool, lines)) > len(lines)
 
     for mark in "\t;|":
         if most([mark in line.strip(" ") for line in sample]):
             return mark
-    if len(sample) > 1 and most([_DECIMAL_COMMAS.fullmatch(line) for line in sample]):
+    if decimal != "." and len(sample) > 1 and most([_DECIMAL_COMMAS.fullmatch(line) for line in sample]):
         return " "
     return "," if most(["," in line for line in sample]) else " "
 

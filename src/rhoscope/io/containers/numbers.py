@@ -11,6 +11,7 @@ from rhoscope.core.errors import FileError
 from rhoscope.io.containers.table import Column, Table
 from rhoscope.io.options import ReadOptions
 
+_COUNTED = ("counts", "singles")
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,\s'’])\d{3}(?:\1\d{3})*(?!\d)")
@@ -28,7 +29,7 @@ def numbers(
     if role in table.floats:
         return table.floats[role]
     column = table.columns[role]
-    decimal = options.decimal or _decimal_mark(column, table.delimiter)
+    decimal = options.decimal or _decimal_mark(column, table.delimiter, role.startswith(_COUNTED))
 
     def convert(text: str) -> float:
         if missing and is_missing(text):
@@ -77,7 +78,13 @@ def to_float(text: str, decimal: str) -> float:
         raise ValueError("is not a number") from None
 
 
-def _decimal_mark(column: Column, delimiter: str) -> str:
+def unclear_decimal(cells: list[str]) -> str | None:
+    """A count such as 1.250, if no other cell shows that the mark is a decimal one."""
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    return marked[0] if marked and all(map(_EITHER_WAY.fullmatch, marked)) else None
+
+
+def _decimal_mark(column: Column, delimiter: str, counted: bool) -> str:
     """The mark that the column's own cells imply. 34,749 alone could be either, and is refused."""
     unclear = None
     for code, text in enumerate(column.texts):
@@ -96,10 +103,12 @@ def _decimal_mark(column: Column, delimiter: str) -> str:
     looks_grouped = any(cell.isdigit() for cell in column.texts) and not any(
         cell.isdigit() and len(cell) > 3 for cell in column.texts
     )
-    if "." in text and (delimiter == "," or (delimiter != ";" and not looks_grouped)):
+    if "." in text and not counted and (delimiter == "," or (delimiter != ";" and not looks_grouped)):
         return "."
     raise column.error(
         unclear,
         f"{column.name} {text!r} could have decimals or grouped thousands; "
         "give the decimal mark with --decimal . or --decimal ,",
+        "ambiguous-number",
+        "--decimal MARK",
     )

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -11,7 +13,7 @@ from numpy.lib import format as npy
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
-from rhoscope.io.containers.arrays import UNNAMED, Arrays, StoredArray
+from rhoscope.io.containers.arrays import UNNAMED, Arrays, StoredArray, rows_a_block
 from rhoscope.io.containers.binary import open_zip, reading
 from rhoscope.io.containers.limits import require_array_size
 
@@ -30,30 +32,47 @@ def npz_arrays(path: Path) -> Arrays:
     return arrays
 
 
-def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     with warnings.catch_warnings(action="ignore"):  # NumPy remarks on headers from Python 2.
-        shape, _, dtype = read(stream)
-    return shape, dtype
+        return read(stream)
 
 
 def _stored_npy(stream: IO[bytes], path: Path, name: str) -> StoredArray:
-    shape, dtype = _header(stream)
-    return StoredArray(shape, partial(_read_npy_at, path, name), dtype.kind in "SU")
+    shape, by_columns, dtype = _header(stream)
+    in_rows = shape and not by_columns and dtype.kind in "bfiu"
+    blocks = partial(_blocks, path, name) if in_rows else None
+    return StoredArray(shape, partial(_read_npy_at, path, name), dtype.kind in "SU", blocks=blocks)
 
 
-def _read_npy_at(path: Path, name: str) -> Array:
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[tuple[IO[bytes], int]]:
+    """An array's stream, and its size."""
     with reading("NumPy file"):
         if name == UNNAMED:
             with path.open("rb") as stream:
-                return read_npy(stream, path.stat().st_size, "the array")
-        with open_zip(path) as archive, archive.open(f"{name}.npy") as member:
-            return read_npy(member, archive.getinfo(f"{name}.npy").file_size, f"the array {name!r}")
+                yield stream, path.stat().st_size
+        else:
+            with open_zip(path) as archive, archive.open(f"{name}.npy") as member:
+                yield member, archive.getinfo(f"{name}.npy").file_size
+
+
+def _read_npy_at(path: Path, name: str) -> Array:
+    with _opened(path, name) as (stream, size):
+        return read_npy(stream, size, f"the array {name!r}" if name else "the array")
+
+
+def _blocks(path: Path, name: str) -> Iterator[Array]:
+    with _opened(path, name) as (stream, _):
+        shape, _, dtype = _header(stream)
+        for start in range(0, shape[0], step := rows_a_block(shape)):
+            block = (min(step, shape[0] - start), *shape[1:])
+            yield np.frombuffer(stream.read(math.prod(block) * dtype.itemsize), dtype).reshape(block)
 
 
 def read_npy(stream: IO[bytes], size: int, what: str) -> Array:
     """The array in a stream of `size` bytes."""
-    shape, dtype = _header(stream)
+    shape, _, dtype = _header(stream)
     if dtype.kind not in "bfiucSU":
         held = "pickled Python objects, which are never loaded" if dtype.hasobject else f"{dtype} entries"
         raise FileError(f"{what} holds {held}; save a plain array of numbers")

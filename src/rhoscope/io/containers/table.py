@@ -3,7 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, InputError
-from rhoscope.io.containers.limits import require_qubits
+from rhoscope.io.containers.limits import MAX_QUBITS, require_qubits
 
 T = TypeVar("T")
 
@@ -37,9 +37,11 @@ class Column:
     codes: Array
     place: Callable[[int], str]
 
-    def error(self, code: int, cause: str, kind: str | None = None) -> InputError:
+    def error(self, code: int, cause: str, kind: str | None = None, option: str | None = None) -> InputError:
         """An error at the first row that holds `texts[code]`."""
-        return FileError(f"{self.place(int(np.argmax(self.codes == code)))}: {cause}", code=kind)
+        return FileError(
+            f"{self.place(int(np.argmax(self.codes == code)))}: {cause}", code=kind, option=option
+        )
 
     def parse(self, convert: Callable[[str], T], *, allow_empty: bool = False) -> list[T]:
         """Convert each distinct text.
@@ -53,13 +55,21 @@ class Column:
             try:
                 values.append(convert(text))
             except InputError as cause:
-                raise self.error(code, str(cause)) from None
+                raise self.error(code, str(cause), cause.code, cause.option) from None
             except ValueError as cause:
                 shown = text if len(text) <= 40 else text[:40] + "..."
                 raise self.error(code, f"{self.name} {shown!r} {cause}") from None
         return values
 
-    def labels(self, letters: str, *, hint: str = "") -> list[str]:
+    def subset(self, rows: Array) -> "Column":
+        """These rows alone, without the texts that none of them holds."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        texts = [self.texts[code] for code in np.flatnonzero(used)]
+        renumbered = np.cumsum(used, dtype=np.int32) - 1
+        return Column(self.name, texts, renumbered[codes], lambda row: self.place(int(rows[row])))
+
+    def labels(self, letters: str, *, hint: str = "", longest: int = MAX_QUBITS) -> list[str]:
         """Each distinct text as an upper-case word over `letters`, one letter a qubit."""
         first: list[str] = []
 
@@ -70,7 +80,7 @@ class Column:
             if unknown := label.strip(letters):
                 raise ValueError(f"has the unknown label {unknown[0]!r}; use {' '.join(letters)}{hint}")
             if not first:
-                require_qubits(len(label))
+                require_qubits(len(label), longest)
                 first.append(label)
             if len(label) != len(first[0]):
                 raise ValueError(f"has length {len(label)}, but {first[0]!r} before it has {len(first[0])}")
@@ -91,6 +101,10 @@ class Table:
     delimiter: str = ","
     headings: Mapping[str, str] = field(default_factory=dict)
     floats: Mapping[str, Array] = field(default_factory=dict)
+
+    def subset(self, rows: Array) -> "Table":
+        columns = {role: column.subset(rows) for role, column in self.columns.items()}
+        return replace(self, columns=columns)
 
     @classmethod
     def from_rows(
@@ -119,6 +133,8 @@ class Table:
 
 def bare_label(text: str) -> str:
     """A label in capitals, without spaces or the marks of `|HV>`, `X_Z` and `(H, V)`."""
+    if text.isalpha() and text.isupper():
+        return text  # A million labels are not copied.
     return "".join(text.upper().translate(_LABEL_MARKS).split())
 
 

@@ -1,59 +1,109 @@
 """Excel workbooks. A sheet becomes tab-separated text, so that it follows the rules of every table."""
 
+import re
+import shlex
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple, TypeVar
 
 from rhoscope.core.errors import FileError, InputError
-from rhoscope.data import Data
 from rhoscope.io.containers.binary import open_zip, reading
 from rhoscope.io.containers.limits import MAX_WORKBOOK_BYTES, require_size
 from rhoscope.io.containers.numbers import number_text
 from rhoscope.io.containers.table import NoHeaderError
 from rhoscope.io.options import ReadOptions
 
+T = TypeVar("T")
+
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_RECOMPUTE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _MAX_ROWS = 2**20  # Excel's own limit.
 _BYTES_PER_CELL = 16
 _NOT_IN_CELLS = str.maketrans('\t\r\n"', "   '")
 
 
-def read_workbook(path: Path, options: ReadOptions, read_text: Callable[[str], Data]) -> Data:
-    """Read the sheet that the option names, or else the only visible one that holds data."""
-    outcomes: dict[str, Data | InputError] = {}
-    for name, text in _sheet_texts(path, options).items():
+class Sheet(NamedTuple):
+    """`uncomputed` names the cells whose formulas were saved without a value."""
+
+    text: str
+    uncomputed: list[str]
+
+
+def read_workbook(path: Path, options: ReadOptions, read_text: Callable[[str], T]) -> tuple[str, T]:
+    """The sheet that the option names, or else the only visible one that holds data: its name and data."""
+    outcomes: dict[str, T | InputError] = {}
+    sheets = sheet_texts(path, options.sheet, options.decimal or ".")
+    for name, sheet in sheets.items():
         try:
-            outcomes[name] = read_text(text)
+            outcomes[name] = read_text(sheet.text)
         except InputError as error:
             outcomes[name] = error
     if not outcomes:
         raise FileError("the sheet is empty" if options.sheet else "every visible sheet is empty")
     names = [name for name, outcome in outcomes.items() if not isinstance(outcome, NoHeaderError)]
     if len(names) > 1:
-        raise FileError(f"the sheets {', '.join(map(repr, names))} all hold data; choose one with --sheet")
+        raise FileError(
+            f"the sheets {', '.join(map(repr, names))} all hold data; choose one with --sheet",
+            code="ambiguous-sheet",
+            option=f"--sheet {shlex.quote(names[0])}",
+        )
     name = (names or list(outcomes))[0]
-    if isinstance(data := outcomes[name], InputError):
-        hint = "; a formula has a value only once Excel has saved it" if data.code == "empty-cell" else ""
-        raise FileError(f"sheet {name!r}: {data}{hint}", code=data.code, option=data.option)
-    return data.replace(notes=[f"the sheet {name}", *data.notes])
+    if not isinstance(data := outcomes[name], InputError):
+        return name, data
+    if cells := sheets[name].uncomputed:
+        raise FileError(
+            f"sheet {name!r}: {data}; a formula has no value until a spreadsheet program has computed and "
+            f"saved it, and none has for {', '.join(cells[:5])}{', ...' if cells[5:] else ''}",
+            code="uncomputed-formula",
+        )
+    raise FileError(f"sheet {name!r}: {data}", code=data.code, option=data.option)
 
 
-def _sheet_texts(path: Path, options: ReadOptions) -> dict[str, str]:
-    import openpyxl
-
-    with reading("workbook"), open_zip(path, limit=MAX_WORKBOOK_BYTES, copies=8):
-        pass
+def sheet_texts(path: Path, wanted: str | int | None = None, decimal: str = ".") -> dict[str, Sheet]:
+    """The sheet of that name or number, or else all visible ones that are not empty."""
+    with reading("workbook"), open_zip(path, limit=MAX_WORKBOOK_BYTES, copies=8) as archive:
+        parts = [name for name in archive.namelist() if name.startswith("xl/w")]
+        has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
+        # A program that cannot compute asks for that, and may save 0 in the meantime.
+        zero_is_unknown = has_formulas and any(_RECOMPUTE.search(archive.read(name)) for name in parts)
     # openpyxl warns of styles and extensions that do not bear on values. A stream frees it from the suffix.
     with reading("workbook"), warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
-        try:
-            sheets = openpyxl.load_workbook(
-                stream, read_only=True, data_only=True, keep_links=False
-            ).worksheets
-        except AttributeError as error:
-            raise ValueError(error) from error
-        chosen = _chosen(sheets, options.sheet)
-        texts = {sheet.title: _as_text(sheet, options.decimal or ".") for sheet in chosen}
-    return {name: text for name, text in texts.items() if text}
+        chosen = _chosen(_sheets(stream, values=True), wanted)
+        formulas = {sheet.title: sheet for sheet in _sheets(stream, values=False)} if has_formulas else {}
+        sheets = {}
+        for sheet in chosen:
+            uncomputed: list[str] = []
+            rows = _rows(sheet, formulas.get(sheet.title), zero_is_unknown, uncomputed)
+            sheets[sheet.title] = Sheet(_as_text(rows, decimal), uncomputed)
+    return {name: sheet for name, sheet in sheets.items() if sheet.text}
+
+
+def _sheets(stream: IO[bytes], *, values: bool) -> list[Any]:
+    import openpyxl
+
+    try:
+        sheets = openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False).worksheets
+    except AttributeError as error:
+        raise ValueError(error) from error
+    for sheet in sheets:
+        sheet.reset_dimensions()  # Many programs state them wrongly.
+    return sheets
+
+
+def _rows(sheet: Any, formulas: Any, zero_is_unknown: bool, uncomputed: list[str]) -> Iterator[list[Any]]:
+    """The values. A formula without one becomes a word, since an empty cell could pass for zero."""
+    if formulas is None:
+        yield from sheet.iter_rows(values_only=True)
+        return
+    for saved, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
+        row = [cell.value for cell in saved]
+        for column, (cell, formula) in enumerate(zip(saved, written, strict=True)):
+            lacks_value = cell.value is None and cell.data_type != "str"
+            if formula.data_type == "f" and (lacks_value or (zero_is_unknown and cell.value == 0)):
+                uncomputed.append(formula.coordinate)
+                row[column] = f"={formula.coordinate}"
+        yield row
 
 
 def _chosen(sheets: list[Any], wanted: str | int | None) -> list[Any]:
@@ -68,12 +118,11 @@ def _chosen(sheets: list[Any], wanted: str | int | None) -> list[Any]:
     return [sheet]
 
 
-def _as_text(sheet: Any, decimal: str) -> str:
+def _as_text(rows: Iterator[list[Any]], decimal: str) -> str:
     """One line a row, so that errors give the sheet's own row numbers."""
-    sheet.reset_dimensions()  # Many programs state them wrongly.
     lines: list[str] = []
     cells = 0
-    for row in sheet.iter_rows(values_only=True):
+    for row in rows:
         cells += len(row)
         require_size(_BYTES_PER_CELL * cells, "the sheet with its empty cells", limit=MAX_WORKBOOK_BYTES)
         if len(lines) == _MAX_ROWS:

@@ -1,4 +1,4 @@
-"""Our own format, .rho: a zip of one JSON document and .npy arrays. docs/file-formats.md specifies it.
+"""Our own format, .rho: a zip of one JSON document and .npy arrays. docs/saving.md specifies it.
 
 Only the types that the caller lists are ever built, each from its constructor's arguments.
 """
@@ -22,6 +22,7 @@ from rhoscope.core.errors import FileError, OutputError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.findings import Finding
 from rhoscope.data import Data
+from rhoscope.data.shots import Shots
 from rhoscope.io.containers.binary import MANIFEST, open_zip, reading
 from rhoscope.io.containers.json_text import parse_json
 from rhoscope.io.containers.limits import (
@@ -33,6 +34,9 @@ from rhoscope.io.containers.limits import (
 from rhoscope.io.containers.numpy_files import read_npy
 from rhoscope.io.options import FORMAT_KEY
 from rhoscope.measurements import Measurement, Operators
+from rhoscope.measurements.heterodyne import Heterodyne
+from rhoscope.measurements.moments import Moments
+from rhoscope.measurements.quadrature_density import QuadratureDensity
 
 SUFFIX = ".rho"
 VERSION = 1
@@ -54,7 +58,7 @@ def public_fields(thing: Any) -> dict[str, Any]:
 def _data_codecs() -> list[Codec]:
     # These classes' names and constructor arguments are part of the format.
     kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
-    kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne]
+    kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity, Shots]
     return [*(Codec(kind, kind.arguments, kind) for kind in kinds), Codec(Data, public_fields, Data)]
 
 
@@ -151,7 +155,10 @@ class _Decoder:
 
 
 def write_archive(
-    path: str | os.PathLike[str], data: Data | None, result: object = None, codecs: Sequence[Codec] = ()
+    path: str | os.PathLike[str],
+    data: Data | Shots | None,
+    result: object = None,
+    codecs: Sequence[Codec] = (),
 ) -> None:
     """Write data, a result or both, atomically. `codecs` lists the types that a result may hold."""
     encoder = _Encoder([*_data_codecs(), *codecs])
@@ -190,7 +197,14 @@ def read_archive(path: Path, entry: str, codecs: Sequence[Codec] = ()) -> Any:
             raise ValueError(error) from error
 
 
-def read_archived_data(path: Path) -> Data:
-    if not isinstance(data := read_archive(path, "data"), Data):
+def read_archived_data(path: Path) -> Data | Shots:
+    if not isinstance(data := read_archive(path, "data"), Data | Shots):
         raise FileError("the file holds a result without data; open it with rs.load_result")
     return data
+
+
+def read_archived_measurement(path: Path) -> Measurement:
+    """The measurement of the file's data."""
+    if not isinstance(data := read_archived_data(path), Data):
+        raise FileError("the file holds single shots, which are no measurement")
+    return data.measurement

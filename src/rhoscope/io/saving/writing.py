@@ -13,6 +13,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
 from rhoscope.data import Data
+from rhoscope.data.shots import Shots
 from rhoscope.io.containers.numbers import number_text
 from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
 from rhoscope.io.saving import archive
@@ -24,7 +25,7 @@ SUFFIXES = (*DELIMITER_OF, ".json", archive.SUFFIX)
 _Columns = Mapping[str, Any]
 
 
-def save(data: Data, path: str | os.PathLike[str]) -> None:
+def save(data: Data | Shots, path: str | os.PathLike[str]) -> None:
     """Write data as a file that `load` reads, atomically and without rounding.
 
     The suffix picks the format: .rho for any data, .csv, .tsv or .txt for a table, or .json for Pauli counts.
@@ -35,6 +36,8 @@ def save(data: Data, path: str | os.PathLike[str]) -> None:
     if suffix == archive.SUFFIX:
         archive.write_archive(path, data)
         return
+    if isinstance(data, Shots):
+        raise OutputError(f"{path}: single shots are saved as a {archive.SUFFIX} file")
     with atomic_write(Path(path)) as temporary, temporary.open("w", encoding="utf-8") as stream:
         if suffix == ".json":
             _write_json(data, stream)

@@ -24,11 +24,11 @@ _SETTINGS = {
     "crosstalk": "crosstalk",
 }
 _OBJECT_START = re.compile(r"\s*\{")
-_MARK = re.compile(r'"(n_detectors_per_qubit|measurement_states)"\s*:|"basis"\s*:\s*\[')
+_MARK = re.compile(r'"(n_detectors_per_qubit|measurement_states)"\s*:|"basis"\s*:\s*\[(?!\s*"[XYZxyz]+")')
 
 
 def is_kwiat_json(text: str) -> bool:
-    return bool(_OBJECT_START.match(text) and _MARK.search(text, 0, 2**16))
+    return bool(_OBJECT_START.match(text) and _MARK.search(text, 0, 2**16) and '"data"' in text)
 
 
 def _document(text: str) -> dict[str, Any]:

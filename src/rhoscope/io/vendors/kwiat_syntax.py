@@ -8,6 +8,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
 from rhoscope.io.layouts.photonics.runs import LARGEST_NUMBER
+from rhoscope.states.typed import to_complex
 
 # A table takes two levels, and a matrix for each photon three.
 MAX_NESTING = 8
@@ -23,7 +24,6 @@ _ASSIGNMENT = re.compile(
 _WRAPPER = re.compile(r"\b(?:np\.|numpy\.)?(?:array|matrix|(?:float|complex|int)\d+)\(|\bdtype ?= ?[\w.'\"]+")
 _FILLED = re.compile(r"(?:np\.|numpy\.)?(eye|identity|ones)\((\d{1,4})\)")
 _TOKEN = re.compile(r"[\[\]]|[^\[\],]+")
-_LEADING_UNIT = re.compile(r"[ij]\*?([\d.]+(?:e[-+]?\d+)?)$")
 _TRUTH = {"yes": 1, "y": 1, "true": 1, "t": 1, "1": 1, "no": 0, "n": 0, "false": 0, "f": 0, "0": 0}
 
 
@@ -38,13 +38,6 @@ def assignments(text: str) -> dict[str, str]:
         if found.setdefault(name, value) != value:
             raise FileError(f"{name} is set twice, to different values; keep one data set a file")
     return found
-
-
-def to_complex(text: str) -> complex:
-    """A number written as 1, 0.7j, 1+0i, (1+0j) or -i0.7. Anything else is a ValueError."""
-    plain = text.lower().replace("−", "-").strip("() \t\"'")
-    plain = re.sub(r" ?([-+]) ?", r"\1", plain) if " " in plain else plain
-    return complex(_LEADING_UNIT.sub(r"\1j", plain).replace("*", "").replace("im", "j").replace("i", "j"))
 
 
 def _nested(name: str, text: str) -> Any:

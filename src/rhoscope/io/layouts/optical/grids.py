@@ -41,11 +41,8 @@ def grid_data(
 ) -> Data:
     """The map as data indexed [y, x]. `x` and `y` are the file's own axes, which options override."""
     values = frozen_array("the map", matrix, float, allow_nan=True)
-    other_kind = "; for Pauli counts, give their order with --settings" * (quantity is None)
     if values.ndim != 2 or min(values.shape) < 2:
-        raise FileError(
-            f"a map must be a matrix of at least 2 × 2 values, but the shape is {values.shape}" + other_kind
-        )
+        raise FileError(f"a map must be a matrix of at least 2 × 2 values, but the shape is {values.shape}")
     require_memory(64 * values.size, f"a map of shape {values.shape}")
     order = options.axis_order or "yx"
     notes = [_LAYOUTS[order]]
@@ -54,25 +51,31 @@ def grid_data(
     x_source = x if options.x_axis is None else options.x_axis
     y_source = y if options.y_axis is None else options.y_axis
     if x_source is None:
+        lacking = "" if quantity else ", and --quantity"
         raise FileError(
             f"the {values.shape[0]} × {values.shape[1]} matrix comes without its axes; give --x-axis and "
-            "--y-axis, each as START:STOP or as a file" + ", and --quantity" * (quantity is None) + other_kind
+            f"--y-axis, each as START:STOP or as a file{lacking}",
+            option="--x-axis START:STOP",
         )
     if y_source is None:
         y_source = x_source
         notes.append("the x axis serves for y too")
 
     oriented = values if order == "yx" else values.T
-    xs, ys = _axis("x", x_source, oriented.shape[1]), _axis("y", y_source, oriented.shape[0])
+    xs, ys = axis_values("x", x_source, oriented.shape[1]), axis_values("y", y_source, oriented.shape[0])
     if oriented.shape != (len(ys), len(xs)):
         other = order[::-1]
-        hint = (
-            f"; it looks transposed, so if it is indexed [{other[0]}, {other[1]}] give --axis-order {other}"
-        )
         expected = (len(ys), len(xs)) if order == "yx" else (len(xs), len(ys))
+        option = f"--axis-order {other}" if values.shape == expected[::-1] else None
+        hint = (
+            f"; it looks transposed, so if it is indexed [{other[0]}, {other[1]}] give {option}"
+            if option
+            else ""
+        )
         raise FileError(
             f"the matrix has shape {values.shape}, but {len(xs)} values of x and {len(ys)} of y need "
-            f"{expected}" + hint * (values.shape == expected[::-1])
+            f"{expected}{hint}",
+            option=option,
         )
     notes.append(
         f"x from {xs[0]:.4g} to {xs[-1]:.4g} and y from {ys[0]:.4g} to {ys[-1]:.4g} in the file's units"
@@ -82,7 +85,7 @@ def grid_data(
     return map_data(xs + 1j * ys[:, None], oriented, sigma, quantity, options, notes)
 
 
-def _axis(name: str, source: Axis, length: int) -> Array:
+def axis_values(name: str, source: Axis, length: int) -> Array:
     """The coordinates along one axis. `length` sizes a range, which has no length of its own."""
     if isinstance(source, str | os.PathLike):
         with concerning(f"the {name} axis {source}"):

@@ -20,7 +20,7 @@ _MOST_RADIANS = 40
 _OTHER_UNIT = re.compile(r"pi\b|π|mrad|turn|cycle")
 
 
-def _in_radians(phases: Array, heading: str, degrees: bool | None) -> tuple[Array, str]:
+def in_radians(phases: Array, heading: str, degrees: bool | None) -> tuple[Array, str]:
     """The phases, and a note of the unit that they had."""
     heading = heading.lower()
     if degrees is None and _OTHER_UNIT.search(heading):
@@ -31,16 +31,17 @@ def _in_radians(phases: Array, heading: str, degrees: bool | None) -> tuple[Arra
     if degrees is None and (largest > _MOST_RADIANS or (largest > 7 and not (phases % 1).any())):
         raise FileError(
             f"the phases reach {largest:g}, which looks like degrees; give --degrees, or --radians if they "
-            "are radians (degrees=True or False in Python)"
+            "are radians (degrees=True or False in Python)",
+            option="--degrees",
         )
     return (np.radians(phases), "phases in degrees") if degrees else (phases, "phases in radians")
 
 
-def _scale(options: ReadOptions) -> float:
+def scale(options: ReadOptions) -> float:
     return math.sqrt(0.5 / (options.vacuum_variance or 0.5))
 
 
-def _notes(unit: str, options: ReadOptions) -> list[str]:
+def conventions(unit: str, options: ReadOptions) -> list[str]:
     notes = [unit, "x = (a exp(-i phase) + h.c.)/sqrt(2)"]
     notes.append(f"vacuum variance {options.vacuum_variance or 0.5:g} in the file")
     loss = options.efficiency not in (None, 1)
@@ -49,8 +50,8 @@ def _notes(unit: str, options: ReadOptions) -> list[str]:
 
 def samples_data(phases: Array, quadratures: Array, options: ReadOptions, heading: str = "") -> Data:
     """Samples in the file's own units as data. `heading` names the phases, and may give their unit."""
-    radians, unit = _in_radians(phases, heading, options.degrees)
-    scaled = frozen_array("quadratures", quadratures, float) * _scale(options)
+    radians, unit = in_radians(phases, heading, options.degrees)
+    scaled = frozen_array("quadratures", quadratures, float) * scale(options)
     try:
         data = Data.from_quadratures(
             radians, scaled, efficiency=options.efficiency or 1, cutoff=options.cutoff
@@ -58,8 +59,9 @@ def samples_data(phases: Array, quadratures: Array, options: ReadOptions, headin
     except InputError as error:
         if error.code == "quadrature-scale":
             error.args = (f"{error}, or give the file's with --vacuum-variance",)
+            error.option = "--vacuum-variance X"
         raise
-    return data.replace(notes=[*_notes(unit, options), *data.notes])
+    return data.replace(notes=[*conventions(unit, options), *data.notes])
 
 
 def read_samples(table: Table, options: ReadOptions) -> Data:
@@ -69,6 +71,16 @@ def read_samples(table: Table, options: ReadOptions) -> Data:
     kept = ~np.isnan(phases + samples)
     if kept.sum() < 2:
         raise FileError("the table needs at least two rows with both a phase and a quadrature")
+    grid = len(np.unique(phases)) * len(distinct := np.unique(samples))
+    if (
+        grid == len(samples) > 2 * len(distinct) > 16
+        and np.ptp(np.diff(distinct)) < 0.1 * np.diff(distinct).max()
+    ):
+        raise FileError(
+            "every phase has the same evenly spaced quadratures, so these are no samples; name the column "
+            "of their distribution with --columns density=NAME",
+            option="--columns density=NAME",
+        )
     data = samples_data(phases[kept], samples[kept], options, table.headings["phase"])
     note = f"{np.sum(~kept)} of {len(kept)} samples are missing and left out"
     return data if kept.all() else data.replace(notes=[*data.notes, note])
@@ -76,7 +88,7 @@ def read_samples(table: Table, options: ReadOptions) -> Data:
 
 def read_histogram(table: Table, options: ReadOptions) -> Data:
     """All phases share their bins. An empty `low` or `high` leaves the bin open on that side."""
-    phases, unit = _in_radians(numbers(table, "phase", options), table.headings["phase"], options.degrees)
+    phases, unit = in_radians(numbers(table, "phase", options), table.headings["phase"], options.degrees)
     low, high = (
         np.nan_to_num(numbers(table, role, options, missing=True), nan=end)
         for role, end in (("low", -np.inf), ("high", np.inf))
@@ -88,10 +100,10 @@ def read_histogram(table: Table, options: ReadOptions) -> Data:
         raise FileError(f"{place}: this bin is empty or overlaps another; all phases must share their bins")
     distinct, rows = np.unique(phases, return_inverse=True)
     require_memory(32 * len(distinct) * len(borders), "these histograms")
-    edges = borders[1:-1] * _scale(options)
+    edges = borders[1:-1] * scale(options)
     measurement = Homodyne(distinct, edges, options.efficiency or 1, options.cutoff, options.phase_width or 0)
     totals = np.bincount(rows * measurement.shape[1] + bins, counts(table, options), measurement.size)
-    return Data(measurement, counts=totals.reshape(measurement.shape), notes=_notes(unit, options))
+    return Data(measurement, counts=totals.reshape(measurement.shape), notes=conventions(unit, options))
 
 
 KINDS = (

@@ -5,7 +5,7 @@ import re
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import FileError
 from rhoscope.data import Data
-from rhoscope.io.containers.arrays import UNNAMED, Arrays, beside, only, plain_name, read_one
+from rhoscope.io.containers.arrays import UNNAMED, Arrays, only, plain_name, read_one
 from rhoscope.io.layouts.optical.grids import grid_data
 from rhoscope.io.layouts.optical.homodyne import samples_data
 from rhoscope.io.layouts.optical.phase_space import listed_points_data
@@ -23,7 +23,7 @@ _NAMES = {
     "husimi": f"(husimi|q){_MAP_ENDING}",
     "parity": f"parity{_MAP_ENDING}",
     "value": "values?|data|map|z",
-    "phase": "phases?|thetas?|angles?",
+    "phase": "phases?|thetas?|angles?|phis?",
     "quadrature": "quadratures?|samples",
 }
 _QUANTITIES = ("wigner", "husimi", "parity")
@@ -56,25 +56,28 @@ def has_optical_names(arrays: Arrays) -> bool:
     return bool(_Contents(arrays).names(*_QUANTITIES, "y", "points", "phase", "quadrature"))
 
 
-def read(arrays: Arrays, options: ReadOptions) -> Data:
-    arrays = beside(arrays, options.array)
+def read(arrays: Arrays, name: str | None, options: ReadOptions) -> Data | None:
+    contents = _Contents(arrays)
+    if not (
+        options.given("quantity", "x_axis", "y_axis") or has_optical_names(arrays) or contents.names("x")
+    ):
+        return None
     if UNNAMED in arrays:
         return grid_data(arrays[UNNAMED].read(), options, quantity=options.quantity)
-    contents = _Contents(arrays)
     if not contents.names(*_QUANTITIES, "y", "points") and (phases := contents.read("phase")) is not None:
-        name = options.array or only(arrays, contents.names("quadrature") or contents.names("x", "value"))
+        name = name or only(arrays, contents.names("quadrature") or contents.names("x", "value"))
         return samples_data(frozen_array("phases", phases, float), arrays[name].read(), options)
-    return _read_map(contents, options)
+    return _read_map(contents, name, options)
 
 
-def _read_map(contents: _Contents, options: ReadOptions) -> Data:
+def _read_map(contents: _Contents, name: str | None, options: ReadOptions) -> Data:
     candidates = (
         (contents.names(options.quantity) if options.quantity else [])
         or contents.names(*_QUANTITIES)
         or contents.names("value")
         or [name for name in contents.names(None) if len(contents.arrays[name].shape) == 2]
     )
-    name = options.array or only(contents.arrays, candidates)
+    name = name or only(contents.arrays, candidates)
     role = contents.roles.pop(name, None)
     quantity = options.quantity or (role if role in _QUANTITIES else None)
     values = frozen_array(name, contents.arrays[name].read(), float, allow_nan=True)

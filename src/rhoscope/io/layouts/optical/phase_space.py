@@ -25,8 +25,14 @@ def map_data(
     notes: list[str],
 ) -> Data:
     """The data of a map whose `points` are x + iy, in the file's own units."""
-    if quantity is None:
-        raise FileError("the file does not say what it maps; give --quantity wigner, husimi or parity")
+    if quantity not in QUANTITIES:
+        cause = f"a map holds no {quantity}" if quantity else "the file does not say what it maps"
+        raise FileError(f"{cause}; give --quantity wigner, husimi or parity", option="--quantity NAME")
+    if options.axis_scale is not None:
+        points, notes = (
+            points * options.axis_scale,
+            [*notes, f"the axes are multiplied by {options.axis_scale:g}"],
+        )
     title, g = QUANTITIES[quantity][0], options.qutip_scale
     if g is None:
         scale = f"{title} values at alpha = re + i im, where the vacuum peaks at {_VACUUM_PEAKS[quantity]}"
@@ -60,7 +66,10 @@ def _value_column(table: Table, quantity: str | None) -> str:
     if quantity in named:
         return quantity
     if quantity is None and len(named) > 1:
-        raise FileError(f"the table has the columns {' and '.join(named)}; choose one with --quantity")
+        raise FileError(
+            f"the table has the columns {' and '.join(named)}; choose one with --quantity",
+            option=f"--quantity {named[0]}",
+        )
     if quantity is None and named:
         return named[0]
     if "value" not in table.columns:

@@ -24,7 +24,7 @@ _CORNERS = {
 
 
 def read_text_grid(text: str, options: ReadOptions) -> Data | None:
-    """The map, or None if the text is no matrix of numbers."""
+    """The map, or None if the text is no matrix of numbers, or nothing says that it is a map."""
     rows = number_rows(text, options.decimal)
     if len(rows.cells) < 2 or (len(rows.cells[-1]) < _FEWEST_COLUMNS and options.x_axis is None):
         return None
@@ -41,6 +41,8 @@ def read_text_grid(text: str, options: ReadOptions) -> Data | None:
                 f"row {rows.lines[0]}: {corner[:40]!r} is not a number, and no label of axes either, "
                 "since the first row and column do not both rise or fall throughout"
             )
+        if not options.given("quantity", "x_axis", "y_axis"):
+            return None
         for line, name in ((top, "row"), (side, "column")):
             if _is_evenly_spaced(line):
                 raise FileError(f"only the first {name} looks like an axis; give both axes there, or neither")

@@ -46,7 +46,9 @@ def correction_columns(headings: Headings) -> dict[str, int]:
     for index, match in matches(headings, f"(?:{_ACCIDENTALS}){OUTCOME}").items():
         roles[index] = f"accidentals_{port_bits(match['outcome'])}"
     singles = matches(
-        headings, rf"singles?_?{WHICH}(?:_?(?P<port>[tr])|_(?P<bit>[01]))?", f"{WHICH}_singles?"
+        headings,
+        rf"(?:mean_|avg_)?singles?_?{WHICH}(?:_?(?P<port>[tr])|_(?P<bit>[01]))?",
+        f"{WHICH}_singles?",
     )
     for index, photon in photon_numbers(singles).items():
         port = singles[index].groupdict().get("port") or singles[index].groupdict().get("bit")

@@ -15,6 +15,7 @@ from rhoscope.core.errors import FileError, OptionError, concerning
 from rhoscope.data import Data
 from rhoscope.io.containers.number_rows import number_rows
 from rhoscope.io.containers.text import read_text
+from rhoscope.io.layouts.repeats import repeat_notes
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import analysers
 from rhoscope.states.qubits import basis_bits
@@ -154,9 +155,15 @@ def as_data(run: Run, options: ReadOptions) -> Data:
         measurement = analysers.all_outcomes(run.kets, None if ideal else exposures, crosstalk)
 
     notes = [*run.notes, "equal exposure times" if run.times is None else "exposure times from the file"]
-    notes += ["drift: each row's exposure is scaled by its intensity"] * _varies(run.intensities)
-    notes += ["detector efficiencies are in the likelihood"] * _varies(run.efficiency)
-    notes += ["crosstalk c[seen, ideal] is in the likelihood"] * (crosstalk is not None)
+    corrections = {
+        "drift: each row's exposure is scaled by its intensity": _varies(run.intensities),
+        "detector efficiencies are in the likelihood": _varies(run.efficiency),
+        "crosstalk c[seen, ideal] is in the likelihood": crosstalk is not None,
+    }
+    notes += [words for words, applied in corrections.items() if applied]
+    rows = np.unique(run.kets.reshape(len(run.kets), -1), axis=0, return_inverse=True)[1].reshape(-1, 1)
+    outcomes = run.counts.size // len(rows)
+    notes += repeat_notes((rows * outcomes + np.arange(outcomes)).ravel(), run.counts.ravel())
     if accidentals_note:
         if background is not None:
             accidentals_note += f" ({background.sum() / max(run.counts.sum(), 1):.2%} of counts)"

@@ -1,4 +1,4 @@
-"""The table `qwp1,hwp1,qwp2,hwp2,counts`: wave-plate angles as settings."""
+"""The table `qwp1,hwp1,qwp2,hwp2,counts`: the angles of wave plates, or of polarisers, as settings."""
 
 import math
 import re
@@ -19,18 +19,25 @@ from rhoscope.measurements.wave_plates import PLATE_ORDERS, transmitted_kets
 from rhoscope.states.qubits import basis_bits
 
 _PLATE = "(?:theta_|angle_)?(?P<plate>qwp|hwp|(?:quarter|half)(?:_?wave)?(?:_?plate)?)(?:_angle)?"
+_POLARISER = "(?:theta_|angle_)?(?P<plate>pol|polari[sz]er|analy[sz]er|lp)(?:_angle)?"
 _UNIT = "(?:_angle)?(?:_deg|_degrees|_rad|_radians)?"
 _COUNTS = "(?:counts?|coincidences?|coinc|cc|[nc])"
+
+
+def _numbered(headings: Headings, name: str) -> dict[int, re.Match[str]]:
+    return matches(headings, f"{name}(?:_?{columns.WHICH})?{_UNIT}", f"{columns.WHICH}_{name}{_UNIT}")
 
 
 def _plate_columns(headings: Headings) -> dict[str, int] | None:
     if not any("wp" in name or "half" in name or "quarter" in name for name in headings.plain):
         return None
-    plates = matches(headings, f"{_PLATE}(?:_?{columns.WHICH})?{_UNIT}", f"{columns.WHICH}_{_PLATE}{_UNIT}")
+    plates = _numbered(headings, _PLATE)
+    if not any(match["plate"][0] == "h" for match in plates.values()):
+        plates |= _numbered(headings, _POLARISER)
     if len(plates) < 2:
         return None
     roles = {
-        index: f"{plates[index]['plate'][0]}wp{photon}"
+        index: f"{'qwp' if plates[index]['plate'][0] == 'q' else 'hwp'}{photon}"
         for index, photon in columns.photon_numbers(plates).items()
     }
     spread = matches(headings, _COUNTS + columns.OUTCOME)
@@ -59,7 +66,10 @@ def _angles(table: Table, options: ReadOptions) -> tuple[Array, str]:
         if len(stated) > 1:
             raise FileError("the plates' headings mix degrees and radians")
         if not stated and angles.any() and np.abs(angles).max() < 6.3:
-            raise FileError("no angle is beyond 2 pi, so they may be radians; give --radians or --degrees")
+            raise FileError(
+                "no angle is beyond 2 pi, so they may be radians; give --radians or --degrees",
+                option="--radians",
+            )
         degrees = stated.pop() if stated else True
     return angles.swapaxes(1, 2) * (math.pi / 180 if degrees else 1), "degrees" if degrees else "radians"
 
@@ -87,9 +97,15 @@ def read(table: Table, options: ReadOptions) -> Data:
         raise OptionError("--bit-order and --bits do not apply to wave plates, whose names order the photons")
     angles, unit = _angles(table, options)
     photons, order = angles.shape[2], options.take("plate_order") or PLATE_ORDERS[0]
+    path = f"light meets the {order.upper().replace('-', ', the ')}, then a splitter that transmits H"
+    if not re.search("hwp|half", table.headings["hwp1"].lower()):
+        options.refuse("a polariser, which comes last", "plate_order")
+        # A polariser at an angle passes what a half-wave plate at half that angle turns into H.
+        angles[1] /= 2
+        path = "light meets the QWP, then a polariser that transmits H at 0"
     kets, outcomes = transmitted_kets(angles[0], angles[1], order, bool(options.flip_rl)), None
     notes = [
-        f"light meets the {order.upper().replace('-', ', the ')}, then a splitter that transmits H",
+        path,
         f"fast axes in {unit} from H; a QWP at 0 is diag(1, {'-i' if options.flip_rl else 'i'})",
     ]
     if photons > 1:

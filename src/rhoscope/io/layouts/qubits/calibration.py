@@ -9,12 +9,13 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OptionError, concerning, require_number
-from rhoscope.data import Data
 from rhoscope.data.readout import readout_note, tally_readout
+from rhoscope.data.shots import Shots
 from rhoscope.io.containers import numbers
 from rhoscope.io.containers.json_text import parse_json
 from rhoscope.io.containers.table import NoHeaderError, Table
 from rhoscope.io.containers.text import read_text
+from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.layouts.tables.column_names import Headings, by_role, matches
 from rhoscope.io.layouts.tables.delimited import find_table
@@ -99,24 +100,24 @@ def _tally_table(table: Table, options: ReadOptions) -> tuple[Array, list[str]]:
     return _tallied(list(zip(*labels, numbers.counts(table, options), strict=True)), options)
 
 
-def with_readout(data: Data, options: ReadOptions) -> Data:
+def with_readout(data: Record, options: ReadOptions) -> Record:
     """The data with the option `readout` in its measurement: matrices, or a calibration."""
     readout: Any = options.readout
     if readout is None:
         return data
-    if not isinstance(data.measurement, Pauli):
-        raise OptionError(f"--readout applies to Pauli settings, not to {data.measurement.describe()}")
-    if data.measurement.readout is not None:
+    measured = data if isinstance(data, Shots) else data.measurement
+    if not isinstance(measured, Pauli | Shots):
+        raise OptionError(f"--readout applies to Pauli settings, not to {measured.describe()}")
+    if measured.readout is not None:
         raise OptionError("--readout does not apply: the file has its own readout matrices")
     notes: list[str] = []
     if isinstance(readout, str | os.PathLike | Mapping):
         shared = ReadOptions(bit_order=options.bit_order, bits=options.bits, decimal=options.decimal)
         readout, notes = _read(readout, shared)
-        if len(readout) != data.measurement.qubits:
-            raise FileError(
-                f"the calibration has {len(readout)} qubits, and the data {data.measurement.qubits}"
-            )
-    measurement = pauli(data.measurement.settings, readout)
-    return data.replace(
-        measurement=measurement, notes=[*data.notes, readout_note(np.asarray(measurement.readout)), *notes]
-    )
+        if len(readout) != measured.qubits:
+            raise FileError(f"the calibration has {len(readout)} qubits, and the data {measured.qubits}")
+    if isinstance(measured, Shots):
+        return noted(measured.replace(readout=readout), *notes)
+    measurement = pauli(measured.settings, readout)
+    notes = [readout_note(np.asarray(measurement.readout)), *notes]
+    return noted(data.replace(measurement=measurement), *notes)

@@ -1,50 +1,159 @@
-"""Pauli counts as JSON: {"XZ": {"00": 480, "11": 520}}."""
+"""Counts keyed by their settings, {"XZ": {"00": 480, "11": 520}}, anywhere in a document."""
 
-import sys
+import re
+import shlex
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice, repeat
+from itertools import islice
 from typing import Any
 
 from rhoscope.core.errors import FileError
-from rhoscope.data import Data
-from rhoscope.io.containers.json_text import parse_json
-from rhoscope.io.containers.limits import require_size
-from rhoscope.io.containers.table import Table
+from rhoscope.io.containers.json_text import entries
+from rhoscope.io.containers.table import bare_label
 from rhoscope.io.layouts.frequencies import with_shots
-from rhoscope.io.layouts.qubits import pauli_counts
+from rhoscope.io.layouts.qubits.count_cells import read_collected
+from rhoscope.io.layouts.qubits.pauli_settings import given_settings, settings_needed
+from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.options import DECLARATIONS, ReadOptions
 
-_SHAPE = 'expected counts such as {"XZ": {"00": 480, "11": 520}}'
-_MEMORY_PER_CHARACTER = 7
+SHAPE = 'expected counts such as {"XZ": {"00": 480, "11": 520}}'
+_OUTCOME = re.compile(r"0x[0-9a-f]+|[-+−\d ,.|>⟩()\[\]b]+|[gef]+", re.IGNORECASE)
+_INNER = ("counts", "memory", "samples", "bitstrings", "outcomes", "probabilities")
+_ONE_SHOT = {"0", "1", "-1", "0.0", "1.0", "-1.0", "[0]", "[1]", "True", "False"}
+_KEYS_LISTED = 6
 
 
-def _keys_and_values(pairs: list[tuple[str, Any]]) -> tuple[tuple[Any, ...], ...]:
-    """An object as two tuples, because a dict would drop all but one of a repeated key."""
-    return tuple(zip(*pairs, strict=True)) or ((), ())
+def is_counts(value: Any) -> bool:
+    """Whether this is a dictionary from outcomes to numbers."""
+    if not isinstance(value, dict) or not value:
+        return False
+    return all(
+        _OUTCOME.fullmatch(key) and not isinstance(count, dict | list)
+        for key, count in islice(value.items(), 3)
+    )
 
 
-def read_json(text: str, options: ReadOptions) -> Data:
-    """Read the object as the rows of a Pauli table, so that both formats follow the same rules."""
-    require_size(len(text), "the JSON", copies=_MEMORY_PER_CHARACTER)
-    document = parse_json(text, object_pairs_hook=_keys_and_values, parse_int=sys.intern, parse_float=str)
-    if not isinstance(document, tuple):
-        raise FileError(f"the JSON is not an object; {_SHAPE}")
+def _is_setting(key: str) -> bool:
+    return bool(re.fullmatch("[XYZ]+", bare_label(key)))
 
-    entries = list(zip(*document, strict=True))
-    options = options.completed_by({key: str(value).lower() for key, value in entries if key in DECLARATIONS})
-    entries = [(setting, outcomes) for setting, outcomes in entries if setting not in DECLARATIONS]
-    for setting, outcomes in entries:
-        if not isinstance(outcomes, tuple):
-            raise FileError(f"entry {setting!r} does not map outcomes to counts; {_SHAPE}")
 
-    def rows() -> Iterator[tuple[str, str, str]]:
-        for setting, (outcomes, counts) in entries:
-            yield from zip(repeat(setting), outcomes, map(str, counts))
+def _is_like_a_setting(key: str, value: Any) -> bool:
+    return isinstance(value, list) and 2 * sum(letter in "XYZ" for letter in key) >= max(len(key), 2)
 
-    def place(row: int) -> str:
-        setting, outcome, _ = next(islice(rows(), row, None))
-        return f"entry [{setting!r}][{outcome!r}]"
 
-    table = Table.from_rows(rows(), {"setting": 0, "outcome": 1, "counts": 2}, place)
-    return with_shots(pauli_counts.read(table, replace(options, decimal=".")), options.shots)
+def _unwrapped(value: Any) -> Any:
+    """The counts of a setting that has its own metadata."""
+    if isinstance(value, dict) and not is_counts(value):
+        return next((value[key] for key in _INNER if isinstance(value.get(key), dict | list)), value)
+    return value
+
+
+def walk(node: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Every object and list of objects in a document, with its path."""
+    if isinstance(node, dict):
+        children: Any = () if is_counts(node) else node.items()
+    elif isinstance(node, list) and node and isinstance(node[0], dict):
+        children = enumerate(node)
+    else:
+        return
+    yield path, node
+    for key, child in children:
+        yield from walk(child, f"{path}/{key}" if path else str(key))
+
+
+def chosen_path(paths: list[str], options: ReadOptions) -> str | None:
+    """The one among these places in a document that the option `array` leaves, if any."""
+    if options.array is not None:
+        wanted = options.array.strip("/")
+        paths = [wanted] if wanted in paths else [path for path in paths if path.startswith(wanted + "/")]
+    if len(paths) > 1:
+        raise FileError(
+            f"the keys {', '.join(map(repr, paths)):.200} all hold counts; choose one with --array",
+            code="ambiguous-array",
+            option=f"--array {shlex.quote(paths[0] or '/')}",
+        )
+    return paths[0] if paths else None
+
+
+def is_keyed(node: Any) -> bool:
+    if not isinstance(node, dict):
+        return False
+    values = {key: _unwrapped(value) for key, value in node.items() if _is_setting(key)}
+    if any(is_counts(value) for value in values.values()):
+        return True
+    # x and y alone are as likely the axes of a map, and z its values.
+    lists = [
+        key
+        for key, value in values.items()
+        if isinstance(value, list) and value and not isinstance(value[0], dict)
+    ]
+    return any(len(key) > 1 for key in lists) or (
+        len(lists) > 0 and all(map(str.isupper, lists)) and _are_whole(node)
+    )
+
+
+def _are_whole(node: dict[str, Any]) -> bool:
+    """Whether the lists hold only what one qubit's shots or counts can."""
+    lists = {key: value for key, value in node.items() if isinstance(value, list)}
+    return all(
+        _is_setting(key) and (len(value) == 2 or set(map(str, value)) <= _ONE_SHOT)
+        for key, value in lists.items()
+    )
+
+
+def _listed_settings(document: Any, path: str, count: int, options: ReadOptions) -> list[str]:
+    """The settings of a list of dictionaries: from the option, or from a list beside it."""
+    if options.settings is not None:
+        return given_settings(options, count)
+    parent = dict(walk(document))[path.rpartition("/")[0]]
+    beside = [
+        value
+        for value in (parent.values() if isinstance(parent, dict) else ())
+        if isinstance(value, list) and len(value) == count and all(_is_setting(str(item)) for item in value)
+    ]
+    if len(beside) != 1:
+        raise settings_needed(count, "dictionaries of counts")
+    return [str(item) for item in beside[0]]
+
+
+def read(document: Any, options: ReadOptions) -> Record | None:
+    """The counts, or None if the document has none in these forms."""
+    nodes = {
+        path: node
+        for path, node in walk(document)
+        if is_keyed(node)
+        or (
+            isinstance(node, list)
+            and all(is_counts(_unwrapped(item)) for item in node)
+            and not _has_labels(node[0])
+        )
+    }
+    if (path := chosen_path(list(nodes), options)) is None:
+        return None
+    options.take("array")
+    node, notes = nodes[path], [f"the key {path}"] if path else []
+    if isinstance(node, list):
+        labels = _listed_settings(document, path, len(node), options)
+        settings = list(zip(labels, map(_unwrapped, node), strict=True))
+        notes.append(f"settings in the order {', '.join(labels[:4])}{', ...' if labels[4:] else ''}")
+    else:
+        settings, unread = [], []
+        for key, value in ((key, _unwrapped(value)) for key, value in entries(node)):
+            if _is_setting(key) and not isinstance(value, dict | list):
+                raise FileError(f"entry {key!r} does not map outcomes to counts; {SHAPE}")
+            # Counts under a misspelt setting are an error, and no metadata.
+            if _is_setting(key) or is_counts(value) or _is_like_a_setting(key, value):
+                settings.append((key, value))
+            elif key not in DECLARATIONS:
+                unread.append(key[:30])
+        if unread:
+            notes.append(
+                f"keys not read: {', '.join(unread[:_KEYS_LISTED])}{', ...' if unread[_KEYS_LISTED:] else ''}"
+            )
+    options.log.applied.add("outcome_bits")
+    data = read_collected(settings, lambda at, outcome: f"entry [{settings[at][0]!r}][{outcome!r}]", options)
+    return noted(with_shots(data, options), *notes)
+
+
+def _has_labels(record: dict[str, Any]) -> bool:
+    """Whether a record names its own setting, which makes it a row of a table."""
+    return any(isinstance(value, str | list) and _is_setting(str(value)[:5000]) for value in record.values())

@@ -66,4 +66,10 @@ def read(table: Table, options: ReadOptions) -> Data:
     return Data(pauli_observables(labels), values=values, sigma=sigma, notes=notes)
 
 
-KIND = TableKind(required=("observable", "value"), optional=("sigma",), read=read)
+KIND = TableKind(
+    required=("observable", "value"),
+    optional=("sigma",),
+    read=read,
+    patterned=lambda headings: None if headings.playing("outcome") else {},
+    labels=r"[IXYZ]+|.*[IXYZ]\d+",
+)

@@ -1,42 +1,53 @@
-"""The table `setting,outcome,counts`: one outcome of one Pauli setting a row."""
+"""The table `setting,outcome,counts`, with one outcome of one Pauli setting a row, or one shot a row."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from rhoscope.data import Data
-from rhoscope.data.count_dicts import check_bits
+from rhoscope.data.shot_arrays import MOST_QUBITS
 from rhoscope.io.containers import numbers
-from rhoscope.io.containers.limits import require_array_size
-from rhoscope.io.containers.table import Column, Table
-from rhoscope.io.layouts.qubits.outcomes import outcome_indices
+from rhoscope.io.containers.table import Column, Table, bare_label
+from rhoscope.io.layouts.qubits import numbered_settings
+from rhoscope.io.layouts.qubits.outcomes import as_digits, outcome_digits
+from rhoscope.io.layouts.qubits.readings import Readings, as_record
+from rhoscope.io.layouts.records import Record
 from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.options import ReadOptions
-from rhoscope.measurements import pauli
+
+PAULI_LABEL = "[XYZ]+"
+_RECIPES = str.maketrans("012", "XYZ")
 
 
-def read(table: Table, options: ReadOptions) -> Data:
+def read(table: Table, options: ReadOptions) -> Record:
     """Repeated rows add up, and a missing outcome is zero."""
-    outcome = table.columns["outcome"]
+    outcome, notes = table.columns["outcome"], []
     setting = _filled_down(table.columns["setting"], outcome)
-    labels = [options.in_our_order(label) for label in setting.labels("XYZ")]
-    qubits = len(labels[0])
-    bits = check_bits(options.bits, qubits)
-    outcomes, outcome_notes = outcome_indices(outcome, qubits, bits, options)
-    counts = numbers.counts(table, options)
-
-    settings, setting_index = np.unique(labels, return_inverse=True)
-    require_array_size((len(settings), 2**qubits), 8, f"the table of counts on {qubits} qubits")
-    cells = (setting_index * 2**qubits)[setting.codes]
-    cells += np.array(outcomes)[outcome.codes]
-    totals = np.bincount(cells, counts, len(settings) * 2**qubits).reshape(len(settings), -1)
-
-    notes = [*options.order_notes(qubits), *outcome_notes]
-    if bits is not None:
-        notes.append(f"only bits {','.join(map(str, bits))} are read")
     if setting is not table.columns["setting"]:
         notes.append("an empty setting is the one above it")
-    return Data(pauli(settings.tolist()), counts=totals, notes=tuple(notes))
+    if "counts" not in table.columns:
+        notes.append("each row is one shot")
+    if table.headings.get("setting", "").lower().startswith("recipe"):
+        setting = replace(setting, texts=[text.translate(_RECIPES) for text in setting.texts])
+        notes.append("the bases 0, 1, 2 are X, Y, Z")
+    elif not any(re.fullmatch(PAULI_LABEL, bare_label(text)) for text in setting.texts[:10]):
+        if options.measurement is not None:
+            return numbered_settings.read(
+                replace(table, columns={**table.columns, "setting": setting}), options
+            )
+        if all(text[-1:].isdigit() for text in setting.texts[:10]):
+            cause = (
+                f"setting {setting.texts[0][:40]!r} is no Pauli setting; say what was measured with "
+                "--measurement"
+            )
+            raise setting.error(0, cause, "unknown-measurement", "--measurement FILE")
+    settings = as_digits(setting.labels("XYZ", longest=MOST_QUBITS), "X")
+    qubits = settings.shape[1]
+    outcomes, outcome_notes = outcome_digits(outcome, qubits, options)
+    counts = numbers.counts(table, options) if "counts" in table.columns else None
+    settings = settings[:, ::-1] if options.bit_order == "qiskit" else settings
+    notes = [*options.order_notes(qubits), *outcome_notes, *notes]
+    return as_record(Readings(settings, outcomes, setting.codes, outcome.codes, counts, notes), options)
 
 
 def _filled_down(setting: Column, outcome: Column) -> Column:
@@ -54,4 +65,5 @@ def _filled_down(setting: Column, outcome: Column) -> Column:
     return replace(setting, texts=texts, codes=starts[blocks]) if setting.texts.count("") == 1 else setting
 
 
-KIND = TableKind(required=("setting", "outcome", "counts"), optional=(), read=read)
+KIND = TableKind(("setting", "outcome", "counts"), (), read, labels=PAULI_LABEL)
+SHOTS = TableKind(("setting", "outcome"), (), read, labels=PAULI_LABEL, last_resort=True)

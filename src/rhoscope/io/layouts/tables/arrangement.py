@@ -1,8 +1,9 @@
 """How a header row lays a kind of table out: one column a role, one a qubit, or one an outcome."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -14,15 +15,10 @@ from rhoscope.io.options import ReadOptions
 
 _PAULI_COUNTS = ("setting", "outcome", "counts")
 _PROJECTOR_COUNTS = ("setting", "counts")
-# Kinds can have the same column names, so the first label below the header chooses among them.
-_LABELS = {
-    _PAULI_COUNTS: re.compile(r"[XYZ]+"),
-    _PROJECTOR_COUNTS: re.compile(r"[-+HVDARL01]+"),
-    ("observable", "value"): re.compile(r"[IXYZ]+|.*[IXYZ]\d+"),
-}
 _COLUMN_OPTIONS = ("setting", "outcome", "counts", "time")
 _BESIDE_OUTCOMES = frozenset(["", "shots", "counts", "total", "sum", "time", "run", "index"])
 _PLAIN_NUMBER = re.compile(r"\s*\d[-+.,\deE]*\s*")
+_FEWEST_BARE_SHOTS = 20
 NO_COLUMN = "none"
 
 
@@ -31,7 +27,8 @@ class TableKind:
     """A kind of table: the columns that identify it, and the function that turns it into data.
 
     `patterned` finds the columns whose names follow a pattern, such as qwp1 and qwp2, by role. It returns
-    None if the header cannot be of this kind.
+    None if the header cannot be of this kind. Kinds can have the same column names, so the first label
+    below the header must fit the pattern `labels`. A `last_resort` is tried only after all the others.
     """
 
     required: tuple[str, ...]
@@ -39,6 +36,8 @@ class TableKind:
     read: Callable[[Table, ReadOptions], Any]
     only_numbers: bool = False
     patterned: Callable[[Headings], dict[str, int] | None] = field(default=lambda _: {})
+    labels: str | None = None
+    last_resort: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,11 +59,11 @@ class Layout:
 
     def fits(self, row: Sequence[str]) -> bool:
         """Whether a row of data begins with the sort of label that this kind has."""
-        role, pattern = self.kind.required[0], _LABELS.get(self.kind.required)
+        role, pattern = self.kind.required[0], self.kind.labels
         if role not in self.columns or pattern is None:
             return True
         index = self.columns[role][0]
-        return index < len(row) and bool(pattern.fullmatch(bare_label(trimmed(row[index])[:200])))
+        return index < len(row) and bool(re.fullmatch(pattern, bare_label(trimmed(row[index])[:200])))
 
     def arranged(
         self, rows: Iterable[Sequence[str]], options: ReadOptions
@@ -77,20 +76,29 @@ class Layout:
         groups = [indices[::step] for indices in self.columns.values()]
         roles = list(self.columns)
         if self.spread:
-            roles += [self.spread_role] * (self.spread_role not in roles) + ["counts"]
+            roles += ["counts"] if self.spread_role in roles else [self.spread_role, "counts"]
 
         def arrange() -> Iterator[list[str]]:
             for row in rows:
-                cells = [" ".join([trimmed(row[index]) for index in group]) for group in groups]
+                cells = [_joined([row[index] for index in group]) for group in groups]
                 if not self.spread:
                     yield cells
                 for index, label in self.spread.items():
                     if self.spread_role in self.columns:
-                        yield [cells[0] + label, row[index]]
+                        yield [cells[0] + label, *cells[1:], row[index]]
                     else:  # Tables made from dictionaries leave the outcomes that never came empty.
                         yield [*cells, label, "0" if is_missing(row[index].strip()) else row[index]]
 
         return arrange(), {role: position for position, role in enumerate(roles)}
+
+
+def _joined(cells: list[str]) -> str:
+    text = "".join(cells)
+    return text if len(text) == len(cells) and all(cells) else " ".join(map(trimmed, cells))
+
+
+def selecting_role(name: str) -> str:
+    return f"selection by {name}"
 
 
 def chosen_columns(options: ReadOptions) -> dict[str, str]:
@@ -100,16 +108,21 @@ def chosen_columns(options: ReadOptions) -> dict[str, str]:
 
 
 def find_layout(
-    headings: Headings, below: Sequence[str], kinds: Sequence[TableKind], options: ReadOptions
+    cells: Sequence[str], below: Sequence[str], kinds: Sequence[TableKind], options: ReadOptions
 ) -> Layout | None:
     """The layout of the first kind that the header has the columns for. `below` is the first row of data."""
-    fallback = None
+    headings, fallback = Headings(cells, below), None
+    names = [*options.conditions, *filter(None, [options.each])]
+    selecting = {selecting_role(name): found[:1] for name in names if (found := headings.called(name))}
+    headings.counts_column = options.counts_column
+    headings.selecting = {indices[0] for indices in selecting.values()}
     for loose, kind in product((False, True), kinds):
         headings.loose = loose
-        for find in (_long, _spread):
-            layout = find(kind, headings, below, options)
-            if layout and layout.fits(below):
-                return layout
+        for find in (_long, _spread) if loose or not kind.last_resort else ():
+            if layout := find(kind, headings, below, options):
+                layout = replace(layout, columns={**layout.columns, **selecting})
+                if layout.fits(below):
+                    return layout
             fallback = fallback or layout
     return fallback
 
@@ -151,7 +164,10 @@ def _columns(
         if len(candidates) > 1:
             names = " and ".join(_listed(headings, indices) for indices in candidates)
             remedy = f"choose with --{role}-column" if role in _COLUMN_OPTIONS else "rename one"
-            raise FileError(f"columns {names} could both be {role}; {remedy}")
+            first = shlex.quote(",".join(headings.written[index] for index in candidates[0]))
+            option = f"--{role}-column {first}" if role in _COLUMN_OPTIONS else None
+            message = f"columns {names} could both be {role}; {remedy}"
+            raise FileError(message, code="ambiguous-column", option=option)
     return {role: candidates[0] for role, candidates in found.items()}
 
 
@@ -167,7 +183,8 @@ def _qubit_notes(
         if has_strings and indices != sorted(indices) and options.bit_order is None and not named:
             raise FileError(
                 f"the columns {_listed(headings, sorted(indices))} are not in the order of their names, so "
-                "the first qubit could be at either end of a string; give --bit-order rhoscope or qiskit"
+                "the first qubit could be at either end of a string; give --bit-order rhoscope or qiskit",
+                option="--bit-order ORDER",
             )
         if options.bit_order == "qiskit" and not has_strings and not named:
             indices.sort(reverse=True)
@@ -196,7 +213,7 @@ def _spread(kind: TableKind, headings: Headings, below: Sequence[str], options: 
         return _by_outcome(kind, headings, below, options) or _by_setting(kind, headings, below, options)
     if kind.required != _PROJECTOR_COUNTS:
         return None
-    labels = headings.matching("[hvdarl]")
+    labels = headings.matching("[hvdarlpm]")
     if (
         len(labels) >= 4
         and list(labels) == list(range(1, max(labels) + 1))
@@ -231,13 +248,21 @@ def _by_outcome(
     if len(spread).bit_length() <= qubits:
         # An outcome without a column counts as zero, so a misspelt heading would bend the state.
         for index, (name, cell) in enumerate(zip(headings.plain, below, strict=False)):
-            if index not in spread and name not in _BESIDE_OUTCOMES and _PLAIN_NUMBER.fullmatch(cell):
+            known = index in (*spread, *columns["setting"], *headings.selecting) or name in _BESIDE_OUTCOMES
+            if not known and _PLAIN_NUMBER.fullmatch(cell):
                 raise FileError(
                     f"some outcomes have no column, and {headings.written[index]!r} may be one of them; "
                     "rename or remove it, or give every outcome a column"
                 )
     notes = _qubit_notes(columns, headings, options, has_strings=True)
-    return Layout(kind, columns, spread, "outcome", frequencies, ("one column an outcome", *notes))
+    return Layout(
+        kind,
+        columns,
+        spread,
+        "outcome",
+        frequencies,
+        ("one column an outcome, and zero for an empty cell", *notes),
+    )
 
 
 def _by_setting(
@@ -250,15 +275,19 @@ def _by_setting(
     if columns is None or len(spread) < 2:
         return None
     notes = _qubit_notes(columns, headings, options, has_strings=True)
-    return Layout(kind, columns, spread, "setting", notes=("one column a setting", *notes))
+    return Layout(
+        kind, columns, spread, "setting", notes=("one column a setting, and zero for an empty cell", *notes)
+    )
 
 
-def layout_without_header(row: Sequence[str], kinds: Sequence[TableKind]) -> Layout | None:
+def layout_without_header(row: Sequence[str], rows: int, kinds: Sequence[TableKind]) -> Layout | None:
     """The layout of rows such as `HV,324` or `XZ,01,244`, which can be read in one way only."""
-    text = "\n".join(map(trimmed, row))[:200]
-    for roles, pattern in ((_PROJECTOR_COUNTS, r"[HVDARL]+\n\d.*"), (_PAULI_COUNTS, r"[XYZ]+\n[01]+\n\d.*")):
-        for kind in kinds:
-            if kind.required == roles and re.fullmatch(pattern, text, re.IGNORECASE):
-                columns = {role: [index] for index, role in enumerate(roles)}
-                return Layout(kind, columns, notes=(f"no header, so the columns are {', '.join(roles)}",))
+    text = "\n".join(map(trimmed, row))
+    patterns = {_PROJECTOR_COUNTS: r"[HVDARLPM]+\n\d.*", _PAULI_COUNTS: r"[XYZ]+\n([01][01 ]*|0x\w+)\n\d.*"}
+    if rows >= _FEWEST_BARE_SHOTS:  # A few rows such as X,1 may be averages.
+        patterns["setting", "outcome"] = r"[XYZ]+\n[01][01 ]*"
+    for kind in kinds:
+        if kind.required in patterns and re.fullmatch(patterns[kind.required], text, re.IGNORECASE):
+            columns = {role: [index] for index, role in enumerate(kind.required)}
+            return Layout(kind, columns, notes=(f"no header, so the columns are {', '.join(kind.required)}",))
     return None

@@ -15,7 +15,7 @@ FREQUENCY_NAMES = "frequency frequencies freq freqs probability probabilities pr
 # Missing an optional column would change the result silently, so its usual other names count too.
 _SYNONYMS = {
     "setting": "settings basis bases measurement_basis measurement_setting meas_basis pauli_basis projector "
-    "projectors projection projections polarization polarisation",
+    "projectors projection projections polarization polarisation recipe recipes",
     "outcome": "outcomes bitstring bit_string bitstrings measurement_outcome",
     "counts": "count coincidences coincidence coinc coincidence_counts coincidence_count cc cnt cts "
     "n_counts num_counts number_of_counts occurrences",
@@ -29,21 +29,27 @@ _SYNONYMS = {
     "im": "imag imaginary im_alpha alpha_im",
     "wigner": "w wigner_function",
     "husimi": "q husimi_q q_function",
-    "phase": "phases theta angle phase_deg phase_degrees phase_rad",
+    "density": "densities pr pdf probability probability_density prob",
+    "phase": "phases theta phi angle phase_deg phase_degrees phase_rad",
     "quadrature": "quadratures x",
 }
+_MEAN_COUNTS = " ".join(
+    f"{mean}_{word} {word}_{mean}"
+    for mean in ("mean", "avg", "average")
+    for word in ("count", "counts", "coincidence", "coincidences", "coinc", "cc")
+)
 # These may well name something else, so they count only where a table would otherwise lack the column.
 _LAST_RESORTS = {
     "setting": ["measurement measurements meas pauli pauli_string pol", "label state"],
-    "outcome": ["result results bits", "state key"],
-    "counts": [FREQUENCY_NAMES, "n events clicks hits number", "value values", "shots"],
+    "outcome": ["result results bits memory", "state key sample"],
+    "counts": [_MEAN_COUNTS, FREQUENCY_NAMES, "n events clicks hits number", "value values", "shots"],
     "observable": ["setting settings basis measurement", "label"],
     "value": ["mean average avg"],
 }
 
 _SETTING_WORDS = (
     "setting|basis|photon|qubit|q|ion|pol|polari[sz]ation|polari[sz]er|projector|projection|proj"
-    "|analy[sz]er|arm|label|mode|meas|measurement|state|pauli"
+    "|analy[sz]er|arm|label|mode|meas|measurement|state|pauli|recipes?|bases"
 )
 PARTIES = {"alice": 0, "bob": 1, "charlie": 2, "carol": 2, "dave": 3, "signal": 0, "idler": 1}
 _WHICH = rf"(?P<which>\d{{1,4}}|{'|'.join(PARTIES)}|[a-h])"
@@ -54,7 +60,7 @@ _PER_QUBIT = {
     )
     for role, words, bare in (
         ("setting", _SETTING_WORDS, r"(?!\d)"),
-        ("outcome", "outcome|result|bit|out", "(?!)"),
+        ("outcome", "outcomes?|results?|bits?|out", "(?!)"),
     )
 }
 _OUTCOME_HEADING = re.compile(
@@ -64,10 +70,15 @@ _OUTCOME_HEADING = re.compile(
 
 
 class Headings:
-    """The cells of a header row, to be searched by role. `loose` admits the vaguest names too."""
+    """The cells of a header row, to be searched by role. `loose` admits the vaguest names too.
 
-    def __init__(self, cells: Sequence[str]) -> None:
-        self.loose = False
+    `below` is the first row of data, and `selecting` and `counts_column` are what options name.
+    """
+
+    def __init__(self, cells: Sequence[str], below: Sequence[str] = ()) -> None:
+        self.loose, self.below = False, [trimmed(cell) for cell in below]
+        self.selecting: set[int] = set()
+        self.counts_column: str | None = None
         self.written = [trimmed(cell) for cell in cells]
         self._folded = [name.casefold().replace("−", "-")[:_LONGEST_NAME] for name in self.written]
         self.plain = [_plain(name) for name in self._folded]
@@ -76,7 +87,8 @@ class Headings:
             self._places[name].append(index)
 
     def _among(self, names: str) -> list[int]:
-        return sorted(index for name in names.split() for index in self._places.get(name, ()))
+        spellings = {*names.split(), *(name + "s" for name in names.split() if len(name) > 3)}
+        return sorted(index for name in spellings for index in self._places.get(name, ()))
 
     def called(self, name: str) -> list[int]:
         """The columns with exactly this name, else those that add a unit to it."""
@@ -90,9 +102,12 @@ class Headings:
 
     def perhaps_playing(self, role: str, taken: Sequence[int]) -> list[int]:
         for names in _LAST_RESORTS.get(role, ()) if self.loose else ():
-            if found := [index for index in self._among(names) if index not in taken]:
+            if found := [index for index in self._among(names) if index not in {*taken, *self.selecting}]:
                 return found
         return []
+
+    def may_play(self, role: str, index: int) -> bool:
+        return any(index in self._among(names) for names in _LAST_RESORTS[role])
 
     def per_qubit(self, role: str) -> list[list[int]]:
         """Each family of columns such as photon1, photon2 or Alice, Bob, in the order of its names."""
@@ -102,12 +117,13 @@ class Headings:
                 if match := pattern.fullmatch(name):
                     families[match["stem"].strip("_")].append((party_rank(match["which"]), index))
                     break
-        return [
-            [index for _, index in sorted(family)]
+        found = [
+            [index for _, index in sorted(family) if role == "setting" or index not in self.selecting]
             for stem, family in families.items()
             # Bare letters name qubits only as A, B, ...; A and D are polarisations.
             if len(dict(family)) == len(family) > 1 and (stem or max(family)[0] == len(family) - 1)
         ]
+        return [family for family in found if family]
 
     def per_outcome(self) -> list[tuple[Mapping[int, str], bool]]:
         """Each family of columns such as n00, n01: the outcome of each, and whether they hold frequencies."""

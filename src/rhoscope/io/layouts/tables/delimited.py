@@ -1,39 +1,36 @@
-"""The one place where text is split into a table: header, delimiter, comments and title rows."""
+"""The one place where text is split into a table and read as data."""
 
 import csv
 import re
 import warnings
 from array import array
-from bisect import bisect
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, InputError
-from rhoscope.data import Data
+from rhoscope.core.text import printable
 from rhoscope.io.containers.numbers import numbers
-from rhoscope.io.containers.table import NoHeaderError, Table, trimmed
-from rhoscope.io.containers.text import DELIMITERS, is_comment, lines_of
+from rhoscope.io.containers.table import Table, trimmed
+from rhoscope.io.containers.text import is_comment, lines_of
 from rhoscope.io.layouts.frequencies import with_shots
+from rhoscope.io.layouts.records import Record, noted
+from rhoscope.io.layouts.repeats import doubled_notes, mean_notes
 from rhoscope.io.layouts.tables.arrangement import (
-    Layout,
     TableKind,
-    chosen_columns,
-    find_layout,
-    layout_without_header,
 )
-from rhoscope.io.layouts.tables.column_names import Headings
+from rhoscope.io.layouts.tables.counts_column import with_counts_checked
+from rhoscope.io.layouts.tables.header import SEARCH_LINES, Header, find_header, row_reader
+from rhoscope.io.layouts.tables.selection import read_selected
 from rhoscope.io.options import DECLARATIONS, FORMAT_KEY, VERSIONED_DECLARATIONS, ReadOptions
 
-_HEADER_SEARCH_LINES = 1000
-_HEADER_SEARCH_CHARACTERS = 10**6
 _DECLARED_KEYS = "|".join([*DECLARATIONS, *VERSIONED_DECLARATIONS]).replace("_", "[-_ ]")
 # A value ends at a delimiter, unless that is a decimal comma.
 _DECLARATION = re.compile(rf"\W*({_DECLARED_KEYS})\s*[:=]\s*(\d+,\d+|[^\s,;|\"]*)", re.IGNORECASE)
-_ONLY_NUMBERS = re.compile(r"(?:[-+.,;|\s\de]++|nan)*+", re.IGNORECASE)
 _TOTALS = frozenset(
     spelling + colon
     for word in ("total", "totals", "sum")
@@ -41,51 +38,63 @@ _TOTALS = frozenset(
     for colon in ("", ":")
 )
 _RATE = re.compile(r"/\s*s|\b[km]?(hz|cps)\b|rate|per[ _]s", re.IGNORECASE)
-_UNIT = r"\([^()\d]*\)|\[[^\[\]\d]*\]|[mnuµ]?s|sec|k?hz|cps|1/s|deg|°|rad|counts?|a\.u\.|-"
-_UNITS = re.compile(rf'[,;\t| "]*+(?:(?:{_UNIT})(?:[,;\t| "]++|$))++', re.IGNORECASE)
+TABLE_OPTIONS = ("setting_column", "outcome_column", "counts_column", "time_column", "outcome_bits", "bits")
 _FEWEST_CLOCK_ROWS = 6
+_NO_TIMES = "--time-column none"
 _COLUMNS_LISTED = 6
 
 
-@dataclass(frozen=True)
-class _Header:
-    """`start` is the number of lines above the data. A table without a header has cells without names."""
-
-    start: int
-    delimiter: str
-    cells: list[str]
-    layout: Layout
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """One cell may hold all the shots of a setting."""
+    before = csv.field_size_limit(2**31 - 1)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 def find_table(
     text: str, kinds: Sequence[TableKind], options: ReadOptions
-) -> tuple[_Header, Table, ReadOptions]:
+) -> tuple[Header, Table, ReadOptions]:
     """The table of the first of `kinds` that the header fits, and the options with what the file declares."""
     options = options.completed_by(declarations(lines_of(text)))
-    header = _find_header(list(islice(lines_of(text), _HEADER_SEARCH_LINES)), kinds, options)
-    return header, _table(text, header, options), options
+    with _long_cells():
+        header = find_header(list(islice(lines_of(text), SEARCH_LINES)), kinds, options)
+        sample = islice(_rows(text, header, lambda _: None), SEARCH_LINES)
+        header = replace(header, layout=with_counts_checked(header.layout, header.cells, sample, options))
+        return header, _table(text, header, options), options
 
 
-def read_delimited(text: str, kinds: Sequence[TableKind], options: ReadOptions) -> Data:
+def read_delimited(text: str, kinds: Sequence[TableKind], options: ReadOptions) -> Record:
     header, table, options = find_table(text, kinds, options)
     layout = header.layout
-    if "time" in table.columns and options.time_column is None and FORMAT_KEY not in options.declared:
-        _check_exposures(table, options)
-    data = with_shots(layout.kind.read(table, options), options.shots, frequencies=layout.frequencies)
-    if added := [*layout.notes, *_unread_notes(header)]:
-        # Where every qubit has its own columns, their names give the order.
-        by_name = not layout.spread and all(
-            len(layout.columns.get(role, (0, 0))) > 1 for role in (layout.kind.required[0], "outcome")
-        )
-        kept = [note for note in data.notes if not (by_name and note in options.order_notes(2))]
-        return data.replace(notes=[*kept, *added])
-    return data
+    options.log.applied.update(TABLE_OPTIONS)
+
+    def read(part: Table, options: ReadOptions) -> Record:
+        if "time" in part.columns and options.time_column is None and FORMAT_KEY not in options.declared:
+            _check_exposures(part, options)
+        return with_shots(layout.kind.read(part, options), options, frequencies=layout.frequencies)
+
+    data = read_selected(table, read, options)
+    # Where every qubit has its own columns, their names give the order.
+    by_name = not layout.spread and all(
+        len(layout.columns.get(role, (0, 0))) > 1 for role in (layout.kind.required[0], "outcome")
+    )
+    added = [
+        *layout.notes,
+        *_column_notes(header),
+        *doubled_notes(table),
+        *mean_notes(table.headings.get("counts", "")),
+    ]
+    return noted(data, *added, without=options.order_notes(2) if by_name else ())
 
 
-def _table(text: str, header: _Header, options: ReadOptions) -> Table:
+def _table(text: str, header: Header, options: ReadOptions) -> Table:
     layout = header.layout
     headings = {role: trimmed(header.cells[indices[0]]) for role, indices in layout.columns.items()}
-    if layout.kind.only_numbers and options.decimal != "," and (floats := _plain_numbers(text, header)):
+    plain = layout.kind.only_numbers and options.decimal != "," and not options.given("keep", "each")
+    if plain and (floats := _plain_numbers(text, header)):
         return Table({}, header.delimiter, headings, floats)
     line_numbers, spread = array("I"), list(layout.spread)
 
@@ -102,29 +111,40 @@ def _check_exposures(table: Table, options: ReadOptions) -> None:
     """A column called time may be a clock, and dividing by that would bend the state silently."""
     name, remedy = table.headings["time"], "give --time-column none to ignore it"
     if _RATE.search(counts := table.headings.get("counts", "")):
-        raise FileError(f"{counts!r} looks like a rate, which {name!r} would divide again; {remedy}")
+        raise FileError(
+            f"{counts!r} looks like a rate, which {name!r} would divide again; {remedy}", option=_NO_TIMES
+        )
     try:
         times = numbers(table, "time", options)
     except InputError as error:
-        raise FileError(f"{error}; if the column {name!r} holds no exposures, {remedy}") from None
+        raise FileError(
+            f"{error}; if the column {name!r} holds no exposures, {remedy}", option=_NO_TIMES
+        ) from None
     if len(times) >= _FEWEST_CLOCK_ROWS and (np.diff(times) > 0).all():
         raise FileError(
             f"the column {name!r} rises from row to row like a clock; {remedy}, "
-            f"or --time-column {name!r} if it holds exposures"
+            f"or --time-column {name!r} if it holds exposures",
+            option=_NO_TIMES,
         )
 
 
-def _unread_notes(header: _Header) -> list[str]:
+def _column_notes(header: Header) -> list[str]:
     layout = header.layout
     used = {*layout.spread, *(index for indices in layout.columns.values() for index in indices)}
     names = [
         trimmed(cell)[:30] for index, cell in enumerate(header.cells) if index not in used and cell.strip()
     ]
-    listed = ", ".join(names[:_COLUMNS_LISTED]) + ", ..." * (len(names) > _COLUMNS_LISTED)
-    return [f"columns not read: {listed}"] if names else []
+    notes = []
+    counts = trimmed(header.cells[layout.columns["counts"][0]]) if "counts" in layout.columns else ""
+    if counts.lower() not in ("", "counts"):
+        notes.append(f"the counts are the column {counts[:30]!r}")
+    if names := [printable(name) for name in names if name != "_"]:
+        more = ", ..." if len(names) > _COLUMNS_LISTED else ""
+        notes.append(f"columns not read: {', '.join(names[:_COLUMNS_LISTED])}{more}")
+    return notes
 
 
-def _plain_numbers(text: str, header: _Header) -> dict[str, Array] | None:
+def _plain_numbers(text: str, header: Header) -> dict[str, Array] | None:
     """The columns by NumPy's fast parser, or None if any row needs the careful one and its messages."""
     delimiter = None if header.delimiter == " " else header.delimiter
     lines = islice(lines_of(text), header.start, None)
@@ -154,93 +174,7 @@ def declarations(lines: Iterable[str]) -> dict[str, str]:
     return declared
 
 
-def _find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptions) -> _Header:
-    plain = [number for number, line in enumerate(lines) if line.strip(DELIMITERS) and not is_comment(line)]
-    found, doubt, budget = None, None, _HEADER_SEARCH_CHARACTERS
-    chosen = chosen_columns(options)
-    for number, line in enumerate(lines):
-        # A comment can be the header (numpy.savetxt writes it so), but a plain header below it wins.
-        commented = is_comment(line)
-        following = [lines[later][:_HEADER_SEARCH_CHARACTERS] for later in plain[bisect(plain, number) :][:2]]
-        has_units = len(following) == 2 and _is_units(following[0])
-        below = "".join(following[has_units:][:1])
-        if not chosen and _ONLY_NUMBERS.fullmatch(line) and not below.lstrip('"')[:1].isalpha():
-            header = None
-        elif (budget := budget - len(line) - len(below)) < 0:
-            break
-        else:
-            try:
-                header = _as_header(number, line.lstrip("#%/ ") if commented else line, below, kinds, options)
-            except InputError as error:  # The line may be a title that happens to hold column names.
-                header, doubt = None, doubt or FileError(f"row {number + 1}: {error}")
-        if header:
-            if has_units:
-                header = _with_units(header, following[0], plain[bisect(plain, number)])
-            fits = header.layout.fits(_cells(below, header.delimiter))
-            if not commented and header.delimiter != " " and fits:
-                return header
-            if found is None or header.cells != found.cells or commented:
-                found = header
-        elif found and not commented and _is_data(line, found):
-            return found
-    if doubt:
-        raise doubt
-    if found:
-        return found
-    first = lines[plain[0] if plain else 0]
-    for delimiter in () if chosen or not plain else DELIMITERS:
-        if layout := layout_without_header(_cells(first[:200], delimiter), kinds):
-            return _Header(plain[0], delimiter, [""] * len(layout.columns), layout)
-    layouts = " or ".join(",".join(chosen.get(role, role) for role in kind.required) for kind in kinds)
-    raise NoHeaderError(
-        f"no header row names the columns {layouts}; the first row is {first[:80]!r}. "
-        "Add a header, or name your columns with --setting-column, --outcome-column and --counts-column"
-    )
-
-
-def _is_units(line: str) -> bool:
-    return len(line) < 1000 and bool(_UNITS.fullmatch(line))
-
-
-def _with_units(header: _Header, line: str, number: int) -> _Header:
-    """The header with a row of units below it joined to its names, as in `Phase (deg)`."""
-    units = [unit.strip(" ()[]-") for unit in _cells(line, header.delimiter)]
-    if len(units) != len(header.cells):
-        return header
-    cells = [f"{name} ({unit})" if unit else name for name, unit in zip(header.cells, units, strict=True)]
-    return replace(header, start=number + 1, cells=cells)
-
-
-def _is_data(line: str, header: _Header) -> bool:
-    return len(_cells(line, header.delimiter)) == len(header.cells) and any(map(str.isdigit, line))
-
-
-def _as_header(
-    number: int, line: str, below: str, kinds: Sequence[TableKind], options: ReadOptions
-) -> _Header | None:
-    for delimiter in DELIMITERS:
-        cells = _cells(line, delimiter)
-        if len(cells) > 1 and (
-            layout := find_layout(Headings(cells), _cells(below, delimiter), kinds, options)
-        ):
-            return _Header(number + 1, delimiter, cells, layout)
-    return None
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(_reader(iter([line]), delimiter), [])
-    except csv.Error:
-        return []
-
-
-def _reader(lines: Iterator[str], delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _rows(text: str, header: _Header, record: Callable[[int], None]) -> Iterator[list[str]]:
+def _rows(text: str, header: Header, record: Callable[[int], None]) -> Iterator[list[str]]:
     """The rows below the header, each at least as wide as it; `record` gets their line numbers."""
     number, line = header.start, ""
 
@@ -255,7 +189,7 @@ def _rows(text: str, header: _Header, record: Callable[[int], None]) -> Iterator
     named = max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=len(cells))
     try:
         # Strict, or a quote left open would swallow the rest of the file.
-        for row in _reader(without_comments(), header.delimiter, strict=True):
+        for row in row_reader(without_comments(), header.delimiter, strict=True):
             if len(row) != named or not row[0].strip() or row[0] in _TOTALS:
                 first = next((cell.strip() for cell in row if cell.strip()), None)
                 if first is None or first in _TOTALS:
@@ -265,7 +199,7 @@ def _rows(text: str, header: _Header, record: Callable[[int], None]) -> Iterator
                         f"row {number}: expected {named} cells as in the header, found {len(row)}: "
                         f"{line[:80]!r}"
                     )
-            if row != cells:  # Files joined end to end repeat the header.
+            if row != cells and row != header.written:  # Files joined end to end repeat the header.
                 record(number)
                 yield row
     except csv.Error as error:

@@ -1,0 +1,63 @@
+"""Text without a header, seen as an array: a matrix of numbers, perhaps with a label on each row."""
+
+import re
+
+import numpy as np
+
+from rhoscope.core.errors import FileError, InputError
+from rhoscope.io.containers.arrays import UNNAMED, Arrays, StoredArray
+from rhoscope.io.containers.limits import require_size
+from rhoscope.io.containers.number_rows import number_rows
+from rhoscope.io.containers.numbers import unclear_decimal
+from rhoscope.io.containers.table import bare_label
+from rhoscope.io.containers.text import is_comment
+from rhoscope.states.typed import complex_rows
+
+_IMAGINARY = re.compile(r"[\d.]\*?[ij]\b", re.IGNORECASE)
+_LABELLED = re.compile(
+    r"^[ \t\"']*([XYZ]+)[\"']*[ \t]*[,;:|\t ][ \t]*(?=[\"']?[\d.])", re.MULTILINE | re.IGNORECASE
+)
+
+
+def has_labels(text: str) -> bool:
+    """Whether the last row of numbers begins with a Pauli setting."""
+    return bool(_LABELLED.match(text.rstrip().rpartition("\n")[2]))
+
+
+def text_arrays(text: str, decimal: str | None = None, *, counts: bool = False) -> Arrays:
+    """The text's one array, and the rows' labels if they have any. `counts` are seldom fractions."""
+    require_size(len(text), "the matrix", copies=20)
+    lines = [line for line in text.split("\n") if line.strip() and not is_comment(line)]
+    if not lines:
+        return {}
+    if _IMAGINARY.search("\n".join(lines)) or lines[0].lstrip().startswith(("[", "{")):
+        try:
+            return {UNNAMED: StoredArray.holding(complex_rows(text).squeeze())}
+        except InputError as error:
+            raise FileError(error) from None
+    labels = _LABELLED.findall(text)
+    are_pairs = (counts or bool(labels)) and all(re.fullmatch(r"\D*\d+,\d+\s*", line) for line in lines[-20:])
+    rows = number_rows(_LABELLED.sub("", text), decimal or ("." if are_pairs else None))
+    if not rows.cells:
+        words = [bare_label(word.strip('"')) for line in lines for word in re.split(r"[,;\s]+", line) if word]
+        are_labels = all(re.fullmatch("[XYZHVDARL]{1,16}", word) for word in words)
+        return {UNNAMED: StoredArray.holding(np.array(words))} if are_labels else {}
+    if (
+        counts
+        and decimal is None
+        and (unclear := unclear_decimal([cell for row in rows.cells for cell in row]))
+    ):
+        raise FileError(
+            f"{unclear!r} could have decimals or grouped thousands; give the decimal mark with --decimal . "
+            "or --decimal ,",
+            code="ambiguous-number",
+            option="--decimal MARK",
+        )
+    skipped = len(lines) - len(rows.cells)
+    notes = (f"{skipped} line{'s' if skipped > 1 else ''} above the numbers not read",) if skipped > 0 else ()
+    matrix = StoredArray.holding(rows.matrix().squeeze(), notes)
+    if not labels:
+        return {UNNAMED: matrix}
+    if len(labels) != len(rows.cells):
+        raise FileError(f"only {len(labels)} of {len(rows.cells)} rows begin with a Pauli setting")
+    return {"counts": matrix, "settings": StoredArray.holding(np.array(labels))}

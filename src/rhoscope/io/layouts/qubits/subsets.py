@@ -1,0 +1,60 @@
+"""The option `qubits`: some qubits of a larger record."""
+
+import numpy as np
+
+from rhoscope.core.errors import OptionError
+from rhoscope.data import Data
+from rhoscope.data.shots import Shots
+from rhoscope.io.layouts.records import Record
+from rhoscope.io.options import ReadOptions
+from rhoscope.measurements import Pauli, PauliObservables, pauli, pauli_observables
+from rhoscope.shadows.observables import chosen_qubits
+
+# The largest state that a dense fit reaches.
+_MOST_AS_DATA = 12
+
+
+def on_qubits(record: Record, options: ReadOptions) -> Record:
+    if options.qubits is None:
+        return record
+    if isinstance(record, Shots):
+        keeps_shots = options.wants_shots or len(options.qubits) > _MOST_AS_DATA
+        return record.restricted(options.qubits) if keeps_shots else record.marginal(options.qubits)
+    measurement, qubits = record.measurement, len(record.measurement.dims)
+    is_counted = isinstance(measurement, Pauli) and record.counts is not None and record.background is None
+    if not is_counted and not isinstance(measurement, PauliObservables):
+        raise OptionError(
+            f"--qubits applies to Pauli counts and averages, and to single shots, not to {record.describe()}"
+        )
+    chosen = chosen_qubits(options.qubits, qubits)
+    notes = [*record.notes, f"qubit{'s' if chosen[1:] else ''} {', '.join(map(str, chosen))} of {qubits}"]
+    if isinstance(measurement, PauliObservables):
+        short = ["".join(label[qubit] for qubit in chosen) for label in measurement.labels]
+        rows = [
+            row
+            for row, label in enumerate(measurement.labels)
+            if label.replace("I", "") and len(short[row].replace("I", "")) == len(label.replace("I", ""))
+        ]
+        if not rows:
+            raise OptionError("no observable acts on those qubits alone")
+        sigma = None if record.sigma is None else record.sigma[..., rows]
+        return Data(
+            pauli_observables([short[row] for row in rows]),
+            values=record.observed[..., rows],
+            sigma=sigma,
+            notes=notes,
+        )
+    settings, places = np.unique(
+        ["".join(name[qubit] for qubit in chosen) for name in measurement.setting_names()],
+        return_inverse=True,
+    )
+    by_bit = record.observed.reshape(len(record), len(places), *[2] * qubits)
+    in_front = np.moveaxis(by_bit, np.add(chosen, 2).tolist(), range(2, 2 + len(chosen)))
+    summed = in_front.sum(axis=tuple(range(2 + len(chosen), 2 + qubits))).reshape(
+        len(record), len(places), -1
+    )
+    totals = np.zeros((len(record), len(settings), summed.shape[-1]))
+    np.add.at(totals.swapaxes(0, 1), places, summed.swapaxes(0, 1))
+    readout = measurement.readout_matrices()
+    smaller = pauli(settings.tolist(), None if readout is None else readout[chosen])
+    return Data(smaller, counts=totals if record.is_stack else totals[0], notes=notes)
