@@ -29,7 +29,12 @@ nav:
       - models.md
   - Reference:
       - file-formats.md
+      - tables.md
+      - arrays.md
       - photonics.md
+      - optical-files.md
+      - selecting.md
+      - saving.md
       - qiskit.md
       - conventions.md
       - api.md

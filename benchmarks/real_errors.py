@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import sys
 
 import numpy as np
 from common import print_table
@@ -125,8 +126,10 @@ def false_alarms(share, seed):
         rng, verdicts = np.random.default_rng([seed, *name[1:]]), []
         for _ in range(max(1, round(share * trials))):
             data, rank = sparse_data(name, rng)
-            verdicts.append(check_fit(rs.reconstruct(data, rank=rank)._model).passed)
+            fit = rs.reconstruct(data, rs.methods.MLE(rank=rank, tolerance=5 if name[1] == 500 else None))
+            verdicts.append(check_fit(fit._model).passed)
         rows.append([*name, len(verdicts), verdicts.count(False), verdicts.count(None)])
+        print(rows[-1], file=sys.stderr)
     print_table(["Data", "Dimension or qubits", "Shots", "Trials", "False alarms", "Not checked"], rows)
 
 

@@ -17,6 +17,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, FileError, OutputError, concerning
 from rhoscope.core.estimate import Estimate
 from rhoscope.data import Data
+from rhoscope.data.shots import Shots
 from rhoscope.estimators.base import Choices
 from rhoscope.fidelity.sequential import FidelityCheck
 from rhoscope.io.containers.binary import binary_kind
@@ -78,11 +79,11 @@ def save(thing: object, path: str | os.PathLike[str]) -> None:
     """Write data or a result, atomically and without rounding.
 
     Args:
-        thing: Any `Data`, any result, or a list of results.
+        thing: Any `Data` or `Shots`, any result, or a list of results.
         path: A .rho file holds any of these exactly. Data that fits a table may also go to .csv, .tsv
             or .txt, and Pauli counts to .json.
     """
-    if isinstance(thing, Data):
+    if isinstance(thing, Data | Shots):
         io.save(thing, path)
         return
     results = list(thing) if isinstance(thing, list | tuple) and thing else [thing]

@@ -16,6 +16,7 @@ from rhoscope.core.memory import FEWER_UNKNOWNS
 # Each is a function of the same name in a file of the same name; `train` is a group of subcommands.
 _COMMANDS = (
     "reconstruct",
+    "inspect",
     "compare",
     "certify",
     "plan",

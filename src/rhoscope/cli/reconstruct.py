@@ -45,7 +45,10 @@ def reconstruct(
     ] = "auto",
     target: Annotated[
         str | None,
-        typer.Option(metavar="STATE", help="Give the fidelity to this: phi+, ghz, HV, cat:2 or a .npy file."),
+        typer.Option(
+            metavar="STATE",
+            help="Give the fidelity to this: phi+, ghz, HV, cat:2, '0.6|0> + 0.8i|1>' or a file.",
+        ),
     ] = None,
     rank: Annotated[int | None, typer.Option(min=1, help="The largest rank that the state may have.")] = None,
     model: Annotated[

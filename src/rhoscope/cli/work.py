@@ -11,7 +11,7 @@ from typing import Any
 from rhoscope import api
 from rhoscope._version import __version__
 from rhoscope.cli.reading import Loader
-from rhoscope.cli.targets import read_targets
+from rhoscope.cli.targets import read_targets, with_target_notes
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, concerning
 from rhoscope.core.parallel import parallel_map
@@ -97,6 +97,7 @@ def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None
     # The target comes first, so that a mistake in it does not cost a long fit.
     target, index = request.wishes.target, request.load_file.options.get("index")
     targets: Sequence[Array | None] = [None] if target is None else read_targets(target, data, index)
+    data = with_target_notes(data, target)
     if (fingerprint := _fingerprint(request, file, data, targets)) == earlier:
         return Outcome(file, fingerprint, skipped=True)
     results = api.reconstruct(data.as_stack(), **request.fit_options)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, as_reals, dagger
+from rhoscope.core.arrays import Array, as_reals, dagger, trace
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.search import Search
 from rhoscope.states.projection import nearest_distribution
@@ -66,7 +66,10 @@ class FactorSearch(Search):
 
     def _update_metric(self) -> None:
         damping = np.reshape(self.objective.damping(self.cost), (-1, 1, 1))
-        self._metric = np.linalg.inv(dagger(self.factor) @ self.factor + damping * self._identity)
+        gram = dagger(self.factor) @ self.factor
+        # Where a retraction fixes the trace, nothing keeps the factor from growing until rounding tells.
+        damping = np.maximum(damping, 1e-12 * trace(gram)[..., None, None])
+        self._metric = np.linalg.inv(gram + damping * self._identity)
 
     def _as_factor(self, vectors: Array) -> Array:
         return vectors.view(complex).reshape(self.factor.shape)

@@ -9,6 +9,7 @@ from rhoscope.measurements.pauli_settings import Pauli, pauli
 from rhoscope.measurements.phase_space import PhaseSpace, grid, husimi, parity, wigner
 from rhoscope.measurements.photon_counting import GeneralisedQ, generalised_q
 from rhoscope.measurements.quadratures import Homodyne, homodyne
+from rhoscope.measurements.standard import mub, sic
 from rhoscope.measurements.wave_plates import three_photon, waveplates
 
 __all__ = [
@@ -18,11 +19,13 @@ __all__ = [
     "grid",
     "homodyne",
     "husimi",
+    "mub",
     "operators",
     "parity",
     "pauli",
     "pauli_observables",
     "projectors",
+    "sic",
     "three_photon",
     "waveplates",
     "wigner",

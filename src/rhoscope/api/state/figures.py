@@ -20,7 +20,7 @@ from rhoscope.data import Data
 from rhoscope.estimators.averages.map_checks import map_warnings
 from rhoscope.estimators.base import Choices
 from rhoscope.estimators.targets import predicted
-from rhoscope.states.convert import StateLike, as_optical_state, as_state, is_pure
+from rhoscope.states.convert import StateLike, as_optical_state, as_state, is_pure, reading_notes
 from rhoscope.states.metrics import spectrum, spectrum_entropy, unchecked_fidelity
 from rhoscope.states.optical import padded
 from rhoscope.uncertainty.checks import check_fit
@@ -156,10 +156,15 @@ class StateEstimate:
             return unchecked_fidelity(padded(rho, len(state)), padded(state, rho.shape[-1]))
 
         def find(made: Intervals) -> Interval:
-            if not is_pure(state):
-                return made.nonlinear(statistic, confidence)
-            matrix = states.projector(state) if state.ndim == 1 else state
-            return made.linear(padded(matrix, made.dim)[: made.dim, : made.dim], (0, 1), confidence)
+            if is_pure(state):
+                matrix = states.projector(state) if state.ndim == 1 else state
+                found = made.linear(padded(matrix, made.dim)[: made.dim, : made.dim], (0, 1), confidence)
+            else:
+                found = made.nonlinear(statistic, confidence)
+            notes = reading_notes(target, None if self.data.measurement.is_mode else len(self.rho))
+            return found._replace(
+                warnings=(*found.warnings, *(Finding("target-changed", each) for each in notes))
+            )
 
         return self._estimate(statistic(self.rho), (0, 1), confidence, find)
 
