@@ -66,6 +66,11 @@ def as_reals(matrices: Array) -> Array:
     return flat.reshape(*flat.shape[:-2], flat.shape[-2] * flat.shape[-1])
 
 
+def flat_reals(stack: Array) -> Array:
+    """Each entry of a stack, whatever its shape, as one real vector."""
+    return as_reals(stack).reshape(len(stack), -1)
+
+
 def overlap(a: Array, b: Array) -> Array:
     """Re tr(A†B) for each pair of matrices."""
     return np.vecdot(as_reals(a), as_reals(b))

@@ -176,8 +176,8 @@ class Data:
             return measurement.determines_every_state
         if measurement.sums_to_one and not (measured := self.counts.any(axis=-1)).all():
             rows = measured.reshape(len(self), -1).all(axis=0)
-            if (strings := measurement.pauli_strings(np.flatnonzero(rows))) is not None:
-                return len(strings) == measurement.dim**2
+            if (known := measurement.determined_by_settings(np.asarray(rows))) is not None:
+                return known
             return Flattened(
                 measurement, np.flatnonzero(rows.repeat(measurement.shape[-1]))
             ).determines_every_state

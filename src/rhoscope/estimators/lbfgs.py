@@ -54,7 +54,8 @@ class FactorSearch(Search):
         self._update_metric()
 
     def current(self) -> Array:
-        return self.objective.feasible.normalised(self.factor @ dagger(self.factor))
+        member = self.objective.feasible.retract(self.factor)[0]
+        return member @ dagger(member)
 
     def _evaluate(self, factor: Array) -> tuple[Array, Array | None, Array]:
         """The cost, its gradient in σ if the objective forms one, and its gradient in T as a real vector."""

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger, trace, unit_trace
+from rhoscope.core.arrays import Array, dagger, overlap, unit_trace
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.findings import Finding
 from rhoscope.data import Data
-from rhoscope.estimators.feasible_sets import POSITIVE, STATES
+from rhoscope.estimators.feasible_sets import POSITIVE, STATES, FixedPartialTrace
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.targets import per_data_set, totals
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.derived import Conjugated, Flattened, TwoOutcome, fastest_form
+from rhoscope.states.choi import on_input
 
 _SMALLEST_PROBABILITY = 1e-100
 # The default gap is 1 nat, or this much a count if that is tighter, so that small data sets are fitted well.
@@ -82,10 +83,16 @@ class Likelihood(Objective):
             self._perfect_cost = _perfect_cost(measurement, counts)
         else:
             self._tolerance = gap_per_count(self.counts_in_total, tolerance)
-        self.feasible = STATES if data.background is None else POSITIVE
         self._whitening: Array | None = None
-        if not (measurement.sums_to_one and data.background is None):
-            measurement = self._whitened(measurement)
+        # What a matrix adds to the expected total, where that is not fixed.
+        self._total: Array | None = None
+        is_normalised = measurement.sums_to_one and data.background is None
+        if measurement.input_dim > 1:
+            measurement = self._of_a_channel(measurement, is_normalised)
+        else:
+            measurement = measurement if is_normalised else self._whitened(measurement)
+            self.feasible = STATES if data.background is None else POSITIVE
+            self._total = None if data.background is None else np.eye(measurement.dim, dtype=complex)
         stacks = [counts] if data.background is None else [counts, data.background]
         self.measurement, stacks = fastest_form(measurement, *stacks)
         self._fused = self.measurement.fused_likelihood(stacks[0][0]) if len(data) == 1 else None
@@ -99,6 +106,16 @@ class Likelihood(Objective):
         self._unwhitening = dagger(vectors[:, seen] * np.sqrt(values[seen]))
         return Conjugated(measurement, self._whitening)
 
+    def _of_a_channel(self, measurement: Measurement, is_normalised: bool) -> Measurement:
+        inputs, dim = measurement.input_dim, measurement.dim
+        total = 1 if is_normalised else measurement.forward(np.eye(dim, dtype=complex) / dim).sum()
+        measurement, lens = measurement.with_even_inputs(1 / total)
+        inverse = np.linalg.inv(lens)
+        self._whitening, self._unwhitening = on_input(lens, dim // inputs), on_input(inverse, dim // inputs)
+        self.feasible = FixedPartialTrace(inverse @ inverse / inputs, any_scale=not is_normalised)
+        self._total = None if is_normalised else measurement.adjoint(np.ones(measurement.shape))
+        return measurement
+
     def evaluate(self, sigma: Array) -> tuple[Array, Array]:
         if self._fused is not None:
             # A copy of this objective may hold its one data set several times over.
@@ -110,9 +127,9 @@ class Likelihood(Objective):
         np.maximum(expected, _SMALLEST_PROBABILITY, out=expected)
         gradient = -self.measurement.adjoint(self.frequencies / expected)
         cost = -np.vecdot(self.frequencies, np.log(expected, out=expected))
-        if self.background is None:
+        if self._total is None:
             return cost, gradient
-        return cost + trace(sigma), gradient + np.eye(self.dim)
+        return cost + overlap(self._total, sigma), gradient + self._total
 
     def tolerance(self, cost: Array) -> Array:
         return self._tolerance

@@ -8,9 +8,9 @@ import numpy as np
 from rhoscope.core.arrays import Array, trace
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit, Method
+from rhoscope.estimators.feasible_sets import states_for
 from rhoscope.estimators.targets import targets
 from rhoscope.measurements.inversion import invert
-from rhoscope.states.projection import nearest_state
 
 
 def linear_inversion(data: Data, *, iterations: int | None = None) -> Array:
@@ -35,4 +35,6 @@ class Linear(Method):
     doubles_per_element: ClassVar[int] = 14
 
     def fit_slice(self, data: Data) -> Fit:
-        return Fit(nearest_state(linear_inversion(data)), np.ones(len(data), dtype=bool))
+        return Fit(
+            states_for(data.measurement).nearest(linear_inversion(data)), np.ones(len(data), dtype=bool)
+        )

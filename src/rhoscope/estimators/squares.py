@@ -9,7 +9,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import require_integer, require_number
 from rhoscope.data import Data
 from rhoscope.estimators.base import Choices, Fit, Method
-from rhoscope.estimators.feasible_sets import POSITIVE, STATES
+from rhoscope.estimators.feasible_sets import POSITIVE, states_for
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.mle import START_ITERATIONS
@@ -46,7 +46,7 @@ class SquaredError(Objective):
         self.weights = weights / self.power[:, None]
         self.points = np.maximum(np.count_nonzero(weights, axis=1), 1)
         self.dim, self._tolerance = measurement.dim, tolerance
-        self.feasible = STATES if problem.unit_trace else POSITIVE
+        self.feasible = states_for(measurement) if problem.unit_trace else POSITIVE
 
     def residuals(self, sigma: Array) -> Array:
         return self.measurement.forward(sigma) - self.values

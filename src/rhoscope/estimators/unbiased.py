@@ -52,7 +52,7 @@ def _coefficients(measurement: Measurement, problem: Targets, observables: Array
     solutions = solve_normal_equations(measurement, problem.weights, observables, keep_trace=fixed)
     coefficients = problem.weights * measurement.forward(solutions)
     missed = measurement.adjoint(coefficients) - observables
-    missed = traceless(missed) if fixed else missed
+    missed = traceless(missed, measurement.input_dim) if fixed else missed
     return coefficients, overlap(missed, missed) <= 1e-10 * overlap(observables, observables)
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger, overlap
-from rhoscope.estimators.feasible_sets import STATES
+from rhoscope.core.arrays import Array, dagger
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.objective import Objective
 from rhoscope.states.projection import nearest_distribution
@@ -40,16 +39,19 @@ class WorkingRankSearch(FactorSearch):
         elif live >= rank - 1 and rank < dim and self._steps >= 20:
             # New columns point where the likelihood rises fastest, outside those that there are.
             outside = np.linalg.qr(factor, mode="complete")[0][:, rank:]
-            directions = np.linalg.eigh(dagger(outside) @ np.asarray(self.gradient)[0] @ outside)[1]
+            tangent = self.objective.feasible.tangent(self.current(), np.asarray(self.gradient))[0]
+            directions = np.linalg.eigh(dagger(outside) @ tangent @ outside)[1]
             added = outside @ directions[:, : rank // 3 + 1] * np.sqrt(0.1 * _DEAD * values.sum() / dim)
             self.restart(np.hstack([factor, added])[None])
 
     def gap(self, *, final: bool) -> Array:
         sigma, gradient = self.current(), np.asarray(self.gradient)
-        if not final and self.objective.feasible is STATES and 2 * self.factor.shape[2] < self.objective.dim:
+        if not final and 2 * self.factor.shape[2] < self.objective.dim:
             # The gap within the columns' span is far cheaper, and the whole gap can only be larger.
             span = np.linalg.qr(self.factor)[0]
-            at_least = overlap(gradient, sigma) - np.linalg.eigvalsh(dagger(span) @ gradient @ span)[:, 0]
+            at_least = -np.linalg.eigvalsh(
+                dagger(span) @ self.objective.feasible.tangent(sigma, gradient) @ span
+            )[:, 0]
             if at_least > self.objective.tolerance(self.cost):
                 return at_least
         return self.objective.gap(sigma, self.cost, gradient)

@@ -8,6 +8,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.estimators.base import Choices
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.likelihood import Likelihood, deviances
 from rhoscope.estimators.objective import Objective
@@ -97,7 +98,7 @@ def fidelity_range(
 def _intervals(data: Data) -> Intervals:
     """What finds any excess scatter, where a best fit is quick to have."""
     blank = np.eye(data.measurement.dim, dtype=complex) / data.measurement.dim
-    return Intervals(Model(data, blank), lambda: None)
+    return Intervals(Model.of(data, blank, Choices()), lambda: None)
 
 
 def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate, float] | None:

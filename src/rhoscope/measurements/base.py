@@ -3,7 +3,7 @@
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -33,6 +33,14 @@ def from_hermitian_coordinates(coordinates: Array) -> Array:
     return matrices
 
 
+def _digestible(value: Any) -> bytes:
+    if isinstance(value, np.ndarray):
+        return repr(value.shape).encode() + value.tobytes()
+    if isinstance(value, list):
+        return b",".join(map(_digestible, value))
+    return repr(getattr(value, "fingerprint", value)).encode()
+
+
 class Measurement(ABC):
     """A linear map ρ ↦ (tr Eⱼρ)ⱼ for Hermitian operators Eⱼ.
 
@@ -47,6 +55,9 @@ class Measurement(ABC):
         is_mode: Whether it measures a bosonic mode, which has a cutoff in place of a dimension.
         is_map: Whether it is a phase-space map, whose scale and offset a lab may have got wrong.
         outcomes_are_bits: Whether an outcome's number, in binary, is one bit a qubit.
+        has_calibration_noise: Whether it has `alternatives`.
+        subject: What it measures: a "state" or a "process".
+        input_dim: For a trace-preserving process, the dimension that goes in; 1 for a state.
         drawn_as: "map" or "histograms", if a table or a list would not show the data well.
     """
 
@@ -57,6 +68,9 @@ class Measurement(ABC):
     is_mode: bool = False
     is_map: bool = False
     outcomes_are_bits: bool = False
+    has_calibration_noise: bool = False
+    subject: str = "state"
+    input_dim: int = 1
     drawn_as: str | None = None
 
     @abstractmethod
@@ -117,6 +131,10 @@ class Measurement(ABC):
         """The errors of readout that the operators include, as one matrix a[measured, prepared] a qubit."""
         return None
 
+    def alternatives(self, rng: np.random.Generator) -> Sequence["Measurement"]:
+        """Measurements that its calibration could as well have given, for all that its shots can tell."""
+        return ()
+
     def pauli_strings(self, settings: Array | slice = slice(None)) -> Array | None:
         """For Pauli settings, the codes of the distinct strings that those chosen measure."""
         return None
@@ -134,9 +152,7 @@ class Measurement(ABC):
         """A digest that two measurements share when they are the same."""
         digest = hashlib.sha256(type(self).__name__.encode())
         for name, value in self.arguments().items():
-            is_array = isinstance(value, np.ndarray)
-            digest.update(repr((name, value.shape if is_array else value)).encode())
-            digest.update(value.tobytes() if is_array else b"")
+            digest.update(name.encode() + _digestible(value))
         return digest.hexdigest()
 
     def operators(self) -> Array:
@@ -180,6 +196,18 @@ class Measurement(ABC):
         return (
             self.determines_every_state if self.sums_to_one else self._spans_all_matrices(with_identity=False)
         )
+
+    def determined_by_settings(self, measured: Array) -> bool | None:
+        """Whether the settings in this mask determine every state, if there is a quick way to know."""
+        return None
+
+    def approximate_inverse(self) -> Callable[[Array], Array] | None:
+        """About the inverse of `adjoint` after `forward`, up to a factor, if that is cheap."""
+        return None
+
+    def with_even_inputs(self, scale: float) -> tuple["Measurement", Array]:
+        """For a process: `scale` times this map after a lens W ⊗ I that evens out its inputs, and W."""
+        raise NotImplementedError
 
     def closed_form_inverse(self, values: Array, weights: Array) -> Array | None:
         """The unit-trace matrices that fit a stack of values best, where a formula gives them."""

@@ -5,14 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from rhoscope.core.arrays import Array, overlap, trace
-from rhoscope.measurements.base import Measurement
+from rhoscope.measurements.base import Measurement, from_hermitian_coordinates
+from rhoscope.states.choi import on_input, over_outputs
 
 _MAX_ITERATIONS = 2000
 
 
-def traceless(matrices: Array) -> Array:
-    dim = matrices.shape[-1]
-    return matrices - trace(matrices)[..., None, None] * (np.eye(dim) / dim)
+def traceless(matrices: Array, inputs: int = 1) -> Array:
+    """The matrices less their trace or, for a process with so many `inputs`, their partial trace."""
+    outputs = matrices.shape[-1] // inputs
+    if inputs == 1:
+        return matrices - trace(matrices)[..., None, None] * (np.eye(outputs) / outputs)
+    return matrices - on_input(over_outputs(matrices, inputs) / outputs, outputs)
 
 
 def solve_normal_equations(
@@ -29,14 +33,21 @@ def solve_normal_equations(
     With `keep_trace` both sides are restricted to traceless matrices. Few `iterations` regularise, and
     so does a `ridge`, which is a positive linear map that is added to the left side.
     """
-    residual = traceless(right) if keep_trace else right
-    solution, direction = np.zeros_like(residual), residual
-    norm = overlap(residual, residual)
-    enough = 1e-26 * overlap(right, right)
+    inverse = measurement.approximate_inverse()
+
+    def restricted(matrices: Array) -> Array:
+        return traceless(matrices, measurement.input_dim) if keep_trace else matrices
+
+    def preconditioned(matrices: Array) -> Array:
+        return matrices if inverse is None else restricted(inverse(matrices))
+
+    residual = restricted(right)
+    solution, direction = np.zeros_like(residual), preconditioned(residual)
+    norm = overlap(residual, direction)
+    enough = 1e-26 * (overlap(right, right) if inverse is None else overlap(right, inverse(right)))
     for _ in range(iterations or min(4 * measurement.dim**2 + 20, _MAX_ITERATIONS)):
         image = measurement.adjoint(weights * measurement.forward(direction))
-        image = image if ridge is None else image + ridge(direction)
-        image = traceless(image) if keep_trace else image
+        image = restricted(image if ridge is None else image + ridge(direction))
         curvature = overlap(direction, image)
         # Where there is no solution, the residual ends up growing without bound.
         active = (norm > enough) & (norm < 1e42 * enough) & (curvature > 0)
@@ -45,10 +56,21 @@ def solve_normal_equations(
         step = np.divide(norm, curvature, out=np.zeros_like(norm), where=active)[:, None, None]
         solution = solution + step * direction
         residual = residual - step * image
-        previous, norm = norm, overlap(residual, residual)
+        steepest = preconditioned(residual)
+        previous, norm = norm, overlap(residual, steepest)
+        if (norm <= enough).all():
+            break
         carried = np.divide(norm, previous, out=np.zeros_like(norm), where=active)
-        direction = residual + carried[:, None, None] * direction
+        direction = steepest + carried[:, None, None] * direction
     return solution
+
+
+def recovers_a_probe(measurement: Measurement, weights: Array) -> bool:
+    """Whether the outcomes that have weight determine a random matrix, and so every one."""
+    probe = from_hermitian_coordinates(np.random.default_rng(0).standard_normal((1, measurement.dim**2)))
+    right = measurement.adjoint(weights * measurement.forward(probe))
+    found = solve_normal_equations(measurement, weights, right, keep_trace=False, iterations=200)
+    return bool(np.linalg.norm(found - probe) < 1e-5 * np.linalg.norm(probe))
 
 
 def invert(

@@ -3,6 +3,7 @@
 A Pauli string's code is its number in base 4, with I, X, Y, Z = 0, 1, 2, 3 and the first qubit highest.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache, reduce
 
@@ -11,7 +12,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError
 from rhoscope.core.memory import require_memory
-from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
+from rhoscope.measurements.base import Measurement, from_hermitian_coordinates, hermitian_coordinates
 from rhoscope.states.qubits import MAX_QUBITS, PAULI_MATRICES
 
 # I, X, Y/i and Z, flattened. They are real, so the transform can run on Re ρ + Im ρ in real arithmetic.
@@ -75,6 +76,22 @@ def pauli_sum(coefficients: Array) -> Array:
     (places, _), signs, blocks = _layout(coefficients.shape[-1].bit_length() // 2)
     paired = apply_factors([block.T for block in blocks], signs * coefficients.reshape(-1, len(places)))
     return from_hermitian_coordinates(paired.take(places, axis=1, mode="clip").reshape(coefficients.shape))
+
+
+class KroneckerMap(Measurement):
+    """All products of one outcome a qubit. Each factor takes ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ to a qubit's outcomes."""
+
+    def __init__(self, factors: Sequence[Array]) -> None:
+        self.dim, self.shape = 2 ** len(factors), (math.prod(map(len, factors)),)
+        self.factors, self._blocks = factors, merged(factors)
+
+    def forward(self, rho: Array) -> Array:
+        expectations = pauli_expectations(rho).reshape(-1, self.dim**2)
+        return apply_factors(self._blocks, expectations).reshape(*rho.shape[:-2], -1)
+
+    def adjoint(self, weights: Array) -> Array:
+        totals = apply_factors([block.T for block in self._blocks], weights.reshape(-1, self.size))
+        return pauli_sum(totals.reshape(*weights.shape[:-1], -1))
 
 
 def sum_by_code(codes: Array, weights: Array, length: int) -> Array:

@@ -1,7 +1,7 @@
 """Each qubit measured in X, Y or Z."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from numbers import Integral
 from typing import Any
@@ -15,6 +15,7 @@ from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.pauli_rotations import PauliRotations, setting_bras
+from rhoscope.measurements.readout import JointReadout, checked_matrix, checked_shots, joint_blocks, redrawn
 
 # From (⟨I⟩, ⟨P⟩) to the probabilities of bits 0 and 1.
 _TO_BITS = np.array([[1, 1], [1, -1]]) / 2
@@ -28,17 +29,12 @@ def _checked_readout(readout: ArrayLike, qubits: int) -> Array:
     if matrices.shape == (2, 2):
         matrices = np.broadcast_to(matrices, (qubits, 2, 2))
     if matrices.shape != (qubits, 2, 2):
-        raise DataError(f"readout must be one 2 × 2 matrix for each of {qubits} qubits, got {matrices.shape}")
-    for qubit, matrix in enumerate(matrices):
-        if matrix.min() < 0 or np.abs(matrix.sum(axis=0) - 1).max() > 1e-3:
-            raise DataError(
-                f"readout matrix {qubit} must hold probabilities a[measured, prepared], "
-                f"so that each column sums to 1; got {matrix.tolist()}"
-            )
-        if abs(np.linalg.det(matrix)) < 1e-6:
-            raise DataError(f"readout matrix {qubit} is singular: the outcome says nothing about the qubit")
-    sums = matrices.sum(axis=1, keepdims=True)
-    return matrices if np.abs(sums - 1).max() < 1e-14 else matrices / sums
+        raise DataError(
+            f"readout must be one 2 × 2 matrix for each of {qubits} qubits, or joint, got {matrices.shape}"
+        )
+    return np.array(
+        [checked_matrix(matrix, f"readout matrix {qubit}") for qubit, matrix in enumerate(matrices)]
+    )
 
 
 class Pauli(Measurement):
@@ -50,12 +46,19 @@ class Pauli(Measurement):
 
     sums_to_one = outcomes_are_bits = True
 
-    def __init__(self, settings: Sequence[str], readout: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        settings: Sequence[str],
+        readout: ArrayLike | None = None,
+        readout_shots: ArrayLike | None = None,
+    ) -> None:
         self.settings, self.codes = algebra.parse_strings(settings, "XYZ", "setting")
         self.qubits = len(self.settings[0])
         self.dim = 2**self.qubits
         self.shape = (len(self.settings), self.dim)
         self.readout = None if readout is None else _checked_readout(readout, self.qubits)
+        self.readout_shots = None if readout_shots is None else checked_shots(readout_shots, (self.qubits, 2))
+        self.has_calibration_noise = self.readout is not None and self.readout_shots is not None
         self.to_bits = [_TO_BITS] * self.qubits if self.readout is None else list(self.readout @ _TO_BITS)
         self._forward_blocks = algebra.merged(self.to_bits, 4)
 
@@ -111,11 +114,19 @@ class Pauli(Measurement):
     def pauli_strings(self, settings: Array | slice = slice(None)) -> Array:
         return np.unique(self.covered_strings(settings))
 
+    def determined_by_settings(self, measured: Array) -> bool:
+        return len(np.unique(self.codes[measured])) == 3**self.qubits
+
     def spanning_kets(self) -> Array:
         return np.concatenate([setting_bras(setting).conj() for setting in self.settings])
 
     def readout_matrices(self) -> Array | None:
         return self.readout
+
+    def alternatives(self, rng: np.random.Generator) -> list[Measurement]:
+        if self.readout is None or self.readout_shots is None:
+            return []
+        return [Pauli(self.settings, each) for each in redrawn(self.readout, self.readout_shots, rng)]
 
     def factor_rotations(self) -> PauliRotations:
         return PauliRotations(self.codes, self.qubits, self.readout)
@@ -130,7 +141,7 @@ class Pauli(Measurement):
 
     def reordered(self) -> Measurement | None:
         worthwhile = 2 * self.shape[0] >= 3**self.qubits and len(set(self.settings)) == self.shape[0]
-        return _AllSettings(self.to_bits) if worthwhile else None
+        return AllOutcomes(self.to_bits) if worthwhile else None
 
     @cached_property
     def setting_numbers(self) -> Array:
@@ -153,27 +164,27 @@ class Pauli(Measurement):
         return self.settings[index]
 
     def arguments(self) -> dict[str, Any]:
-        return {"settings": self.settings, "readout": self.readout}
+        shots = {} if self.readout_shots is None else {"readout_shots": self.readout_shots}
+        return {"settings": self.settings, "readout": self.readout, **shots}
 
 
-class _AllSettings(Measurement):
+class AllOutcomes(algebra.KroneckerMap):
     """All 6ⁿ outcomes, ordered qubit by qubit, which makes the whole map one Kronecker product."""
 
     def __init__(self, to_bits: Sequence[Array]) -> None:
-        self.dim, self.shape = 2 ** len(to_bits), (6 ** len(to_bits),)
         # Rows X0, X1, Y0, Y1, Z0, Z1; columns ⟨I⟩, ⟨X⟩, ⟨Y⟩, ⟨Z⟩.
         blocks = np.zeros((len(to_bits), 3, 2, 4))
         for axis in range(3):
             blocks[:, axis][..., [0, axis + 1]] = to_bits
-        self._blocks = algebra.merged(list(blocks.reshape(-1, 6, 4)))
-        self._to_bits, self._to_outcomes = to_bits, list(blocks.reshape(-1, 6, 4))
+        super().__init__(list(blocks.reshape(-1, 6, 4)))
+        self._to_bits = to_bits
 
     def fused_likelihood(self, counts: Array) -> Callable[[Array], tuple[float, Array]] | None:
         if len(self._to_bits) < FUSED_QUBITS:
             return None
         from rhoscope.measurements.pauli_kernel import PauliKernel
 
-        kernel = PauliKernel(counts, self._to_bits, algebra.merged(self._to_outcomes[-3:], 3)[0])
+        kernel = PauliKernel(counts, self._to_bits, algebra.merged(self.factors[-3:], 3)[0])
         per_count = -1 / float(counts.sum())
 
         def evaluate(rho: Array) -> tuple[float, Array]:
@@ -181,14 +192,6 @@ class _AllSettings(Measurement):
             return per_count * total, algebra.pauli_sum(per_count * gradient)
 
         return evaluate
-
-    def forward(self, rho: Array) -> Array:
-        expectations = algebra.pauli_expectations(rho).reshape(-1, self.dim**2)
-        return algebra.apply_factors(self._blocks, expectations).reshape(*rho.shape[:-2], -1)
-
-    def adjoint(self, weights: Array) -> Array:
-        totals = algebra.apply_factors([block.T for block in self._blocks], weights.reshape(-1, self.size))
-        return algebra.pauli_sum(totals.reshape(*weights.shape[:-1], -1))
 
 
 def all_settings(qubits: int) -> list[str]:
@@ -202,16 +205,29 @@ def _ideal(qubits: int) -> Pauli:
     return Pauli(all_settings(qubits))
 
 
-def pauli(settings: int | Sequence[str], readout: ArrayLike | None = None) -> Pauli:
+def pauli(settings: int | Sequence[str], readout: Any = None, *, readout_shots: Any = None) -> Any:
     """Pauli settings. Counts have shape (settings, 2ⁿ); bit 0 is the +1 eigenstate.
 
     Args:
         settings: A number of qubits, for all 3ⁿ settings from XX…X to ZZ…Z, or a list such as `["XXZ"]`.
-        readout: One 2 × 2 matrix a[measured, prepared] a qubit, or one for all of them.
+        readout: Matrices a[measured, prepared]: a 2 × 2 one a qubit, or one for all of them. For correlated
+            errors, one joint matrix, a list of blocks in the qubits' order, or `{(0, 2): a, 1: b}`.
+        readout_shots: The calibration shots behind each column of those matrices, as one number or in their
+            arrangement. Their noise then enters the intervals.
     """
-    if not isinstance(settings, Integral | int | float):
-        return Pauli(settings, readout)
-    qubits = require_integer("the number of qubits", settings)
-    if readout is None and qubits <= _CACHED_QUBITS:
-        return _ideal(qubits)
-    return Pauli(all_settings(qubits), readout)
+    if readout is None and readout_shots is not None:
+        raise DataError("readout_shots needs readout")
+    if isinstance(settings, Integral | int | float):
+        qubits = require_integer("the number of qubits", settings)
+        ideal = _ideal(qubits) if qubits <= _CACHED_QUBITS else Pauli(all_settings(qubits))
+    else:
+        ideal = Pauli(settings)
+    if readout is None:
+        return ideal
+    if (blocks := joint_blocks(readout, ideal.qubits)) is None:
+        return Pauli(ideal.settings, readout, readout_shots)
+    if isinstance(readout_shots, Mapping):
+        readout_shots = [readout_shots[group] for group in readout]
+    elif readout_shots is not None and (np.isscalar(readout_shots) or np.ndim(readout[0]) == 1):
+        readout_shots = [readout_shots] * len(blocks)
+    return JointReadout(ideal, list(blocks), list(blocks.values()), readout_shots)

@@ -15,6 +15,7 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger, from_spectrum, overlap
 from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
+from rhoscope.estimators.feasible_sets import states_for
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.uncertainty.model import Model
@@ -52,7 +53,9 @@ def plausible_worlds(model: Model) -> list[Array]:
     spread[:-rank] = max(mass, min(high, 1 - rank / len(values))) / tail.shape[1]
     for spectrum in (lean, spread):
         spectrum[-rank:] *= (1 - spectrum[:-rank].sum()) / spectrum[-rank:].sum()
-    return [from_spectrum(spectrum, vectors) for spectrum in (lean, spread)]
+    return list(
+        states_for(model.data.measurement).normalised(from_spectrum(np.array([lean, spread]), vectors))
+    )
 
 
 class _Chunk(NamedTuple):

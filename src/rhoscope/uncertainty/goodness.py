@@ -9,7 +9,6 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.estimators.likelihood import deviances
 from rhoscope.estimators.targets import predicted, totals
-from rhoscope.states.metrics import parameter_count
 from rhoscope.states.optical import log_factorials
 from rhoscope.uncertainty.bootstrap import plausible_worlds
 from rhoscope.uncertainty.model import Model
@@ -79,7 +78,7 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
     """Test a state against counts, or against averages with a sigma. Otherwise there is no test."""
     data, expected = model.data, model.expected(rho)
     measurement = data.measurement
-    fitted = parameter_count(len(rho), model.resolved_rank) + 2 * model.uncalibrated
+    fitted = model.parameters(model.resolved_rank)
     if data.counts is not None:
         losses, (means, variances) = deviances(data.counts, expected), _moments(expected)
         whole = measurement.sums_to_one and data.background is None

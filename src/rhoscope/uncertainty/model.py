@@ -19,7 +19,7 @@ from rhoscope.estimators.targets import Targets, predicted, targets
 from rhoscope.measurements.derived import Reweighted
 from rhoscope.states.metrics import parameter_count, spectrum
 from rhoscope.states.optical import padded
-from rhoscope.uncertainty.scatter import Scatter
+from rhoscope.uncertainty.scatter import CalibrationNoise, Scatter
 
 _REFIT_ITERATIONS = 2000
 _AFFORDABLE_SECONDS = 5.0
@@ -56,7 +56,8 @@ class Model:
             data = data.replace(values=(data.observed - (choices.offset or 0)) / choices.scale, sigma=sigma)
         if data.counts is None:
             return cls(data, rho, uncalibrated=choices.scale is not None)
-        return cls(data, rho, choices.rank, is_best=choices.maximises_likelihood)
+        scatter = (CalibrationNoise(1),) if data.measurement.has_calibration_noise else ()
+        return cls(data, rho, choices.rank, is_best=choices.maximises_likelihood, scatter=scatter)
 
     def including(self, *scatter: Scatter) -> "Model":
         """The model with more sources of error, and without the need to find the best fit again."""
@@ -69,11 +70,16 @@ class Model:
         edge = 0.01 if counts is None else 2 * np.sqrt(len(self.rho) / counts.sum())
         return max(1, int(np.count_nonzero(spectrum(self.rho, self.rank) > edge)))
 
+    def parameters(self, rank: int) -> int:
+        """How many real numbers a fit of this rank is free to choose."""
+        constraints = self.data.measurement.input_dim**2 - 1
+        return max(parameter_count(len(self.rho), rank) - constraints, 0) + 2 * self.uncalibrated
+
     @cached_property
     def freedom(self) -> int:
         """For averages, how many more there are than the estimate has parameters."""
         points = int(np.count_nonzero(~np.isnan(self.data.observed)))
-        return points - parameter_count(len(self.rho), self.resolved_rank) - 2 * self.uncalibrated
+        return points - self.parameters(self.resolved_rank)
 
     @property
     def counts_are_frequencies(self) -> bool:

@@ -120,9 +120,8 @@ class SettingErrors(Scatter):
         turns, ideal = self._unitaries(data, count, rng), measurement.forward(rho)
         turned = measurement.forward(turns @ rho @ dagger(turns))
         if not measurement.sums_to_one:
-            brightness = 1 + _INTENSITY_PER_RADIAN * self.size * rng.permutation(
-                balanced_normals(count, 1, rng)
-            )
+            wander = _INTENSITY_PER_RADIAN * self.size * rng.permutation(balanced_normals(count, 1, rng))
+            brightness = np.exp(wander) / np.exp(wander).mean()
             turned *= brightness.reshape(-1, *[1] * expected.ndim)
         return gains(data, ideal, expected) * (turned - ideal)
 
@@ -131,6 +130,21 @@ class SettingErrors(Scatter):
         intensity = "" if data.measurement.sums_to_one else f" and {percent:.2g}% of the intensity"
         angle = f"{self.size:.2g} rad ({math.degrees(self.size):.2g}°)"
         return f"a random error of {angle}{intensity} in each setting"
+
+
+class CalibrationNoise(Scatter):
+    """The shot noise of the calibration that the measurement came from."""
+
+    name, is_shared = "the calibration's noise", True
+
+    def shifts(self, data: Data, rho: Array, expected: Array, rng: np.random.Generator) -> Array:
+        ideal = data.measurement.forward(rho)
+        others = np.array([each.forward(rho) for each in data.measurement.alternatives(rng)])
+        gain = 1 if data.counts is None else gains(data, ideal, expected)
+        return gain * (others - others.mean(axis=0))
+
+    def in_words(self, data: Data) -> str:
+        return "the shot noise of the calibration"
 
 
 class ExtraNoise(Scatter):
