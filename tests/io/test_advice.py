@@ -52,6 +52,8 @@ REFUSED = [
     ("a.json", {"a": BY_SETTING, "b": BY_SETTING}, {}),
     ("a.json", list(BY_SETTING.values()), {"LIST": "X,Z"}),
     ("a.csv", "a,b\nH,5\nV,7", {"NAMES": "setting,counts"}),
+    ("a.csv", ",Measurement Basis,TT,TR,RT\n0,H,5,1,2\n1,D,7,3,4", {"NAME": "TT"}),
+    ("a.txt", "Counter({'0': 5, '1': 2})\nCounter({'1': 7})", {"LIST": "X,Z"}),
     ("a.csv", "setting,count,coincidences\nH,1,2", {}),
     ("a.csv", "setting,outcome,tally\nZ,0,5\nZ,1,7", {}),
     ("a.csv", "basis,a,b\nZ,{'0': 5},{'1': 5}", {}),

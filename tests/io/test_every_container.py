@@ -197,6 +197,59 @@ def test_rows_that_begin_with_their_setting(write):
     )
 
 
+PRINTED = {
+    "labelled": lambda r: (
+        "Job 7\n" + "\n".join(f"basis {s}: Counter({row})" for s, row in r.by_setting.items()),
+        {},
+    ),
+    "above": lambda r: ("\n".join(f"{tuple(s)}\n{row}" for s, row in r.by_setting.items()), {}),
+    "unlabelled": lambda r: (f"device\n[3, 1]\n{list(r.by_setting.values())}", {"settings": "last-fastest"}),
+    "blocks": lambda r: (
+        "Shots: 40\n\n"
+        + "".join(
+            f"{tuple(s)}:\n" + "".join(f"\t{o}: {c}\n" for o, c in row.items())
+            for s, row in r.by_setting.items()
+        )
+        + "\nFidelity: 0.9",
+        {},
+    ),
+    "eigenvalues": lambda r: (
+        f"{r.n}\n"
+        + "\n".join(" ".join(f"{a} {1 - 2 * int(b)}" for a, b in zip(s, o, strict=True)) for s, o in r.shots),
+        {},
+    ),
+    "bits": lambda r: ("\n".join(" ".join(o) for _, o in r.shots), {"settings": "bases.txt"}),
+}
+
+
+@pytest.mark.parametrize("run", RUNS[1:], ids=["2", "3"])
+@pytest.mark.parametrize("layout", PRINTED)
+def test_printed_text(write, layout, run):
+    write("bases.txt", "\n".join(" ".join(setting) for setting, _ in run.shots))
+    content, options = PRINTED[layout](run)
+    run.check(rs.load(write("lab.txt", content), **options))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("XX:\n00: 5\n0l: 3\n11: 2", "row 3: expected a new outcome"),
+        ("XX:\n00: 5\n\n11: 2", "row 4: expected a new outcome"),
+        ("XX:\n00: 5\nXX:\n00: 6", "comes twice"),
+        ("XX {'00': 5}\nXQ {'00': 6}", "row 2.*no setting"),
+        ("XX {'00': 5}\nXY {'00': 6, '1", "row 2.*no dictionary"),
+        ("2\nX 1 Z -1\nX 1 Z 0", "row 3: expected a letter"),
+    ],
+)
+def test_printed_text_that_would_lose_counts(write, content, message):
+    with pytest.raises(rs.InputError, match=message):
+        rs.load(write("lab.txt", content))
+
+
+def test_metadata_under_labels_is_no_data(save_arrays):
+    TWO.check(rs.load(save_arrays({"hwp/H": 0, "hwp/V": 45, "hwp/D": 22.5, "N": TWO.counts})))
+
+
 def test_one_number_a_label(save_arrays):
     data = rs.load(save_arrays({"HR": 5, "DV": 20, "LA": 1, "seconds": 3}))
     assert dict(zip(data.measurement.labels, data.counts, strict=True)) == {"HR": 5, "DV": 20, "LA": 1}

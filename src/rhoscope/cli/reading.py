@@ -19,6 +19,8 @@ from rhoscope.io.file_names import files_of
 from rhoscope.io.options import ReadOptions, flag
 from rhoscope.io.reading import read
 
+_MAY_NAME_FILES = ("x_axis", "y_axis", "readout", "config", "crosstalk", "settings")
+
 
 @dataclass(frozen=True)
 class Loader:
@@ -48,7 +50,7 @@ class Loader:
     def other_inputs(self) -> list[str | None]:
         """The files that options name, which no output is to overwrite."""
         measurement = self.options.get("measurement")
-        named = [self.options.get(name) for name in ("x_axis", "y_axis", "readout", "config", "crosstalk")]
+        named = [self.options.get(name) for name in _MAY_NAME_FILES]
         source = split_source(measurement)[0] if measurement else None
         return [*named, *(str(path) for path in (source, source and measurement, *self.joined) if path)]
 
@@ -87,7 +89,7 @@ _PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
         "bit_order": (str, "ORDER", "'rhoscope': the first qubit is leftmost. 'qiskit': it is rightmost."),
         "flip_rl": (bool, "--flip-rl/--no-flip-rl", "The file's R is (H - iV)/sqrt(2)."),
         "measurement": (str, "FILE", "What was measured: a file of kets, bases or operators, mub or sic."),
-        "settings": (str, "ORDER", "Unlabelled rows' settings: XX,YX,... or last-fastest or first-fastest."),
+        "settings": (str, "ORDER", "Each row's setting: XX,YX,..., a file, last-fastest or first-fastest."),
         "join": (bool, "--join", "Make one data set of all the files. Their names may give the settings."),
         "array": (str, "NAME", "The array or key to read, or which is which: counts=N,kets=K."),
         "sheet": (str, "NAME", "A workbook's sheet, by name or number from 1."),

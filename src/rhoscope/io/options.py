@@ -121,7 +121,7 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | int | None = None
     array: str | None = None
-    settings: str | Sequence[str] | None = None
+    settings: str | Sequence[str] | os.PathLike[str] | None = None
     shots: int | None = None
     index: int | None = None
     cutoff: int | None = None

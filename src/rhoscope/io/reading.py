@@ -101,7 +101,8 @@ def load(path: Paths, **keywords: Any) -> Data | Shots:
         sheet: the name of a workbook's sheet, or its number from 1.
         array: the array, key or group that holds the data, if the names leave that open; or which is
             which, as in "counts=Nm,operators=Emn".
-        settings: the Pauli setting of each row of an array, such as "XX,YX,ZX". For all settings,
+        settings: the Pauli setting of each row of an array, such as "XX,YX,ZX", or a file of them.
+            For all settings,
             "last-fastest" (XX, XY, ...; the default) or "first-fastest" (XX, YX, ...).
         shots: the shots of each setting, if the file holds relative frequencies.
         index: which data set of a stack to take, counted from 0.

@@ -5,7 +5,7 @@ import math
 from rhoscope.io.containers.limits import MAX_QUBITS
 from rhoscope.io.containers.table import NoHeaderError
 
-_SMALLEST_MAP = 3
+_USUAL_MAP = 5
 
 
 def pauli_qubits(shape: tuple[int, ...]) -> int | None:
@@ -27,7 +27,6 @@ def unknown_array(
     `columns` says that it is text, and so may be a table that lacks its header.
     """
     ways = {}
-    is_matrix = len(shape) == 2 and min(shape) >= _SMALLEST_MAP and not counts
     if qubits := pauli_qubits(shape):
         turned = ", transposed" if shape == (2**qubits, 3**qubits) else ""
         ways["--settings last-fastest"] = (
@@ -38,13 +37,16 @@ def unknown_array(
         ways["--settings LIST"] = f"for Pauli counts, list the {shape[-2]} settings with --settings"
     elif len(shape) == 1:
         ways["--settings LIST"] = "for counts of projectors, list them as in --settings HH,HV"
-    if is_matrix:
-        ways["--quantity NAME --x-axis START:STOP"] = "for a map, give --quantity and --x-axis"
+    any_counts = {"--measurement FILE": "for any counts, give what was measured with --measurement"}
+    a_map = {"--quantity NAME --x-axis START:STOP": "for a map, give --quantity and --x-axis"}
+    if len(shape) != 2 or counts:
+        ways |= any_counts
+    else:
+        ways |= a_map | any_counts if min(shape) >= _USUAL_MAP else any_counts | a_map
     if columns and len(shape) == 2:
         ways["--columns NAMES"] = (
             "for a table with no header row, name its columns as in --columns re,im,wigner"
         )
-    ways["--measurement FILE"] = "for any counts, give what was measured with --measurement"
     return NoHeaderError(
         f"nothing says what the array {name + ' ' if name else ''}of shape {shape} holds; "
         f"{'; '.join(ways.values())}",

@@ -50,6 +50,8 @@ def read(table: Table, options: ReadOptions) -> Data:
 def _other_columns(headings: Headings) -> dict[str, int] | None:
     """Beside outcomes, settings such as 0 number the bases, and beside wave plates they are angles."""
     has_letters = any(re.fullmatch("[HVDARL]+", bare_label(cell[:100])) for cell in headings.below)
+    if any(cell.startswith("{") and cell[1:].lstrip("'\" ")[:1].isdigit() for cell in headings.below):
+        return None
     is_other = headings.playing("outcome") or any(re.search("qwp|quarter", name) for name in headings.plain)
     return None if is_other and not has_letters else correction_columns(headings)
 

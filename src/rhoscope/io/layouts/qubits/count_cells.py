@@ -27,7 +27,8 @@ _DICTIONARY = re.compile(r"""(\w+\()?\{\s*(np\.\w+\()?['"(]*[-+\d]""")
 _LIST = re.compile(r"""(\w+\()?\[[\s\['"(]*(np\.\w+\(['"]?)?[-+\d]|([01]+[ ;,]+){3}[01]""")
 
 
-def _parsed(cell: str) -> Any:
+def parse_collection(cell: str) -> Any:
+    """The dictionary or list that Python printed as this text."""
     text = _AROUND.sub("", _WRAPPER.sub(r"\1", cell))
     if "..." in text:
         raise ValueError("was shortened with ..., so shots are lost; save them in full")
@@ -139,7 +140,7 @@ def _collections(headings: Headings) -> dict[str, int] | None:
 
 def read(table: Table, options: ReadOptions) -> Record:
     setting, cells = table.columns["setting"], table.columns["collection"]
-    values = cells.parse(_parsed)
+    values = cells.parse(parse_collection)
     settings = [
         (setting.texts[label], values[code]) for label, code in zip(setting.codes, cells.codes, strict=True)
     ]

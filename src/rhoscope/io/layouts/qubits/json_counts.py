@@ -11,7 +11,7 @@ from rhoscope.io.containers.json_text import entries
 from rhoscope.io.containers.table import bare_label
 from rhoscope.io.layouts.frequencies import with_shots
 from rhoscope.io.layouts.qubits.count_cells import read_collected
-from rhoscope.io.layouts.qubits.pauli_settings import given_settings, settings_needed
+from rhoscope.io.layouts.qubits.pauli_settings import given_settings, labels_of_rows
 from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.options import DECLARATIONS, ReadOptions
 
@@ -86,7 +86,7 @@ def is_keyed(node: Any) -> bool:
         for key, value in values.items()
         if isinstance(value, list) and value and not isinstance(value[0], dict)
     ]
-    return any(len(key) > 1 for key in lists) or (
+    return any(len(key) > 1 and key.isupper() for key in lists) or (
         len(lists) > 0 and all(map(str.isupper, lists)) and _are_whole(node)
     )
 
@@ -110,9 +110,11 @@ def _listed_settings(document: Any, path: str, count: int, options: ReadOptions)
         for value in (parent.values() if isinstance(parent, dict) else ())
         if isinstance(value, list) and len(value) == count and all(_is_setting(str(item)) for item in value)
     ]
-    if len(beside) != 1:
-        raise settings_needed(count, "dictionaries of counts")
-    return [str(item) for item in beside[0]]
+    return (
+        [str(item) for item in beside[0]]
+        if len(beside) == 1
+        else labels_of_rows(options, count, "dictionaries of counts")
+    )
 
 
 def read(document: Any, options: ReadOptions) -> Record | None:

@@ -44,6 +44,9 @@ def read(table: Table, options: ReadOptions) -> Record:
     settings = as_digits(setting.labels("XYZ", longest=MOST_QUBITS), "X")
     qubits = settings.shape[1]
     outcomes, outcome_notes = outcome_digits(outcome, qubits, options)
+    # A million long texts take more memory than everything that is made from them.
+    setting.texts.clear()
+    outcome.texts.clear()
     counts = numbers.counts(table, options) if "counts" in table.columns else None
     settings = settings[:, ::-1] if options.bit_order == "qiskit" else settings
     notes = [*options.order_notes(qubits), *outcome_notes, *notes]

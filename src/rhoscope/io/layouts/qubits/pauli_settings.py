@@ -1,8 +1,12 @@
 """The option `settings`, for rows of counts that carry no labels."""
 
 import math
+import os
+from pathlib import Path
 
-from rhoscope.core.errors import FileError, OptionError
+from rhoscope.core.errors import FileError, OptionError, concerning
+from rhoscope.io.containers.table import bare_label
+from rhoscope.io.containers.text import is_comment, read_text
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements.pauli_settings import all_settings
 
@@ -20,6 +24,17 @@ def in_order(qubits: int, order: str | None) -> list[str]:
 
 
 def split(settings: object) -> list[str]:
+    """The labels in a list, a text with commas, or a file with one on each line."""
+    if isinstance(settings, os.PathLike) or (isinstance(settings, str) and "." in settings):
+        with concerning(f"the settings {settings}"):
+            lines = [
+                line
+                for line in read_text(Path(settings)).split("\n")
+                if line.strip() and not is_comment(line)
+            ]
+        if len(lines) > 1:
+            return [bare_label(line.replace('"', "").replace(";", "")) for line in lines]
+        settings = "".join(lines)
     if isinstance(settings, str):
         return settings.replace(",", " ").split()
     return [str(setting) for setting in settings]  # type: ignore[attr-defined]
@@ -41,6 +56,15 @@ def given_settings(options: ReadOptions, count: int) -> list[str]:
     if len(labels := split(given)) != count:
         raise OptionError(f"--settings lists {len(labels)} settings, and the file has {count}")
     return labels
+
+
+def labels_of_rows(options: ReadOptions, count: int, what: str) -> list[str]:
+    """Labels for so many unlabelled rows. With a stated measurement, they are the rows' numbers."""
+    if options.settings is not None:
+        return given_settings(options, count)
+    if options.measurement is None:
+        raise settings_needed(count, what)
+    return [str(row) for row in range(count)]
 
 
 def settings_needed(count: int, what: str) -> FileError:

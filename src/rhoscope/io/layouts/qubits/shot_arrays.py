@@ -11,7 +11,7 @@ from rhoscope.io.containers.arrays import Arrays, listing, named, only, plain_na
 from rhoscope.io.containers.limits import require_qubits, require_size
 from rhoscope.io.layouts.joining import stacked
 from rhoscope.io.layouts.qubits.outcomes import as_digits
-from rhoscope.io.layouts.qubits.pauli_settings import given_settings, settings_needed
+from rhoscope.io.layouts.qubits.pauli_settings import given_settings, is_order, settings_needed, split
 from rhoscope.io.layouts.qubits.readings import Readings, as_record
 from rhoscope.io.layouts.records import Record
 from rhoscope.io.layouts.selection import grouped, kept_rows, without
@@ -61,6 +61,11 @@ def _find(arrays: Arrays, name: str | None, options: ReadOptions) -> tuple[str, 
         candidates = (
             [name] if name in candidates or (_called(arrays, "recipes?") and name not in bases) else []
         )
+    if not candidates and options.settings is not None and not is_order(options.settings):
+        # A column for each qubit cannot be a column for each outcome.
+        labels = split(options.settings)
+        shape = (len(labels), len(labels[0])) if labels and not labels[0].strip("XYZ") else None
+        candidates = [each for each in arrays if arrays[each].shape == shape and name in (None, each)]
     if not candidates:
         return None
     if not bases and options.settings is None:
@@ -160,7 +165,7 @@ def read(arrays: Arrays, name: str | None, options: ReadOptions) -> Record | Non
         digits, outcome = digits.reshape(-1, digits.shape[-1]), np.arange(len(setting), dtype=np.int32)
     if options.bit_order == "qiskit":
         settings, digits = settings[:, ::-1], digits[:, ::-1]
-    notes = [f"the array {name}", *options.order_notes(qubits), *notes]
+    notes = [f"the array {name}" if name else "each row is one shot", *options.order_notes(qubits), *notes]
     return _selected(Readings(settings, digits, setting, outcome, counts, notes), arrays, options)
 
 

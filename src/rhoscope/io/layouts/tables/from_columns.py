@@ -62,7 +62,7 @@ def labelled_text(numbers: Any) -> str | None:
     rows = [(key, value) for key, value in numbers.items() if isinstance(value, int | float)]
     for letters, header in (("HVDARLPM", ("setting", "counts")), ("IXYZ", ("observable", "value"))):
         labels = [key for key, _ in rows if re.fullmatch(f"[{letters}]+", bare_label(key))]
-        if len(labels) > max(2, len(rows) / 2):
+        if len(labels) > max(2, len(rows) / 2) and "counts" not in numbers:
             # A misspelt label is an error, and no metadata.
             return table_text(
                 header, [row for row in rows if row[0] in labels or len(row[0]) == len(labels[0])]

@@ -17,11 +17,13 @@ from rhoscope.io.layouts.tables.arrangement import (
     find_layout,
     layout_without_header,
 )
+from rhoscope.io.layouts.tables.column_names import Headings
 from rhoscope.io.options import ReadOptions, listed
 
 SEARCH_LINES = 1000
 _HEADER_SEARCH_CHARACTERS = 10**6
 _ROWS_TO_FIT = 5
+_PRINTED_COUNTS = re.compile(r"""\{\s*['"]?\d""")
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[-+.,\de ]*|0x\w+|[{\[].*\d.*", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(r"(?:[-+.,;|\s\de]++|nan)*+", re.IGNORECASE)
 _UNIT = r"\([^()\d]*\)|\[[^\[\]\d]*\]|[mnuµ]?s|sec|k?hz|cps|1/s|deg|°|rad|counts?|a\.u\.|-"
@@ -54,7 +56,8 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
         ]
         has_units = len(following) > 1 and _is_units(following[0])
         below = "".join(following[has_units:][:1])
-        if not chosen and _ONLY_NUMBERS.fullmatch(line) and not below.lstrip('"')[:1].isalpha():
+        is_numbers = not chosen and _ONLY_NUMBERS.fullmatch(line) and not below.lstrip('"')[:1].isalpha()
+        if is_numbers or _PRINTED_COUNTS.search(line[:1000]):
             header = None
         elif (budget := budget - len(line) - len(below)) < 0:
             break
@@ -88,6 +91,14 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
     for delimiter in () if chosen or not plain else DELIMITERS:
         if layout := layout_without_header(cells_of(first[:4000], delimiter), len(plain), kinds):
             return Header(plain[0], delimiter, [""] * len(layout.columns), layout)
+    for delimiter in DELIMITERS if "counts" not in chosen else ():
+        headings = Headings(cells_of(first[:4000], delimiter))
+        if len(headings.written) > 2 and headings.playing("setting"):
+            raise NoHeaderError(
+                f"no column is called counts; choose among {', '.join(filter(None, headings.written)):.200} "
+                "with --counts-column",
+                option="--counts-column NAME",
+            )
     raise NoHeaderError(
         f"no header row names the columns {_layouts(kinds, chosen)}; the first row is {first[:80]!r}. Name "
         "your columns with --setting-column, --outcome-column and --counts-column, or all of them with "
