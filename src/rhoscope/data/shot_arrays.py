@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, dagger, first_entry, frozen_array
-from rhoscope.core.errors import DataError, concerning, require_choice
+from rhoscope.core.errors import DataError, OptionError, concerning, require_choice
 from rhoscope.data.count_dicts import BIT_ORDERS, check_bits, outcome_index
-from rhoscope.measurements import pauli
+from rhoscope.measurements.readout import checked_matrix
 
 MOST_QUBITS = 1000
 # Loose enough for amplitudes typed to three decimals.
@@ -80,15 +80,25 @@ def checked_unitaries(unitaries: ArrayLike) -> Array:
     return array
 
 
+def checked_plan(settings: Any) -> Array:
+    """Pauli bases of shape (K, n), or unitaries of shape (K, n, 2, 2)."""
+    if not isinstance(settings, str | Sequence | np.ndarray):
+        raise OptionError(
+            f"expected a measurement such as pauli(2), or a plan, got {type(settings).__name__}"
+        )
+    if len(settings) and np.asarray(settings[:1], dtype=object).ndim == 4:
+        return checked_unitaries(settings)
+    if (bases := np.atleast_2d(small_digits("settings", settings, "XYZ"))).ndim != 2:
+        raise DataError(f"settings must have shape (K, n) or (K, n, 2, 2), got {bases.shape}")
+    return bases
+
+
 def checked_readout(readout: ArrayLike, qubits: int) -> Array:
     matrices = frozen_array("readout", readout, float)
     if matrices.shape not in ((2, 2), (qubits, 2, 2)):
         raise DataError(f"readout must be one 2 × 2 matrix for each of {qubits} qubits, got {matrices.shape}")
-    checked = []
-    for qubit, matrix in enumerate(matrices.reshape(-1, 2, 2)):
-        with concerning(f"qubit {qubit}"):
-            checked.append(pauli(["Z"], matrix).readout_matrices())
-    return np.broadcast_to(np.reshape(np.array(checked), (-1, 2, 2)), (qubits, 2, 2))
+    every = np.broadcast_to(matrices, (qubits, 2, 2))
+    return np.array([checked_matrix(matrix, f"readout matrix {qubit}") for qubit, matrix in enumerate(every)])
 
 
 def rows_of_counts(

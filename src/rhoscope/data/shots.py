@@ -17,18 +17,11 @@ from rhoscope.measurements import bases as whole_bases
 from rhoscope.measurements.pauli_algebra import require_state_memory
 from rhoscope.shadows import expectations, purities
 from rhoscope.shadows.observables import chosen_qubits, is_list, pauli_terms
-from rhoscope.shadows.table import ShotTable, distinct_rows
-from rhoscope.states.qubits import PAULI_MATRICES
+from rhoscope.shadows.table import ShotTable, bloch_axes, distinct_rows
 
 
-def checked_confidence(confidence: float) -> float:
+def _checked(confidence: float) -> float:
     return require_number("confidence", confidence, low=0, high=1, exclusive=True)
-
-
-def bloch_axes(unitaries: Array) -> Array:
-    """The Bloch vector of the state that each unitary turns into |0⟩."""
-    bras = unitaries[..., 0, :]
-    return np.einsum("...i,aij,...j->...a", bras, PAULI_MATRICES[1:], bras.conj()).real
 
 
 def _rows(bits: Array, listed: Array, settings: ArrayLike | None, name: str) -> tuple[Array, Array]:
@@ -200,13 +193,13 @@ class Shots:
         """
         several = is_list(observable)
         sums = [pauli_terms(each, self.qubits) for each in (observable if several else [observable])]
-        found = expectations.expectations(self._table.simplest, sums, checked_confidence(confidence))
+        found = expectations.expectations(self._table.simplest, sums, _checked(confidence))
         return found if several else found[0]
 
     def purity(self, qubits: Sequence[int] | None = None, *, confidence: float = 0.95) -> Estimate:
         """The unbiased tr ρ² of these qubits, or of all. It is NaN, with a warning, if the shots lack it."""
         chosen = chosen_qubits(qubits, self.qubits)
-        return purities.purity(self._table.simplest, chosen, checked_confidence(confidence))
+        return purities.purity(self._table.simplest, chosen, _checked(confidence))
 
     def restricted(self, qubits: Sequence[int]) -> Self:
         """The shots of these qubits alone, in this order."""

@@ -11,9 +11,9 @@ from rhoscope.shadows.table import ShotTable, equal_groups
 _BLOCK_ELEMENTS = 2**21
 
 
-def _one_hot(bases: Array) -> Array:
-    """(rows, n) to (rows, 3, n). Single precision holds a block's whole-number sums exactly."""
-    return (bases[:, None, :] == np.arange(3, dtype=np.uint8)[:, None]).astype(np.float32)
+def _one_hot(digits: Array, base: int = 3) -> Array:
+    """(rows, n) to (rows, base, n). Single precision holds a block's whole-number sums exactly."""
+    return (digits[:, None, :] == np.arange(base, dtype=np.uint8)[:, None]).astype(np.float32)
 
 
 def _gram(rows: Array) -> Array:
@@ -57,6 +57,17 @@ def _shared_sums(table: ShotTable, bases: Array, qubits: list[int]) -> Array:
         ):
             sums[row] += part
     return sums.reshape(7, 3 * size, 3 * size)
+
+
+def pair_counts(table: ShotTable) -> Array:
+    """Entry [i, j, 3a + b, 2s + t] counts the bits s, t of qubits i, j in the bases a, b."""
+    assert table.bases is not None
+    size = table.qubits
+    counts, step = np.zeros((6 * size, 6 * size)), 1 + _BLOCK_ELEMENTS // (6 * size)
+    for start in range(0, len(table.bits), step):
+        outcomes = 2 * table.bases[table.settings[start : start + step]] + table.bits[start : start + step]
+        counts += _gram(_one_hot(outcomes, 6))
+    return counts.reshape(3, 2, size, 3, 2, size).transpose(2, 5, 0, 3, 1, 4).reshape(size, size, 9, 4)
 
 
 def all_correlators(table: ShotTable, qubits: Sequence[int]) -> tuple[Array, Spread]:

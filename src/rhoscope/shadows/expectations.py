@@ -49,6 +49,13 @@ def _weighted(table: ShotTable, string: PauliString, response: Array) -> Average
     return Average(value, shots, weights * (parities - value * slopes), step, settings)
 
 
+def along(table: ShotTable, axis: Array) -> Average | None:
+    """The parity of all qubits, in the settings that measured each one along this Bloch vector."""
+    cosines = table.axes(range(table.qubits)) @ axis
+    response = np.sign(cosines).prod(axis=1) * (np.abs(cosines) > 1 - 1e-6).all(axis=1)
+    return _weighted(table, PauliString(tuple(range(table.qubits)), ()), response)
+
+
 class Regression:
     """Least squares for all 3ᵏ strings that act on exactly these qubits, from settings along any axes."""
 
@@ -65,6 +72,16 @@ class Regression:
         self._values = np.bincount(table.settings, parities) @ self._weights
         self._misfit = parities - (design @ self._values)[table.settings]
         self._scale = float(np.sqrt(np.mean(parities**2)))
+
+    def everything(self) -> tuple[Array, Array, Array]:
+        """Each string's value, which is NaN if undetermined, its variance, and the step of `Spread`."""
+        settings, squares = self._table.settings, self._weights**2
+        within = np.bincount(settings, self._misfit**2) @ squares
+        between = np.bincount(settings, self._misfit) ** 2 @ squares
+        inflation = len(squares) / max(len(squares) - self._rank, 1)
+        variances = np.maximum(within, inflation * between)
+        steps = 2 * self._scale * np.abs(self._weights).max(axis=0)
+        return np.where(self._determined, self._values, np.nan), variances, steps
 
     def average(self, letters: Sequence[int]) -> Average | None:
         code = int(np.ravel_multi_index(tuple(letters), [3] * len(letters)))
@@ -114,7 +131,7 @@ class Tally:
 
     def __init__(self, table: ShotTable) -> None:
         self.value, self._table, self._residuals = 0.0, table, np.zeros(len(table.bits))
-        self._squared_steps, self._freedom, self._inflation = 0.0, 0.0, 1.0
+        self._steps, self._freedom, self._inflation = np.zeros(len(table.bits)), 0.0, 1.0
 
     def add(self, weight: float, average: Average) -> None:
         count = len(average.shots)
@@ -122,7 +139,7 @@ class Tally:
         self._residuals[average.shots] += (
             weight * math.sqrt(count / max(count - average.fitted, 1)) * average.residuals
         )
-        self._squared_steps += (weight * average.step) ** 2
+        self._steps[average.shots] += abs(weight) * average.step
         if (freedom := average.settings - average.fitted) > self._freedom:
             self._freedom = freedom
             self._inflation = average.settings / freedom * max(count - average.fitted, 1) / count
@@ -131,7 +148,7 @@ class Tally:
     def spread(self) -> Spread:
         by_setting = np.bincount(self._table.settings, self._residuals)
         between = self._inflation * (by_setting @ by_setting)
-        return Spread(self._residuals @ self._residuals, between, self._freedom, self._squared_steps**0.5)
+        return Spread(self._residuals @ self._residuals, between, self._freedom, self._steps.max())
 
 
 def _unmeasured(missing: Sequence[PauliString], ends: tuple[float, float], confidence: float) -> Estimate:

@@ -98,6 +98,20 @@ class ShotTable:
         return bool(len(axes) * max(alone.max(), np.triu(pairs, 1).max()) < _UNEVEN)
 
 
+def bloch_axes(unitaries: Array) -> Array:
+    """The Bloch vector of the state that each unitary turns into |0⟩."""
+    first, second = unitaries[..., 0, 0], unitaries[..., 0, 1]
+    coherence = 2 * first * second.conj()
+    return np.stack([coherence.real, coherence.imag, np.abs(first) ** 2 - np.abs(second) ** 2], axis=-1)
+
+
+def unitaries_along(axes: Array) -> Array:
+    """Unitaries after which a Z readout measures along these Bloch vectors."""
+    half, turn = np.arccos(axes[..., 2].clip(-1, 1)) / 2, np.exp(-1j * np.arctan2(axes[..., 1], axes[..., 0]))
+    rows = [np.cos(half), np.sin(half) * turn, np.sin(half), -np.cos(half) * turn]
+    return np.stack(rows, axis=-1).reshape(*half.shape, 2, 2)
+
+
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """Where each distinct row first stands, in that order, and which of those each row is."""
     flat = np.ascontiguousarray(rows).reshape(len(rows), -1)
