@@ -2,12 +2,16 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rhoscope.api.inputs import require_one_data_set
-from rhoscope.core.arrays import Array
+from rhoscope.api.shots import plans
+from rhoscope.api.shots.targets import dense_target, read_target
+from rhoscope.core.arrays import Array, Seed
 from rhoscope.core.errors import (
     InputError,
     OptionError,
@@ -19,8 +23,10 @@ from rhoscope.core.errors import (
 )
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding, coded
+from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
 from rhoscope.data.pauli_table import pauli_table
+from rhoscope.data.shots import Shots
 from rhoscope.fidelity.bounds import fidelity_bounds, linear_fidelity
 from rhoscope.fidelity.planning import RULES, choose_settings, determines_fidelity, next_setting
 from rhoscope.fidelity.priors import PRIORS
@@ -31,6 +37,13 @@ from rhoscope.states.convert import StateLike, as_density_matrix, as_ket, as_sta
 
 METHODS = ("neural", "bounds", "linear", "fidnet")
 _MOST_PLANNED_QUBITS = 10
+_PLANNED_SETTINGS = 4
+# The bounds and the linear solver each hold about this many complex d × d matrices at once.
+_MATRICES_HELD = 24
+_LEANER = (
+    "for a stabiliser state such as ghz, measure its plan and use the method linear; "
+    "otherwise reconstruct with --rank 1, or with --method chain"
+)
 
 
 def _by_fidnet(
@@ -58,8 +71,7 @@ def _by_fidnet(
 
 def planned_target(target: StateLike, qubits: int | None) -> Array:
     """The ket of a target that no data gives a size to."""
-    if qubits is not None:
-        require_integer("qubits", qubits, maximum=_MOST_PLANNED_QUBITS)
+    target = dense_target(target, qubits)
     state = as_state(target, None if qubits is None else 2**qubits, name="target", sized_by="the plan is for")
     ket = as_ket(state, name="target")
     if len(ket) & (len(ket) - 1) or len(ket) > 2**_MOST_PLANNED_QUBITS:
@@ -69,24 +81,53 @@ def planned_target(target: StateLike, qubits: int | None) -> Array:
     return ket
 
 
+def plan_rule(target: StateLike, qubits: int | None, rule: str | None, measured: Sequence[str]) -> str:
+    """The rule that was asked for, or else the one that suits the target's size."""
+    if rule is not None:
+        return require_choice("rule", rule, (*RULES, *plans.LARGE_RULES))
+    if qubits is None and len(measured):
+        qubits = len(measured[0])
+    size = read_target(target, None).qubits if qubits is None else require_integer("qubits", qubits)
+    return "greedy" if size <= _MOST_PLANNED_QUBITS else "stabilisers"
+
+
 def plan(
     target: StateLike,
-    settings: int = 4,
+    settings: int | None = None,
     *,
     qubits: int | None = None,
-    rule: str = "greedy",
+    rule: str | None = None,
     measured: Sequence[str] = (),
-) -> list[str]:
+    seed: Seed = 0,
+) -> Any:
     """The Pauli settings that say most about the fidelity to a pure target, best first.
 
     Args:
-        settings: How many to choose.
+        target: The state. Or `"pairs"`, for settings that cover every pair of qubits; `"random"`, for random
+            Pauli settings; or `"haar"`, for random unitaries as an array of shape (K, n, 2, 2).
+        settings: How many to choose: 4 unless given, and 100 for the rule `"stabilisers"`.
         qubits: The size of a target such as `"ghz"`, which has none of its own.
-        rule: `"greedy"` covers the most Pauli weight. `"largest"` takes the largest expectation values,
-            as in Zhang et al., PRL 127, 130503.
+        rule: `"greedy"`, the default up to 10 qubits, covers the most Pauli weight. `"largest"` takes the
+            largest expectation values, as in Zhang et al., PRL 127, 130503. `"stabilisers"`, the default
+            beyond, samples those of a stabiliser state. `"equator"` gives n + 1 rows of unitaries for GHZ.
         measured: Settings that you have already; the plan adds to them.
+        seed: For `"random"` and `"haar"`.
     """
-    require_choice("rule", rule, RULES)
+    measured = [measured] if isinstance(measured, str) else measured
+    if isinstance(target, str) and target in plans.UNTARGETED:
+        if rule is not None or len(measured):
+            raise OptionError(
+                f"the plan {target} has no target, so it takes no rule and no measured settings"
+            )
+        return plans.untargeted_plan(target, settings, qubits, seed)
+    if (rule := plan_rule(target, qubits, rule, measured)) in plans.LARGE_RULES:
+        aim = read_target(target, len(measured[0]) if qubits is None and len(measured) else qubits)
+        return plans.stabiliser_plan(aim, settings, rule, measured)
+    if qubits is not None and require_integer("qubits", qubits) > _MOST_PLANNED_QUBITS:
+        raise OptionError(
+            f"the rule {rule} is for 1 to {_MOST_PLANNED_QUBITS} qubits; use the rule stabilisers"
+        )
+    settings = _PLANNED_SETTINGS if settings is None else settings
     done = Pauli(measured).settings if len(measured) else ()
     ket = planned_target(target, len(done[0]) if done and qubits is None else qubits)
     size = len(ket).bit_length() - 1
@@ -101,21 +142,56 @@ def pure_target(data: Data, target: StateLike) -> Array:
         raise UnsuitedError(
             "optical data has no direct estimate; reconstruct it, and ask the result's fidelity"
         )
-    return as_ket(target, data.measurement.dim, name="target")
+    dims = data.measurement.dims
+    return as_ket(
+        dense_target(target, len(dims)) if set(dims) == {2} else target, data.measurement.dim, name="target"
+    )
 
 
-def _by_linear(data: Data, ket: Array, confidence: float) -> Estimate:
-    if (found := linear_fidelity(data, ket, confidence)) is None:
-        raise UnsuitedError(
-            "these settings do not determine the fidelity, as linear requires; use bounds or neural"
-        )
-    return found[0]
+def dense_data(data: Data | Shots) -> Data:
+    """The data for the methods that hold whole matrices, which are refused at once if those cannot fit."""
+    dim = 2**data.qubits if isinstance(data, Shots) else data.measurement.dim
+    require_memory(16 * _MATRICES_HELD * min(dim, 2**100) ** 2, "this estimate of the fidelity", _LEANER)
+    return data.marginal() if isinstance(data, Shots) else data
+
+
+def is_large(data: Data | Shots) -> bool:
+    return isinstance(data, Shots) or (
+        data.measurement.outcomes_are_bits and data.measurement.dim > 2**_MOST_PLANNED_QUBITS
+    )
+
+
+def linear_with_error(data: Data | Shots, target: StateLike, confidence: float) -> tuple[Estimate, float]:
+    """The unbiased estimate and its standard error, by whole matrices or by sampled stabilisers."""
+    if is_large(data):
+        try:
+            return plans.shots_fidelity(
+                data if isinstance(data, Shots) else Shots.from_data(data), target, confidence
+            )
+        except UnsuitedError as error:
+            qubits = data.qubits if isinstance(data, Shots) else len(data.measurement.dims)
+            if qubits > _MOST_PLANNED_QUBITS and (
+                isinstance(data, Shots) or error.code == "settings-unplanned"
+            ):
+                raise
+    dense = dense_data(data)
+    if (found := linear_fidelity(dense, pure_target(dense, target), confidence)) is not None:
+        return found
+    with suppress(UnsuitedError):
+        return plans.shots_fidelity(Shots.from_data(dense), target, confidence)
+    raise UnsuitedError(
+        "these settings do not determine the fidelity, as linear requires; use bounds or neural"
+    )
+
+
+def _one_data_set(data: object, purpose: str) -> Data | Shots:
+    return data if isinstance(data, Shots) else require_one_data_set(data, purpose)
 
 
 def estimate_fidelity(
-    data: Data,
+    data: Data | Shots,
     target: StateLike,
-    method: str = "neural",
+    method: str | None = None,
     *,
     confidence: float = 0.95,
     prior: str | None = None,
@@ -127,23 +203,28 @@ def estimate_fidelity(
     Args:
         method: `"neural"` asks a network, which is trained on first use and then cached. `"bounds"` gives
             the least and greatest fidelity of any state that fits. `"linear"` is unbiased, and needs
-            settings that determine the fidelity. `"fidnet"` also takes mixed targets.
+            settings that determine the fidelity, or a stabiliser state's plan at any size. `"fidnet"` also
+            takes mixed targets. The default is `"linear"` for `Shots`, and otherwise `"neural"`.
         prior: For `"neural"`: `"device"`, the default, or `"paper"` for that of Zhang et al. alone.
         model: A model's file or name, for `"neural"` and `"fidnet"`.
         device: Where torch runs.
     """
-    require_choice("method", method, METHODS)
+    default = "linear" if isinstance(data, Shots) else "neural"
+    method = default if method is None else require_choice("method", method, METHODS)
     confidence = require_number("confidence", confidence, low=0, high=1, exclusive=True)
-    data = require_one_data_set(data, "estimate_fidelity")
+    data = _one_data_set(data, "estimate_fidelity")
     if prior is not None and require_choice("prior", prior, PRIORS) and method != "neural":
         raise OptionError(f"a prior is chosen for the method neural, not for {method}")
+    if model is not None and method in ("bounds", "linear"):
+        raise OptionError(f"the method {method} uses no model")
+    if method == "linear":
+        return linear_with_error(data, target, confidence)[0]
+    data = dense_data(data)
     if method == "fidnet":
         return _by_fidnet(data, target, confidence, model, device)
     ket = pure_target(data, target)
-    if method != "neural":
-        if model is not None:
-            raise OptionError(f"the method {method} uses no model")
-        return (fidelity_bounds if method == "bounds" else _by_linear)(data, ket, confidence)
+    if method == "bounds":
+        return fidelity_bounds(data, ket, confidence)
     estimate = predict_fidelity(data, ket, confidence, prior=prior, model=model, device=device)
     if not determines_fidelity(ket, pauli_table(data).settings):
         return estimate
@@ -154,26 +235,29 @@ def estimate_fidelity(
 
 
 def judged(
-    data: Data, target: StateLike, estimate: Estimate, threshold: float, resolution: float = 0
+    data: Data | Shots, target: StateLike, estimate: Estimate, threshold: float, resolution: float = 0
 ) -> FidelityCheck:
     """The verdict of an estimate, and the setting to measure next if there is none."""
     verdict = verdict_of(estimate, threshold, resolution)
     if verdict != "undecided":
         return FidelityCheck(verdict, threshold, estimate)
     try:
-        table = pauli_table(data)
-        setting = next_setting(pure_target(data, target), table.settings, table.shots)
+        if is_large(data):
+            setting = plans.next_planned(data if isinstance(data, Shots) else Shots.from_data(data), target)
+        else:
+            table = pauli_table(data := dense_data(data))
+            setting = next_setting(pure_target(data, target), table.settings, table.shots)
     except InputError:  # Other measurements, and mixed targets, have no plan.
         setting = None
     return FidelityCheck(verdict, threshold, estimate, setting)
 
 
 def check_fidelity(
-    data: Data,
+    data: Data | Shots,
     target: StateLike,
     threshold: float,
     *,
-    method: str = "neural",
+    method: str | None = None,
     confidence: float = 0.95,
     resolution: float = 0,
     prior: str | None = None,
@@ -190,7 +274,7 @@ def check_fidelity(
     """
     threshold = require_number("threshold", threshold, low=0, high=1, exclusive=True)
     require_number("resolution", resolution, low=0, high=0.5)
-    data = require_one_data_set(data, "check_fidelity")
+    data = _one_data_set(data, "check_fidelity")
     estimate = estimate_fidelity(
         data, target, method, confidence=confidence, prior=prior, model=model, device=device
     )

@@ -1,20 +1,31 @@
 """`rhoscope fidelity`."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from rhoscope.api.fidelity import METHODS, estimate_fidelity, judged, pure_target
+from rhoscope.api.fidelity import (
+    METHODS,
+    dense_data,
+    estimate_fidelity,
+    is_large,
+    judged,
+    linear_with_error,
+    pure_target,
+)
 from rhoscope.api.inputs import require_one_data_set
+from rhoscope.api.shots.plans import shots_fidelity
 from rhoscope.cli.output import print_record
 from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.core.errors import InputError, concerning, require_choice, require_number
+from rhoscope.core.errors import InputError, UnsuitedError, concerning, require_choice, require_number
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding, coded
 from rhoscope.core.text import decimal
 from rhoscope.data import Data
+from rhoscope.data.shots import Shots
 from rhoscope.fidelity.bounds import linear_fidelity
 from rhoscope.fidelity.sequential import FidelityCheck
 from rhoscope.neural.fidelity.prediction import readable_table
@@ -39,7 +50,7 @@ class _Answers:
     @property
     def warnings(self) -> list[str]:
         found = [warning for estimate in self.estimates.values() for warning in estimate.warnings]
-        return self.notes + found + [_DISAGREEMENT] * self._disagree()
+        return self.notes + found + ([_DISAGREEMENT] if self._disagree() else [])
 
     def _disagree(self) -> bool:
         if not {"neural", "bounds"} <= self.estimates.keys():
@@ -53,7 +64,22 @@ class _Answers:
         return "bounds" if any(coded(each).code == "outside-prior" for each in self.warnings) else self.method
 
 
-def _answers(data: Data, target: str, method: str | None, confidence: float, **network: Any) -> _Answers:
+def _answers(
+    data: Data | Shots, target: str, method: str | None, confidence: float, **network: Any
+) -> _Answers:
+    if is_large(data) and method in (None, "linear") and not any(network.values()):
+        try:
+            estimate, error = linear_with_error(data, target, confidence)
+            return _Answers("linear", {"linear": estimate}, error)
+        except UnsuitedError:
+            if method is not None or isinstance(data, Shots):
+                raise
+    return _dense_answers(dense_data(data), target, method, confidence, **network)
+
+
+def _dense_answers(
+    data: Data, target: str, method: str | None, confidence: float, **network: Any
+) -> _Answers:
     answers = _Answers(method or "neural")
     if method is None and not any(network.values()):
         try:
@@ -75,6 +101,10 @@ def _answers(data: Data, target: str, method: str | None, confidence: float, **n
     if (linear := linear_fidelity(data, pure_target(data, target), confidence)) is not None:
         answers.estimates["linear"], answers.standard_error = linear
         answers.method = "linear" if answers.notes else answers.method
+    else:
+        with suppress(UnsuitedError):  # The settings may still be a plan of sampled stabilisers.
+            found = shots_fidelity(Shots.from_data(data), target, confidence)
+            answers.estimates["linear"], answers.standard_error = found
     return answers
 
 
@@ -112,9 +142,15 @@ def fidelity(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The counts of a few settings.")],
     *,
     load_file: Loader,
-    target: Annotated[str, typer.Option(metavar="STATE", help="A name such as ghz, or a .npy file.")],
+    target: Annotated[
+        str, typer.Option(metavar="STATE", help="A name such as ghz or graph:0-1,1-2, or a file.")
+    ],
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="neural (the default), bounds, linear or fidnet.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="neural, bounds, linear or fidnet. The default is neural, and linear above 10 qubits.",
+        ),
     ] = None,
     threshold: Annotated[
         float | None,
@@ -136,9 +172,9 @@ def fidelity(
     require_number("--resolution", resolution, low=0, high=0.5)
     if threshold is not None:
         require_number("--threshold", threshold, low=0, high=1, exclusive=True)
-    data, check = load_file(file), None
+    data, check = load_file.record(file), None
     with concerning(file):
-        data = require_one_data_set(data, "rhoscope fidelity")
+        data = data if isinstance(data, Shots) else require_one_data_set(data, "rhoscope fidelity")
         answers = _answers(data, target, method, confidence, prior=prior, model=model)
         if threshold is not None:
             check = judged(data, target, answers.estimates[answers.trusted], threshold, resolution)

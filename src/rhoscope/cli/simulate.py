@@ -9,12 +9,15 @@ from typing import Annotated
 import typer
 
 from rhoscope import data, measurements
-from rhoscope.cli.output import check_destination
+from rhoscope.api.shots.targets import dense_target
+from rhoscope.cli.destinations import SIMULATED, Force, check_destination
 from rhoscope.cli.simulate_optical import simulated_map, simulated_samples
+from rhoscope.cli.simulate_shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.memory import require_memory
+from rhoscope.data.shot_arrays import MOST_QUBITS
 from rhoscope.io.saving.writing import DELIMITER_OF, SUFFIXES, save, write_samples, write_table
 from rhoscope.states import as_density_matrix
 from rhoscope.states.channels import add_white_noise
@@ -25,7 +28,6 @@ _DEFAULT_SHOTS = 1000
 _DEFAULT_SIGMA = 0.01
 _DEFAULT_POINTS = 41
 _DEFAULT_PHASES = 12
-_MOST_QUBITS = 64
 
 
 class Kind(StrEnum):
@@ -41,6 +43,7 @@ class Kind(StrEnum):
 _MAPS = (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY)
 _APPLIES_TO = {
     **dict.fromkeys(["qubits", "settings", "white-noise"], (Kind.PAULI, Kind.PROJECTORS, Kind.OBSERVABLES)),
+    "depolarising": (Kind.PAULI,),
     **dict.fromkeys(["extent", "points", "thermal-photons"], _MAPS),
     **dict.fromkeys(["phases", "efficiency"], (Kind.HOMODYNE,)),
 }
@@ -52,14 +55,18 @@ def simulate(
     qubits: Annotated[
         int | None,
         typer.Option(
-            min=1, max=_MOST_QUBITS, help="The number of qubits, for a state of any size such as ghz."
+            min=1, max=MOST_QUBITS, help="The number of qubits, for a state of any size such as ghz."
         ),
     ] = None,
     measurement: Annotated[
         Kind, typer.Option(help="Counts or averages of qubits, or a map or samples of one mode.")
     ] = Kind.PAULI,
     settings: Annotated[
-        str | None, typer.Option(metavar="A,B,...", help="Measure only these, such as XX,ZZ or HH,HV.")
+        str | None,
+        typer.Option(
+            metavar="A,B,...",
+            help="Only these, such as XX,ZZ or HH,HV; or random:K, haar:K, pairs, plan, plan:K, equator.",
+        ),
     ] = None,
     shots: Annotated[
         int | None, typer.Option(min=1, help=f"Shots a setting or phase; {_DEFAULT_SHOTS} unless given.")
@@ -69,6 +76,9 @@ def simulate(
     ] = None,
     white_noise: Annotated[
         float, typer.Option(min=0, max=1, help="Mix in this share of the maximally mixed state.")
+    ] = 0.0,
+    depolarising: Annotated[
+        float, typer.Option(min=0, max=1, help="The chance that each qubit is replaced by white noise.")
     ] = 0.0,
     extent: Annotated[
         float | None, typer.Option(help="A map's largest Re(alpha) and Im(alpha); else it fits the state.")
@@ -88,20 +98,22 @@ def simulate(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="A .csv, .tsv or .json file; else print the table."
+            "--output", "-o", metavar="OUT", help="A .csv, .tsv, .json or .rho file; else print the table."
         ),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Simulate measurements of a state, in a format that `reconstruct` reads."""
     if output is not None:
         suffixes = DELIMITER_OF if measurement is Kind.HOMODYNE else SUFFIXES
-        check_destination(output, suffixes=suffixes, inputs=[state])
+        check_destination(output, "simulation", suffixes=suffixes, inputs=[state], force=force)
     given = {"qubits": qubits, "settings": settings, "white-noise": white_noise or None, "extent": extent}
     given |= {
         "points": points,
         "thermal-photons": thermal_photons,
         "phases": phases,
         "efficiency": efficiency,
+        "depolarising": depolarising or None,
     }
     for name, kinds in _APPLIES_TO.items():
         if given[name] is not None and measurement not in kinds:
@@ -125,7 +137,8 @@ def simulate(
             efficiency=efficiency,
             seed=seed,
         )
-        _write_samples(*samples, efficiency, output)
+        with table_stream(output) as (stream, delimiter):
+            write_samples(*samples, stream, efficiency=efficiency, delimiter=delimiter)
     elif measurement in _MAPS:
         simulated = simulated_map(
             _mode_state(state),
@@ -137,6 +150,9 @@ def simulate(
             seed=seed,
         )
         _write(simulated, output)
+    elif measurement is Kind.PAULI and (depolarising or wants_shots(state, qubits, settings)):
+        noise = {"depolarising": depolarising, "white_noise": white_noise}
+        simulate_shots(state, qubits, settings, shots or _DEFAULT_SHOTS, seed, output, **noise)
     else:
         labels = None if settings is None else [label.strip().upper() for label in settings.split(",")]
         rho = _qubit_state(state, len(labels[0]) if qubits is None and labels else qubits)
@@ -163,8 +179,10 @@ def _qubit_state(state: str, qubits: int | None) -> Array:
             f"{state} is a state of one mode; give --measurement {', '.join(_MAPS)} or homodyne"
         )
     if qubits is not None:
-        require_memory(16 * 4 ** min(qubits, _MOST_QUBITS), f"a state of {qubits} qubits")
-    rho = _single(as_density_matrix(state, dim=None if qubits is None else 2**qubits), state)
+        require_memory(16 * 4 ** min(qubits, 64), f"a state of {qubits} qubits")
+    rho = _single(
+        as_density_matrix(dense_target(state, qubits), dim=None if qubits is None else 2**qubits), state
+    )
     if len(rho).bit_count() != 1:
         raise OptionError(f"{state} has dimension {len(rho)}, so it is not a state of qubits")
     return rho
@@ -173,17 +191,16 @@ def _qubit_state(state: str, qubits: int | None) -> Array:
 def _write(simulated: data.Data, output: Path | None) -> None:
     if output is None:
         write_table(simulated, sys.stdout)
+    elif output.suffix.lower() == ".rho":
+        save(simulated.replace(notes=[*simulated.notes, SIMULATED]), output)
+    elif output.suffix.lower() == ".json":
+        with atomic_write(output) as temporary:
+            save(simulated, temporary)
+            text = temporary.read_text("utf-8")
+            temporary.write_text(text.replace("{", f'{{\n  "comment": "{SIMULATED}",', 1), "utf-8")
     else:
-        save(simulated, output)
-
-
-def _write_samples(phases: Array, quadratures: Array, efficiency: float, output: Path | None) -> None:
-    if output is None:
-        write_samples(phases, quadratures, sys.stdout, efficiency=efficiency)
-        return
-    delimiter = DELIMITER_OF[output.suffix.lower()]
-    with atomic_write(output) as temporary, temporary.open("w", encoding="utf-8") as stream:
-        write_samples(phases, quadratures, stream, efficiency=efficiency, delimiter=delimiter)
+        with table_stream(output) as (stream, delimiter):
+            write_table(simulated, stream, delimiter=delimiter)
 
 
 def _measurement(kind: Kind, qubits: int, labels: list[str] | None) -> measurements.Measurement:

@@ -1,0 +1,1 @@
+"""Many qubits: targets, plans and simulations of any size, and the chain."""

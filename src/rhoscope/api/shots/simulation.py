@@ -1,0 +1,104 @@
+"""Shots that a known state of any size would give."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rhoscope import data
+from rhoscope.api.shots.targets import read_target
+from rhoscope.chains.network import Network
+from rhoscope.chains.sampling import noisy_bits, sampled_bits
+from rhoscope.core.arrays import Array, Seed, frozen_array, generator
+from rhoscope.core.errors import OptionError, require_integer
+from rhoscope.core.memory import require_memory
+from rhoscope.data import shot_arrays
+from rhoscope.data.shots import Shots
+from rhoscope.measurements import Measurement
+from rhoscope.states.stabilisers import StabiliserState
+
+
+def _stabiliser_bits(state: StabiliserState, bases: Array, each: int, rng: np.random.Generator) -> Array:
+    bits = rng.integers(2, size=(len(bases), each, state.qubits), dtype=np.uint8)
+    for setting, block in zip(bases, bits, strict=True):
+        state.measure(setting + 1, block)
+    return bits.reshape(-1, state.qubits)
+
+
+def simulated_shots(
+    state: Any,
+    settings: Any,
+    shots: int,
+    *,
+    depolarising: ArrayLike = 0,
+    white_noise: float = 0,
+    readout: ArrayLike | None = None,
+    seed: Seed = 0,
+    notes: Sequence[str] = (),
+) -> Shots:
+    listed, each, rng = (
+        shot_arrays.checked_plan(settings),
+        require_integer("shots", shots),
+        generator(seed).spawn(1)[0],
+    )
+    count, qubits = listed.shape[:2]
+    require_memory(count * each * (3 * qubits + 60), f"{count * each:,} shots on {qubits} qubits")
+    strengths = frozen_array("depolarising", depolarising, float)
+    if strengths.shape not in ((), (qubits,)) or strengths.min() < 0 or strengths.max() > 1:
+        raise OptionError(f"depolarising must be one number from 0 to 1, or one for each of {qubits} qubits")
+    confusion = None if readout is None else shot_arrays.checked_readout(readout, qubits)
+    places = np.arange(count).repeat(each)
+    if isinstance(state, Network):
+        if state.qubits != qubits:
+            raise OptionError(f"the settings are for {qubits} qubits, and the state has {state.qubits}")
+        bits = sampled_bits(state, listed, places, rng)
+    elif (target := read_target(state, qubits, name="state")).stabilisers and (
+        listed.ndim == 2 and not target.is_short_chain
+    ):
+        bits = _stabiliser_bits(target.stabilisers, listed, each, rng)
+    else:
+        bits = sampled_bits(Network.of_ket(target.tensors), listed, places, rng)
+    if white_noise:
+        lost = np.flatnonzero(rng.random(len(bits)) < white_noise)
+        bits[lost] = rng.integers(2, size=(len(lost), qubits), dtype=np.uint8)
+    # In any basis, a depolarised qubit gives a random bit.
+    flips = np.eye(2) + np.broadcast_to(strengths, qubits)[:, None, None] * (0.5 - np.eye(2))
+    bits = noisy_bits(bits, flips if confusion is None else confusion @ flips, rng)
+    given: dict[str, Any] = {"bases" if listed.ndim == 2 else "unitaries": listed}
+    return Shots(bits, **given, settings=places, readout=confusion, notes=notes)
+
+
+def simulate(
+    state: Any,
+    measurement: Any,
+    *,
+    shots: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    seed: Seed = 0,
+    depolarising: ArrayLike = 0,
+    readout: ArrayLike | None = None,
+) -> Any:
+    """Measure a state, or a stack of density matrices. Without `shots` or `sigma` the values are exact.
+
+    Args:
+        measurement: One from `rhoscope.measurements`, which gives `Data`. Or a plan of any size (Pauli
+            settings, or unitaries), which gives `Shots` of a pure state: a name, stabilisers or tensors.
+        shots: Copies a setting, as one number or one a setting. Whole bases give multinomial counts,
+            single projectors give Poisson counts of mean shots × time × probability, and observables
+            give the average of that many two-valued outcomes. A plan takes one number.
+        sigma: The standard deviation of Gaussian noise on averages, instead of shots.
+        depolarising: For a plan, the chance that a qubit is replaced by I/2; one number, or one a qubit.
+        readout: For a plan, one matrix a[measured, prepared] a qubit, or one for all of them.
+    """
+    if isinstance(measurement, Measurement):
+        if np.any(depolarising) or readout is not None:
+            raise OptionError(
+                "depolarising and readout go with a plan, such as ['XZ', 'ZZ'], not a measurement"
+            )
+        return data.simulate(state, measurement, shots=shots, sigma=sigma, seed=seed)
+    if shots is None or sigma is not None:
+        shot_arrays.checked_plan(measurement)
+        raise OptionError("a plan gives single shots, so it needs shots and takes no sigma")
+    each: Any = shots
+    return simulated_shots(state, measurement, each, depolarising=depolarising, readout=readout, seed=seed)

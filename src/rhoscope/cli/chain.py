@@ -1,0 +1,39 @@
+"""The part of `rhoscope reconstruct` that fits a chain."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, reconstruct_chain, wants_chain
+from rhoscope.api.shots.targets import read_target
+from rhoscope.cli.reading import Loader
+from rhoscope.core.errors import OptionError, concerning
+from rhoscope.data import Data
+from rhoscope.data.shots import Shots
+
+NO_MATRIX = "a chain has no density matrix to save; save it as a .rho file"
+
+
+def read_for_fit(load_file: Loader, path: Path, options: dict[str, Any]) -> Data | Shots:
+    """`Shots` if a chain is to be fitted to them, and otherwise `Data`."""
+    record = load_file.shots(path) if options["method"] == Chain.name else load_file.record(path)
+    if wants_chain(record, options["method"]):
+        return record
+    if options.get("bond") is not None:
+        raise OptionError("--bond is the size of a chain; add --method chain", option="--method chain")
+    with concerning(path):
+        return record.marginal() if isinstance(record, Shots) else record
+
+
+def chain_digest(shots: Shots, target: Any, options: object) -> str:
+    """It changes with the shots, the target and the options. A mistake in the target shows here, early."""
+    digest = hashlib.sha256(repr(options).encode())
+    tensors = [] if target is None else read_target(target, shots.qubits).tensors
+    for array in (*shots.arguments().values(), *tensors):
+        digest.update(array.tobytes("A") if hasattr(array, "tobytes") else repr(array).encode())
+    return digest.hexdigest()[:16]
+
+
+def fitted_chain(shots: Shots, target: Any, options: dict[str, Any]) -> ChainReconstruction:
+    others = {name: value for name, value in options.items() if name not in ("method", "bond")}
+    return reconstruct_chain(shots, Chain(options.get("bond")), target, **others)

@@ -1,0 +1,62 @@
+"""`rhoscope pairs`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rhoscope import api
+from rhoscope.api.pairs import Pairs
+from rhoscope.api.state.method_table import METHODS
+from rhoscope.cli.destinations import Force, check_destination
+from rhoscope.cli.output import print_record
+from rhoscope.cli.reading import Loader, reads_files
+from rhoscope.cli.reporting import write_report
+from rhoscope.core.errors import concerning, require_choice, require_number
+from rhoscope.report.record import Wishes
+
+
+@reads_files
+def pairs(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Shots or counts of two or more qubits.")],
+    *,
+    load_file: Loader,
+    method: Annotated[str, typer.Option(metavar="NAME", help="The estimator for each pair.")] = "auto",
+    confidence: Annotated[float, typer.Option(metavar="P", help="The confidence of every statement.")] = 0.95,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.rho", help="Save every pair's result.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Draw the maps (.png, .pdf, .svg).")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report.")] = None,
+    force: Force = False,
+    jobs: Annotated[int | None, typer.Option(help="Processes for the fits; -1 means one a core.")] = None,
+) -> None:
+    """Reconstruct every pair of qubits, and map their entanglement."""
+    require_choice("method", method, ("auto", *METHODS))
+    require_number("--confidence", confidence, low=0, high=1, exclusive=True)
+    for path, kind, suffixes in (
+        (output, "result", (".rho",)),
+        (plot, "plot", (".png", ".pdf", ".svg")),
+        (report, "report", (".html", ".htm")),
+    ):
+        if path is not None:
+            check_destination(
+                path, kind, suffixes=suffixes, inputs=[file, *load_file.other_inputs], force=force
+            )
+    shots = load_file.shots(file)
+    with concerning(file):
+        found = Pairs(shots, load_file.options.get("qubits"), method=method, jobs=jobs)
+        record = found.record(Wishes(confidence=confidence))
+    print_record(record, as_json, file=str(file))
+    if output is not None:
+        api.save(found.results, output)
+    if plot is not None:
+        from rhoscope.report.plots import canvas, overview
+
+        canvas.save(overview(record, file.name), plot)
+    if report is not None:
+        write_report(record, report, context, file, load_file.other_inputs)

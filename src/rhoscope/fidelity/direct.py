@@ -1,0 +1,187 @@
+"""The fidelity to a stabiliser state of any size, as the mean of sampled stabilisers.
+
+This is the method of Flammia and Liu, PRL 106, 230501. The sample is a fixed pseudo-random sequence that
+depends on the state alone. A plan is the start of it, and the estimate uses as much of that start as the
+shots measured. So no file needs to say which plan it follows, and no other settings can pass for a sample.
+"""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Finding
+from rhoscope.shadows.expectations import Average, Averager, Tally, along
+from rhoscope.shadows.observables import PauliString
+from rhoscope.shadows.spread import Spread, bounded
+from rhoscope.shadows.table import ShotTable, unitaries_along
+from rhoscope.states.stabilisers import SignedString, StabiliserState
+
+# Released plans depend on these two, and on `_draw`.
+_MOST_LISTED_GENERATORS = 12
+_NEGLIGIBLE_SHARE = 1e-3
+_MOST_SAMPLED_AT_HOME = 512
+_MOST_SAMPLED = 2**14
+_FEWEST_SAMPLED = 10
+_MOST_MISSING = 0.05
+OUT_OF_RANGE = Finding(
+    "out-of-range", "The unbiased estimate lies outside 0 to 1, as noise or drift can make it."
+)
+
+
+def _draw(index: int, bits: int) -> int:
+    """Pseudo-random bits that no version of any library changes."""
+    return int.from_bytes(hashlib.shake_128(str(index).encode()).digest(bits // 8 + 1), "little") % 2**bits
+
+
+class Stratum(NamedTuple):
+    """The products of `generators` that hold at least one beyond the first `optional` of them."""
+
+    generators: Sequence[SignedString]
+    optional: int
+    qubits: int
+
+    @property
+    def size(self) -> int:
+        return 2 ** len(self.generators) - 2**self.optional
+
+    @property
+    def share(self) -> float:
+        return self.size / 2**self.qubits
+
+    def members(self) -> Iterator[SignedString]:
+        """In a random order, which lists a small stratum without repeats."""
+        count, least = len(self.generators), 2**self.optional
+        choices: Iterator[int] = (_draw(index, count) for index in range(_MOST_SAMPLED))
+        if count <= _MOST_LISTED_GENERATORS or not self.size:
+            choices = iter(sorted(range(least, 2**count), key=lambda choice: _draw(choice, 64)))
+        for choice in choices:
+            if choice >= least:
+                chosen = (each for place, each in enumerate(self.generators) if choice >> place & 1)
+                yield reduce(SignedString.times, chosen)
+
+
+def _strata(state: StabiliserState) -> tuple[Stratum, Stratum]:
+    """The stabilisers that one setting measures together, as Z does half of a GHZ state's; and the rest."""
+    at_home, others = state.split(state.home_setting)
+    return Stratum(at_home, 0, state.qubits), Stratum([*at_home, *others], len(at_home), state.qubits)
+
+
+def planned_settings(state: StabiliserState) -> Iterator[str]:
+    """Distinct Pauli settings, of which any first few are a plan."""
+    (home, rest), seen = _strata(state), set()
+    first = [SignedString()] if home.share > _NEGLIGIBLE_SHARE else []
+    for string in itertools.chain(first, rest.members()):
+        letters = string.letters(state.qubits)
+        setting = "".join(np.array(list("IXYZ"))[np.where(letters, letters, state.home_setting)])
+        if setting not in seen:
+            seen.add(setting)
+            yield setting
+
+
+def _equator(qubits: int) -> Array:
+    angles = np.pi * np.arange(qubits) / qubits
+    return np.c_[np.cos(angles), np.sin(angles), 0 * angles]
+
+
+def equator_settings(qubits: int) -> Array:
+    """The unitaries that give a GHZ state's fidelity exactly: Z, then n axes on the equator."""
+    return unitaries_along(np.vstack([(0, 0, 1), _equator(qubits)]))[:, None].repeat(qubits, axis=1)
+
+
+class Sample(NamedTuple):
+    """Signed averages from the start of a stratum, how many in between were not measured, and its size."""
+
+    terms: list[tuple[int, Average]]
+    missing: int
+    population: int
+
+
+def _sample(averager: Averager, stratum: Stratum, most: int) -> Sample:
+    terms: list[tuple[int, Average]] = []
+    usable, missing = (0, 0), 0
+    for string in itertools.islice(stratum.members(), most):
+        letters = string.letters(stratum.qubits)
+        support = np.flatnonzero(letters)
+        average = averager(PauliString(tuple(support.tolist()), tuple((letters[support] - 1).tolist())))
+        if average is not None:
+            terms.append((string.sign, average))
+            usable = (len(terms), missing) if missing <= _MOST_MISSING * len(terms) else usable
+        elif (missing := missing + 1) > 3 + _MOST_MISSING * len(terms):
+            break
+    if usable[0] < min(_FEWEST_SAMPLED, stratum.size):
+        return Sample([], 0, stratum.size)
+    return Sample(terms[: usable[0]], usable[1], stratum.size)
+
+
+def _parity_oscillation(table: ShotTable, state: StabiliserState) -> Sample | None:
+    if table.directions is None or state.canonical != StabiliserState.ghz(state.qubits).canonical:
+        return None
+    averages = [along(table, axis) for axis in _equator(state.qubits)]
+    terms = [((-1) ** step, average) for step, average in enumerate(averages) if average is not None]
+    return Sample(terms, 0, len(terms)) if len(terms) == state.qubits else None
+
+
+def _sampling_variance(table: ShotTable, sample: Sample) -> float:
+    """That of the sample's mean, beyond what shot noise explains."""
+    count, mean = len(sample.terms), Tally(table)
+    if count >= sample.population:
+        return 0
+    for sign, average in sample.terms:
+        mean.add(sign / count, average)
+    noise = np.mean([each.residuals @ each.residuals for _, each in sample.terms]) - mean.spread.within
+    scatter = np.var([sign * average.value for sign, average in sample.terms])
+    return float(max(scatter - noise, 0)) / (count - 1) * (1 - count / sample.population)
+
+
+def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float) -> tuple[Estimate, float]:
+    """The unbiased estimate and its standard error."""
+    (home, rest), averager, tally = _strata(state), Averager(table), Tally(table)
+    listed = home.size < 2**_MOST_LISTED_GENERATORS
+    samples = [
+        _sample(averager, home, _MOST_SAMPLED if listed else _MOST_SAMPLED_AT_HOME),
+        _parity_oscillation(table, state) or _sample(averager, rest, _MOST_SAMPLED),
+    ]
+    unknown, sampling, freedom = 0.0, 0.0, []
+    for stratum, sample in zip((home, rest), samples, strict=True):
+        if not (count := len(sample.terms)):
+            if stratum.share > _NEGLIGIBLE_SHARE:
+                raise UnsuitedError(
+                    f"these settings do not give the fidelity without a model: measure at least "
+                    f"{_FEWEST_SAMPLED + 1} settings of the target's plan, or fit a chain to random settings",
+                    code="settings-unplanned",
+                )
+            unknown += stratum.share
+            continue
+        for sign, average in sample.terms:
+            tally.add(stratum.share * sign / count, average)
+        unknown += 2 * stratum.share * sample.missing / (count + sample.missing)
+        sampling += stratum.share**2 * _sampling_variance(table, sample)
+        freedom += [count - 1] if count < sample.population else []
+    shots, value = tally.spread, tally.value + 0.5**state.qubits
+    variance = max(shots.within, shots.between) + sampling
+    reach = Spread(shots.within, variance, min(freedom, default=shots.freedom), shots.step).half_width(
+        confidence
+    )
+    used, missing = (
+        sum(counts) for counts in zip(*((len(each.terms), each.missing) for each in samples), strict=True)
+    )
+    method = f"unbiased linear estimate from {used:,} {'sampled stabilisers' if freedom else 'parities'}"
+    estimate = bounded(value, (value - reach - unknown, value + reach + unknown), (0, 1), confidence, method)
+    warnings = []
+    if missing:
+        message = (
+            f"{missing} of the plan's stabilisers were not measured; the interval allows them any value."
+        )
+        warnings.append(Finding("plan-incomplete", message))
+    if not -1e-9 < value < 1 + 1e-9:
+        warnings.append(OUT_OF_RANGE)
+    return replace(estimate, warnings=tuple(warnings)), math.sqrt(variance)
