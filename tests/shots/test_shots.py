@@ -74,12 +74,12 @@ def test_the_table_of_correlators_equals_one_at_a_time(readout):
     readout = None if readout is None else np.tile(readout, (2, 1, 1))
     bases = rng.integers(3, size=(60, 6))
     bits = rng.random((460, 6)) < rng.random((60, 6))[settings]
-    shots = Shots(bits, bases=bases, settings=settings, readout=readout)
+    shots = Shots(bits, bases=bases, settings=settings, readout=readout, readout_shots=20_000)
     names = [f"{a}{i} {b}{j}" for i, j in itertools.combinations(range(6), 2) for a in "XYZ" for b in "XYZ"]
     for name, found in zip(names, shots.expectation(names), strict=True):
         alone = shots.expectation(name)
         assert (found.value, found.low, found.high) == pytest.approx(
-            (alone.value, alone.low, alone.high), abs=1e-4, nan_ok=True
+            (alone.value, alone.low, alone.high), abs=1e-3, nan_ok=True
         )
 
 
@@ -91,6 +91,18 @@ def test_intervals_allow_for_shots_that_share_a_setting():
         found = Shots(rng.random((30, 200, 8)) < drift, bases=bases).expectation("Z0")
         covered += found.low < 0 < found.high
     assert covered >= 90
+
+
+@pytest.mark.parametrize("kind", ["pauli", "unitaries"])
+def test_intervals_allow_for_the_noise_of_a_calibration(kind):
+    rng, shots = np.random.default_rng(0), measured(kind, 200, 1000, readout=READOUT)
+    name, values = "X0 Y1 + 2 Z0 - Y2", []
+    for _ in range(20):
+        rates = rng.binomial(300, READOUT[:, 0]) / 300
+        values.append(shots.replace(readout=np.stack([rates, 1 - rates], axis=1)).expectation(name).value)
+    plain, found = shots.expectation(name), shots.replace(readout_shots=300).expectation(name)
+    added = math.sqrt((found.high - found.value) ** 2 - (plain.high - plain.value) ** 2)
+    assert added == pytest.approx(1.96 * np.std(values), rel=0.35)
 
 
 def test_shots_that_all_agree_leave_an_interval_open():

@@ -15,7 +15,8 @@ from rhoscope.core.memory import require_memory
 from rhoscope.core.text import decimal
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
-from rhoscope.measurements import pauli
+from rhoscope.measurements import Pauli, pauli
+from rhoscope.measurements.pauli_settings import all_settings
 from rhoscope.report.record import Figure, Picture, Record, Section, Wishes, data_facts
 from rhoscope.shadows.correlators import all_correlators, pair_counts
 from rhoscope.shadows.expectations import Regression
@@ -34,10 +35,11 @@ def _marginals_and_variances(shots: Shots, pairs: list[tuple[int, int]]) -> tupl
         return [shots.marginal(pair) for pair in pairs], np.array(variances)
     cells, (values, spread) = tuple(np.transpose(pairs)), all_correlators(table, range(shots.qubits))
     each = np.where(np.isnan(values), np.nan, np.maximum(spread.within, spread.between) + spread.step**2)
+    each += spread.calibration
     largest, counts = each.reshape(shots.qubits, 3, -1, 3).max(axis=(1, 3))[cells], pair_counts(table)[cells]
     if shots.readout is None:
         return [Data(pauli(2), counts=counts, notes=shots.notes)], largest
-    measurements = (pauli(2, shots.readout[list(pair)]) for pair in pairs)
+    measurements = (Pauli(all_settings(2), **shots._readout_of(list(pair))) for pair in pairs)
     return [Data(m, counts=c, notes=shots.notes) for m, c in zip(measurements, counts, strict=True)], largest
 
 

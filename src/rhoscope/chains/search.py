@@ -1,7 +1,7 @@
 """The fit: several starts, then larger bonds and richer noise for as long as held-out shots reward them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from rhoscope.chains.likelihood import Likelihood
 from rhoscope.chains.network import Network, compressed
 from rhoscope.core.arrays import Array
 from rhoscope.core.memory import require_memory
+from rhoscope.measurements.readout import redrawn
 from rhoscope.shadows.table import ShotTable
 
 # Free noise lets a qubit settle on the mirror image of its state, so a start holds the noise fixed.
@@ -213,9 +214,15 @@ class Search:
         """Fits to independent parts of the shots. They may use pruned terms, which the state may have."""
         model = model.grown(max(model.bond, self._reached), self._rng, 0.03)
         self._enter(0.12)
-        return [
-            self._descended(model, _REPLICA, shots=part).network() for part in self.split.parts(_REPLICAS)
-        ]
+        whole, table, replicas = self.likelihood, self.likelihood.table, []
+        for part in self.split.parts(_REPLICAS):
+            if table.readout is not None and table.readout_shots is not None:
+                # Each part gets the calibration that its share of those shots could have given.
+                readout = redrawn(table.readout, table.readout_shots / _REPLICAS, self._rng)[0]
+                self.likelihood = Likelihood(replace(table, readout=readout))
+            replicas.append(self._descended(model, _REPLICA, shots=part).network())
+        self.likelihood = whole
+        return replicas
 
 
 def _richer(model: NoisyKet, family: type[Family]) -> Family:

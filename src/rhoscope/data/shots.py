@@ -12,9 +12,10 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.memory import require_memory
 from rhoscope.data import shot_arrays as arrays
 from rhoscope.data.dataset import Data
-from rhoscope.measurements import Measurement, operators, pauli
+from rhoscope.measurements import Measurement, Pauli, operators
 from rhoscope.measurements import bases as whole_bases
 from rhoscope.measurements.pauli_algebra import require_state_memory
+from rhoscope.measurements.readout import checked_shots
 from rhoscope.shadows import expectations, purities
 from rhoscope.shadows.observables import chosen_qubits, is_list, pauli_terms
 from rhoscope.shadows.table import ShotTable, bloch_axes, distinct_rows
@@ -63,6 +64,7 @@ class Shots:
         settings: For each row of `bits`, its row of `bases` or `unitaries`, if they do not go in step.
         counts: How often each row of `bits` occurred.
         readout: One matrix a[measured, prepared] a qubit, or one for all of them.
+        readout_shots: The calibration shots behind each column of those, so that intervals allow for them.
         notes: The conventions that a reader applied. Summaries repeat them.
     """
 
@@ -75,6 +77,7 @@ class Shots:
         settings: ArrayLike | None = None,
         counts: ArrayLike | None = None,
         readout: ArrayLike | None = None,
+        readout_shots: ArrayLike | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         if (bases is None) == (unitaries is None):
@@ -105,6 +108,9 @@ class Shots:
             None if bases is None else _read_only(listed),
             None if unitaries is None else bloch_axes(listed),
             None if readout is None else arrays.checked_readout(readout, rows.shape[1]),
+            None
+            if readout is None or readout_shots is None
+            else checked_shots(readout_shots, (rows.shape[1], 2)),
         )
 
     @classmethod
@@ -137,6 +143,7 @@ class Shots:
             settings=settings,
             counts=counts[settings, outcomes],
             readout=measurement.readout_matrices(),
+            readout_shots=measurement.arguments().get("readout_shots"),
             notes=data.notes,
         )
 
@@ -175,6 +182,7 @@ class Shots:
             "unitaries": self.unitaries,
             "settings": self.settings,
             "readout": self.readout,
+            "readout_shots": self._table.readout_shots,
             "notes": self.notes,
         }
 
@@ -207,27 +215,30 @@ class Shots:
         columns = {
             key: given[key][:, chosen] for key in ("bits", "bases", "unitaries") if given[key] is not None
         }
-        readout = None if self.readout is None else self.readout[chosen]
-        return self.replace(**columns, readout=readout, notes=self._notes_on(chosen))
+        return self.replace(**columns, **self._readout_of(chosen), notes=self._notes_on(chosen))
 
     def marginal(self, qubits: Sequence[int] | None = None) -> Data:
         """The counts of a few qubits, in this order, for everything that takes `Data`."""
         chosen, table = chosen_qubits(qubits, self.qubits), self._table.simplest
         require_state_memory(len(chosen))
-        readout = None if self.readout is None else self.readout[chosen]
+        readout = self._readout_of(chosen)
         if table.bases is not None:
             codes = table.bases[:, chosen] @ 3 ** np.arange(len(chosen))[::-1]
             _, first, rows = np.unique(codes, return_index=True, return_inverse=True)
             names = ["".join(row) for row in np.array(list("XYZ"))[table.bases[:, chosen][first]]]
-            measurement: Measurement = pauli(names, readout)
+            measurement: Measurement = Pauli(names, **readout)
         else:
             assert self.unitaries is not None
             first, rows = distinct_rows(self.unitaries[:, chosen])
-            measurement = _product_bases(self.unitaries[:, chosen][first], readout)
+            measurement = _product_bases(self.unitaries[:, chosen][first], readout["readout"])
         require_memory(24 * measurement.size, f"the counts of {measurement.describe()}")
         cells = measurement.dim * rows[table.settings] + table.outcomes(chosen)
         counts = np.bincount(cells, minlength=measurement.size).reshape(measurement.shape)
         return Data(measurement, counts=counts, notes=self._notes_on(chosen))
+
+    def _readout_of(self, chosen: list[int]) -> dict[str, Any]:
+        given = {"readout": self.readout, "readout_shots": self._table.readout_shots}
+        return {name: None if value is None else value[chosen] for name, value in given.items()}
 
     def _notes_on(self, chosen: list[int]) -> tuple[str, ...]:
         if chosen == list(range(self.qubits)):

@@ -21,7 +21,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
 from rhoscope.shadows.expectations import Average, Averager, Tally, along
 from rhoscope.shadows.observables import PauliString
-from rhoscope.shadows.spread import Spread, bounded
+from rhoscope.shadows.spread import bounded
 from rhoscope.shadows.table import ShotTable, unitaries_along
 from rhoscope.states.stabilisers import SignedString, StabiliserState
 
@@ -168,7 +168,7 @@ def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float)
         freedom += [count - 1] if count < sample.population else []
     shots, value = tally.spread, tally.value + 0.5**state.qubits
     variance = max(shots.within, shots.between) + sampling
-    reach = Spread(shots.within, variance, min(freedom, default=shots.freedom), shots.step).half_width(
+    reach = shots._replace(between=variance, freedom=min(freedom, default=shots.freedom)).half_width(
         confidence
     )
     used, missing = (
@@ -184,4 +184,4 @@ def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float)
         warnings.append(Finding("plan-incomplete", message))
     if not -1e-9 < value < 1 + 1e-9:
         warnings.append(OUT_OF_RANGE)
-    return replace(estimate, warnings=tuple(warnings)), math.sqrt(variance)
+    return replace(estimate, warnings=tuple(warnings)), math.sqrt(variance + shots.calibration)

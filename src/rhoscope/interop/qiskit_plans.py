@@ -66,7 +66,12 @@ def needs_shots(labels: Sequence[str]) -> bool:
     return any(each.startswith("axes_") or len(each) - len("setting_") > MOST_DENSE_QUBITS for each in labels)
 
 
-def shots_of(counts: Mapping[str, Mapping[str, int]], readout: Array | None, notes: Sequence[str]) -> Shots:
+def shots_of(
+    counts: Mapping[str, Mapping[str, int]],
+    readout: Array | None,
+    notes: Sequence[str],
+    readout_shots: Array | None = None,
+) -> Shots:
     """From each label's counts, whose keys have the first qubit on the left."""
     if len({len(_angles(label)) for label in counts}) > 1:
         raise DataError("the circuits of this result measure different numbers of qubits")
@@ -81,5 +86,6 @@ def shots_of(counts: Mapping[str, Mapping[str, int]], readout: Array | None, not
         settings=np.arange(len(counts)).repeat([len(outcomes) for outcomes in counts.values()]),
         counts=[count for outcomes in counts.values() for count in outcomes.values()],
         readout=readout,
+        readout_shots=readout_shots,
         notes=notes,
     )

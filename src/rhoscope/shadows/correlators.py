@@ -59,6 +59,20 @@ def _shared_sums(table: ShotTable, bases: Array, qubits: list[int]) -> Array:
     return sums.reshape(7, 3 * size, 3 * size)
 
 
+def _calibration(table: ShotTable, bases: Array, qubits: list[int], correlators: Array) -> Array:
+    """The variance from the readout's calibration; see `ShotTable.calibration_errors`."""
+    singles = []
+    for qubit in qubits:
+        letters = bases[:, qubit][table.settings]
+        totals = np.bincount(letters, table.parities([qubit]), 3)
+        singles.append(totals / np.maximum(np.bincount(letters, minlength=3), 1))
+    first, second = table.calibration_errors[qubits].repeat(3, axis=0).T[..., None]
+    of_rows = (first * (correlators + np.ravel(singles))) ** 2 + (
+        second * (correlators - np.ravel(singles))
+    ) ** 2
+    return of_rows + of_rows.T
+
+
 def pair_counts(table: ShotTable) -> Array:
     """Entry [i, j, 3a + b, 2s + t] counts the bits s, t of qubits i, j in the bases a, b."""
     assert table.bases is not None
@@ -84,4 +98,5 @@ def all_correlators(table: ShotTable, qubits: Sequence[int]) -> tuple[Array, Spr
     scatter = np.maximum(total_squared - 2 * mean * mixed + mean**2 * shots_squared, 0)
     between = scatter / shots_or_one**2 * settings / np.maximum(settings - 1, 1)
     step = 2 * np.sqrt(squares / shots_or_one) / shots_or_one
-    return np.where(shots > 0, mean, np.nan), Spread(within, between, settings - 1, step)
+    calibration = 0 if table.readout_shots is None else _calibration(table, table.bases, chosen, mean)
+    return np.where(shots > 0, mean, np.nan), Spread(within, between, settings - 1, step, calibration)

@@ -26,14 +26,18 @@ _FEWEST_EFFECTIVE_SETTINGS = 10
 
 
 class Average(NamedTuple):
-    """A string's estimate, the shots behind it, how far each one moved it, and the most that one could."""
+    """A string's estimate, the shots behind it, how far each one moved it, and the most that one could.
+
+    It rests on so many `settings`, to which so many numbers were `fitted`. See `ShotTable.drifts`.
+    """
 
     value: float
     shots: Array
     residuals: Array
     step: float
     settings: float
-    fitted: int = 1
+    fitted: int
+    drifts: Array | None
 
 
 def _weighted(table: ShotTable, string: PauliString, response: Array) -> Average | None:
@@ -46,7 +50,8 @@ def _weighted(table: ShotTable, string: PauliString, response: Array) -> Average
     value, power = float(weights @ parities), response[response != 0].astype(float) ** 2
     step = 2 * float(np.abs(weights).max() * np.sqrt(np.mean(parities**2)))
     settings = float(power.sum() ** 2 / (power @ power))
-    return Average(value, shots, weights * (parities - value * slopes), step, settings)
+    drifts = table.drifts(string.qubits, shots, weights * parities)
+    return Average(value, shots, weights * (parities - value * slopes), step, settings, 1, drifts)
 
 
 def along(table: ShotTable, axis: Array) -> Average | None:
@@ -68,7 +73,7 @@ class Regression:
         self._table, self._rank = table, int(seen.sum())
         self._determined = (vectors[:, ~seen] ** 2).sum(axis=1) < 1e-6
         self._weights = design @ (vectors[:, seen] / strengths[seen]) @ vectors[:, seen].T
-        parities = table.parities(qubits)
+        self._qubits, self._parities = qubits, (parities := table.parities(qubits))
         self._values = np.bincount(table.settings, parities) @ self._weights
         self._misfit = parities - (design @ self._values)[table.settings]
         self._scale = float(np.sqrt(np.mean(parities**2)))
@@ -90,7 +95,8 @@ class Regression:
         weights, settings = self._weights[:, code], self._table.settings
         step, shots = 2 * self._scale * float(np.abs(weights).max()), np.arange(len(settings))
         residuals = weights[settings] * self._misfit
-        return Average(float(self._values[code]), shots, residuals, step, len(weights), self._rank)
+        drifts = self._table.drifts(self._qubits, shots, weights[settings] * self._parities)
+        return Average(float(self._values[code]), shots, residuals, step, len(weights), self._rank, drifts)
 
 
 class Averager:
@@ -132,6 +138,7 @@ class Tally:
     def __init__(self, table: ShotTable) -> None:
         self.value, self._table, self._residuals = 0.0, table, np.zeros(len(table.bits))
         self._steps, self._freedom, self._inflation = np.zeros(len(table.bits)), 0.0, 1.0
+        self._drifts = np.zeros((table.qubits, 2))
 
     def add(self, weight: float, average: Average) -> None:
         count = len(average.shots)
@@ -140,6 +147,8 @@ class Tally:
             weight * math.sqrt(count / max(count - average.fitted, 1)) * average.residuals
         )
         self._steps[average.shots] += abs(weight) * average.step
+        if average.drifts is not None:
+            self._drifts += weight * average.drifts
         if (freedom := average.settings - average.fitted) > self._freedom:
             self._freedom = freedom
             self._inflation = average.settings / freedom * max(count - average.fitted, 1) / count
@@ -148,7 +157,13 @@ class Tally:
     def spread(self) -> Spread:
         by_setting = np.bincount(self._table.settings, self._residuals)
         between = self._inflation * (by_setting @ by_setting)
-        return Spread(self._residuals @ self._residuals, between, self._freedom, self._steps.max())
+        return Spread(
+            self._residuals @ self._residuals,
+            between,
+            self._freedom,
+            self._steps.max(),
+            np.sum(self._drifts**2),
+        )
 
 
 def _unmeasured(missing: Sequence[PauliString], ends: tuple[float, float], confidence: float) -> Estimate:

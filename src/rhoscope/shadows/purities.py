@@ -24,6 +24,11 @@ _PAIR_VARIANCE = 2.5
 _MEAN_SQUARE = {True: 1.5, False: 1.2}
 
 
+def _calibration(table: ShotTable, qubits: Sequence[int], value: float) -> float:
+    """The variance from the readout's calibration, for the state that it moves most: a pure product."""
+    return float(np.sum((2 * value * table.calibration_errors[list(qubits)]) ** 2))
+
+
 def _by_strings(table: ShotTable, qubits: Sequence[int], confidence: float) -> Estimate | None:
     """Σ⟨P⟩²/2ᵏ, where each square is the mean product of two different shots."""
     sums, dim = StringSums(table, qubits), 2 ** len(qubits)
@@ -38,7 +43,8 @@ def _by_strings(table: ShotTable, qubits: Sequence[int], confidence: float) -> E
     squared_noise = 2 * np.sum((sums.squares / sums.shots**2)[1:] ** 2) / dim**2
     freedom = len(by_setting) // 3 ** len(qubits) - 1
     between = (by_setting @ by_setting) * (freedom + 1) / max(freedom, 1)
-    spread = Spread(residuals @ residuals + squared_noise, between, freedom, 2 * np.abs(slopes[1:]).max())
+    step, calibration = 2 * np.abs(slopes[1:]).max(), _calibration(table, qubits, value)
+    spread = Spread(residuals @ residuals + squared_noise, between, freedom, step, calibration)
     reach = spread.half_width(confidence)
     return bounded(value, (value - reach, value + reach), (1 / dim, 1), confidence, "sum over Pauli strings")
 
@@ -85,7 +91,7 @@ def _by_distances(table: ShotTable, qubits: Sequence[int], confidence: float) ->
     rare_pairs = 2 * (_PAIR_VARIANCE**size - 1) * np.sum(weights**2 / pairs)
     rare_settings = (_MEAN_SQUARE[table.bases is not None] ** size - 1) / settings
     quantile, lowest = float(stdtrit(max(settings - 1, 1), (1 + confidence) / 2)), 0.5**size
-    reach = quantile * math.sqrt(max(scatter, rare_pairs))
+    reach = quantile * math.sqrt(max(scatter, rare_pairs) + _calibration(table, qubits, value))
     excess = max(value - lowest, 0)
     above = max(reach, excess * math.expm1(min(quantile * math.sqrt(rare_settings), 50)))
     return bounded(value, (value - reach, value + above), (lowest, 1), confidence, "Hamming distances")

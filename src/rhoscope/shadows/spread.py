@@ -15,12 +15,14 @@ class Spread(NamedTuple):
         between: Its variance as the scatter between settings shows it.
         freedom: The degrees of freedom of `between`.
         step: The most that one shot can move it, which keeps an interval open when all shots agree.
+        calibration: The variance that the noise of the readout's calibration adds.
     """
 
     within: Any
     between: Any
     freedom: Any
     step: Any
+    calibration: Any = 0
 
     def half_width(self, confidence: float) -> Any:
         """Shot noise, plus any excess between settings with Satterthwaite's degrees of freedom."""
@@ -28,7 +30,7 @@ class Spread(NamedTuple):
 
         level = (1 + confidence) / 2
         excess = np.where(self.freedom > 0, np.maximum(self.between - self.within, 0), 0)
-        variance = self.within + excess
+        variance = self.within + excess + self.calibration
         share = np.maximum(excess / np.maximum(variance, 1e-300), 1e-3)
         quantile = stdtrit(np.maximum(self.freedom, 1) / share**2, level)
         return np.sqrt(quantile**2 * variance + (ndtri(level) ** 2 * self.step) ** 2)

@@ -1,7 +1,7 @@
 """Checked shots as plain arrays."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class ShotTable:
         bases: For Pauli settings, 0, 1, 2 for X, Y, Z, of shape (K, n).
         directions: For other settings, the Bloch vector of bit 0, of shape (K, n, 3).
         readout: One matrix a[measured, prepared] a qubit, or None.
+        readout_shots: The calibration shots behind each column of those, or None if they are exact.
     """
 
     bits: Array
@@ -30,6 +31,7 @@ class ShotTable:
     bases: Array | None = None
     directions: Array | None = None
     readout: Array | None = None
+    readout_shots: Array | None = None
 
     @property
     def qubits(self) -> int:
@@ -50,6 +52,27 @@ class ShotTable:
         return np.array([1.0, -1.0]) @ np.linalg.inv(self.confusion)
 
     @cached_property
+    def calibration_errors(self) -> Array:
+        """The standard errors of each qubit's two error rates, over its contrast.
+
+        Errors d₀ and d₁ turn a corrected value v into v − d₀(v + 1) − d₁(v − 1).
+        """
+        if self.readout is None or self.readout_shots is None:
+            return np.zeros((self.qubits, 2))
+        rates = (self.readout[:, 0] * self.readout_shots + 1) / (self.readout_shots + 2)
+        return np.sqrt(rates * (1 - rates) / self.readout_shots) / np.linalg.det(self.readout)[:, None]
+
+    def drifts(self, qubits: Sequence[int], shots: Array, contributions: Array) -> Array | None:
+        """How far each calibration error moves a sum of these shots' weighted parities, of shape (n, 2)."""
+        if self.readout_shots is None:
+            return None
+        drifts = np.zeros((self.qubits, 2))
+        for qubit in qubits:
+            without = contributions @ (1 / self.values[qubit])[self.bits[:, qubit][shots]]
+            drifts[qubit] = contributions.sum() + np.array([without, -without])
+        return drifts * self.calibration_errors
+
+    @cached_property
     def simplest(self) -> "ShotTable":
         """The same shots in Pauli bases if that is what their unitaries amount to, as Cliffords do."""
         if self.directions is None or np.abs(self.directions).max(axis=2).min() < 1 - 1e-12:
@@ -59,7 +82,7 @@ class ShotTable:
             return self
         bases = np.asfortranarray(np.abs(self.directions).argmax(axis=2), dtype=np.uint8)
         bits = np.asfortranarray(self.bits ^ flipped[self.settings])
-        return ShotTable(bits, self.settings, bases, None, self.readout)
+        return replace(self, bits=bits, bases=bases, directions=None)
 
     def axes(self, qubits: Sequence[int], settings: Array | slice = slice(None)) -> Array:
         """The Bloch vectors along which these qubits were measured, of shape (settings, qubits, 3)."""
