@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from rhoscope.core.errors import OptionError, require_choice
+from rhoscope.core.errors import InputError, OptionError, OutputError, require_choice
 from rhoscope.core.parallel import workers
 from rhoscope.data import Data
 from rhoscope.io import load
@@ -16,7 +16,7 @@ from rhoscope.neural.iccnet_fidnet import FidNetRecipe, ICCNetRecipe
 from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.nne import NNERecipe
 from rhoscope.neural.recipe import Recipe, require_torch
-from rhoscope.neural.store import ModelCard
+from rhoscope.neural.store import ModelCard, read_card
 
 _RECIPES: list[type[Recipe]] = [
     SpectrumRecipe,
@@ -31,6 +31,13 @@ _RECIPES: list[type[Recipe]] = [
 RECIPES = {recipe.kind: recipe for recipe in _RECIPES}
 
 
+def _kind_of(path: Path) -> str | None:
+    try:
+        return read_card(path).kind
+    except InputError:
+        return None
+
+
 def train(
     kind: str,
     *,
@@ -38,6 +45,7 @@ def train(
     device: str = "cpu",
     jobs: int | None = None,
     cluster: str | None = None,
+    force: bool = False,
     **options: Any,
 ) -> ModelCard:
     """Train a model. After an interruption, the same call resumes.
@@ -48,6 +56,7 @@ def train(
         device: Where torch runs, such as `"cuda"`.
         jobs: The processes that make training examples; -1 means one a core.
         cluster: Instead, the address of a Dask scheduler.
+        force: Let `output` replace a file that is no rhoscope model of this kind.
         **options: The family's options; `rhoscope train KIND --help` lists them.
     """
     if (experiments := options.get("bootstrap")) is not None:
@@ -57,6 +66,9 @@ def train(
     path = None if output is None else Path(output)
     if path is not None and (path.suffix != ".safetensors" or not path.parent.is_dir() or path.is_dir()):
         raise OptionError(f"{path}: the output must be a .safetensors file in a folder that exists")
+    if path is not None and not force and path.is_file() and path.stat().st_size and _kind_of(path) != kind:
+        message = f"{path}: this file exists, and is no {kind} model; give another, or --force to replace it"
+        raise OutputError(message, code="would-overwrite", option="--force")
     require_torch("training")
     from rhoscope.neural import tasks, training
 

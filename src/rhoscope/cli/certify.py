@@ -8,7 +8,8 @@ import numpy as np
 import typer
 
 from rhoscope import api
-from rhoscope.cli.output import check_destination, print_record
+from rhoscope.cli.destinations import Force, check_destination, save_array
+from rhoscope.cli.output import print_record
 from rhoscope.cli.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import concerning
@@ -39,10 +40,12 @@ def certify(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same next basis.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")] = False,
+    force: Force = False,
 ) -> None:
     """Say whether the data is complete, and what to measure next."""
     if next_path is not None:
-        check_destination(next_path, suffixes=(".json", ".npy"), inputs=[file, *load_file.other_inputs])
+        inputs = [file, *load_file.other_inputs]
+        check_destination(next_path, "basis", suffixes=(".json", ".npy"), inputs=inputs, force=force)
     data = load_file(file)
     among = among or ("pauli" if data.measurement.outcomes_are_bits else "any")
     with concerning(file):
@@ -55,11 +58,11 @@ def certify(
     rows, proposal = [*certificate._facts(), *data_facts(data)[1:]], None
     if basis is not None and next_path is not None:
         proposal = _proposal(basis, among)
-        with atomic_write(next_path) as temporary, temporary.open("wb") as stream:
-            if next_path.suffix.lower() == ".npy":
-                np.save(stream, basis, allow_pickle=False)
-            else:
-                stream.write(json.dumps(proposal).encode() + b"\n")
+        if next_path.suffix.lower() == ".npy":
+            save_array(next_path, basis, "basis")
+        else:
+            with atomic_write(next_path) as temporary:
+                temporary.write_text(json.dumps(proposal) + "\n")
         rows.append(("measure next", f"{_in_words(proposal)}written to {next_path}"))
     elif next_path is not None:
         rows.append(("measure next", f"nothing, so {next_path} was not written"))

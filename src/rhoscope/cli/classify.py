@@ -7,7 +7,8 @@ import typer
 
 from rhoscope import api
 from rhoscope.api.classification import Classification
-from rhoscope.cli.output import BAD_INPUT, check_destination, print_error, print_record
+from rhoscope.cli.destinations import Force, check_destination
+from rhoscope.cli.output import BAD_INPUT, print_error, print_record
 from rhoscope.cli.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, OptionError, concerning
@@ -54,10 +55,12 @@ def classify(
         Path | None,
         typer.Option(metavar="OUT", help="Draw the picture, Grad-CAM and probabilities (.png, .pdf, .svg)."),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Name the kind of optical state behind each file."""
     if plot is not None:
-        check_destination(plot, suffixes=(".png", ".pdf", ".svg"), inputs=[*files, *load_file.other_inputs])
+        inputs = [*files, *load_file.other_inputs]
+        check_destination(plot, "plot", suffixes=(".png", ".pdf", ".svg"), inputs=inputs, force=force)
         if len(files) > 1:
             raise OptionError(f"{plot}: a plot shows one file's result; give one file")
     succeeded = 0

@@ -16,11 +16,12 @@ _SHARED = {
     "device": (str, "cpu", "Where torch runs, such as cuda."),
     "jobs": (int | None, None, "Processes that make training examples; -1 means one a core."),
     "cluster": (str | None, None, "Instead of --jobs, the address of a Dask scheduler."),
+    "force": (bool, False, "Let the output replace a file that is no model of this kind."),
 }
 
 
 def _parameter(name: str, kind: Any, default: Any, description: str) -> inspect.Parameter:
-    flags = ("--output", "-o") if name == "output" else ()
+    flags = {"output": ("--output", "-o"), "force": ("--force",)}.get(name, ())
     annotation = Annotated[kind, typer.Option(*flags, help=description)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
