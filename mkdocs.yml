@@ -15,6 +15,7 @@ nav:
   - Tasks:
       - reconstruct.md
       - optical.md
+      - processes.md
       - error-bars.md
       - certify.md
       - fidelity.md

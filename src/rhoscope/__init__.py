@@ -7,9 +7,11 @@ from rhoscope import measurements, methods, states
 from rhoscope._version import __version__
 from rhoscope.api import (
     Certificate,
+    ChainReconstruction,
     Classification,
     Estimate,
     FidelityCheck,
+    ProcessReconstruction,
     Reconstruction,
     Reconstructions,
     certify,
@@ -21,22 +23,26 @@ from rhoscope.api import (
     next_basis,
     plan,
     reconstruct,
+    reconstruct_process,
     save,
+    simulate,
     train,
 )
 from rhoscope.core.errors import InputError
 from rhoscope.core.parallel import workers
-from rhoscope.data import Data, noise, simulate
+from rhoscope.data import Data, noise
 from rhoscope.data.shots import Shots
 from rhoscope.io import load
 
 __all__ = [
     "Certificate",
+    "ChainReconstruction",
     "Classification",
     "Data",
     "Estimate",
     "FidelityCheck",
     "InputError",
+    "ProcessReconstruction",
     "Reconstruction",
     "Reconstructions",
     "Shots",
@@ -54,6 +60,7 @@ __all__ = [
     "noise",
     "plan",
     "reconstruct",
+    "reconstruct_process",
     "save",
     "simulate",
     "states",

@@ -1,5 +1,6 @@
 """Reconstruction methods as objects, for when a name is not enough: `MLE(rank=2)`."""
 
+from rhoscope.api.shots.reconstruction import Chain
 from rhoscope.estimators.apg import APG
 from rhoscope.estimators.imle import IMLE
 from rhoscope.estimators.linear import Linear
@@ -10,4 +11,16 @@ from rhoscope.neural.cnn.method import CNN
 from rhoscope.neural.neural.method import Neural
 from rhoscope.neural.nne.method import NNE
 
-__all__ = ["APG", "CGAN", "CNN", "IMLE", "MLE", "NNE", "Generator", "LeastSquares", "Linear", "Neural"]
+__all__ = [
+    "APG",
+    "CGAN",
+    "CNN",
+    "IMLE",
+    "MLE",
+    "NNE",
+    "Chain",
+    "Generator",
+    "LeastSquares",
+    "Linear",
+    "Neural",
+]

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-from rhoscope.api import reconstruct
+from rhoscope.api import reconstruct, reconstruct_process
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.extras import require_extra
@@ -12,23 +12,24 @@ from rhoscope.estimators.base import Method
 
 require_extra("qiskit", "qiskit", "rhoscope.qiskit")
 
-from rhoscope.interop.qiskit_circuits import calibration_circuits, circuits, read_result  # noqa: E402
-from rhoscope.interop.qiskit_experiments import fit_outcomes, read_experiment  # noqa: E402
+from rhoscope.interop.qiskit_circuits import calibration_circuits, circuits, process_circuits, read_result  # noqa: E402
+from rhoscope.interop.qiskit_experiments import Side, fit_outcomes, fit_process, read_experiment  # noqa: E402
 
-__all__ = ["calibration_circuits", "circuits", "fitter", "load"]
+__all__ = ["calibration_circuits", "circuits", "fitter", "load", "process_circuits"]
 
 
 def load(result: Any, *, mitigate: bool = True) -> Any:
     """The counts that Qiskit measured, with Qiskit's qubit 0 as the first qubit.
 
     Args:
-        result: The job or result of a sampler or backend that ran `circuits`, or a list of them,
-            or the `ExperimentData` of a `StateTomography` or `MitigatedStateTomography`, or of a batch or
-            parallel experiment of those.
+        result: The job or result of a sampler or backend that ran `circuits` or `process_circuits`, or a
+            list of them; or the `ExperimentData` of a state or process tomography, mitigated or not,
+            or of a batch or parallel experiment of those.
         mitigate: Whether calibration circuits among them become readout matrices.
 
     Returns:
-        `Data`, or a list with one for each tomography if there are several.
+        `Data`, or a list with one for each tomography if there are several. Circuits on more than 12
+        qubits, or of unitaries, give `Shots`.
     """
     read = read_experiment if hasattr(result, "analysis_results") else read_result
     return read(result, mitigate)
@@ -42,16 +43,24 @@ def fitter(
     *,
     measurement_basis: Any = None,
     measurement_qubits: Sequence[int] | None = None,
+    preparation_basis: Any = None,
+    preparation_qubits: Sequence[int] | None = None,
     method: str | Method = "auto",
     **options: Any,
 ) -> tuple[Any, dict[str, Any]]:
-    """`reconstruct` as the `fitter` option of `StateTomography` and `MitigatedStateTomography`.
+    """The `fitter` option of `StateTomography`, `ProcessTomography` and their mitigated forms.
 
-    Qiskit Experiments calls this. Its `fitter_options` are the keywords of `reconstruct`.
+    Its `fitter_options` are the keywords of `reconstruct`, or of `reconstruct_process`.
     """
-    if preparation_data.size:
-        raise UnsuitedError("this is process tomography; rhoscope reconstructs states")
-    if "conditional_measurement_indices" in options:
-        raise UnsuitedError("the rhoscope fitter does not take conditional_measurement_indices")
-    fit = functools.partial(reconstruct, method=method, **options)
-    return fit_outcomes(fit, outcome_data, measurement_data, measurement_basis, measurement_qubits)
+    for name in options:
+        if name.startswith("conditional_"):
+            raise UnsuitedError(f"the rhoscope fitter does not take {name}")
+    measured = Side(measurement_data, measurement_basis, measurement_qubits)
+    if not preparation_data.size:
+        return fit_outcomes(functools.partial(reconstruct, method=method, **options), outcome_data, measured)
+    if len(outcome_data) > 1:
+        raise UnsuitedError("the rhoscope fitter does not take conditional_circuit_clbits for a process")
+    fit = functools.partial(reconstruct_process, method=method, **options)
+    return fit_process(
+        fit, outcome_data[0], measured, Side(preparation_data, preparation_basis, preparation_qubits)
+    )

@@ -12,7 +12,7 @@ import pytest
 
 import rhoscope as rs
 from rhoscope import measurements as m
-from rhoscope.cli import main, work
+from rhoscope.cli import main
 from rhoscope.core.parallel import parallel_map
 
 STACK = rs.simulate(rs.states.ginibre(4, 2, size=4), m.pauli(2), shots=200)
@@ -56,7 +56,7 @@ def test_ctrl_c_keeps_what_is_finished_and_a_rerun_does_only_the_rest(folder, mo
         fitted.append(data)
         return reconstruct(data, **options)
 
-    monkeypatch.setattr(work.api, "reconstruct", counting)
+    monkeypatch.setattr(rs.api, "reconstruct", counting)
     arguments = [*NAMES, "--summary", "table.csv", "-o", "all.jsonl"]
     assert command(*arguments) == 130
     assert len(rows(folder)) == 2

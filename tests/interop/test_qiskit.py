@@ -12,8 +12,13 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 from qiskit_experiments.framework import BatchExperiment, ParallelExperiment
-from qiskit_experiments.library import MitigatedStateTomography, StateTomography
-from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
+from qiskit_experiments.library import (
+    MitigatedProcessTomography,
+    MitigatedStateTomography,
+    ProcessTomography,
+    StateTomography,
+)
+from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, Pauli6PreparationBasis
 
 import rhoscope as rs
 
@@ -177,3 +182,31 @@ def test_pooled_circuits_and_a_circuits_own_measurements_are_told():
     assert "pooled-differ" in codes(different)
     measured = StateTomography(prepared().measure_all(inplace=False))
     assert "own-measurements" in codes(rs.qiskit.load(measured.run(AerSimulator(), analysis=None)))
+
+
+def test_a_gates_circuits_and_their_results():
+    circuit = prepared()
+    sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": noise()}})
+    job = sampler.run(
+        rs.qiskit.process_circuits(circuit) + rs.qiskit.calibration_circuits(circuit), shots=3000
+    )
+    assert rs.reconstruct_process(rs.qiskit.load(job)).fidelity(circuit).value > 0.96
+    assert rs.reconstruct_process(rs.qiskit.load(job, mitigate=False)).fidelity(circuit).value < 0.85
+
+
+@pytest.mark.parametrize(
+    "experiment",
+    [
+        MitigatedProcessTomography(prepared()),
+        ProcessTomography(prepared(), preparation_indices=[1], preparation_basis=Pauli6PreparationBasis()),
+    ],
+)
+def test_the_fitter_gives_the_process_that_qiskit_and_load_give(experiment):
+    data, [state] = run(experiment)
+    ours = rs.reconstruct_process(rs.qiskit.load(data))
+    assert np.allclose(ours.to_qiskit().data, state.value.data, atol=1e-4)
+    experiment.analysis.set_options(fitter="linear_inversion")
+    theirs = experiment.analysis.run(data, replace_results=False).block_for_results()
+    assert np.allclose(
+        theirs.analysis_results("state", dataframe=True).iloc[0].value.data, state.value.data, atol=0.04
+    )

@@ -3,7 +3,10 @@
 from rhoscope.api.certification import Certificate, certify, measure_until_complete, next_basis
 from rhoscope.api.classification import Classification, classify
 from rhoscope.api.fidelity import check_fidelity, estimate_fidelity, plan
+from rhoscope.api.process.results import ProcessReconstruction, reconstruct_process
 from rhoscope.api.saving import load_result, save
+from rhoscope.api.shots.reconstruction import ChainReconstruction
+from rhoscope.api.shots.simulation import simulate
 from rhoscope.api.state.reconstruction import reconstruct
 from rhoscope.api.state.results import Reconstruction
 from rhoscope.api.state.stacks import Reconstructions
@@ -13,9 +16,11 @@ from rhoscope.fidelity.sequential import FidelityCheck
 
 __all__ = [
     "Certificate",
+    "ChainReconstruction",
     "Classification",
     "Estimate",
     "FidelityCheck",
+    "ProcessReconstruction",
     "Reconstruction",
     "Reconstructions",
     "certify",
@@ -27,6 +32,8 @@ __all__ = [
     "next_basis",
     "plan",
     "reconstruct",
+    "reconstruct_process",
     "save",
+    "simulate",
     "train",
 ]

@@ -1,6 +1,6 @@
 """Checks on the arguments that several public functions share."""
 
-from rhoscope.core.errors import DataError
+from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.data import Data
 
 
@@ -10,8 +10,19 @@ def require_data(data: object) -> Data:
     return data
 
 
-def require_one_data_set(data: object, purpose: str) -> Data:
+def require_state_data(data: object) -> Data:
     checked = require_data(data)
+    if checked.measurement.subject == "process":
+        raise UnsuitedError(
+            "this is the data of a process, since it names its preparations; use rhoscope process, or "
+            "rs.reconstruct_process",
+            code="is-a-process",
+        )
+    return checked
+
+
+def require_one_data_set(data: object, purpose: str) -> Data:
+    checked = require_state_data(data)
     if len(checked) > 1:
         raise DataError(
             f"{purpose} takes one data set, and this is a stack of {len(checked)}; pick one with data[i]"

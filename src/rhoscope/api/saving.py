@@ -11,6 +11,8 @@ import numpy as np
 from rhoscope import io
 from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
+from rhoscope.api.process.results import ProcessReconstruction
+from rhoscope.api.shots.reconstruction import ChainReconstruction, chain_fields, chain_from_fields
 from rhoscope.api.state.results import Reconstruction
 from rhoscope.api.state.stacks import Reconstructions
 from rhoscope.core.arrays import Array
@@ -57,15 +59,21 @@ def _reconstruction(*, choices: dict[str, Any] | None = None, **stored: Any) -> 
 
 # The only types that a file can make us build, beside data and measurements.
 _CODECS = [
-    *(Codec(kind, public_fields, partial(_built, kind)) for kind in (Certificate, Estimate, FidelityCheck)),
+    *(
+        Codec(kind, public_fields, partial(_built, kind))
+        for kind in (Certificate, Estimate, FidelityCheck, ProcessReconstruction)
+    ),
     Codec(Reconstruction, _reconstruction_fields, _reconstruction),
+    Codec(ChainReconstruction, chain_fields, chain_from_fields),
     Codec(Classification, _classification_fields, _classification),
     Codec(Reconstructions, lambda results: {"results": list(results)}, Reconstructions),
 ]
 
 
-def _stacked(parts: list[Any]) -> Data | None:
+def _stacked(parts: list[Any]) -> Data | Shots | None:
     """The data sets as one, if they share a measurement up to the cutoff that each fit chose."""
+    if len(parts) == 1 and isinstance(parts[0], Shots):
+        return parts[0]
     if not all(isinstance(part, Data) for part in parts):
         return None
     if len(parts) == 1:

@@ -16,7 +16,9 @@ from rhoscope.core.memory import FEWER_UNKNOWNS
 # Each is a function of the same name in a file of the same name; `train` is a group of subcommands.
 _COMMANDS = (
     "reconstruct",
+    "process",
     "inspect",
+    "pairs",
     "compare",
     "certify",
     "plan",

@@ -7,9 +7,10 @@ import typer
 
 from rhoscope.api import comparison
 from rhoscope.api.comparison import Comparison, Entry
+from rhoscope.api.inputs import require_state_data
 from rhoscope.cli.output import print_record
 from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.cli.targets import read_target
+from rhoscope.cli.targets import read_target, with_target_notes
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.text import aligned, decimal
 from rhoscope.report.record import Record, Section
@@ -78,7 +79,7 @@ def compare(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")] = False,
 ) -> None:
     """Run every method that applies, and table fit, fidelity and time."""
-    data = load_file(file)
+    data = with_target_notes(require_state_data(load_file(file)), target)
     state = None if target is None else read_target(target, data)
     names = None if methods is None else [name.strip() for name in methods.split(",")]
     found = comparison.compare(data, state, methods=names, time_limit=time_limit)

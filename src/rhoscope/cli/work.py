@@ -1,17 +1,17 @@
-"""From one file to everything that `rhoscope reconstruct` prints and stores for it. Workers run this."""
+"""From one file to everything that a command prints and stores for it. Workers run this."""
 
 import hashlib
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from rhoscope import api
 from rhoscope._version import __version__
+from rhoscope.api.described import Described
 from rhoscope.cli.reading import Loader
-from rhoscope.cli.targets import read_targets, with_target_notes
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, concerning
 from rhoscope.core.parallel import parallel_map
@@ -26,11 +26,45 @@ _RESULTS_A_TASK = 16
 
 
 @dataclass(frozen=True)
+class Job(ABC):
+    """What a command does with a file's data. `options` are those of its fit."""
+
+    options: dict[str, Any]
+    # The names of all the figures that a result may have, which are the columns of a summary.
+    figures: ClassVar[tuple[str, ...]]
+
+    def read(self, load_file: Loader, path: Path) -> Any:
+        return load_file(path)
+
+    def digest(self, data: Any, targets: Sequence[Any]) -> str:
+        digest = hashlib.sha256(repr(data.stacking_key).encode())
+        for array in (data.observed, data.sigma, data.background, *targets):
+            digest.update(b"" if array is None else array.tobytes())
+        return digest.hexdigest()
+
+    @abstractmethod
+    def with_targets(self, data: Any, target: str, index: int | None) -> tuple[Any, Sequence[Any]]:
+        """The data with any note on the target, and one target for all of it or one a data set."""
+
+    @abstractmethod
+    def fit(self, data: Any, target: Any) -> Sequence[Any]:
+        """One result a data set."""
+
+    @abstractmethod
+    def matrices(self, results: Sequence[Any]) -> Array:
+        """What goes into a .npy file."""
+
+    def gathered(self, results: Sequence[Any]) -> Any:
+        """What goes into a .rho file."""
+        return results[0] if len(results) == 1 else list(results)
+
+
+@dataclass(frozen=True)
 class Request:
     """The options that every file of a run shares."""
 
     load_file: Loader
-    fit_options: dict[str, Any]
+    job: Job
     wishes: Wishes
     wants_lines: bool
     keeps_results: bool
@@ -43,10 +77,11 @@ class Request:
             name: _absolute(value) if isinstance(value, str) and value in files else value
             for name, value in options.items()
         }
+        job, model = self.job, self.job.options.get("model")
         return replace(
             self,
             load_file=replace(self.load_file, options=options),
-            fit_options=self.fit_options | {"model": _absolute(self.fit_options["model"])},
+            job=replace(job, options=job.options | {"model": _absolute(model)}) if model else job,
             wishes=replace(self.wishes, target=_absolute(self.wishes.target)),
             folder=Path.cwd(),
         )
@@ -67,7 +102,7 @@ class Outcome:
     text: str = ""
     lines: Sequence[str] = ()
     rows: Sequence[dict[str, str]] = ()
-    results: Sequence[api.Reconstruction] = ()
+    results: Sequence[Any] = ()
     records: Sequence[Record] = ()
     error: InputError | None = None
     skipped: bool = False
@@ -80,27 +115,26 @@ class Outcome:
 
 def _fingerprint(request: Request, file: Path, data: Data, targets: Sequence[Array | None]) -> str:
     """It changes whenever the result could: with the data, the target, an option or the version."""
-    model = request.fit_options["model"]
+    model = request.job.options.get("model")
     wishes, stamp = request.wishes, model and file_stamp(Path(model))
-    options = __version__, request.fit_options, wishes.confidence, wishes.intervals, stamp
-    digest = hashlib.sha256(repr((options, data.stacking_key)).encode())
-    for array in (data.observed, data.sigma, data.background, *targets):
-        digest.update(b"" if array is None else array.tobytes())
+    options = __version__, request.job, wishes.confidence, wishes.intervals, stamp
+    digest = hashlib.sha256(repr((options, request.job.digest(data, targets))).encode())
     return f"{Outcome.prefix_of(file)}-{digest.hexdigest()[:16]}"
 
 
-def _records(wishes: Wishes, pairs: Sequence[tuple[api.Reconstruction, Array | None]]) -> list[Record]:
+def _records(wishes: Wishes, pairs: Sequence[tuple[Described, Array | None]]) -> list[Record]:
     return [result._record(replace(wishes, target=target)) for result, target in pairs]
 
 
 def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None) -> Outcome:
     # The target comes first, so that a mistake in it does not cost a long fit.
     target, index = request.wishes.target, request.load_file.options.get("index")
-    targets: Sequence[Array | None] = [None] if target is None else read_targets(target, data, index)
-    data = with_target_notes(data, target)
+    targets: Sequence[Array | None] = [None]
+    if target is not None:
+        data, targets = request.job.with_targets(data, target, index)
     if (fingerprint := _fingerprint(request, file, data, targets)) == earlier:
         return Outcome(file, fingerprint, skipped=True)
-    results = api.reconstruct(data.as_stack(), **request.fit_options)
+    results = request.job.fit(data, targets[0])
     pairs = [(result, targets[place % len(targets)]) for place, result in enumerate(results)]
     tasks = [pairs[start : start + _RESULTS_A_TASK] for start in range(0, len(pairs), _RESULTS_A_TASK)]
     work = partial(_records, request.wishes)
@@ -121,7 +155,7 @@ def process(request: Request, task: tuple[Path, str | None]) -> Outcome:
     """Reconstruct a file, unless its fingerprint is the one given. An error becomes part of the outcome."""
     file, earlier = task
     try:
-        data = request.load_file(request.folder / file)
+        data = request.job.read(request.load_file, request.folder / file)
         with concerning(file):  # A reader's own messages already name the file.
             return _reconstructed(request, file, data, earlier)
     except InputError as error:

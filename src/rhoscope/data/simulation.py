@@ -1,5 +1,7 @@
 """Data that a known state would give."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,8 +9,9 @@ from rhoscope.core.arrays import Array, Seed, frozen_array, generator
 from rhoscope.core.errors import OptionError
 from rhoscope.core.memory import require_memory
 from rhoscope.data.dataset import Data
-from rhoscope.measurements import Measurement, homodyne
+from rhoscope.measurements import Measurement, Process, homodyne
 from rhoscope.states.convert import StateLike, as_density_matrix, as_optical_state
+from rhoscope.states.gates import as_choi
 
 _TABULATED_PHASES = 1536
 
@@ -33,6 +36,11 @@ def draw_counts(probabilities: Array, shots: Array, rng: np.random.Generator) ->
 def _expected(state: StateLike, measurement: Measurement) -> Array:
     what = f"simulating {measurement.describe()}"
     require_memory(32 * measurement.size + 80 * measurement.dim**2, what)
+    if measurement.subject == "process":
+        inputs = measurement.input_dim
+        return measurement.forward(
+            as_choi(state, inputs, measurement.dim // inputs, may_lose=True, name="gate")
+        )
     if measurement.is_mode:
         # A cutoff belongs to the fit; nature measures the whole state.
         rho = as_density_matrix(as_optical_state(state))
@@ -71,7 +79,9 @@ def simulate(
     sigma: ArrayLike | None = None,
     seed: Seed = 0,
 ) -> Data:
-    """Measure a state, or a stack of density matrices. Without `shots` or `sigma` the values are exact.
+    """Measure a state, a stack of density matrices or, with `process`, a gate.
+
+    Without `shots` or `sigma` the values are exact.
 
     Args:
         shots: Copies a setting, as one number or one a setting. Whole bases give multinomial counts,
@@ -89,6 +99,11 @@ def simulate(
         if sigma is None:
             return exact
         return exact.replace(values=rng.normal(expected, np.asarray(exact.sigma)))
+    if measurement.sums_to_one and measurement.subject == "process" and expected.sum(-1).min() < 1 - 1e-6:
+        sent, lost = _shots_like(shots, expected.shape[:-1]), 1 - expected.sum(axis=-1, keepdims=True)
+        counts = draw_counts(np.concatenate([expected, lost], axis=-1), sent, rng)[..., :-1]
+        arguments: dict[str, Any] = measurement.arguments() | {"sent": sent}
+        return Data(Process(**arguments), counts=counts)
     if measurement.sums_to_one:
         return Data(measurement, counts=draw_counts(expected, _shots_like(shots, expected.shape[:-1]), rng))
     copies = _shots_like(shots, expected.shape)

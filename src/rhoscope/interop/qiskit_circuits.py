@@ -16,8 +16,12 @@ from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.data.readout import readout_note, tally_readout
+from rhoscope.data.shots import Shots
+from rhoscope.interop.qiskit_plans import AXES_LABEL, needs_shots, plan_labels, rotate, shots_of
+from rhoscope.measurements import pauli, process
 from rhoscope.measurements.pauli_algebra import parse_strings
 from rhoscope.measurements.pauli_settings import all_settings
+from rhoscope.measurements.preparations import standard_labels
 
 ORDER_NOTE = "the first qubit is Qiskit's first measured qubit; bit 0 is the +1 eigenstate"
 
@@ -27,8 +31,9 @@ OWN_MEASUREMENTS = Finding(
     "has lost its coherence, so remove any final measurements",
 )
 
-_LABEL = re.compile(r"setting_[XYZ]+|prepared_[01]+")
-_MOST_QUBITS_IN_FULL = 10
+_LABEL = re.compile(rf"setting_[XYZ]+|prepared_[01]+|{AXES_LABEL}|process_[HVDARL]+_[XYZ]+")
+_MOST_QUBITS_IN_FULL, _MOST_QUBITS_OF_A_GATE = 10, 4
+_PREPARING = {"H": "", "V": "x", "D": "h", "A": "xh", "R": "hs", "L": "xhs"}
 
 
 def _measured_qubits(circuit: QuantumCircuit, qubits: Sequence[int] | None) -> list[int]:
@@ -50,17 +55,22 @@ def _measured(circuit: QuantumCircuit, qubits: list[int], label: str) -> Quantum
 
 
 def circuits(
-    circuit: QuantumCircuit, settings: Sequence[str] | None = None, *, qubits: Sequence[int] | None = None
+    circuit: QuantumCircuit, settings: Any = None, *, qubits: Sequence[int] | None = None
 ) -> list[QuantumCircuit]:
     """One copy of `circuit` for each Pauli setting, with its rotations and measurements.
 
     Args:
         circuit: Prepares the state, and does not measure it.
         settings: Such as `["XZ", "YY"]`, or a plan. The leftmost letter is the first of `qubits`.
-            The default is all 3ⁿ.
+            The default is all 3ⁿ. An array (K, n, 2, 2) gives the unitaries before a Z readout.
         qubits: The indices of the qubits to measure, first qubit first. The default is all, from 0.
     """
-    chosen = _measured_qubits(circuit, qubits)
+    return _with_settings(circuit, settings, _measured_qubits(circuit, qubits), "setting")
+
+
+def _with_settings(
+    circuit: QuantumCircuit, settings: Sequence[str] | None, chosen: list[int], prefix: str
+) -> list[QuantumCircuit]:
     last_step = {bit: step.name for step in circuit.data if step.name != "barrier" for bit in step.qubits}
     if collapsed := [qubit for qubit in chosen if last_step.get(circuit.qubits[qubit]) == "measure"]:
         raise DataError(
@@ -72,19 +82,45 @@ def circuits(
             f"full tomography of {len(chosen)} qubits takes 3^{len(chosen)} circuits; "
             "choose fewer with qubits=, or give settings"
         )
-    labels = all_settings(len(chosen)) if settings is None else parse_strings(settings, "XYZ", "setting")[0]
-    if len(labels[0]) != len(chosen):
-        raise DataError(f"the setting {labels[0]!r} is not for {len(chosen)} qubits; name them with qubits=")
     made = []
-    for label in labels:
+    for label in plan_labels(all_settings(len(chosen)) if settings is None else settings, len(chosen)):
         rotated = circuit.copy()
         rotated.barrier(chosen)
-        for qubit, letter in zip(chosen, label, strict=True):
-            if letter == "Y":
-                rotated.sdg(qubit)
-            if letter != "Z":
-                rotated.h(qubit)
-        made.append(_measured(rotated, chosen, f"setting_{label}"))
+        rotate(rotated, chosen, label)
+        made.append(_measured(rotated, chosen, label.replace("setting", prefix)))
+    return made
+
+
+def process_circuits(
+    circuit: QuantumCircuit,
+    preparations: Sequence[str] | None = None,
+    settings: Sequence[str] | None = None,
+    *,
+    qubits: Sequence[int] | None = None,
+) -> list[QuantumCircuit]:
+    """One copy of a gate's `circuit` for each preparation and setting.
+
+    Args:
+        preparations: Labels such as `["0+", "1R"]`. The default is all products of 0, 1, + and R.
+        settings, qubits: As for `circuits`. Those qubits are both prepared and measured.
+    """
+    chosen = _measured_qubits(circuit, qubits)
+    if len(chosen) > _MOST_QUBITS_OF_A_GATE and (preparations is None or settings is None):
+        raise DataError(
+            f"a gate on {len(chosen)} qubits takes 12^{len(chosen)} circuits; choose fewer with qubits="
+        )
+    settings = None if settings is None else parse_strings(settings, "XYZ", "setting")[0]
+    made = []
+    for label in standard_labels(len(chosen)) if preparations is None else preparations:
+        letters = label.upper().translate(str.maketrans("01+-", "HVDA"))
+        if len(letters) != len(chosen) or letters.strip("HVDARL"):
+            raise DataError(f"the preparation {label!r} must be {len(chosen)} of 0, 1, +, -, R and L")
+        prepared = circuit.copy_empty_like()
+        for qubit, letter in zip(chosen, letters, strict=True):
+            for gate in _PREPARING[letter]:
+                getattr(prepared, gate)(qubit)
+        prepared.barrier(chosen)
+        made += _with_settings(prepared.compose(circuit), settings, chosen, f"process_{letters}")
     return made
 
 
@@ -160,7 +196,7 @@ def _pooling_notes(runs: Mapping[str, list[dict[str, int]]]) -> list[str]:
     return [Finding("pooled-differ", f"{note}, {advice}")]
 
 
-def read_result(result: Any, mitigate: bool) -> Data:
+def read_result(result: Any, mitigate: bool) -> Data | Shots:
     """The counts of `circuits`, with readout matrices if `calibration_circuits` ran too."""
     runs: dict[str, list[dict[str, int]]] = {}
     calibration, notes = [], [ORDER_NOTE]
@@ -168,8 +204,8 @@ def read_result(result: Any, mitigate: bool) -> Data:
         kind, _, label = name.partition("_")
         if kind == "prepared":
             calibration += [(label, key[::-1], count) for key, count in outcomes.items()]
-        elif kind == "setting":
-            runs.setdefault(label, []).append({key[::-1]: count for key, count in outcomes.items()})
+        elif kind:
+            runs.setdefault(name, []).append({key[::-1]: count for key, count in outcomes.items()})
         elif OWN_MEASUREMENTS not in notes:
             notes.append(OWN_MEASUREMENTS)
     if not runs:
@@ -177,4 +213,22 @@ def read_result(result: Any, mitigate: bool) -> Data:
     readout = tally_readout(calibration) if calibration and mitigate else None
     notes += _pooling_notes(runs) + ([] if readout is None else [readout_note(readout)])
     counts = {label: sum(map(Counter, each), Counter[str]()) for label, each in runs.items()}
-    return Data.from_counts(counts, readout=readout).replace(notes=notes)
+    of_a_gate = [name.startswith("process") for name in counts]
+    if any(of_a_gate) != all(of_a_gate):
+        raise DataError("the result mixes circuits of a state with those of a process; load them apart")
+    if not any(of_a_gate) and needs_shots(list(counts)):
+        return shots_of(counts, readout, notes)
+    counts = {name.partition("_")[2]: each for name, each in counts.items()}
+    if not any(of_a_gate):
+        return Data.from_counts(counts, readout=readout).replace(notes=notes)
+    inputs, settings = (
+        sorted(set(labels)) for labels in zip(*(label.split("_") for label in counts), strict=True)
+    )
+    measurement = process(inputs, pauli(settings, readout))
+    table = np.zeros(measurement.shape)
+    for label, outcomes in counts.items():
+        prepared, setting = label.split("_")
+        table[inputs.index(prepared), settings.index(setting), [int(key, 2) for key in outcomes]] = list(
+            outcomes.values()
+        )
+    return Data(measurement, counts=table, notes=notes)

@@ -1,7 +1,7 @@
-"""Qiskit Experiments' state tomography: its stored data, and the arrays that it hands to a fitter."""
+"""Qiskit Experiments' tomography: its stored data, and the arrays that it hands to a fitter."""
 
-import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,11 @@ from rhoscope.data import Data
 from rhoscope.data.readout import readout_note, tally_readout
 from rhoscope.interop.qiskit_batches import Component, tomographies
 from rhoscope.interop.qiskit_circuits import ORDER_NOTE, OWN_MEASUREMENTS, marginal
-from rhoscope.measurements import operators, pauli
+from rhoscope.measurements import Measurement, operators, pauli, process
 from rhoscope.states.qubits import reversed_order
 
-# The letters that the indices of PauliMeasurementBasis stand for.
-_LETTERS = "ZXY"
+# What the indices of PauliMeasurementBasis and PauliPreparationBasis stand for.
+_LETTERS, _PREPARED = "ZXY", "01+R"
 
 
 def _reversed_qubits(array: Array, qubits: int, axes: int) -> Array:
@@ -43,96 +43,144 @@ def _readout_of(basis: Any, qubits: Sequence[int]) -> Array | None:
     return readout if np.allclose(joint, kron_all(list(local[::-1, 0, 0])), atol=1e-9) else None
 
 
-def _as_data(counts: Array, indices: Array, basis: Any, qubits: Sequence[int] | None) -> Data:
-    """Counts of shape (settings, 2ⁿ) in Qiskit's order. No basis stands for the ideal Pauli basis."""
-    size = indices.shape[1]
-    qubits = list(range(size) if qubits is None else qubits)
+@dataclass(frozen=True, eq=False)
+class Side:
+    """The preparations or the measurements of an experiment: each circuit's indices into a basis.
+
+    No basis stands for Qiskit's default one.
+    """
+
+    indices: Array
+    basis: Any
+    qubits: Sequence[int] | None
+
+    @property
+    def wires(self) -> list[int]:
+        return list(range(self.indices.shape[1]) if self.qubits is None else self.qubits)
+
+
+def _measurement(measured: Side, readout: Array | None) -> tuple[Measurement, Array, list[str]]:
+    """The measurement, each circuit's setting in it, and notes. `readout` takes the place of the basis's."""
+    basis, size = measured.basis, measured.indices.shape[1]
+    own = np.array([np.eye(2)] * size) if basis is None else _readout_of(basis, measured.wires)
+    if own is None:
+        distinct, rows = np.unique(measured.indices, axis=0, return_inverse=True)
+        require_memory(64 * len(distinct) * 8**size, f"a custom basis on {size} qubits")
+        outcomes = reversed_order(size).tolist()
+        matrices = np.array(
+            [[basis.matrix(row, k, measured.wires) for k in outcomes] for row in distinct.tolist()]
+        )
+        notes = [ORDER_NOTE.partition(";")[0], f"operators from the experiment's {basis.name}"]
+        return operators(_reversed_qubits(matrices, size, 2)), rows.ravel(), notes
+    if measured.indices.max() >= len(_LETTERS):
+        raise DataError("the experiment did not use the Pauli basis, and its own is not stored with the data")
+    settings, rows = np.unique(
+        ["".join(_LETTERS[index] for index in row) for row in measured.indices], return_inverse=True
+    )
+    if readout is None and not np.allclose(own, np.eye(2), atol=1e-12):
+        readout = own
+    return (
+        pauli(settings.tolist(), readout),
+        rows,
+        [ORDER_NOTE, *([] if readout is None else [readout_note(readout)])],
+    )
+
+
+def _preparations(prepared: Side) -> tuple[Any, Array]:
+    """The labels or the states, and each circuit's place among them."""
+    distinct, rows = np.unique(prepared.indices, axis=0, return_inverse=True)
+    if prepared.basis is not None and type(prepared.basis).__name__ != "PauliPreparationBasis":
+        states = np.array([prepared.basis.matrix(row, prepared.wires) for row in distinct.tolist()])
+        return _reversed_qubits(states, distinct.shape[1], 2), rows.ravel()
+    if distinct.max() >= len(_PREPARED):
+        raise DataError(
+            "the experiment did not use the Pauli preparations, and its own are not stored with it"
+        )
+    return ["".join(_PREPARED[index] for index in row) for row in distinct], rows.ravel()
+
+
+def as_data(counts: Array, measured: Side, prepared: Side | None, readout: Array | None = None) -> Data:
+    """From one row of counts a circuit, in Qiskit's order."""
+    size = measured.indices.shape[1]
     if counts.shape[1] != 2**size:
         raise DataError("only measurements with two outcomes a qubit are supported")
-    counts = _reversed_qubits(counts, size, 1)
-    readout = np.array([np.eye(2)] * size) if basis is None else _readout_of(basis, qubits)
-    if readout is None:
-        require_memory(64 * len(indices) * 8**size, f"a custom basis on {size} qubits")
-        outcomes = reversed_order(size).tolist()
-        matrices = np.array([[basis.matrix(row, k, qubits) for k in outcomes] for row in indices.tolist()])
-        notes = [ORDER_NOTE.partition(";")[0], f"operators from the experiment's {basis.name}"]
-        return Data(operators(_reversed_qubits(matrices, size, 2)), counts=counts, notes=notes)
-    if indices.max() >= len(_LETTERS):
-        raise DataError("the experiment did not use the Pauli basis, and its own is not stored with the data")
-    settings = ["".join(_LETTERS[index] for index in row) for row in indices]
-    order = np.argsort(settings)
-    data = Data(pauli(sorted(settings)), counts=counts[order], notes=[ORDER_NOTE])
-    return data if np.allclose(readout, np.eye(2), atol=1e-12) else _with_readout(data, readout)
-
-
-def _with_readout(data: Data, readout: Array) -> Data:
-    settings = data.measurement.arguments()["settings"]
-    return data.replace(measurement=pauli(settings, readout), notes=[ORDER_NOTE, readout_note(readout)])
+    measurement, rows, notes = _measurement(measured, readout)
+    if prepared is not None:
+        states, inputs = _preparations(prepared)
+        measurement, rows = process(states, measurement), inputs * measurement.shape[0] + rows
+    table = np.zeros((measurement.size // 2**size, 2**size))
+    np.add.at(table, rows, _reversed_qubits(counts, size, 1))
+    if len(rows) > (distinct := len(set(rows.tolist()))):
+        notes.append(f"{len(rows)} circuits were added up into {distinct} settings")
+    return Data(measurement, counts=table.reshape(measurement.shape), notes=notes)
 
 
 def _read_tomography(part: Component, mitigate: bool) -> Data:
-    rows: dict[tuple[int, ...], Array] = {}
-    for metadata, counts in part.circuits:
-        if "p_idx" in metadata:
-            raise DataError("this is process tomography; rhoscope reconstructs states")
-        if metadata.get("cond_clbits"):
-            raise DataError("the experiment has a state for each conditional outcome; use the fitter")
-        row = rows.setdefault(tuple(metadata["m_idx"]), np.zeros(2 ** len(metadata["m_idx"])))
+    first, options = part.circuits[0][0], getattr(getattr(part.experiment, "analysis", None), "options", None)
+    if first.get("cond_clbits"):
+        raise DataError("the experiment has a state for each conditional outcome; use the fitter")
+    table = np.zeros((len(part.circuits), 2 ** len(first["m_idx"])))
+    for row, (metadata, counts) in zip(table, part.circuits, strict=True):
         for key, count in marginal(counts, metadata["clbits"]).items():
             row[int(key, 2)] += count
-    path = ("analysis", "options", "measurement_basis")
-    basis = functools.reduce(lambda owner, name: getattr(owner, name, None), path, part.experiment)
-    qubits = part.metadata.get("m_qubits")
-    data = _as_data(np.array(list(rows.values())), np.array(list(rows)), basis, qubits)
-    if part.calibration and mitigate and qubits:
+
+    def side(letter: str, basis: str) -> Side:
+        indices = np.array([metadata[f"{letter}_idx"] for metadata, _ in part.circuits])
+        return Side(indices, getattr(options, basis, None), part.metadata.get(f"{letter}_qubits"))
+
+    measured, readout = side("m", "measurement_basis"), None
+    if part.calibration and mitigate and measured.qubits:
         records = [
             (of["state_label"], *item) for of, counts in part.calibration.circuits for item in counts.items()
         ]
         # The calibration covers all of the circuit's qubits, of which only some may be measured.
-        places = list(map(list(part.calibration.metadata["physical_qubits"]).index, qubits))
-        data = _with_readout(data, tally_readout(records, "qiskit")[places])
-    notes = list(data.notes)
-    if len(part.circuits) > len(rows):
-        notes.append(f"{len(part.circuits)} circuits were added up into {len(rows)} settings")
-    if min(part.circuits[0][0]["clbits"]) > 0:
-        notes.append(OWN_MEASUREMENTS)
-    return data.replace(notes=notes)
+        places = list(map(list(part.calibration.metadata["physical_qubits"]).index, measured.qubits))
+        readout = tally_readout(records, "qiskit")[places]
+    data = as_data(table, measured, side("p", "preparation_basis") if "p_idx" in first else None, readout)
+    return data.replace(notes=[*data.notes, OWN_MEASUREMENTS]) if min(first["clbits"]) > 0 else data
 
 
 def read_experiment(experiment_data: Any, mitigate: bool) -> Data | list[Data]:
     """The counts of each tomography, with its own calibration if it has one. A list, if there are several."""
     found = [_read_tomography(part, mitigate) for part in tomographies(experiment_data)]
     if not found:
-        raise DataError("the ExperimentData holds no counts of a StateTomography")
+        raise DataError("the ExperimentData holds no counts of a StateTomography or ProcessTomography")
     return found if len(found) > 1 else found[0]
 
 
-def fit_outcomes(
-    reconstruct: Callable[[Data], Any],
-    outcome_data: Array,
-    measurement_data: Array,
-    basis: Any,
-    qubits: Sequence[int] | None,
+def fit_process(
+    reconstruct: Callable[[Data], Any], counts: Array, measured: Side, prepared: Side
 ) -> tuple[Any, dict[str, Any]]:
-    """What a tomography fitter returns: matrices in Qiskit's order, and metadata.
+    """What a fitter returns for a process: the Choi matrix in Qiskit's order, and metadata."""
+    gate = reconstruct(as_data(counts, measured, prepared))
+    sizes = {"input_dims": gate.input_dims, "output_dims": gate.output_dims}
+    return gate.to_qiskit().data, _metadata([gate]) | sizes
 
-    `outcome_data` has one table for each conditional outcome, whose probability is its fit's trace.
-    """
-    size = measurement_data.shape[1]
-    seen = [outcome for outcome, counts in enumerate(outcome_data) if counts.any()]
-    results = [reconstruct(_as_data(outcome_data[k], measurement_data, basis, qubits)) for k in seen]
-    fits = [
-        _reversed_qubits(result.rho, size, 2) * outcome_data[outcome].sum() / outcome_data.sum()
-        for outcome, result in zip(seen, results, strict=True)
-    ]
-    metadata = {
+
+def _metadata(results: Sequence[Any]) -> dict[str, Any]:
+    return {
         "fitter": "rhoscope",
         "method": results[0].method,
         "converged": all(result.converged for result in results),
         "warnings": [warning for result in results for warning in result.warnings],
-        "input_dims": (1,),
-        "output_dims": (2,) * size,
     }
+
+
+def fit_outcomes(
+    reconstruct: Callable[[Data], Any], outcome_data: Array, measured: Side
+) -> tuple[Any, dict[str, Any]]:
+    """What a fitter returns for a state: matrices in Qiskit's order, and metadata.
+
+    `outcome_data` has one table for each conditional outcome, whose probability is its fit's trace.
+    """
+    size = measured.indices.shape[1]
+    seen = [outcome for outcome, counts in enumerate(outcome_data) if counts.any()]
+    results = [reconstruct(as_data(outcome_data[k], measured, None)) for k in seen]
+    fits = [
+        _reversed_qubits(result.rho, size, 2) * outcome_data[outcome].sum() / outcome_data.sum()
+        for outcome, result in zip(seen, results, strict=True)
+    ]
+    metadata = _metadata(results) | {"input_dims": (1,), "output_dims": (2,) * size}
     if len(outcome_data) == 1:
         return fits[0], metadata
     return fits, metadata | {"conditional_circuit_outcome": seen}

@@ -131,6 +131,10 @@ class Measurement(ABC):
         """The errors of readout that the operators include, as one matrix a[measured, prepared] a qubit."""
         return None
 
+    @property
+    def models_readout(self) -> bool:
+        return self.readout_matrices() is not None
+
     def alternatives(self, rng: np.random.Generator) -> Sequence["Measurement"]:
         """Measurements that its calibration could as well have given, for all that its shots can tell."""
         return ()

@@ -94,6 +94,28 @@ class TwoOutcome(Measurement):
         return (self._inner.adjoint(contrast) / self._bound + total * np.eye(self.dim)) / 2
 
 
+class WithLoss(Measurement):
+    """Whole settings with one more outcome, for one more level that holds whatever was lost."""
+
+    sums_to_one = True
+
+    def __init__(self, inner: Measurement) -> None:
+        self._inner, self.dim, self.shape = inner, inner.dim + 1, (*inner.shape[:-1], inner.shape[-1] + 1)
+
+    def forward(self, rho: Array) -> Array:
+        values = np.empty((*rho.shape[:-2], *self.shape))
+        values[..., :-1] = self._inner.forward(np.ascontiguousarray(rho[..., :-1, :-1]))
+        values[..., -1] = rho[..., -1, -1].real.reshape(*rho.shape[:-2], *[1] * (len(self.shape) - 1))
+        return values
+
+    def adjoint(self, weights: Array) -> Array:
+        batch = weights.shape[: -len(self.shape)]
+        matrices = np.zeros((*batch, self.dim, self.dim), dtype=complex)
+        matrices[..., :-1, :-1] = self._inner.adjoint(np.ascontiguousarray(weights[..., :-1]))
+        matrices[..., -1, -1] = weights[..., -1].reshape(*batch, -1).sum(axis=-1)
+        return matrices
+
+
 class Mirrored(Measurement):
     """A measurement of qubits, after a real 3 × 3 `matrix` has acted on one qubit's Bloch vector."""
 

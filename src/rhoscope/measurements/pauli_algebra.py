@@ -109,6 +109,10 @@ def state_from_averages(totals: Array, weights: Array) -> Array:
     return pauli_sum(averages / np.sqrt(averages.shape[1]))
 
 
+def string_of(code: int, qubits: int) -> str:
+    return "".join("IXYZ"[code >> 2 * place & 3] for place in reversed(range(qubits)))
+
+
 def parse_strings(labels: Sequence[str], letters: str, noun: str) -> tuple[tuple[str, ...], Array]:
     """Check Pauli strings over `letters`, and return them in capitals with their codes."""
     if isinstance(labels, str):

@@ -18,12 +18,14 @@ from rhoscope.states import as_density_matrix, default_dims, projector, qubits_k
 from rhoscope.states.choi import power
 
 _MOST_LETTERS = 12
-_MOST_QUBITS = 12
+
+
+def _require_room(qubits: int, outputs: int) -> None:
+    require_memory(400 * (2 ** min(qubits, 100) * outputs) ** 2, f"a process on {qubits} qubits")
 
 
 def standard_labels(qubits: int) -> list[str]:
     """All products of the fewest one-qubit states that determine a process."""
-    require_memory(64 * 16 ** min(qubits, 100), f"the preparations of a process on {qubits} qubits")
     return ["".join(word) for word in itertools.product("01+R", repeat=qubits)]
 
 
@@ -80,15 +82,15 @@ class Preparations:
     places: Array
 
     @classmethod
-    def of(cls, prepared: Any, labels: Sequence[str] | None = None) -> Self:
-        """From what a user gives: a number of qubits, labels, kets or density matrices."""
+    def of(cls, prepared: Any, outputs: int, labels: Sequence[str] | None = None) -> Self:
+        """From a number of qubits, labels, kets or matrices, for a process onto dimension `outputs`."""
         if isinstance(prepared, Integral):
-            prepared = standard_labels(
-                require_integer("the number of qubits", prepared, maximum=_MOST_QUBITS)
-            )
+            _require_room(require_integer("the number of qubits", prepared), outputs)
+            prepared = standard_labels(int(prepared))
         prepared = [prepared] if isinstance(prepared, str) else prepared
         if isinstance(prepared, list | tuple | np.ndarray) and len(prepared) and isinstance(prepared[0], str):
             labels = [str(label).strip().upper() for label in prepared]
+            _require_room(len(labels[0]), outputs)
             with concerning("prepared"):
                 states = _from_labels(labels)
         else:

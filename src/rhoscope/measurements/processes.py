@@ -46,7 +46,7 @@ class Process(Measurement):
             raise DataError(f"expected a measurement such as pauli(2), got {type(measurement).__name__}")
         if measurement.awaits_cutoff:
             raise DataError("the measurement of a process's output needs a stated cutoff")
-        self.preparations, self.inner = Preparations.of(prepared, labels), measurement
+        self.preparations, self.inner = Preparations.of(prepared, measurement.dim, labels), measurement
         self.inputs, self.outputs = self.preparations.dim, measurement.dim
         self.dim, self.shape = self.inputs * self.outputs, (len(self.preparations), *measurement.shape)
         self.positive, self.sums_to_one = measurement.positive, measurement.sums_to_one

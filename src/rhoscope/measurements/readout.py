@@ -71,7 +71,7 @@ class JointReadout(Measurement):
         shots: For each matrix, the calibration shots behind each column, or None if the matrices are exact.
     """
 
-    sums_to_one = True
+    sums_to_one = models_readout = True
 
     def __init__(
         self,

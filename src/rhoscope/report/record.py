@@ -114,7 +114,10 @@ class Record:
         return next(filter(None, (figure.estimate.confidence for figure in self.shown.values())), None)
 
     def rows(self) -> list[tuple[str, str]]:
-        figures = [(name, f"{figure.estimate}  {figure.qualifier}") for name, figure in self.shown.items()]
+        figures = [
+            (name.replace("_", " "), f"{figure.estimate}  {figure.qualifier}")
+            for name, figure in self.shown.items()
+        ]
         checks = [(f"check {check.name}", str(check)) for check in self.checks]
         level = (
             [("intervals", f"{100 * self.confidence:g}% confidence, for {self.covers}")]

@@ -48,7 +48,7 @@ def stack_text(file: str, data: Data, records: Sequence[Record]) -> str:
     for name in records[0].shown:
         values = [record.shown[name].estimate.value for record in records]
         mean, lowest, highest = map(decimal, (sum(values) / count, min(values), max(values)))
-        rows.append((name, f"mean {mean}, from {lowest} to {highest}"))
+        rows.append((name.replace("_", " "), f"mean {mean}, from {lowest} to {highest}"))
     failures = Counter(check.name for record in records for check in record.checks if check.passed is False)
     rows += [(f"check {name}", f"FAILED for {failed} of {count}") for name, failed in failures.items()]
     cautions = Counter(caution for record in records for caution in record.cautions)

@@ -30,6 +30,7 @@ GATES = {
     "toffoli": np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]],
 }
 _ALIASES = {"cx": "cnot", "ccx": "toffoli", "i": "identity", "id": "identity"}
+GATE_NAMES = ("identity", *GATES, *_ALIASES)
 
 
 def named_gate(name: str, dim: int | None = None) -> Array:

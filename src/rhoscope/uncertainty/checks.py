@@ -9,7 +9,7 @@ from rhoscope.uncertainty.goodness import PATTERN_LIMIT, Goodness, calibrated, g
 from rhoscope.uncertainty.model import NOISE_FREE, Model
 
 _UNTESTABLE = (
-    "There are too few settings for the data to disagree with a state, so drift or miscalibration "
+    "There are too few settings for the data to disagree with a {}, so drift or miscalibration "
     "would go unseen, and the intervals cannot include them."
 )
 
@@ -37,8 +37,10 @@ def _without_sigma(model: Model, peak: float) -> Check:
 def _failure(model: Model, test: Goodness, target: Array | None) -> Check:
     name = model.data.measurement.setting_name
     worst = ", ".join(name(int(index)) for index in np.argsort(-test.excess)[:3])
-    message = f"No state explains the data ({_figures(model, test)}). The worst settings are {worst}."
-    if model.affords(4000) and (slip := suspected_slip(model, test, target)):
+    subject = model.data.measurement.subject
+    message = f"No {subject} explains the data ({_figures(model, test)}). The worst settings are {worst}."
+    may_relabel = subject == "state" and model.affords(4000)
+    if may_relabel and (slip := suspected_slip(model, test, target)):
         return Check("fit", False, f"{message} {slip}", slip.code, slip.option)
     return Check("fit", False, f"{message} Look for drift or miscalibration.")
 
@@ -53,7 +55,7 @@ def check_fit(model: Model, peak: float = 1, target: Array | None = None) -> Che
         return Check("fit", None, message, option="--shots")
     if (test := goodness(model, model.rho)) is None:
         return _without_sigma(model, peak)
-    remark = ""
+    remark, subject = "", model.data.measurement.subject
     if test.is_poor and not model.is_best:
         if not model.affords(100):
             message = (
@@ -62,10 +64,12 @@ def check_fit(model: Model, peak: float = 1, target: Array | None = None) -> Che
             return Check("fit", None, message, option="--method mle")
         own, test = test, goodness(model, model.best) or test
         if own.statistic > test.statistic + 2 * len(model.rho) ** 2 + 30:
-            remark = f" This method's estimate fits much worse than the best state ({own.statistic:,.0f})."
+            remark = (
+                f" This method's estimate fits much worse than the best {subject} ({own.statistic:,.0f})."
+            )
     if test.is_poor and (test := calibrated(model, test)).is_poor:
         return _failure(model, test, target)
     if test.chance is None:
-        return Check("fit", None, _UNTESTABLE)
-    message = f"A state explains the data ({_figures(model, test)}).{remark}"
+        return Check("fit", None, _UNTESTABLE.format(subject))
+    message = f"A {subject} explains the data ({_figures(model, test)}).{remark}"
     return Check("fit", True, message, "fit-by-another-state" if remark else "")

@@ -138,6 +138,11 @@ def check_conventions(rho: Array, measurement: Measurement, target: Array) -> Ch
         rivals[f"Reversing the qubit order ({reverse}, or the opposite of what you gave)"] = turned, reverse
         both = f"{reverse} {flip}"
         rivals[f"Reversing the qubit order and flipping R and L ({both})"] = turned.conj(), both
+    return best_convention(rho, target, rivals)
+
+
+def best_convention(rho: Array, target: Array, rivals: dict[str, tuple[Array, str]]) -> Check | None:
+    """`rivals` maps each convention's words to the estimate under it, and the option that chooses it."""
     now = unchecked_fidelity(rho, target)
     fidelities = {words: unchecked_fidelity(rival, target) for words, (rival, _) in rivals.items()}
     for words, value in fidelities.items():

@@ -18,7 +18,6 @@ from rhoscope.uncertainty.scatter import ExtraNoise, Scatter, SettingErrors
 
 # An excess too small to fail the check on the fit already spoils the intervals, so it needs less proof.
 _EVIDENCE = 0.12
-_WORTH_SIMULATING = 0.6
 _TRIAL_ANGLE, _LARGEST_ANGLE = 0.02, 0.3
 
 
@@ -49,7 +48,12 @@ def excess_scatter(model: Model) -> Scatter | None:
     if pattern >= PATTERN_LIMIT and model.data.counts is None:
         ratio = max(test.statistic / test.expected, 1) * max(inflation, 1)
         return ExtraNoise(math.sqrt(ratio - 1), test.expected / inflation, ratio) if ratio > 1 else None
-    if test.chance is None or test.chance > _WORTH_SIMULATING:
+    # The fit absorbs no more than the parameters of its whole rank, so less than this shows no excess.
+    rank = int(np.count_nonzero(np.linalg.eigvalsh(model.best) > 1e-5))
+    least = (
+        test.spare + model.parameters(model.resolved_rank) - model.parameters(max(rank, model.resolved_rank))
+    )
+    if test.chance is None or test.statistic < least + math.sqrt(2 * max(least, 0)):
         return None
     if repeats_for(model, test) or test.is_poor:
         test = calibrated(model, test)

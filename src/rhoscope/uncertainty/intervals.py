@@ -257,15 +257,25 @@ class Intervals:
         ends = np.array([self._ends(observed, each, confidence) for each in errors])
         return Interval(float(ends.min()), float(ends.max()), method, tuple(warnings))
 
-    def purity(self, confidence: float) -> Interval:
-        """The linear estimate's purity has a bias that a bootstrap removes exactly, and needs no refit."""
+    def quadratic(self, statistic: Callable[[Array], Array], confidence: float) -> Interval:
+        """On the linear estimate, such a figure's bias is one that a bootstrap removes, with no refit."""
         if not self._inverts_well or self._exact or self._obstacle(needs_one_state=False):
-            return self.nonlinear(bootstrap.squared_norm, confidence)
+            return self.nonlinear(statistic, confidence)
         model, count = self._model, 2 * bootstrap.resamples_for(confidence) // (1 + (self.dim > 16))
-        run = bootstrap.replicas(model, model.best, count, (0,), bootstrap.squared_norm)
-        observed = bootstrap.squared_norm(linear_inversion(model.data.as_stack()))[0]
-        low, high = self._ends(observed, run.results - bootstrap.squared_norm(run.world), confidence)
+        run = bootstrap.replicas(model, model.best, count, (0,), statistic)
+        observed = statistic(linear_inversion(model.data.as_stack()))[0]
+        low, high = self._ends(observed, run.results - statistic(run.world[None]), confidence)
         return Interval(float(low), float(high), "a bias-corrected bootstrap of the linear estimate")
+
+    def purity(self, confidence: float) -> Interval:
+        return self.quadratic(bootstrap.squared_norm, confidence)
+
+    def deviations(self, observables: Array) -> Array | None:
+        """The standard errors of linear figures, if the data determines them."""
+        if not self._inverts_well or self._obstacle(needs_one_state=False):
+            return None
+        estimate = linear_estimate(self._model.data, observables)
+        return np.linalg.norm([estimate.spread, *self.linear_ends(estimate, 0.95)[2]], axis=0)
 
     def entropy(self, confidence: float) -> Interval:
         """Each end is one that a state with the purity at the matching end of its interval can have."""

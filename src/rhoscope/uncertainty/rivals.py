@@ -11,7 +11,7 @@ from rhoscope.estimators.profile import Tilted
 from rhoscope.estimators.search import run
 from rhoscope.measurements import Measurement, grid, wigner
 from rhoscope.measurements.base import from_hermitian_coordinates
-from rhoscope.measurements.pauli_algebra import pauli_expectations
+from rhoscope.measurements.pauli_algebra import pauli_expectations, string_of
 from rhoscope.states import hilbert_schmidt
 from rhoscope.states.extent import phase_space_radius
 from rhoscope.states.metrics import unchecked_fidelity
@@ -122,11 +122,13 @@ def what_is_open(measurement: Measurement, rho: Array, rival: Array) -> str:
     """Where two states that fit differ most, and what would tell them apart."""
     if measurement.is_mode:
         return _open_in_a_mode(measurement, rho, rival)
+    if measurement.subject == "process":
+        return "More settings or preparations would settle it."
     if set(measurement.dims) != {2}:
         return "certify --next says what to measure."
     ours, theirs = pauli_expectations(np.array([rho, rival]))
-    code, qubits = int(np.abs(ours - theirs).argmax()), len(measurement.dims)
-    string = "".join("IXYZ"[code >> 2 * place & 3] for place in reversed(range(qubits)))
+    code = int(np.abs(ours - theirs).argmax())
+    string = string_of(code, len(measurement.dims))
     return (
         f"⟨{string}⟩ may be {ours[code]:+z.2f} or {theirs[code]:+z.2f}, which the setting "
         f"{string.replace('I', 'Z')} would settle; certify --next says what to measure."

@@ -39,8 +39,9 @@ def _by_search(model: Model, success: str, unknown: Check, distant: float = DIST
         return unknown
     if (rival := distant_rival(measured, distant)) is None:
         return Check("unique", True, success)
+    kind = "states" if model.data.measurement.subject == "state" else "processes"
     open_question = what_is_open(model.data.measurement, model.rho, rival)
-    message = f"{_empty_settings(model.data)}Very different states fit about equally well. {open_question}"
+    message = f"{_empty_settings(model.data)}Very different {kind} fit about equally well. {open_question}"
     return Check("unique", False, message)
 
 
@@ -53,11 +54,15 @@ def check_uniqueness(model: Model) -> Check:
         message = "Very different states fit about equally well. Measure more points, or with less noise."
         return Check("unique", False, message)
     if data.determines_every_state:
-        return Check("unique", True, "The settings determine every state.")
+        return Check("unique", True, f"The settings determine every {measurement.subject}.")
     if model.rank is not None:
-        message = f"The settings are too few for a general state; this one assumes rank {model.rank}."
+        message = f"The settings are too few for a general {measurement.subject}; "
+        message += f"this one assumes rank {model.rank}."
         assumed = Check("unique", None, message)
         return found if (found := _by_search(model, "", assumed)).passed is False else assumed
+    if measurement.subject == "process":
+        message = "The settings do not determine every process, so others may fit as well. Measure the rest."
+        return Check("unique", False, _empty_settings(data) + message, option="--rank")
     small = measurement.dim <= _CERTIFIED_DIMENSION and measurement.size <= _CERTIFIED_OUTCOMES
     certificate = assess(data) if small else None
     if certificate and certificate.verdict == "complete":
@@ -76,7 +81,7 @@ def check_uniqueness(model: Model) -> Check:
 
 def check_convergence(method: str, converged: bool, iterations: int | None) -> Check:
     if not converged:
-        message = f"The fit has not converged, so this may not be the state that {method} seeks."
+        message = f"The fit has not converged, so this may not be the answer that {method} seeks."
     else:
         message = "The method does not iterate." if iterations is None else "The fit met its stopping rule."
     return Check("converged", converged, message)

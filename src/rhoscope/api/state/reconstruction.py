@@ -9,20 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from rhoscope.api.inputs import require_data
+from rhoscope.api.inputs import require_state_data
+from rhoscope.api.shots.reconstruction import Chain, reconstruct_chain, wants_chain
 from rhoscope.api.state.method_table import resolve_method
 from rhoscope.api.state.stacks import FittedStack, Reconstructions
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.data import Data
+from rhoscope.data.shots import Shots
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Method
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff, with_enough_levels
 
 
 def reconstruct(
-    data: Data | Iterable[Data],
-    method: str | Method = "auto",
+    data: Data | Shots | Iterable[Data | Shots],
+    method: str | Method | Chain = "auto",
     *,
+    target: Any = None,
     rank: int | None = None,
     cutoff: int | None = None,
     model: str | os.PathLike[str] | None = None,
@@ -37,6 +40,8 @@ def reconstruct(
         data: One data set, a stack, or a list of either. Those that share a measurement are fitted together.
         method: A name, or an object from `rhoscope.methods`. `auto` never uses a trained prior: it is
             `mle` for counts, and for averages least squares with the rank and cutoff that the data supports.
+            On `Shots` too large for that it is `chain`, which gives a `ChainReconstruction`.
+        target: For `chain`, one more state to start from.
         rank: The highest rank to allow.
         cutoff: The number of Fock levels of optical data, instead of its measurement's.
         model: A model's file or name, for a method that uses one.
@@ -47,8 +52,11 @@ def reconstruct(
     Returns:
         A `Reconstruction`, or `Reconstructions` for a stack or a list.
     """
+    if isinstance(method, Chain) or wants_chain(data, method):
+        return reconstruct_chain(data, method, target, rank=rank, cutoff=cutoff, model=model, device=device)
     is_list = isinstance(data, Sequence | Iterator) and not isinstance(data, str)
-    items = [require_data(item) for item in (data if is_list else [data])]
+    given: Any = data if is_list else [data]
+    items = [require_state_data(item.marginal() if isinstance(item, Shots) else item) for item in given]
     if model is not None and os.path.isfile(model):  # noqa: PTH113 (A model's name may be no valid path.)
         model = str(Path(model).absolute())  # Workers may stand in another folder.
     tasks, places = [], []

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from rhoscope.api.fitted import fit_values, method_in_words, residuals_section
 from rhoscope.api.intervals import as_wished, with_coverage
 from rhoscope.api.state.figures import StateEstimate
 from rhoscope.core.arrays import Array
@@ -27,12 +28,7 @@ def _bloch_vector(result: StateEstimate) -> Array | None:
 
 
 def _facts(result: StateEstimate) -> list[tuple[str, str]]:
-    method = result.method
-    if result.iterations is not None:
-        verdict = "converged in" if result.converged else "NOT converged after"
-        method += f", {verdict} {result.iterations} iterations"
-    if result.gap is not None:
-        method += f", within {result.gap:.2g} nats of the maximum likelihood"
+    method = method_in_words(result.method, result.converged, result.iterations, result.gap)
     rows = [*data_facts(result.data), ("method", method)]
     rows += [("trained prior", result.prior)] if result.prior else []
     rows += [
@@ -118,16 +114,12 @@ def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
             errors = result.elements(confidence=wishes.confidence).error
     matrix = Matrix(result.rho, result.dims, result.data.measurement.is_mode, errors)
     sections, overview = _illustrations(result, matrix)
-    arguments = {"data": result.data, "predicted": result.prediction}
-    fit = Picture("fit", arguments, ("The data", "What the state predicts", "The residuals"))
-    caption = (
-        "The residual is the data minus what the state predicts. A good fit leaves noise without a pattern."
-    )
-    names = ("method", "converged", "rho", "dims", "eigenvalues", "iterations", "prior")
-    values = {name: getattr(result, name) for name in names} | {
-        "gap": result.gap if result.gap is not None and math.isfinite(result.gap) else None,
+    residuals = residuals_section(result.data, result.prediction, "state")
+    values = fit_values(result) | {
+        name: getattr(result, name) for name in ("rho", "dims", "eigenvalues", "prior")
+    }
+    values |= {
         "details": {label: value for label, value in result.details.items() if np.isscalar(value)},
-        "notes": result.data.notes,
         "bloch": _bloch_vector(result),
     }
     record = Record(
@@ -136,8 +128,8 @@ def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
         tuple(dict.fromkeys((*result._cautions, *cautions))),
         {name: figures.get(name) for name in FIGURES},
         checks=result.checks(wishes.target),
-        sections=[*sections, Section("residuals", "Data and residuals", caption, [fit])],
-        overview=[*overview, fit],
+        sections=[*sections, residuals],
+        overview=[*overview, *residuals.pictures],
         data=result.data,
     )
 

@@ -60,7 +60,7 @@ def gauges(record: Record) -> list[Gauge]:
             interval = f"{decimal(low, digits)} to {decimal(high, digits)}"
         places = tuple(round(min(100 * float(x) / most, 100), 2) for x in (low, figure.value, high))
         value = decimal(figure.value, digits)
-        shown.append(Gauge(name, each.qualifier, value, interval, places, f"{most:.2g}"))
+        shown.append(Gauge(name.replace("_", " "), each.qualifier, value, interval, places, f"{most:.2g}"))
     return shown
 
 

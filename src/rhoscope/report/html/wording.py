@@ -12,6 +12,7 @@ _FAILURES = {
     "converged": "The fit did not converge",
     "cutoff": "The state needs more Fock levels",
     "fit": "The {subject} does not fully explain the data",
+    "shots": "There are too few shots for a chain",
     "unique": "The data does not single out one {subject}",
     "target": "The shots do not settle the fidelity",
     "conventions": "The data and the target may follow different conventions",
@@ -19,6 +20,7 @@ _FAILURES = {
 _QUESTIONS = {
     "converged": "Did the fit converge?",
     "fit": "Does a {subject} explain the data?",
+    "shots": "Are there enough shots?",
     "unique": "Is the estimate unique?",
     "cutoff": "Is the cutoff large enough?",
     "size": "Is the chain large enough?",
@@ -81,7 +83,7 @@ def interval_notes(record: Record) -> str:
     by_method: dict[str, list[str]] = {}
     for name, figure in record.shown.items():
         if figure.estimate.confidence:
-            by_method.setdefault(figure.estimate.method, []).append(name)
+            by_method.setdefault(figure.estimate.method, []).append(name.replace("_", " "))
     if (level := record.confidence) is None:
         return "These figures have no intervals, so they do not show how far noise could move them."
     methods = " ".join(f"{', '.join(names).capitalize()}: {method}." for method, names in by_method.items())

@@ -8,17 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rhoscope.core.text import printable
-from rhoscope.report.plots import canvas, fits, spheres, states
+from rhoscope.report.plots import canvas, fits, many_qubits, spheres, states
 from rhoscope.report.record import Picture, Record
 
 _CHARACTERS_A_LINE = 170
 _DRAWINGS: dict[str, Callable[..., object]] = {
     "hinton": states.draw_hinton,
+    "labelled matrix": states.draw_labelled_matrix,
     "eigenvalues": states.draw_eigenvalues,
     "phase space": states.draw_quasi_probability,
     "photon numbers": states.draw_photon_numbers,
     "sphere": spheres.draw_vector,
     "fit": fits.draw_fit,
+    "entropies": many_qubits.draw_entropies,
+    "agreement": many_qubits.draw_agreement,
+    "trials": many_qubits.draw_trials,
+    "pair map": many_qubits.draw_pair_map,
 }
 
 

@@ -1,5 +1,8 @@
 """Pictures of a density matrix."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -56,13 +59,13 @@ def draw_eigenvalues(ax: Axes, values: Array) -> Figure:
     return canvas.figure_of(ax)
 
 
-def draw_hinton(ax: Axes, matrix: Matrix, part: str) -> Figure:
+def draw_hinton(ax: Axes, matrix: Matrix, part: str, symbol: str = "ρ") -> Figure:
     rho, dims = matrix.values, matrix.dims
     if matrix.of_mode:
         shown = _levels_shown(rho)
         rho, dims = rho[:shown, :shown], (shown,)
     values, largest = getattr(rho, part), np.abs(rho).max()
-    title = f"{'Re' if part == 'real' else 'Im'} ρ"
+    title = f"{'Re' if part == 'real' else 'Im'} {symbol}"
     if len(rho) > _MOST_SQUARES:
         scale = canvas.colours(np.abs(rho), signed=True)
         _draw_strongest(ax, values, scale)
@@ -76,6 +79,32 @@ def draw_hinton(ax: Axes, matrix: Matrix, part: str) -> Figure:
     ticks = range(0, len(rho), step)
     ax.set_xticks(ticks, labels[::step], rotation=90 if len(labels[-1]) > 2 else 0, fontsize="small")
     ax.set_yticks(ticks, labels[::step], fontsize="small")
+    return canvas.figure_of(ax)
+
+
+def draw_labelled_matrix(
+    ax: Axes,
+    values: Array,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    title: str,
+    axes: tuple[str, str] = ("", ""),
+    largest: float = 1,
+) -> Figure:
+    """A real matrix, on a scale that reaches at least `largest`."""
+    scale = canvas.colours(values, np.array([largest]), signed=True)
+    if values.shape[0] == values.shape[1] > _MOST_SQUARES:
+        _draw_strongest(ax, values, scale)
+    else:
+        canvas.draw_image(ax, np.arange(len(columns)), np.arange(len(rows)), values, scale)
+    canvas.add_colour_bar(ax, scale)
+    for set_ticks, labels in (
+        (partial(ax.set_xticks, rotation=90 * (len(columns) > 4)), columns),
+        (ax.set_yticks, rows),
+    ):
+        step = -(-len(labels) // _MOST_LABELS)
+        set_ticks(range(0, len(labels), step), labels[::step], fontsize="small")
+    ax.set(title=title, xlabel=axes[0], ylabel=axes[1], ylim=(len(rows) - 0.5, -0.5), aspect="equal")
     return canvas.figure_of(ax)
 
 

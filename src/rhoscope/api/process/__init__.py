@@ -1,0 +1,1 @@
+"""What did this gate do? The fit, its figures and checks, and its record."""

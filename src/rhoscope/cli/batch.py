@@ -1,0 +1,182 @@
+"""What the commands that fit many files share: their options, their loop, and their outputs."""
+
+import sys
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rhoscope import api
+from rhoscope.cli.destinations import check_destination, is_own, is_same_file, save_array
+from rhoscope.cli.ledger import Ledger
+from rhoscope.cli.output import BAD_INPUT, print_error
+from rhoscope.cli.reading import Loader
+from rhoscope.cli.reporting import write_report
+from rhoscope.cli.work import Job, Outcome, Request, process
+from rhoscope.core.errors import OptionError, require_number
+from rhoscope.core.parallel import parallel_map, workers
+from rhoscope.report.record import Wishes
+from rhoscope.report.table import columns
+
+Confidence = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
+Intervals = Annotated[
+    bool | None,
+    typer.Option(
+        "--intervals/--no-intervals", help="All of them, or none. By default, those that are quick."
+    ),
+]
+ShotNoiseOnly = Annotated[
+    bool, typer.Option("--shot-noise-only", help="Leave any excess scatter out of the intervals.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a file, and nothing else.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="OUT",
+        help="Save the figures (.json), the matrix (.npy) or everything (.rho).",
+    ),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="OUT", help="Draw the result, and the data beside the fit (.png, .pdf, .svg)."),
+]
+Report = Annotated[
+    Path | None, typer.Option(metavar="OUT.html", help="Write a report: one page to send or print.")
+]
+Summary = Annotated[
+    Path | None,
+    typer.Option(
+        "--summary", metavar="OUT.csv", help="Write one row a data set. A rerun skips finished files."
+    ),
+]
+Jobs = Annotated[int | None, typer.Option(help="Processes for files and bootstraps; -1 means one a core.")]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Instead of --jobs, the address of a Dask scheduler.")
+]
+
+_LINES = (".json", ".jsonl")
+SUFFIXES = {
+    "result": (*_LINES, ".npy", ".rho"),
+    "plot": (".png", ".pdf", ".svg"),
+    "report": (".html", ".htm"),
+    "summary": (".csv",),
+}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where the results go."""
+
+    as_json: bool
+    result: Path | None
+    plot: Path | None
+    report: Path | None
+    summary: Path | None
+    force: bool
+
+    @property
+    def lines(self) -> Path | None:
+        return self.result if self.result and self.result.suffix.lower() in _LINES else None
+
+    @property
+    def saved(self) -> Path | None:
+        return None if self.lines else self.result
+
+    @property
+    def of_one_file(self) -> Path | None:
+        return self.saved or self.plot or self.report
+
+    def checked(self, files: list[Path], others: list[str | None]) -> list[Path]:
+        """The input files, less what an earlier run wrote and a rerun's pattern now matches."""
+        for kind, suffixes in SUFFIXES.items():
+            if (path := getattr(self, kind)) is not None:
+                if path in (self.summary, self.lines) and len(files) > 1 and is_own(path, kind):
+                    files = [file for file in files if not is_same_file(path, file)]
+                check_destination(path, kind, suffixes=suffixes, inputs=[*files, *others], force=self.force)
+        if self.of_one_file and len(files) > 1:
+            advice = "give one file, or use --summary or -o OUT.json"
+            raise OptionError(f"{self.of_one_file}: this holds one file's result; {advice}")
+        return files
+
+
+def _outcomes(
+    request: Request, files: list[Path], ledger: Ledger, may_skip: bool
+) -> Generator[Outcome, None, None]:
+    """Each file's outcome in order. However the run ends, the outputs hold what was finished."""
+    earlier = [ledger.earlier(place) if may_skip else None for place in range(len(files))]
+    tasks = [(file, old and old.fingerprint) for file, old in zip(files, earlier, strict=True)]
+    work, skipped = partial(process, request), 0
+    try:
+        for place, outcome in enumerate(
+            map(work, tasks) if len(files) == 1 else parallel_map(work, tasks, "files")
+        ):
+            skipped += outcome.skipped
+            outcome = (earlier[place] or outcome) if outcome.skipped else outcome
+            ledger.record(place, outcome)
+            yield outcome
+    finally:
+        ledger.write()
+    if skipped:
+        print(f"skipped {skipped} of {len(files)} files, which an earlier run finished", file=sys.stderr)
+
+
+def _write(
+    outcome: Outcome, job: Job, outputs: Outputs, context: typer.Context, inputs: list[str | None]
+) -> None:
+    """The outputs that hold one file's result."""
+    if outputs.saved is not None and outputs.saved.suffix.lower() == ".rho":
+        api.save(job.gathered(outcome.results), outputs.saved)
+    elif outputs.saved is not None:
+        save_array(outputs.saved, job.matrices(outcome.results), "result")
+    if (picture := outputs.plot or outputs.report) and len(outcome.results) > 1:
+        raise OptionError(f"{picture}: this shows one data set of the stack; choose it with --index")
+    if outputs.plot is not None:
+        from rhoscope.report.plots import canvas, overview
+
+        canvas.save(overview(outcome.records[0], outcome.file.name), outputs.plot)
+    if outputs.report is not None:
+        write_report(outcome.records[0], outputs.report, context, outcome.file, inputs)
+
+
+def run_batch(
+    context: typer.Context,
+    files: list[Path],
+    load_file: Loader,
+    job: Job,
+    wishes: Wishes,
+    outputs: Outputs,
+    jobs: int | None,
+    cluster: str | None,
+) -> None:
+    require_number("confidence", wishes.confidence, low=0, high=1, exclusive=True)
+    inputs = [wishes.target, job.options.get("model"), *load_file.other_inputs]
+    files = outputs.checked(files, [*inputs, (wishes.target or "").rpartition(":")[0]])
+    request = Request(
+        load_file, job, wishes, outputs.as_json or bool(outputs.lines), bool(outputs.of_one_file)
+    )
+    if jobs is not None or cluster is not None:
+        request = request.anchored()
+    may_skip = len(files) > 1 and not (outputs.as_json and outputs.lines is None)
+    failed = printed = False
+    run = _outcomes(
+        request, files, Ledger(files, outputs.lines, outputs.summary, columns(job.figures)), may_skip
+    )
+    with workers(jobs, cluster=cluster), closing(run) as outcomes:
+        for outcome in outcomes:
+            if outcome.error is not None:
+                print_error(outcome.error)
+            elif outputs.as_json:
+                print("\n".join(outcome.lines), flush=True)
+            elif outcome.text:
+                print(("\n" if printed else "") + outcome.text, flush=True)
+                printed = True
+            failed |= outcome.error is not None
+    if failed:
+        raise typer.Exit(BAD_INPUT)
+    _write(outcome, job, outputs, context, inputs)

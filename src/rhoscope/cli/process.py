@@ -1,0 +1,79 @@
+"""`rhoscope process`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from rhoscope import api
+from rhoscope.api.process.choi_states import process_of
+from rhoscope.api.process.record import FIGURES
+from rhoscope.api.process.results import METHODS
+from rhoscope.cli import batch
+from rhoscope.cli.destinations import Force
+from rhoscope.cli.numbers import numbers_in
+from rhoscope.cli.reading import Loader, reads_files
+from rhoscope.cli.work import Job
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import require_choice
+from rhoscope.data import Data
+from rhoscope.report.record import Wishes
+from rhoscope.states.gates import GATE_NAMES, as_choi
+
+
+class ProcessJob(Job):
+    figures = FIGURES
+
+    def with_targets(self, data: Data, target: str, index: int | None) -> tuple[Data, Sequence[Array]]:
+        measured, may_lose = process_of(data), not self.options["trace_preserving"]
+        gate = target if target.lower() in GATE_NAMES else numbers_in(target, "--target")
+        return data, [as_choi(gate, measured.inputs, measured.outputs, may_lose=may_lose)]
+
+    def fit(self, data: Data, target: object) -> Sequence[api.ProcessReconstruction]:
+        return api.reconstruct_process(data.as_stack(), **self.options)
+
+    def matrices(self, results: Sequence[api.ProcessReconstruction]) -> Array:
+        return results[0].choi if len(results) == 1 else np.array([each.choi for each in results])
+
+
+@reads_files
+def process(
+    context: typer.Context,
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Tables of preparation,setting,outcome,counts.")
+    ],
+    *,
+    load_file: Loader,
+    target: Annotated[
+        str | None,
+        typer.Option(
+            metavar="GATE", help="A name such as cnot, or a file with a unitary or Kraus operators."
+        ),
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="mle, linear or least-squares.")] = "auto",
+    rank: Annotated[int | None, typer.Option(min=1, help="The most Kraus operators to allow.")] = None,
+    lossy: Annotated[
+        bool, typer.Option("--lossy", help="Allow loss, as in a filter or a heralded gate.")
+    ] = False,
+    confidence: batch.Confidence = 0.95,
+    intervals: batch.Intervals = None,
+    shot_noise_only: batch.ShotNoiseOnly = False,
+    as_json: batch.Json = False,
+    output: batch.Output = None,
+    plot: batch.Plot = None,
+    report: batch.Report = None,
+    table: batch.Summary = None,
+    force: Force = False,
+    jobs: batch.Jobs = None,
+    cluster: batch.Cluster = None,
+) -> None:
+    """Reconstruct the gate or channel behind each file."""
+    require_choice("method", method, ("auto", *METHODS))
+    job = ProcessJob(
+        {"method": method, "rank": rank, "trace_preserving": not lossy, "shot_noise_only": shot_noise_only}
+    )
+    wishes = Wishes(target, target or "", confidence, intervals, errors=report is not None)
+    outputs = batch.Outputs(as_json, output, plot, report, table, force)
+    batch.run_batch(context, files, load_file, job, wishes, outputs, jobs, cluster)
