@@ -9,6 +9,7 @@ from rhoscope.chains.hidden import Twin
 from rhoscope.chains.likelihood import Likelihood
 from rhoscope.chains.local import Comparison, confirmed_mixed
 from rhoscope.chains.network import Network
+from rhoscope.chains.outcome import LOST_IN_ALL
 from rhoscope.chains.sampling import noisy_bits, sampled_bits
 from rhoscope.chains.search import SAME_STATE, Candidate, Search, likeness
 from rhoscope.core.findings import Check
@@ -51,6 +52,12 @@ def check_size(search: Search, state: Network, local: Comparison) -> Check:
             f"{search.most}. A chain that is too small reads as too mixed."
         )
         return Check("size", False, message, "chain-too-small", "--bond")
+    if LOST_IN_ALL * search.lost > 2 * _LARGEST_SHIFT:
+        message = (
+            f"The chain may be too small: a larger one has {search.lost:.0%} of its weight in terms that these "
+            "shots cannot tell from noise. Measure more shots."
+        )
+        return Check("size", False, message, "size-unresolved")
     if (words := _too_mixed(state)) and not confirmed_mixed(local.blocks, state.qubits):
         message = (
             f"The chain has {words}. A pure state that is too entangled for it, as from a deep circuit, "

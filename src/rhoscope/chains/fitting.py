@@ -63,5 +63,6 @@ def fit_chain(
         richer=tuple(each.state for each in search.richer),
         twin=None if twin is None else twin.state,
         twin_share=0 if twin is None else twin.share,
+        lost=search.lost,
         strings=local.sample(),
     )

@@ -12,6 +12,8 @@ from rhoscope.chains.network import Network
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.findings import Check
 
+# Beyond the light terms that a larger chain showed there are lighter ones, which weigh about as much again.
+LOST_IN_ALL = 2
 Figure: TypeAlias = Callable[[Network], float]
 
 
@@ -35,6 +37,7 @@ class ChainFit:
         rivals: Other fits that predict held-out shots as well.
         richer: Fits of more general chains. They lost by their noise alone, so they may be nearer the truth.
         twin: A state with the same local figures, of which the shots allow up to `twin_share`.
+        lost: The weight of Schmidt terms that were too light to tell from noise, and were left out.
         strings: A sample of Pauli strings: the chain's value, the shots' value and its standard error.
     """
 
@@ -48,6 +51,7 @@ class ChainFit:
     richer: tuple[Network, ...]
     twin: Network | None
     twin_share: float
+    lost: float
     strings: Array
 
     def ends(
@@ -65,8 +69,11 @@ class ChainFit:
         bias = (parts.mean() - value) / (math.sqrt(len(parts)) - 1)
         if self.twin is not None:
             reach += self.twin_share * abs((linearised or figure)(self.twin) - value)
-        others = [figure(each) for each in (*self.rivals, *self.richer)]
-        return min([value - reach - max(bias, 0), *others]), max([value + reach - min(bias, 0), *others])
+        values = [value, *map(figure, (*self.rivals, *self.richer))]
+        # Entanglement that is left out reads as noise, and shrinks every figure towards zero.
+        shrunk = LOST_IN_ALL * self.lost * value * (1 if linearised is None else 2)
+        low = min(values) - reach - max(bias, 0) + min(shrunk, 0)
+        return low, max(values) + reach - min(bias, 0) + max(shrunk, 0)
 
     def arguments(self) -> dict[str, Any]:
         """Plain values for a file. Each chain is one array, padded with zeros."""
@@ -81,6 +88,7 @@ class ChainFit:
             "richer": [stacked(each.tensors, complex) for each in self.richer],
             "twin": None if self.twin is None else stacked(self.twin.tensors, complex),
             "twin_share": self.twin_share,
+            "lost": self.lost,
             "strings": self.strings,
         }
 
@@ -97,6 +105,7 @@ class ChainFit:
             tuple(map(_network, stored["richer"])),
             None if stored["twin"] is None else _network(stored["twin"]),
             float(stored["twin_share"]),
+            float(stored["lost"]),
             frozen_array("strings", stored["strings"], float),
         )
 

@@ -20,6 +20,7 @@ from rhoscope.shadows.table import ShotTable
 _START = Schedule(300, 0.08, holds_noise=True)
 _NEAR_START = Schedule(150, 0.03, holds_noise=True)
 _SETTLE = Schedule(150, 0.02, epochs=0.5)
+_GROW = Schedule(250, 0.03, epochs=0.5)
 _POLISH = Schedule(150, 0.004, epochs=2)
 _FINISH = Schedule(300, 0.002, epochs=6)
 _REPLICA = Schedule(150, 0.008, epochs=3)
@@ -69,6 +70,7 @@ class Search:
         richer: Those with larger bonds or richer noise that did not win.
         repeats: Fits like the best from the other starts.
         outgrown: Whether the largest bond that is allowed still looked too small.
+        lost: The weight that the largest chain tried had in Schmidt terms beyond the best one's.
     """
 
     def __init__(
@@ -81,7 +83,7 @@ class Search:
         self.likelihood, self.split, self._rng = Likelihood(table), Split(table, rng), rng
         self._qubits, self._report, self._stage, self._share = table.qubits, report, 0.0, 0.0
         work = table.qubits * (1 if table.bases is not None else 4)
-        self._asked = most
+        self._asked, self._reached = most, 1
         self.most = most or max(bond for bond in _BONDS if bond == 6 or work * bond**4 <= _AFFORDABLE_WORK)
         require_memory(
             400 * table.qubits * min(self.most, 2 ** (table.qubits // 2)) ** 4, "a chain this large"
@@ -89,7 +91,7 @@ class Search:
         self.tried: list[Candidate] = []
         self.richer: list[Candidate] = []
         self.repeats: list[Candidate] = []
-        self.outgrown = False
+        self.outgrown, self.lost = False, 0.0
 
     def _enter(self, share: float) -> None:
         """A stage does not know how many descents it will take, so its progress only nears its end."""
@@ -149,21 +151,31 @@ class Search:
             if bond > self.most and self._asked is None:
                 self.outgrown = found.model.bond == self.most
                 break
-            larger = self._finished(model, found.start, _SETTLE)
-            if not self.beats(larger, found):
+            whole = self._candidate(model, found.start, _GROW, _POLISH)
+            self.tried.append(larger := self._pruned(whole))
+            # Terms that stand out of the noise need only help. Leaving them out would bias every figure.
+            helps = larger.model.bond > found.model.bond and larger.cost < found.cost
+            if not helps and not self.beats(larger, found):
                 self.richer.append(larger)
+                self._note_lost(whole, found.model.bond)
                 break
             if larger.model.bond > self.most:
                 self.outgrown = True
                 break
             found, reached = larger, bond
+            self._note_lost(whole, found.model.bond)
         return found, reached
+
+    def _note_lost(self, whole: Candidate, bond: int) -> None:
+        self.lost = max(
+            1 - whole.model.resized(bond).network().overlap(whole.state) / whole.state.purity(), 0
+        )
 
     def _repeated(self, start: Candidate, reached: int) -> Candidate:
         """The best fit's size and family, from another start."""
         model, schedules = start.model, []
         if reached > model.bond:
-            model, schedules = model.grown(reached, self._rng), [_NEAR_START, _SETTLE, _SETTLE]
+            model, schedules = model.grown(reached, self._rng), [_GROW, _GROW]
         found = self._pruned(self._candidate(model, start.start, *schedules, _POLISH))
         if type(self.best.model) is not DepolarisedKet:
             model = _richer(found.model, type(self.best.model))
