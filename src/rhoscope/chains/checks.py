@@ -54,8 +54,8 @@ def check_size(search: Search, state: Network, local: Comparison) -> Check:
         return Check("size", False, message, "chain-too-small", "--bond")
     if LOST_IN_ALL * search.lost > 2 * _LARGEST_SHIFT:
         message = (
-            f"The chain may be too small: a larger one has {search.lost:.0%} of its weight in terms that these "
-            "shots cannot tell from noise. Measure more shots."
+            f"The chain may be too small: a larger one has {search.lost:.0%} of its weight in terms that "
+            "these shots cannot tell from noise. Measure more shots."
         )
         return Check("size", False, message, "size-unresolved")
     if (words := _too_mixed(state)) and not confirmed_mixed(local.blocks, state.qubits):
