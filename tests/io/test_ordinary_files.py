@@ -13,6 +13,7 @@ import pytest
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope import states
+from rhoscope.cli.targets import read_targets, with_target_notes
 from rhoscope.data.shots import Shots
 from rhoscope.measurements.standard import mub, sic
 
@@ -313,7 +314,8 @@ def test_results_that_qiskit_itself_encodes(write):
         data = rs.load(write("a.json", json.dumps(result, cls=runtime.RuntimeEncoder)))
         expected = rs.qiskit.load(result)
         np.testing.assert_array_equal(data.counts, expected.counts)
-        assert data.measurement.fingerprint == expected.measurement.fingerprint
+        assert data.measurement.setting_names() == expected.measurement.setting_names()
+        np.testing.assert_array_equal(data.measurement.readout, expected.measurement.readout)
 
 
 BITS, RECIPES = (np.random.default_rng(size).integers(size, size=(300, 100)) for size in (2, 3))
@@ -361,3 +363,38 @@ def test_relabelling_and_scaling_axes(write):
     np.testing.assert_array_equal(data.counts[:2], DATA.counts[1::-1])
     scaled = rs.load(write("b.csv", "re,im,wigner\n1,2,0.5"), axis_scale=0.5)
     assert (scaled.measurement.alphas.tolist(), scaled.values.tolist()) == ([0.5 + 1j], [0.5])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "re,im\n0.6,0\n0,0.8",
+        "Im;Re\n0;0,6\n0,8;0",
+        "ket,imag,real,note\n|0>,0,0.6,a\n|1>,0.8,0,b",
+        "0.6\n0.8i",
+    ],
+)
+def test_a_targets_columns_go_by_their_headings(write, content):
+    (ket,) = read_targets(write("psi.csv", content), rs.Data(m.pauli(1), counts=np.ones((3, 2))))
+    np.testing.assert_allclose(ket, [0.6, 0.8j])
+
+
+def test_a_targets_spoilt_first_row_is_no_heading(write):
+    data = rs.Data(m.wigner(m.grid(2, 3)), values=np.ones((3, 3)))
+    with pytest.raises(rs.InputError, match="neither a heading nor numbers"):
+        read_targets(write("psi.txt", "0.5x\n0.5\n0.5\n0.5"), data)
+
+
+def test_a_graph_state_as_the_target_of_small_data():
+    data = rs.Data(m.pauli(2), counts=np.ones((9, 4)))
+    (ket,) = read_targets("graph:0-1", with_target_notes(data, "graph:0-1"))
+    assert abs(np.vdot(ket, [0.5, 0.5, 0.5, -0.5])) == pytest.approx(1)
+
+
+def test_a_table_that_lost_its_counts_is_not_taken_for_shots(write):
+    name = write(
+        "a.csv", "setting,outcome\n" + "".join(f"{basis},{bit}\n" for basis in "XYZ" for bit in "01")
+    )
+    with pytest.raises(rs.InputError, match="no column holds counts"):
+        rs.load(name)
+    assert rs.load(name, counts_column="none").counts.sum() == 6

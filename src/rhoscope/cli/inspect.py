@@ -5,14 +5,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
+from rhoscope.cli.destinations import Force, check_destination
 from rhoscope.cli.output import BAD_INPUT
 from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.core.errors import InputError
+from rhoscope.core.errors import InputError, OptionError, UnsuitedError
 from rhoscope.core.findings import Finding
 from rhoscope.core.text import aligned, printable
 from rhoscope.io.inspection import Entry, contents
+from rhoscope.io.layouts.processes import is_process
+from rhoscope.io.options import Log
 from rhoscope.report.lines import as_json
 
 _CONTAINERS = {
@@ -32,8 +36,23 @@ def inspect(
     wants_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object a file, and nothing else.")
     ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT", help="Draw analogue shots with their boundary (.png, .pdf, .svg)."),
+    ] = None,
+    force: Force = False,
 ) -> None:
     """Show what a file holds, how it would be read, and the command that reads it."""
+    if plot is not None:
+        if len(files) > 1:
+            raise OptionError(f"{plot}: this shows one data set; give one file, or --join")
+        check_destination(
+            plot,
+            "plot",
+            suffixes=(".png", ".pdf", ".svg"),
+            inputs=[*files, *load_file.other_inputs],
+            force=force,
+        )
     refused = False
     for place, file in enumerate(files):
         found = _inspected(file, load_file)
@@ -43,6 +62,24 @@ def inspect(
         refused |= found["refusal"] is not None
     if refused:
         raise typer.Exit(BAD_INPUT)
+    if plot is not None:
+        _draw(files[0], load_file, plot)
+
+
+def _draw(file: Path, loader: Loader, plot: Path) -> None:
+    loader.record(file, log := Log())
+    if not log.clouds:
+        raise UnsuitedError(
+            f"{plot}: only analogue shots are drawn here; reconstruct --plot draws other data"
+        )
+    from rhoscope.report.plots import canvas
+    from rhoscope.report.plots.clouds import clouds_figure
+
+    clouds: dict[int, Any] = {}
+    for qubit, cloud in log.clouds:  # Files that are joined have a cloud each.
+        earlier = [clouds[qubit].signals] if qubit in clouds else []
+        clouds[qubit] = cloud._replace(signals=np.concatenate([*earlier, cloud.signals]))
+    canvas.save(clouds_figure(clouds, file.name), plot)
 
 
 def _inspected(file: Path, loader: Loader) -> dict[str, Any]:
@@ -55,6 +92,7 @@ def _inspected(file: Path, loader: Loader) -> dict[str, Any]:
     except InputError:
         pass  # Reading it will give the cause.
     lacking: list[str] = []
+    command = "reconstruct"
     for _ in range(_MOST_STEPS):
         try:
             record = loader.record(file)
@@ -68,6 +106,7 @@ def _inspected(file: Path, loader: Loader) -> dict[str, Any]:
                 return found
             if (following := loader.following(error.option)) is None:
                 lacking = [error.option]
+                command = "process" if error.code == "unknown-preparation" else command
                 break
             loader = following
         else:
@@ -80,10 +119,11 @@ def _inspected(file: Path, loader: Loader) -> dict[str, Any]:
                 {"code": each.code, "message": each, "option": each.option} for each in warnings
             ]
             found["complete"] = True
+            command = "process" if is_process(record) else command
             break
     else:
         return found
-    words = ["rhoscope", "reconstruct", *map(str, loader.joined or [file]), *loader.words()]
+    words = ["rhoscope", command, *map(str, loader.joined or [file]), *loader.words()]
     return found | {"command": " ".join([shlex.join(words), *lacking])}
 
 

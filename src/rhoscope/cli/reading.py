@@ -16,10 +16,11 @@ from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.known import split_source
 from rhoscope.io.file_names import files_of
-from rhoscope.io.options import ReadOptions, flag
+from rhoscope.io.options import Log, ReadOptions, flag
 from rhoscope.io.reading import read
 
-_MAY_NAME_FILES = ("x_axis", "y_axis", "readout", "config", "crosstalk", "settings")
+_MAY_NAME_FILES = ("x_axis", "y_axis", "config", "crosstalk", "settings")
+_MAY_NAME_ARRAYS = ("measurement", "preparations", "readout")
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Loader:
     options: dict[str, Any]
     joined: tuple[Path, ...] = ()
 
-    def record(self, path: Path) -> Data | Shots:
-        return read(self.joined or path, ReadOptions(**self.options))
+    def record(self, path: Path, log: Log | None = None) -> Data | Shots:
+        return read(self.joined or path, ReadOptions(**self.options, log=log or Log()))
 
     def __call__(self, path: Path) -> Data:
         if isinstance(record := self.record(path), Shots):
@@ -49,10 +50,11 @@ class Loader:
     @property
     def other_inputs(self) -> list[str | None]:
         """The files that options name, which no output is to overwrite."""
-        measurement = self.options.get("measurement")
         named = [self.options.get(name) for name in _MAY_NAME_FILES]
-        source = split_source(measurement)[0] if measurement else None
-        return [*named, *(str(path) for path in (source, source and measurement, *self.joined) if path)]
+        for source in filter(None, map(self.options.get, _MAY_NAME_ARRAYS)):
+            if (path := split_source(source)[0]) is not None:
+                named += [str(path), source]
+        return [*named, *map(str, self.joined)]
 
     def words(self) -> list[str]:
         """The options as they would be typed."""
@@ -94,7 +96,12 @@ _PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
         "array": (str, "NAME", "The array or key to read, or which is which: counts=N,kets=K."),
         "sheet": (str, "NAME", "A workbook's sheet, by name or number from 1."),
         "shots": (int, "N", "The shots a setting, for relative frequencies."),
-        "readout": (str, "FILE", "Calibration counts, to model readout errors."),
+        "preparations": (str, "FILE", "A process's inputs: a file of states, or labels such as 0,1,+,R."),
+    },
+    "Readout errors": {
+        "readout": (str, "FILE", "Calibration counts or shots, or a confusion matrix, to model them."),
+        "readout_rows": (str, "WHICH", "Whether that matrix's rows are 'prepared' or 'measured' states."),
+        "boundary": (str, "SIDE:X", "For analogue shots, where bit 0 lies: above:40, below:40 or auto."),
     },
     "Choosing part of a file": {
         "qubits": (str, "I,J,...", "Only these qubits of a larger record, counted from 0."),
@@ -142,7 +149,20 @@ _PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
 }
 _ROWS = {name: row for rows in _PANELS.values() for name, row in rows.items()}
 # What a refusal's option has in place of a value that only the user knows.
-_PLACEHOLDERS = ("NAME", "NAMES", "FILE", "LIST", "ORDER", "MARK", "N", "X", "I,J", "START:STOP")
+_PLACEHOLDERS = (
+    "NAME",
+    "NAMES",
+    "FILE",
+    "LIST",
+    "ORDER",
+    "MARK",
+    "N",
+    "X",
+    "I,J",
+    "START:STOP",
+    "WHICH",
+    "SIDE:X",
+)
 _PARSERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "bits": (_listed(int), "positions such as 0,1"),
     "qubits": (_listed(int), "positions such as 3,4"),

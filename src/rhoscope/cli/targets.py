@@ -1,7 +1,10 @@
 """`--target`, read before the fit so that a mistake in it costs no time."""
 
+from typing import cast
+
 import numpy as np
 
+from rhoscope.api.shots.targets import dense_target
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import StateError, concerning
 from rhoscope.data import Data
@@ -14,6 +17,8 @@ from rhoscope.states.named import is_name
 def _source(target: str, data: Data) -> str | Array:
     """The numbers of a file, or else the text itself."""
     path, name = split_source(target)
+    if path is None and ":" in target and not data.measurement.is_mode:
+        return cast("str | Array", dense_target(target, len(data.measurement.dims)))
     if path is None or is_name(target):
         return target
     with concerning(f"the target {path}"):

@@ -5,10 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from rhoscope.core.errors import FileError, InputError
-from rhoscope.io.containers.arrays import Arrays, StoredArray, chosen, listing, named, only
+from rhoscope.io.containers.arrays import Arrays, StoredArray, chosen, listing, named, only, read_one
+from rhoscope.io.containers.json_text import entries
 from rhoscope.io.containers.table import NoHeaderError
 from rhoscope.io.containers.trees import tree_arrays
+from rhoscope.io.layouts import preparations
 from rhoscope.io.layouts.known import ARRAY_READERS, table_kinds
+from rhoscope.io.layouts.processes import from_stack, is_process
 from rhoscope.io.layouts.qubits import json_counts
 from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.layouts.tables import from_columns
@@ -43,7 +46,41 @@ def read_document(document: Any, options: ReadOptions) -> Record:
     return read_arrays(arrays, options)
 
 
+def _preparations_text(node: Any, options: ReadOptions) -> str | None:
+    """The table of {"0+": {"XZ": {"00": 480}}}. Keys such as 0 and 1 alone may number runs instead."""
+    if not isinstance(node, dict) or not preparations.is_wanted(options):
+        return None
+    inner = {
+        key: value
+        for key, value in node.items()
+        if json_counts.is_keyed(value) or from_columns.labelled_text(value)
+    }
+    are_labels = (
+        2 * sum(bool(preparations.as_label(key)) for key in inner) > len(inner)
+        and not "".join(inner).isdigit()
+    )
+    if len(inner) < 2 or not (are_labels or options.preparations is not None):
+        return None
+    cells = [(key, setting, value) for key, row in inner.items() for setting, value in entries(row)]
+    if not all(isinstance(value, dict) for _, _, value in cells):
+        return from_columns.table_text(("preparation", "setting", "counts"), cells)
+    rows = ((key, setting, *pair) for key, setting, value in cells for pair in entries(value))
+    return from_columns.table_text(("preparation", "setting", "outcome", "counts"), rows)
+
+
 def _read_labelled(document: Any, options: ReadOptions) -> Record | None:
+    wanted = None if options.array is None else options.array.strip("/")
+    processes = {
+        place: text
+        for place, node in json_counts.walk(document)
+        if wanted in (None, place) and (text := _preparations_text(node, options))
+    }
+    if (place := json_counts.chosen_path(list(processes), options)) is not None:
+        options.take("array")
+        return noted(
+            read_table(processes[place], replace(options, decimal=".")),
+            *([f"the key {place}"] if place else []),
+        )
     if (data := json_counts.read(document, options)) is not None:
         return data
     tables = {
@@ -57,7 +94,6 @@ def _read_labelled(document: Any, options: ReadOptions) -> Record | None:
     }
     # A record that looks like a table by itself is still a row of the list around it.
     outermost = [place for place in tables if place.rpartition("/")[0] not in tables or not place]
-    wanted = (options.array or "").strip("/")
     if not wanted:
         # One number a label may also be metadata, such as the angle of a plate for each.
         records = {place for place, node in json_counts.walk(document) if isinstance(node, list)}
@@ -65,7 +101,7 @@ def _read_labelled(document: Any, options: ReadOptions) -> Record | None:
     found = {
         place: data
         for place in outermost
-        if wanted in ("", place) and (data := _table_or_none(tables[place], options))
+        if wanted in (None, "", place) and (data := _table_or_none(tables[place], options))
     }
     if (place := json_counts.chosen_path(list(found), options)) is not None:
         options.take("array")
@@ -81,7 +117,7 @@ def read_arrays(arrays: Arrays, options: ReadOptions) -> Record:
     if may_be_keyed and (data := _read_labelled(_keyed_by_labels(arrays), replace(options, array=None))):
         return noted(data, *remarks)
     try:
-        data = next(filter(None, (read(arrays, name, options) for read in ARRAY_READERS)), None)
+        data = _read_known(arrays, name, options)
     except InputError as error:
         if (
             error.code == "too-large"
@@ -95,6 +131,21 @@ def read_arrays(arrays: Arrays, options: ReadOptions) -> Record:
         raise NoHeaderError(f"the file holds no array of numbers, but {listing(arrays)}")
     name = only(arrays, lists) if name is None else name
     raise unknown_array(arrays[name].shape, name=name)
+
+
+def _read_known(arrays: Arrays, name: str | None, options: ReadOptions) -> Record | None:
+    """An array of preparations makes a process of a stack. Single shots see to their own."""
+    inputs = preparations.arrays_among(arrays, options)
+    data = next(filter(None, (read(arrays, name, options) for read in ARRAY_READERS)), None)
+    if (
+        data is None
+        or not inputs
+        or options.preparations is not None
+        or is_process(data)
+        or "preparations" in options.log.applied
+    ):
+        return data
+    return from_stack(data, read_one(arrays, inputs, "preparations"), options)
 
 
 def _keyed_by_labels(arrays: Arrays) -> dict[str, Any] | None:

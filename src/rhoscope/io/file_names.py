@@ -8,8 +8,9 @@ from pathlib import Path
 
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.text import DELIMITERS, is_comment
+from rhoscope.io.layouts.qubits.outcomes import undecorated
 from rhoscope.io.layouts.tables.column_names import Headings
-from rhoscope.io.layouts.tables.header import cells_of
+from rhoscope.io.layouts.tables.header import cells_of, is_units
 
 _LABELS = (
     r"(?<![A-Z])[XYZ]+(?:[-_ ][XYZ](?![A-Za-z]))*(?![A-Za-z])",
@@ -17,6 +18,7 @@ _LABELS = (
     r"(?<![A-Za-z])[xyz]+(?:[-_ ][xyz](?![A-Za-z]))*(?![A-Za-z])",
 )
 _PHASE = re.compile(r"((?<![A-Za-z\d])-)?(\d+(?:\.\d+)?)_?(deg|rad)", re.IGNORECASE)
+_TOTAL = re.compile(r"\W*(total|sum)", re.IGNORECASE)
 _DATA = re.compile(r"""[\s"'=]*[-+−|(\[]*\.?\d|[\s"']*[-+]+[\s"']*[,;\t ]""")
 
 
@@ -46,7 +48,7 @@ def setting_in_name(path: Path) -> tuple[str, str] | None:
     return None
 
 
-def with_setting_column(text: str, heading: str, label: str) -> tuple[str, list[str] | None]:
+def with_setting_column(text: str, heading: str, label: str, analogue: bool) -> tuple[str, list[str] | None]:
     """The table with the setting before each row, and the names of its columns if it has no header."""
     lines = text.split("\n")
     plain = [number for number, line in enumerate(lines) if line.strip(DELIMITERS) and not is_comment(line)]
@@ -55,28 +57,54 @@ def with_setting_column(text: str, heading: str, label: str) -> tuple[str, list[
     if start is None:
         return text, None
     delimiter = next((mark for mark in DELIMITERS if mark in lines[plain[start]].strip()), ",")
-    cells = cells_of(lines[plain[start]], delimiter)
+
+    def cells_at(place: int) -> list[str]:
+        return cells_of(lines[plain[place]].rstrip(delimiter + " "), delimiter)
+
+    cells = cells_at(start)
     if (
         is_pauli
         and len(cells) == 2 ** len(label)
         and cells == [f"{at:0{len(label)}b}" for at in range(len(cells))]
     ):
         start += len(plain) > start + 1  # The outcomes head the columns.
+    top = start - 1
+    if top > 0 and is_units(lines[plain[top]]):
+        lines[plain[top]], top = "", top - 1
+    header, rows = (
+        cells_at(top) if top >= 0 else [],
+        [cells_at(place) for place in range(start, len(plain))[:20]],
+    )
     for number in plain[start:]:
-        lines[number] = f"{label}{delimiter}{lines[number]}"
-    header = cells_of(lines[plain[start - 1]], delimiter) if start else []
-    if len(header) != len(cells):
-        others = ["quadrature"] if heading != "setting" else ["outcome", "counts"] if is_pauli else ["counts"]
-        return "\n".join(lines), [heading, *others[: len(cells)]] if len(cells) <= len(others) else None
+        lines[number] = "" if _TOTAL.match(lines[number]) else f"{label}{delimiter}{lines[number]}"
+    if len(header) != len(cells) or not rows:
+        roles = ["quadrature"] if heading != "setting" else ["outcome", "counts"] if is_pauli else ["counts"]
+        roles = (["signal"] if len(cells) == 1 else ["i", "q"]) if analogue else roles
+        return "\n".join(lines), [heading, *roles[: len(cells)]] if len(cells) <= len(roles) else None
+    if is_pauli and not analogue:
+        header = _with_outcome(header, rows, len(label))
+    lines[plain[top]] = delimiter.join(f'"{name}"' for name in (heading, *header))
+    return "\n".join(lines), None
+
+
+def _with_outcome(header: list[str], rows: list[list[str]], qubits: int) -> list[str]:
+    """The header, with the one column of bit strings called outcome if none has such a name."""
     headings = Headings(header)
     headings.loose = True
     named = (
         headings.playing("outcome")
         or headings.perhaps_playing("outcome", [])
         or headings.per_qubit("outcome")
-        or headings.per_outcome()
     )
-    if is_pauli and not named and len(header) <= 2:
-        header = ["outcome", *("counts" if name.isdigit() else name for name in header[1:])]
-    lines[plain[start - 1]] = delimiter.join(f'"{name}"' for name in (heading, *header))
-    return "\n".join(lines), None
+    rows = [row for row in rows if len(row) == len(header) and not _TOTAL.match(row[0])]
+    bits = [
+        index for index in range(len(header)) if all(not undecorated(row[index]).strip("01 ") for row in rows)
+    ]
+    if named or headings.per_outcome() or not bits:
+        return header
+    chosen = max(bits, key=lambda index: min(len(row[index]) for row in rows) >= qubits)
+    # pandas calls the one column of a series 0.
+    return [
+        "outcome" if index == chosen else "counts" if name.isdigit() else name
+        for index, name in enumerate(header)
+    ]

@@ -27,6 +27,7 @@ from rhoscope.io.options import OTHER_QUANTITIES, ReadOptions
 from rhoscope.io.saving.archive import read_archived_data
 from rhoscope.io.vendors import qiskit_json, shadow_text
 from rhoscope.io.vendors.kwiat import read_bare_matrix, read_kwiat
+from rhoscope.measurements.heterodyne import Heterodyne
 
 _OF_MODES = ("quantity", "thermal_photons", "qutip_scale", "axis_scale", "x_axis", "y_axis", "axis_order")
 _CONVENTIONS = ("bit_order", "flip_rl", "shots", "efficiency", "degrees", "vacuum_variance", *_OF_MODES)
@@ -54,11 +55,21 @@ def read_file(path: Path, options: ReadOptions) -> Record:
             )
             raise FileError(cause, code="unknown-measurement", option="--join") from None
         raise
-    # Rows such as 01,244 pass for projectors, which a file called XY.csv does not mean.
-    labels = getattr(data.measurement, "labels", None) if isinstance(data, Data) else None
-    if options.join and in_name and labels and not "".join(labels).strip("01+-"):
+    if (
+        options.join
+        and in_name
+        and in_name[0] == "setting"
+        and isinstance(data, Data)
+        and _lacks_setting(data)
+    ):
         return _read_named(path, *in_name, options)
     return data
+
+
+def _lacks_setting(data: Data) -> bool:
+    """Rows such as 01,244 pass for projectors, and I,Q for a mode. A file called XY.csv means neither."""
+    labels = getattr(data.measurement, "labels", None)
+    return isinstance(data.measurement, Heterodyne) or bool(labels and not "".join(labels).strip("01+-"))
 
 
 def _reads_with_name(path: Path, heading: str, label: str, options: ReadOptions) -> bool:
@@ -89,7 +100,7 @@ def _read(path: Path, options: ReadOptions, from_text: Callable[[Path, str, Read
 def _read_named(path: Path, heading: str, label: str, options: ReadOptions) -> Record:
     def from_text(path: Path, text: str, options: ReadOptions) -> Record:
         if not is_json(path, text):
-            table, names = with_setting_column(text, heading, label)
+            table, names = with_setting_column(text, heading, label, options.boundary is not None)
             return _read_text(path, table, replace(options, columns=names) if names else options)
         document = json_document(text)
         nodes = {place: node for place, node in json_counts.walk(document) if json_counts.is_counts(node)}
@@ -143,14 +154,16 @@ def _read_text(path: Path, text: str, options: ReadOptions) -> Record:
 
 def _read_bare(text: str, options: ReadOptions) -> Record | None:
     """Numbers without a header."""
-    explained = options.given("settings", "measurement") or options.quantity in OTHER_QUANTITIES
+    explained = options.given("settings", "measurement", "boundary") or options.quantity in OTHER_QUANTITIES
     explained = explained or (has_labels(text) and not options.given("quantity", "x_axis"))
     if not explained and (data := read_bare_matrix(text, options)):
         return data
     try:
         if not explained and (data := read_text_grid(text, options)):
             return data
-        arrays = text_arrays(text, options.decimal, counts=bool(explained) and options.quantity is None)
+        arrays = text_arrays(
+            text, options.decimal, counts=bool(explained) and not options.given("quantity", "boundary")
+        )
     except InputError as error:
         # Unless something says that these are bare numbers, the missing header is the likelier cause.
         if explained or error.option or options.given("quantity", "x_axis", "y_axis"):

@@ -45,6 +45,7 @@ VERSIONED_DECLARATIONS: Mapping[str, Any] = {
 _CHECKS: Mapping[str, Callable[[str, Any], object]] = {
     "bit_order": partial(require_choice, choices=BIT_ORDERS),
     "quantity": partial(require_choice, choices=(*QUANTITIES, *OTHER_QUANTITIES)),
+    "readout_rows": partial(require_choice, choices=("prepared", "measured")),
     "axis_order": partial(require_choice, choices=("yx", "xy")),
     "plate_order": partial(require_choice, choices=PLATE_ORDERS),
     "outcome_bits": partial(require_integer, maximum=10**4),
@@ -81,11 +82,17 @@ class Log:
         applied: The options that were acted on, so that `load` can refuse the others.
         shares: For each selection in words, the weight that it applied to, and the weight of all.
         values: The weight of each value of the option `each`.
+        readout: How a boundary between analogue shots assigned those of a calibration.
+        clouds: A qubit's number, its analogue shots and that boundary.
+        notes: What applies to all the data sets in a file.
     """
 
     applied: set[str] = field(default_factory=set)
     shares: dict[str, tuple[float, float]] = field(default_factory=dict)
     values: dict[str, float] = field(default_factory=dict)
+    readout: list[tuple[str, str, float]] | None = None
+    clouds: list[Any] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def share(self, words: str, part: float, whole: float) -> None:
         before = self.shares.get(words, (0, 0))
@@ -102,6 +109,9 @@ class ReadOptions:
     """The options of `load`, which documents them. None leaves the choice to the file."""
 
     measurement: "Measurement | ArrayLike | str | os.PathLike[str] | None" = None
+    preparations: ArrayLike | str | os.PathLike[str] | None = None
+    boundary: str | float | None = None
+    readout_rows: str | None = None
     join: bool | None = None
     keep: str | Mapping[str, object] | None = None
     each: str | None = None

@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeAlias
@@ -16,9 +17,11 @@ from rhoscope.data.relabelling import relabelled
 from rhoscope.data.shots import Shots
 from rhoscope.io.file_names import files_of
 from rhoscope.io.formats import read_file
+from rhoscope.io.layouts import preparations
 from rhoscope.io.layouts.joining import joined
+from rhoscope.io.layouts.processes import from_stack, is_process, joined_processes, on_inner
 from rhoscope.io.layouts.qubits.calibration import with_readout
-from rhoscope.io.layouts.qubits.stated_measurement import with_stated_measurement
+from rhoscope.io.layouts.qubits.real_measurement import with_stated_measurement
 from rhoscope.io.layouts.qubits.subsets import on_qubits
 from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.layouts.repeats import NOT_EVENTS, copies
@@ -42,7 +45,7 @@ _OPTIONS_OF = {
 # A reader that acts on one of these takes it, and the rest are refused.
 _TO_BE_TAKEN = (
     *("config", "window", "detector_efficiency", "crosstalk", "plate_order"),
-    *("sheet", "array", "settings", "columns", "measurement", "each", "leaked"),
+    *("sheet", "array", "settings", "columns", "measurement", "each", "leaked", "boundary", "readout_rows"),
 )
 _FILES_LISTED = 4
 
@@ -78,6 +81,10 @@ def load(path: Paths, **keywords: Any) -> Data | Shots:
         path: a file, or a list of files to join.
         measurement: what was measured, if the file does not say: a measurement, an array of kets, bases or
             operators, a file of them (or "FILE:ARRAY"), "mub" or "sic".
+        preparations: the inputs of a process, if they have no labels such as 0+: kets or matrices, a file
+            of them, or labels in order. "none" ignores the file's own.
+        boundary: for analogue shots, "above:40" or "below:40" for the side that is bit 0, or "auto".
+        readout_rows: "prepared" or "measured", for a confusion matrix whose sums do not tell.
         join: make one data set of a folder, a pattern or a list. A file's name may give its setting.
         keep: the shots or rows to keep, such as "herald=1" or {"bit0": 0}. Bits count as in `bits`.
         each: a column or a bit. The result is a stack with a data set for each of its values.
@@ -102,8 +109,7 @@ def load(path: Paths, **keywords: Any) -> Data | Shots:
         array: the array, key or group that holds the data, if the names leave that open; or which is
             which, as in "counts=Nm,operators=Emn".
         settings: the Pauli setting of each row of an array, such as "XX,YX,ZX", or a file of them.
-            For all settings,
-            "last-fastest" (XX, XY, ...; the default) or "first-fastest" (XX, YX, ...).
+            For all settings, "last-fastest" (the default: XX, XY, ...) or "first-fastest".
         shots: the shots of each setting, if the file holds relative frequencies.
         index: which data set of a stack to take, counted from 0.
         cutoff: the number of Fock levels for optical data. By default the data chooses it.
@@ -118,7 +124,7 @@ def load(path: Paths, **keywords: Any) -> Data | Shots:
         efficiency: the homodyne detector's. The reconstructed state is the one before that loss.
         degrees: True if homodyne phases or wave-plate angles are in degrees, False for radians.
         vacuum_variance: the variance of the vacuum's quadratures in the file's units, if it is not 1/2.
-        readout: for Pauli counts, readout matrices, or the calibration counts or file that give them.
+        readout: readout matrices, or the calibration counts, analogue shots or file that give them.
         config: the configuration of a Kwiat group's data file, or "none" to ignore one beside it.
         window: the coincidence window in ns, to derive accidentals from singles. 0 leaves them out.
         detector_efficiency: of each photon's transmitted and reflected detector in turn.
@@ -158,14 +164,14 @@ def _joined(parts: list[Record], files: list[Path]) -> Record:
     rich = [part for part in parts if isinstance(part, Data) and np.count_nonzero(part.observed) > 3]
     if len({(part.measurement.fingerprint, part.observed.tobytes()) for part in rich}) < len(rich):
         notes.append(copies("Two of the files hold the same data"))
-    return noted(joined(parts), *notes)
+    return noted(joined_processes(parts) if any(map(is_process, parts)) else joined(parts), *notes)
 
 
 def _finished(data: Record, options: ReadOptions) -> Record:
     applied = options.log.applied
+    if isinstance(data, Data) and options.measurement is not None and "measurement" not in applied:
+        data = on_inner(data, partial(with_stated_measurement, options=options))
     if isinstance(data, Data):
-        if options.measurement is not None and "measurement" not in applied:
-            data = with_stated_measurement(data, options)
         is_scaled = options.shots is not None or applied & {"frequencies", "saved"}
         if (
             data.counts is not None
@@ -175,8 +181,13 @@ def _finished(data: Record, options: ReadOptions) -> Record:
             data = noted(data, NOT_EVENTS)
         if options.each is not None and len(options.log.values) not in (0, len(data)):
             raise FileError(f"the files do not all have the same values of {options.each}; use --keep")
+    if options.preparations is not None and "preparations" not in applied and preparations.is_wanted(options):
+        data = from_stack(data, options.preparations, options)
+    data = noted(_picked(data, options.index), *options.log.notes)
+    if options.readout is not None or options.log.readout is not None:
+        data = on_inner(data, partial(with_readout, options=options))
     _refuse_unused(data, options)
-    data = on_qubits(with_readout(_picked(data, options.index), options), options)
+    data = on_qubits(data, options)
     if options.relabel is not None:
         if not isinstance(data, Data):
             raise OptionError("--relabel does not apply to single shots; choose a few qubits with --qubits")

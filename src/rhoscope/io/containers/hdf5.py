@@ -178,8 +178,7 @@ def _check(item: Any, what: str) -> None:
         if not h5py.h5z.filter_avail(number):
             raise FileError(
                 f"{what} is compressed with {_PLUGINS.get(number, f'filter {number}')}, which needs a "
-                "plugin; "
-                "pip install hdf5plugin, or save it with gzip",
+                "plugin; pip install hdf5plugin, or save it with gzip",
                 code="missing-plugin",
             )
 

@@ -9,7 +9,7 @@ from rhoscope.io.containers.arrays import Arrays
 from rhoscope.io.containers.binary import binary_kind
 from rhoscope.io.containers.json_text import is_json, json_document
 from rhoscope.io.containers.text import read_text
-from rhoscope.io.containers.text_arrays import text_arrays
+from rhoscope.io.containers.text_arrays import lone_array
 from rhoscope.io.containers.trees import tree_arrays
 from rhoscope.io.containers.workbooks import sheet_texts
 
@@ -35,12 +35,12 @@ def arrays_of(path: Path) -> Arrays:
     if (kind := binary_kind(path)) == "rho":
         raise FileError("a .rho file holds no bare arrays; save the numbers as .npy")
     if kind == "xlsx":
-        sheets = {name: text_arrays(sheet.text) for name, sheet in sheet_texts(path).items()}
+        sheets = {name: lone_array(sheet.text) for name, sheet in sheet_texts(path).items()}
         return {name: array for name, arrays in sheets.items() for array in list(arrays.values())[:1]}
     text = read_text(path)
     if is_json(path, text) and (path.suffix.lower() == ".json" or '"' in text):
         return tree_arrays(json_document(text))
-    if not (arrays := text_arrays(text)):
+    if not (arrays := lone_array(text)):
         raise FileError("the file has no rows of numbers")
     return arrays
 

@@ -117,7 +117,8 @@ class _Variables:
             return StoredArray(shape, partial(_read_reversed, self._path, item.name.encode()))
         self._bytes += item.size * item.dtype.itemsize
         require_size(self._bytes, "the unpacked file", copies=4)
-        array = hdf5.read_dataset(item, f"the array {item.name!r}").T
+        # To name a cell's entry, HDF5 searches the whole file.
+        array = hdf5.read_dataset(item, "a cell" if in_cell else f"the array {item.name!r}").T
         if is_text:
             rows = ["".join(map(chr, row)).strip() for row in array.reshape(len(array), -1)]
             return rows if len(rows) > 1 else rows[0]

@@ -72,9 +72,11 @@ def number_rows(text: str, decimal: str | None) -> NumberRows:
     }
     sample = [line for line in lines.values() if re.search(r"\d", line)][-_LINES_SAMPLED:]
     delimiter = _delimiter(sample, decimal)
-    split = {number: _split(line, delimiter) for number, line in lines.items()}
+    split = {number: split_line(line, delimiter) for number, line in lines.items()}
     has_commas = any(
-        "," in cell for line in sample[-1:] + sample[len(sample) // 2 :] for cell in _split(line, delimiter)
+        "," in cell
+        for line in sample[-1:] + sample[len(sample) // 2 :]
+        for cell in split_line(line, delimiter)
     )
     rows = NumberRows([], [], decimal or ("," if has_commas else "."))
     for number, cells in split.items():
@@ -97,7 +99,7 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
     return "," if most(["," in line for line in sample]) else " "
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     try:
         cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter))
     except csv.Error:

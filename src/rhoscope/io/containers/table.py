@@ -36,9 +36,12 @@ class Column:
     texts: list[str]
     codes: Array
     place: Callable[[int], str]
+    whole: "Column | None" = None
 
     def error(self, code: int, cause: str, kind: str | None = None, option: str | None = None) -> InputError:
         """An error at the first row that holds `texts[code]`."""
+        if self.whole is not None:
+            return self.whole.error(code, cause, kind, option)
         return FileError(
             f"{self.place(int(np.argmax(self.codes == code)))}: {cause}", code=kind, option=option
         )
@@ -68,6 +71,12 @@ class Column:
         texts = [self.texts[code] for code in np.flatnonzero(used)]
         renumbered = np.cumsum(used, dtype=np.int32) - 1
         return Column(self.name, texts, renumbered[codes], lambda row: self.place(int(rows[row])))
+
+    def part(self, rows: Array) -> "Column":
+        """These rows, with the texts of the `whole`, which together show how they are to be read."""
+        return Column(
+            self.name, list(self.texts), self.codes[rows], lambda row: self.place(int(rows[row])), self
+        )
 
     def labels(self, letters: str, *, hint: str = "", longest: int = MAX_QUBITS) -> list[str]:
         """Each distinct text as an upper-case word over `letters`, one letter a qubit."""
@@ -105,6 +114,11 @@ class Table:
     def subset(self, rows: Array) -> "Table":
         columns = {role: column.subset(rows) for role, column in self.columns.items()}
         return replace(self, columns=columns)
+
+    def part(self, rows: Array) -> "Table":
+        """Like `subset`, for one of several parts whose outcomes are all spelt in one way."""
+        outcomes = {role: column.part(rows) for role, column in self.columns.items() if role == "outcome"}
+        return replace(self, columns={**self.subset(rows).columns, **outcomes})
 
     @classmethod
     def from_rows(

@@ -1,13 +1,14 @@
 """Text without a header, seen as an array: a matrix of numbers, perhaps with a label on each row."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 
 from rhoscope.core.errors import FileError, InputError
 from rhoscope.io.containers.arrays import UNNAMED, Arrays, StoredArray
 from rhoscope.io.containers.limits import require_size
-from rhoscope.io.containers.number_rows import number_rows
+from rhoscope.io.containers.number_rows import NumberRows, number_rows, split_line
 from rhoscope.io.containers.numbers import unclear_decimal
 from rhoscope.io.containers.table import bare_label
 from rhoscope.io.containers.text import is_comment
@@ -17,6 +18,9 @@ _IMAGINARY = re.compile(r"[\d.]\*?[ij]\b", re.IGNORECASE)
 _LABELLED = re.compile(
     r"^[ \t\"']*([XYZ]+)[\"']*[ \t]*[,;:|\t ][ \t]*(?=[\"']?[\d.])", re.MULTILINE | re.IGNORECASE
 )
+_PARTS = ("re|real|real_?part", "im|imag|imaginary|imag(inary)?_?part")
+_MOST_TITLES = 10
+_SPOILT_NUMBERS = re.compile(r"\W*\d[^a-z]*[a-z]?[^a-z]*", re.IGNORECASE)
 
 
 def has_labels(text: str) -> bool:
@@ -61,3 +65,26 @@ def text_arrays(text: str, decimal: str | None = None, *, counts: bool = False) 
     if len(labels) != len(rows.cells):
         raise FileError(f"only {len(labels)} of {len(rows.cells)} rows begin with a Pauli setting")
     return {"counts": matrix, "settings": StoredArray.holding(np.array(labels))}
+
+
+def lone_array(text: str) -> Arrays:
+    """The array of a file that an option names. Columns headed as real and imaginary parts are a vector."""
+    lines = [line for line in text.split("\n") if line.strip() and not is_comment(line)]
+    for place, line in enumerate(lines[:_MOST_TITLES]):
+        mark = next((mark for mark in "\t;|," if mark in line), " ")
+        headings = [re.sub(r"\(.*\)|\s", "", cell).lower() for cell in split_line(line, mark)]
+        found = [[at for at, name in enumerate(headings) if re.fullmatch(part, name)] for part in _PARTS]
+        if list(map(len, found)) == [1, 1]:
+            rows = [[*split_line(each, mark), *[""] * len(headings)] for each in lines[place + 1 :]]
+            cells = [[row[at] for (at,) in found] for row in rows if any(row)]
+            decimal = "," if mark != "," and any("," in "".join(pair) for pair in cells) else "."
+            numbers = NumberRows(cells, list(range(place + 2, place + 2 + len(cells))), decimal)
+            return {UNNAMED: StoredArray.holding(numbers.matrix() @ [1, 1j])}
+    arrays = text_arrays(text)
+    if UNNAMED in arrays and arrays[UNNAMED].notes:
+        # A spoilt first row would pass for a heading, and shift all the entries.
+        rows_read = number_rows(text, None)
+        above = normalize("NFKC", lines[len(lines) - len(rows_read.cells) - 1])
+        if _SPOILT_NUMBERS.fullmatch(above):
+            raise FileError(f"the row above row {rows_read.lines[0]} is neither a heading nor numbers")
+    return arrays

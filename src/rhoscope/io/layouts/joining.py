@@ -46,7 +46,7 @@ def _unlike(first: Record, other: Record) -> FileError:
 
 def _in_pauli_rows(parts: Sequence[Any]) -> tuple[Measurement, list[Array]]:
     settings = sorted({setting for part in parts for setting in part.measurement.settings})
-    measurement = Pauli(settings, parts[0].measurement.readout)
+    measurement = Pauli(**(parts[0].measurement.arguments() | {"settings": settings}))
     require_array_size((len(parts[0]), *measurement.shape), 8, "the joined counts")
     return measurement, [np.searchsorted(settings, part.measurement.settings) for part in parts]
 
@@ -93,8 +93,11 @@ def _add(totals: Array, part: Data, rows: Array) -> None:
     np.add.at(totals[..., spare : spare + width].swapaxes(0, 1), rows, by_row)
 
 
-def stacked(parts: Sequence[Record], options: ReadOptions) -> Data:
-    """One stack. A setting that a data set lacks counts as not measured in it."""
+def stacked(parts: Sequence[Record], unlike: str) -> Data:
+    """One stack. A setting that a data set lacks counts as not measured in it.
+
+    `unlike` is the refusal for parts that have no measurement in common.
+    """
     small = [part for part in parts if isinstance(part, Data)]
     if len(small) == len(parts):
         small = [noted(part, *_notes(parts), without=part.notes) for part in small]
@@ -106,12 +109,15 @@ def stacked(parts: Sequence[Record], options: ReadOptions) -> Data:
             for place, (part, rows) in enumerate(zip(small, shared[1], strict=True)):
                 _add(totals[place : place + 1], part, rows)
             return Data(shared[0], counts=totals, notes=small[0].notes)
-    cause = "differ in what was measured" if len(small) == len(parts) else "are too large for a stack"
-    raise FileError(
-        f"the data sets for each {options.each} {cause}; instead of --each, take one at a time with "
-        f"--keep {options.each}=VALUE",
-        code="cannot-stack",
+    raise FileError(unlike, code="cannot-stack")
+
+
+def stacked_for_each(parts: Sequence[Record], options: ReadOptions) -> Data:
+    unlike = (
+        f"the data sets for each {options.each} are too large for a stack, or differ in what was measured; "
+        f"instead of --each, take one at a time with --keep {options.each}=VALUE"
     )
+    return stacked(parts, unlike)
 
 
 def joined(parts: Sequence[Record]) -> Record:

@@ -4,7 +4,14 @@ from dataclasses import replace
 
 from rhoscope.io.layouts.optical import densities, heterodyne, homodyne, mode_arrays, moments, phase_space
 from rhoscope.io.layouts.photonics import projector_counts, wave_plates
-from rhoscope.io.layouts.qubits import count_arrays, count_cells, pauli_averages, pauli_counts, shot_arrays
+from rhoscope.io.layouts.qubits import (
+    analogue,
+    count_arrays,
+    count_cells,
+    pauli_averages,
+    pauli_counts,
+    shot_arrays,
+)
 from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.options import ReadOptions
 
@@ -19,12 +26,14 @@ TABLE_KINDS = (
     densities.KIND,
     *homodyne.KINDS,
     count_cells.KIND,
+    analogue.KIND,
     pauli_counts.SHOTS,
     heterodyne.KIND,
 )
 
 # Each takes the arrays, the chosen one's name or None, and the options. It returns None for others' arrays.
 ARRAY_READERS = (
+    analogue.read_arrays,
     shot_arrays.read,
     moments.read_arrays,
     heterodyne.read_arrays,
@@ -36,6 +45,8 @@ ARRAY_READERS = (
 
 def table_kinds(options: ReadOptions) -> tuple[TableKind, ...]:
     """With a stated measurement, settings may have numbers for labels."""
+    if options.boundary is not None:
+        return (analogue.STATED,)
     if options.measurement is None:
         return TABLE_KINDS
     numbered = rf"{pauli_counts.PAULI_LABEL}|.*\d"

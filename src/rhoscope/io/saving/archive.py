@@ -35,8 +35,11 @@ from rhoscope.io.containers.numpy_files import read_npy
 from rhoscope.io.options import FORMAT_KEY
 from rhoscope.measurements import Measurement, Operators
 from rhoscope.measurements.heterodyne import Heterodyne
+from rhoscope.measurements.learned import Learned
 from rhoscope.measurements.moments import Moments
+from rhoscope.measurements.processes import Process
 from rhoscope.measurements.quadrature_density import QuadratureDensity
+from rhoscope.measurements.readout import JointReadout
 
 SUFFIX = ".rho"
 VERSION = 1
@@ -59,6 +62,7 @@ def _data_codecs() -> list[Codec]:
     # These classes' names and constructor arguments are part of the format.
     kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
     kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity, Shots]
+    kinds += [Process, JointReadout, Learned]
     return [*(Codec(kind, kind.arguments, kind) for kind in kinds), Codec(Data, public_fields, Data)]
 
 
@@ -207,4 +211,4 @@ def read_archived_measurement(path: Path) -> Measurement:
     """The measurement of the file's data."""
     if not isinstance(data := read_archived_data(path), Data):
         raise FileError("the file holds single shots, which are no measurement")
-    return data.measurement
+    return data.measurement.inner if isinstance(data.measurement, Process) else data.measurement

@@ -18,7 +18,9 @@ from rhoscope.io.containers.numbers import number_text
 from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
 from rhoscope.io.saving import archive
 from rhoscope.measurements import Homodyne, Measurement, Pauli, PauliObservables, PhaseSpace, Projectors
-from rhoscope.states import qubits_ket
+from rhoscope.measurements.processes import Process
+from rhoscope.states import projector, qubits_ket
+from rhoscope.states.qubits import KET_LETTERS
 
 DELIMITER_OF = {".csv": ",", ".txt": ",", ".tsv": "\t"}
 SUFFIXES = (*DELIMITER_OF, ".json", archive.SUFFIX)
@@ -51,6 +53,8 @@ def write_table(data: Data, stream: TextIO, *, delimiter: str = ",") -> None:
     declared: dict[str, object] = {}
     if isinstance(measurement, Pauli) and data.counts is not None:
         columns = _pauli_columns(measurement, data.counts)
+    elif isinstance(measurement, Process) and data.counts is not None:
+        columns = _process_columns(measurement, data.counts)
     elif isinstance(measurement, Projectors) and measurement.labels and data.counts is not None:
         if _is_flipped(measurement.labels, measurement.kets):
             declared["flip_rl"] = "true"
@@ -134,6 +138,23 @@ def _rows(columns: _Columns) -> tuple[list[str], Iterable[Sequence[Any]]]:
 def _pauli_columns(measurement: Pauli, counts: Array) -> dict[str, Any]:
     outcomes = [format(index, f"0{measurement.qubits}b") for index in range(measurement.dim)]
     return {"setting": np.array(measurement.settings)[:, None], "outcome": outcomes, "counts": counts}
+
+
+def _process_columns(measurement: Process, counts: Array) -> dict[str, Any]:
+    labels, inner = measurement.preparations.labels or [""], measurement.inner
+    is_labelled = all(label and not label.strip(KET_LETTERS) for label in labels) and np.allclose(
+        measurement.preparations.states, projector(np.array([qubits_ket(label) for label in labels]))
+    )
+    if not is_labelled or not isinstance(inner, Pauli) or inner.readout is not None:
+        raise OutputError(
+            "a table holds a process only with labelled preparations and ideal Pauli settings; write a "
+            ".rho file"
+        )
+    columns = {"preparation": np.array(labels)[:, None, None], **_pauli_columns(inner, counts)}
+    if measurement.sent is not None:
+        lost = measurement.sent - counts.sum(axis=-1)
+        columns |= {"outcome": [*columns["outcome"], "lost"], "counts": np.dstack([counts, lost])}
+    return columns
 
 
 def _is_flipped(labels: Sequence[str], kets: Array) -> bool:

@@ -14,11 +14,12 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
-from rhoscope.data.readout import tally_readout
+from rhoscope.data import Data
+from rhoscope.data.readout import readout_model
 from rhoscope.io.containers.binary import reading
 from rhoscope.io.containers.limits import require_size
 from rhoscope.io.containers.numpy_files import read_npy
-from rhoscope.io.layouts.qubits.calibration import with_readout
+from rhoscope.io.layouts.qubits.calibration import with_model
 from rhoscope.io.layouts.qubits.count_cells import read_collected
 from rhoscope.io.layouts.qubits.json_counts import walk
 from rhoscope.io.layouts.qubits.pauli_settings import given_settings, settings_needed
@@ -184,4 +185,4 @@ def _read_our_circuits(registers: list[tuple[str, Counter[str]]], options: ReadO
         if name[0] == "p"
         for key, count in counts.items()
     ]
-    return with_readout(data, ReadOptions(readout=tally_readout(calibration))) if calibration else data
+    return with_model(data, readout_model(calibration, joint=isinstance(data, Data))) if calibration else data

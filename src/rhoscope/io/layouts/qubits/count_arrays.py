@@ -24,6 +24,7 @@ _NAMES = {
     "frequencies": "freqs?|frequency|frequencies|probs?|probability|probabilities",
     "values": "values?|averages?|expectations?",
     **stated_measurement.NAMES,
+    "preparations": "preparations?|preps?",
     "times": "times?|exposures?",
     "sigma": "sigmas?|stderr",
     "background": "background|accidentals",
@@ -71,7 +72,7 @@ def _own_measurement(arrays: Arrays) -> str | None:
     sizes = {math.prod(array.shape) for array in arrays.values() if array.shape and not array.is_text}
     found = [
         name
-        for name in named(arrays, "(?!.*(rho|state|target|density|choi)).*")
+        for name in named(arrays, "(?!.*(rho|state|target|density|choi|prep)).*")
         if len(shape := arrays[name].shape) in (3, 4)
         and sizes & {math.prod(shape[2:]), math.prod(shape[:-2])}
         and stated_measurement.is_operators(arrays[name].read())
@@ -213,6 +214,18 @@ def _labelled(
             measurement,
             observed,
             [*notes, *turned, f"R = (H {'-' if options.flip_rl else '+'} iV)/sqrt(2)"],
+        )
+    if (
+        observed.ndim == 2
+        and len(observed) == len(labels)
+        and observed.shape[1] > max(2**qubits, len(labels))
+    ):
+        raise FileError(
+            f"a row has {observed.shape[1]} numbers, and a setting {2**qubits} outcomes; if they are "
+            "analogue "
+            "shots, state bit 0's side of a threshold, as in --boundary above:40",
+            code="unknown-boundary",
+            option="--boundary SIDE:X",
         )
     measurement, observed, turned = stated_measurement.shaped(pauli(labels), observed)
     if options.bit_order == "qiskit" and observed.shape[-2:] == measurement.shape:

@@ -16,7 +16,7 @@ from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.options import DECLARATIONS, ReadOptions
 
 SHAPE = 'expected counts such as {"XZ": {"00": 480, "11": 520}}'
-_OUTCOME = re.compile(r"0x[0-9a-f]+|[-+−\d ,.|>⟩()\[\]b]+|[gef]+", re.IGNORECASE)
+_OUTCOME = re.compile(r"0x[0-9a-f]+|[-+−\d ,.|>⟩()\[\]b]+|[gef]+|lost", re.IGNORECASE)
 _INNER = ("counts", "memory", "samples", "bitstrings", "outcomes", "probabilities")
 _ONE_SHOT = {"0", "1", "-1", "0.0", "1.0", "-1.0", "[0]", "[1]", "True", "False"}
 _KEYS_LISTED = 6

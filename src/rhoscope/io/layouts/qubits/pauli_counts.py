@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rhoscope.core.errors import FileError
 from rhoscope.data.shot_arrays import MOST_QUBITS
 from rhoscope.io.containers import numbers
 from rhoscope.io.containers.table import Column, Table, bare_label
@@ -16,6 +17,7 @@ from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.options import ReadOptions
 
 PAULI_LABEL = "[XYZ]+"
+_FEWEST_TELLING = 6
 _RECIPES = str.maketrans("012", "XYZ")
 
 
@@ -26,6 +28,7 @@ def read(table: Table, options: ReadOptions) -> Record:
     if setting is not table.columns["setting"]:
         notes.append("an empty setting is the one above it")
     if "counts" not in table.columns:
+        _require_shots(setting, outcome, options)
         notes.append("each row is one shot")
     if table.headings.get("setting", "").lower().startswith("recipe"):
         setting = replace(setting, texts=[text.translate(_RECIPES) for text in setting.texts])
@@ -51,6 +54,22 @@ def read(table: Table, options: ReadOptions) -> Record:
     settings = settings[:, ::-1] if options.bit_order == "qiskit" else settings
     notes = [*options.order_notes(qubits), *outcome_notes, *notes]
     return as_record(Readings(settings, outcomes, setting.codes, outcome.codes, counts, notes), options)
+
+
+def _require_shots(setting: Column, outcome: Column, options: ReadOptions) -> None:
+    """Real shots repeat outcomes. A table that has each once in every setting has lost its counts."""
+    rows, width = len(outcome.codes), len(outcome.texts)
+    is_grid = width > 1 and _FEWEST_TELLING <= rows == len(setting.texts) * width
+    if (
+        is_grid
+        and not options.counts_column
+        and np.bincount(setting.codes * width + outcome.codes).max() == 1
+    ):
+        raise FileError(
+            "every setting lists each outcome once, and no column holds counts; if a row really is one shot, "
+            "give --counts-column none",
+            option="--counts-column none",
+        )
 
 
 def _filled_down(setting: Column, outcome: Column) -> Column:

@@ -11,7 +11,7 @@ from rhoscope.data import Data
 from rhoscope.data.count_dicts import check_bits
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.limits import MAX_QUBITS, require_array_size
-from rhoscope.io.layouts.joining import stacked
+from rhoscope.io.layouts.joining import stacked_for_each
 from rhoscope.io.layouts.records import Record
 from rhoscope.io.layouts.repeats import repeat_notes
 from rhoscope.io.layouts.selection import grouped, kept_rows, weight
@@ -94,7 +94,9 @@ def as_record(readings: Readings, options: ReadOptions) -> Record:
     if options.each not in selecting:
         return _counted(readings.rows(rows), positions, options)
     groups = grouped(*columns[options.each], rows, readings.counts, options)
-    return stacked([_counted(readings.rows(part), positions, options) for _, part in groups], options)
+    return stacked_for_each(
+        [_counted(readings.rows(part), positions, options) for _, part in groups], options
+    )
 
 
 def _distinct(rows: Array) -> Array:

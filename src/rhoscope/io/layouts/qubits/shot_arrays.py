@@ -9,7 +9,9 @@ from rhoscope.core.errors import FileError, OptionError
 from rhoscope.data.shot_arrays import MOST_QUBITS, small_digits
 from rhoscope.io.containers.arrays import Arrays, listing, named, only, plain_name
 from rhoscope.io.containers.limits import require_qubits, require_size
-from rhoscope.io.layouts.joining import stacked
+from rhoscope.io.layouts import preparations
+from rhoscope.io.layouts.joining import stacked_for_each
+from rhoscope.io.layouts.processes import by_preparation
 from rhoscope.io.layouts.qubits.outcomes import as_digits
 from rhoscope.io.layouts.qubits.pauli_settings import given_settings, is_order, settings_needed, split
 from rhoscope.io.layouts.qubits.readings import Readings, as_record
@@ -169,19 +171,48 @@ def read(arrays: Arrays, name: str | None, options: ReadOptions) -> Record | Non
     return _selected(Readings(settings, digits, setting, outcome, counts, notes), arrays, options)
 
 
+def _column(readings: Readings, arrays: Arrays, name: str) -> tuple[list[str], Array]:
+    """The distinct values of an array that has one for each shot or for each setting, and each shot's."""
+    stored = arrays[name].read().ravel()
+    if len(stored) not in (len(readings.setting), len(readings.settings)):
+        raise OptionError(f"the array {name!r} must have a value for each shot or for each setting")
+    values, codes = np.unique(stored, return_inverse=True)
+    texts = [str(value.decode() if isinstance(value, bytes) else value) for value in values.tolist()]
+    return texts, codes if len(codes) == len(readings.setting) else codes[readings.setting]
+
+
 def _selected(readings: Readings, arrays: Arrays, options: ReadOptions) -> Record:
-    """Apply the selections that name an array, with a value for each shot or for each setting."""
-    columns: dict[str, tuple[list[str], Array]] = {}
-    for name in [name for name in arrays if name in options.conditions or name == options.each]:
-        values, codes = np.unique(arrays[name].read().ravel(), return_inverse=True)
-        if len(codes) not in (len(readings.setting), len(readings.settings)):
-            raise OptionError(f"the array {name!r} must have a value for each shot or for each setting")
-        texts = [str(value.decode() if isinstance(value, bytes) else value) for value in values.tolist()]
-        columns[name] = texts, codes if len(codes) == len(readings.setting) else codes[readings.setting]
-    if not columns:
+    """Apply the selections that name an array, and divide the shots by their preparations."""
+    columns = {
+        name: _column(readings, arrays, name)
+        for name in arrays
+        if name in options.conditions or name == options.each
+    }
+    inputs, rest = preparations.arrays_among(arrays, options), without(options, columns)
+    if not columns and not inputs:
         return as_record(readings, options)
-    rows, rest = kept_rows(columns, readings.counts, options), without(options, columns)
+
+    def read_rows(rows: Array) -> Record:
+        texts, codes = (
+            _column(readings, arrays, inputs[0]) if inputs else ([""], np.zeros(len(readings.setting), int))
+        )
+        used, codes = np.unique(codes[rows], return_inverse=True)
+        kept = readings.rows(rows)
+        if len(used) == 1:
+            options.take("preparations")
+            return as_record(kept, rest)
+        return by_preparation(
+            [texts[code] for code in used],
+            codes,
+            kept.counts,
+            lambda part: as_record(kept.rows(part), rest),
+            rest,
+        )
+
+    rows = kept_rows(columns, readings.counts, options) if columns else np.arange(len(readings.setting))
     if options.each not in columns:
-        return as_record(readings.rows(rows), rest)
-    groups = grouped(*columns[options.each], rows, readings.counts, options)
-    return stacked([as_record(readings.rows(part), rest) for _, part in groups], options)
+        return read_rows(rows)
+    return stacked_for_each(
+        [read_rows(part) for _, part in grouped(*columns[options.each], rows, readings.counts, options)],
+        options,
+    )

@@ -9,13 +9,12 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, frozen_array
 from rhoscope.core.errors import FileError, OptionError, concerning
-from rhoscope.data import Data
 from rhoscope.io.containers.arrays import Arrays, beside, listing, named, only, plain_name, read_one
 from rhoscope.io.containers.binary import binary_kind
 from rhoscope.io.containers.known import arrays_of, split_source
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.saving.archive import read_archived_measurement
-from rhoscope.measurements import Measurement, Pauli, Projectors, bases, operators, pauli, projectors
+from rhoscope.measurements import Measurement, bases, operators, pauli, projectors
 from rhoscope.measurements.standard import mub, sic
 
 NAMES = {
@@ -23,6 +22,7 @@ NAMES = {
     "kets": "kets?",
     "operators": "operators?|povms?|effects|projectors",
 }
+_ROTATIONS = "rotations?|gates"
 _TIMES = "times?|exposures?"
 _ROUNDING = 5e-3
 
@@ -119,6 +119,9 @@ def role_of(name: str) -> str | None:
 
 def from_arrays(arrays: Arrays, name: str, observed: Shape) -> Found:
     role = role_of(name)
+    if re.fullmatch(_ROTATIONS, plain_name(name)):
+        gates = frozen_array(name, arrays[name].read(), complex)
+        return bases(dagger(gates) if gates.ndim > 1 else gates), ["each rotation acts before a Z readout"]
     times = read_one(arrays, named(arrays, _TIMES), "times") if len(arrays[name].shape) < 3 else None
     return from_array(arrays[name].read(), role, observed, times)
 
@@ -164,7 +167,7 @@ def stated_measurement(options: ReadOptions, observed: Shape) -> Found:
 
 def _candidates(arrays: Arrays) -> list[str]:
     for least in (3, 2):
-        if found := named(arrays, "|".join(NAMES.values())) or [
+        if found := named(arrays, "|".join([*NAMES.values(), _ROTATIONS])) or [
             name for name in named(arrays, ".*") if len(arrays[name].shape) >= least
         ]:
             return found
@@ -207,54 +210,3 @@ def shaped(measurement: Measurement, observed: Array) -> tuple[Measurement, Arra
             ["the last axis runs over data sets"],
         )
     return measurement, observed, []
-
-
-def with_stated_measurement(data: Data, options: ReadOptions) -> Data:
-    """Data that its file labels, with the measurement that was really made in place of the ideal one."""
-    own = data.measurement
-    measurement, notes = stated_measurement(options, own.shape)
-    if (
-        own.is_mode
-        or not isinstance(own, Pauli | Projectors)
-        or own.readout_matrices() is not None
-        or np.ptp(getattr(own, "times", 1))
-    ):
-        raise OptionError(
-            f"--measurement does not apply to a file that fully states its own {own.describe()}"
-        )
-    if len(own.shape) == 2 and len(measurement.shape) == 1:
-        measurement = in_settings(measurement, own.shape[0])
-    ours, theirs = own.setting_names(), measurement.setting_names()
-    if (measurement.size, measurement.dim) != (own.size, own.dim):
-        raise FileError(f"the file has {own.describe()}, but --measurement gives {measurement.describe()}")
-    if sorted(ours) == sorted(theirs) and len(set(ours)) == len(ours):
-        order, note = [ours.index(name) for name in theirs], "its settings are matched by name"
-    elif isinstance(measurement, Pauli) or (isinstance(measurement, Projectors) and measurement.labels):
-        raise FileError(
-            "the file and --measurement differ in their settings: "
-            f"{', '.join(sorted(set(ours) ^ set(theirs))):.60}"
-        )
-    else:
-        order, note = (
-            _nearest_settings(own, measurement),
-            "each setting is matched with the one nearest to its label",
-        )
-    stack = (len(data),) if data.is_stack else ()
-    arrays = {
-        name: array.reshape(len(data), len(ours), -1)[:, order].reshape(*stack, *measurement.shape)
-        for name in ("counts", "values", "sigma", "background")
-        if (array := getattr(data, name)) is not None
-    }
-    return Data(measurement, **arrays, notes=[*data.notes, *notes, note])
-
-
-def _nearest_settings(own: Measurement, measurement: Measurement) -> list[int]:
-    """For each real setting, the ideal one that it resembles, whatever order the two lists have."""
-    ideal, real = (each.operators().reshape(len(own.setting_names()), -1) for each in (own, measurement))
-    order = ((real @ ideal.conj().T).real / np.linalg.norm(ideal, axis=1)).argmax(axis=1).tolist()
-    if len(set(order)) < len(order):
-        raise FileError(
-            "the settings of --measurement do not each resemble one of the file's labels; number the file's "
-            "settings in the measurement's order instead"
-        )
-    return order

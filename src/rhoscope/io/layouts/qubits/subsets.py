@@ -1,5 +1,7 @@
 """The option `qubits`: some qubits of a larger record."""
 
+from typing import Any
+
 import numpy as np
 
 from rhoscope.core.errors import OptionError
@@ -8,6 +10,7 @@ from rhoscope.data.shots import Shots
 from rhoscope.io.layouts.records import Record
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Pauli, PauliObservables, pauli, pauli_observables
+from rhoscope.measurements.readout import JointReadout
 from rhoscope.shadows.observables import chosen_qubits
 
 # The largest state that a dense fit reaches.
@@ -21,7 +24,11 @@ def on_qubits(record: Record, options: ReadOptions) -> Record:
         keeps_shots = options.wants_shots or len(options.qubits) > _MOST_AS_DATA
         return record.restricted(options.qubits) if keeps_shots else record.marginal(options.qubits)
     measurement, qubits = record.measurement, len(record.measurement.dims)
-    is_counted = isinstance(measurement, Pauli) and record.counts is not None and record.background is None
+    is_counted = (
+        isinstance(measurement, Pauli | JointReadout)
+        and record.counts is not None
+        and record.background is None
+    )
     if not is_counted and not isinstance(measurement, PauliObservables):
         raise OptionError(
             f"--qubits applies to Pauli counts and averages, and to single shots, not to {record.describe()}"
@@ -55,6 +62,21 @@ def on_qubits(record: Record, options: ReadOptions) -> Record:
     )
     totals = np.zeros((len(record), len(settings), summed.shape[-1]))
     np.add.at(totals.swapaxes(0, 1), places, summed.swapaxes(0, 1))
-    readout = measurement.readout_matrices()
-    smaller = pauli(settings.tolist(), None if readout is None else readout[chosen])
+    readout, shots = _readout_of(measurement, chosen)
+    smaller = pauli(settings.tolist(), readout, readout_shots=shots)
     return Data(smaller, counts=totals if record.is_stack else totals[0], notes=notes)
+
+
+def _readout_of(measurement: Any, chosen: list[int]) -> tuple[Any, Any]:
+    """The readout matrices of these qubits, and the shots behind them."""
+    if isinstance(measurement, Pauli):
+        readout, shots = measurement.readout, measurement.readout_shots
+        return None if readout is None else readout[chosen], None if shots is None else shots[chosen]
+    kept = [place for place, group in enumerate(measurement.groups) if set(group) & set(chosen)]
+    if outside := {qubit for place in kept for qubit in measurement.groups[place]} - set(chosen):
+        raise OptionError(
+            f"the readout of those qubits is joint with that of qubit {min(outside)}; choose that too"
+        )
+    groups = {tuple(map(chosen.index, measurement.groups[place])): place for place in kept}
+    behind = measurement.shots and {group: measurement.shots[place] for group, place in groups.items()}
+    return {group: measurement.matrices[place] for group, place in groups.items()}, behind

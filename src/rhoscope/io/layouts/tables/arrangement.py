@@ -10,7 +10,8 @@ from typing import Any
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.numbers import is_missing
 from rhoscope.io.containers.table import Table, bare_label, trimmed
-from rhoscope.io.layouts.tables.column_names import FREQUENCY_NAMES, Headings
+from rhoscope.io.layouts import preparations
+from rhoscope.io.layouts.tables.column_names import FREQUENCY_NAMES, Headings, matches
 from rhoscope.io.options import ReadOptions
 
 _PAULI_COUNTS = ("setting", "outcome", "counts")
@@ -20,6 +21,7 @@ _BESIDE_OUTCOMES = frozenset(["", "shots", "counts", "total", "sum", "time", "ru
 _PLAIN_NUMBER = re.compile(r"\s*\d[-+.,\deE]*\s*")
 _FEWEST_BARE_SHOTS = 20
 NO_COLUMN = "none"
+PREPARATION = "preparation"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class TableKind:
     `patterned` finds the columns whose names follow a pattern, such as qwp1 and qwp2, by role. It returns
     None if the header cannot be of this kind. Kinds can have the same column names, so the first label
     below the header must fit the pattern `labels`. A `last_resort` is tried only after all the others.
+    `converted` changes the whole table before its rows are selected and read.
     """
 
     required: tuple[str, ...]
@@ -38,6 +41,7 @@ class TableKind:
     patterned: Callable[[Headings], dict[str, int] | None] = field(default=lambda _: {})
     labels: str | None = None
     last_resort: bool = False
+    converted: Callable[[Table, ReadOptions], Table] = field(default=lambda table, _: table)
 
 
 @dataclass(frozen=True)
@@ -114,8 +118,10 @@ def find_layout(
     headings, fallback = Headings(cells, below), None
     names = [*options.conditions, *filter(None, [options.each])]
     selecting = {selecting_role(name): found[:1] for name in names if (found := headings.called(name))}
+    if kinds[0].required[0] != "prepared" and (prepared := _preparation_columns(headings, options)):
+        selecting[PREPARATION] = prepared
     headings.counts_column = options.counts_column
-    headings.selecting = {indices[0] for indices in selecting.values()}
+    headings.selecting = {index for indices in selecting.values() for index in indices}
     for loose, kind in product((False, True), kinds):
         headings.loose = loose
         for find in (_long, _spread) if loose or not kind.last_resort else ():
@@ -125,6 +131,19 @@ def find_layout(
                     return layout
             fallback = fallback or layout
     return fallback
+
+
+def _preparation_columns(headings: Headings, options: ReadOptions) -> list[int]:
+    """The column of a process's inputs, or one for each qubit. A vague name counts only above a label."""
+    if not preparations.is_wanted(options):
+        return []
+    vague = [
+        index
+        for index in matches(headings, "inputs?|in|state_in|initial")
+        if options.preparations is not None
+        or preparations.as_label("".join(headings.below[index : index + 1]))
+    ]
+    return headings.playing(PREPARATION)[:1] or next(iter(headings.per_qubit(PREPARATION)), vague[:1])
 
 
 def _listed(headings: Headings, indices: Iterable[int], between: str = ", ") -> str:
@@ -234,10 +253,14 @@ def _by_outcome(
         return None
     spread, frequencies = families[0]
     # pandas leaves the column of row labels without a name.
-    columns = _columns(["setting"], [], headings, options) or {"setting": [0]}
+    named = _columns(["setting"], [], headings, options)
+    columns = named or {"setting": [min(set(range(len(below) + 1)) - headings.selecting)]}
     fits = Layout(kind, columns).fits
+    has_any_labels = named and options.measurement is not None
     # A row of data, such as XZ,01,10, is no header.
-    if columns["setting"][0] in spread or not fits(below) or fits(headings.written):
+    if columns["setting"][0] in spread or not (
+        has_any_labels or (fits(below) and not fits(headings.written))
+    ):
         return None
     if len(families) > 1:
         names = " and ".join(_listed(headings, list(family)[:2]) + ", ..." for family, _ in families)

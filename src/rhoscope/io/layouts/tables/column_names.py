@@ -19,6 +19,7 @@ _SYNONYMS = {
     "outcome": "outcomes bitstring bit_string bitstrings measurement_outcome",
     "counts": "count coincidences coincidence coinc coincidence_counts coincidence_count cc cnt cts "
     "n_counts num_counts number_of_counts occurrences",
+    "preparation": "prepared prep prepared_state input_state initial_state prep_state",
     "observable": "observables operator pauli pauli_string",
     "value": "values expectation expectation_value expectation_values expval",
     "time": "times time_s time_sec time_ms exposure exposure_s exposure_time integration_time int_time "
@@ -60,12 +61,13 @@ _PER_QUBIT = {
     )
     for role, words, bare in (
         ("setting", _SETTING_WORDS, r"(?!\d)"),
+        ("preparation", "preparation|prepared|prep|input", "(?!)"),
         ("outcome", "outcomes?|results?|bits?|out", "(?!)"),
     )
 }
 _OUTCOME_HEADING = re.compile(
     r"(?P<stem>counts?|coincidences?|coinc|outcome|cc|[nc]|(?P<frequency>probability|prob|freq|[pf])|)"
-    r"[\s_(\[|]*(?P<outcome>\d[\d ]*(\.0+)?|[-+]+|[-+]1)[)\]>⟩]*"
+    r"[\s_(\[|]*(?P<outcome>\d[\d ]*(\.0+)?|[-+]+|[-+]1|lost)[)\]>⟩]*"
 )
 
 
@@ -118,7 +120,7 @@ class Headings:
                     families[match["stem"].strip("_")].append((party_rank(match["which"]), index))
                     break
         found = [
-            [index for _, index in sorted(family) if role == "setting" or index not in self.selecting]
+            [index for _, index in sorted(family) if role != "outcome" or index not in self.selecting]
             for stem, family in families.items()
             # Bare letters name qubits only as A, B, ...; A and D are polarisations.
             if len(dict(family)) == len(family) > 1 and (stem or max(family)[0] == len(family) - 1)

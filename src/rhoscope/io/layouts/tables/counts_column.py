@@ -27,8 +27,8 @@ class _Sample:
             places = [index for role in roles for index in layout.columns.get(role, ())]
             return [tuple(row[index] for index in places) for row in rows]
 
-        self.rows, self.settings = rows, cells("setting")
-        self.repeats = np.array(list(Counter(cells("setting", "outcome")).values()))
+        self.rows, self.settings = rows, cells("preparation", "setting")
+        self.repeats = np.array(list(Counter(cells("preparation", "setting", "outcome")).values()))
 
     @property
     def has_repeats(self) -> bool:
@@ -44,15 +44,16 @@ class _Sample:
 
     def pattern(self, index: int) -> str | None:
         """What the column's numbers are if they cannot well be counts."""
-        try:
-            values = np.array([float(trimmed(row[index])) for row in self.rows])
-        except ValueError:
+        # A few spoilt cells do not make counts of a shot's number.
+        readable = [
+            at for at, row in enumerate(self.rows) if re.fullmatch(r"\d{1,25}(\.\d*)?", trimmed(row[index]))
+        ]
+        if len(readable) < 0.9 * len(self.rows):
             return None
-        if not np.isfinite(values).all() or np.abs(values).max() > 1e30:
-            return None
+        values = np.array([float(trimmed(self.rows[at][index])) for at in readable])
         by_setting = defaultdict(list)
-        for setting, value in zip(self.settings, values, strict=True):
-            by_setting[setting].append(value)
+        for at, value in zip(readable, values, strict=True):
+            by_setting[self.settings[at]].append(value)
         within = np.concatenate([np.diff(each) for each in by_setting.values()])
         if not np.ptp(values) or (len(within) >= _FEWEST_IN_A_SERIES and not within.any()):
             return _TOTAL

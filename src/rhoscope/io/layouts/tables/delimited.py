@@ -76,7 +76,7 @@ def read_delimited(text: str, kinds: Sequence[TableKind], options: ReadOptions) 
             _check_exposures(part, options)
         return with_shots(layout.kind.read(part, options), options, frequencies=layout.frequencies)
 
-    data = read_selected(table, read, options)
+    data = read_selected(layout.kind.converted(table, options), read, options)
     # Where every qubit has its own columns, their names give the order.
     by_name = not layout.spread and all(
         len(layout.columns.get(role, (0, 0))) > 1 for role in (layout.kind.required[0], "outcome")
@@ -94,7 +94,7 @@ def _table(text: str, header: Header, options: ReadOptions) -> Table:
     layout = header.layout
     headings = {role: trimmed(header.cells[indices[0]]) for role, indices in layout.columns.items()}
     plain = layout.kind.only_numbers and options.decimal != "," and not options.given("keep", "each")
-    if plain and (floats := _plain_numbers(text, header)):
+    if plain and "preparation" not in layout.columns and (floats := _plain_numbers(text, header)):
         return Table({}, header.delimiter, headings, floats)
     line_numbers, spread = array("I"), list(layout.spread)
 

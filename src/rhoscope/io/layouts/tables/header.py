@@ -54,7 +54,7 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
             lines[later][: _HEADER_SEARCH_CHARACTERS // 10]
             for later in plain[bisect(plain, number) :][:_ROWS_TO_FIT]
         ]
-        has_units = len(following) > 1 and _is_units(following[0])
+        has_units = len(following) > 1 and is_units(following[0])
         below = "".join(following[has_units:][:1])
         is_numbers = not chosen and _ONLY_NUMBERS.fullmatch(line) and not below.lstrip('"')[:1].isalpha()
         if is_numbers or _PRINTED_COUNTS.search(line[:1000]):
@@ -143,7 +143,7 @@ def _renamed(cells: list[str], options: ReadOptions) -> list[str]:
     ]
 
 
-def _is_units(line: str) -> bool:
+def is_units(line: str) -> bool:
     return len(line) < 1000 and bool(_UNITS.fullmatch(line))
 
 
