@@ -41,6 +41,8 @@ REFUSED = [
     ("a.txt", "700\n300\n610\n450", {"LIST": "H,V,D,R"}),
     ("a.txt", text(MAP), {"NAME": "wigner", "START:STOP": "-3:3"}),
     ("a.npy", MAP, {"NAME": "wigner", "START:STOP": "-3:3"}),
+    ("a.csv", "setting,0,1\nnone,7,3\npulse A,5,5\npulse B,2,8", {"FILE": "mub"}),
+    ("a.txt", text(np.resize([90, 2, 95, 88, 1, 0, 97], (3, 50))), {"LIST": "X,Y,Z", "SIDE:X": "above:40"}),
     ("a.npy", COUNTS.T, {}),
     ("a.npy", COUNTS.reshape(3, 3, 2, 2), {}),
     ("a.npy", np.arange(1, 13).reshape(4, 3), {"FILE": "mub"}),

@@ -398,3 +398,8 @@ def test_a_table_that_lost_its_counts_is_not_taken_for_shots(write):
     with pytest.raises(rs.InputError, match="no column holds counts"):
         rs.load(name)
     assert rs.load(name, counts_column="none").counts.sum() == 6
+
+
+def test_printed_counts_that_lost_their_beginning_are_not_skipped(write):
+    with pytest.raises(rs.InputError, match=r"row 2: .* no beginning"):
+        rs.load(write("log.txt", "XX {'00': 5, '11': 7}\nZZ: interrupted, '11': 7}\nYY {'01': 5, '10': 7}"))

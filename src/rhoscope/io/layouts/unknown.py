@@ -27,6 +27,8 @@ def unknown_array(
     `columns` says that it is text, and so may be a table that lacks its header.
     """
     ways = {}
+    if len(shape) == 2 and shape[0] in (3, 9, 27) and shape[1] > 8 * shape[0]:
+        ways["--settings LIST --boundary SIDE:X"] = "for analogue shots, give --settings and --boundary"
     if qubits := pauli_qubits(shape):
         turned = ", transposed" if shape == (2**qubits, 3**qubits) else ""
         ways["--settings last-fastest"] = (

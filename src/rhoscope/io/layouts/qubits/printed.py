@@ -13,6 +13,7 @@ from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.options import ReadOptions
 
 _DICTIONARY = re.compile(r"""\{\s*+(?:np\.\w+\()?['"(]*+[-+\d][^{}]*+\}?""")
+_LAST_ENTRY = re.compile(r"""['"][01][01 ]*+['"]: ?\d++\s*+\}""")
 _LABEL = re.compile(r"""(?<![A-Za-z])[XYZ]+(?:['"]?, ?['"]?[XYZ](?![A-Za-z]))*(?![A-Za-z])""")
 _HEADING = re.compile(r"""\s*(?:(?i:basis|setting)\W{1,3})?(['"(\[]*[XYZ][XYZ'", ]*[)\]]?)\s*:?\s*""")
 _ENTRY = re.compile(r"""\s*['"]?([01][01 ]*?)['"]?\s*[:=,;\t ]\s*(\d[\d.eE+-]*),?\s*""")
@@ -40,6 +41,10 @@ def _dictionaries(text: str) -> _Found:
         except ValueError as cause:
             raise FileError(f"row {line}: {match[0][:40]!r} {cause}") from None
         end, line = match.end(), line + match[0].count("\n")
+    others = _DICTIONARY.sub(lambda match: "\n" * match[0].count("\n"), text) if found else ""
+    if stray := _LAST_ENTRY.search(others):
+        line = others.count("\n", 0, stray.start()) + 1
+        raise FileError(f"row {line}: {stray[0][:40]!r} ends a dictionary of counts that has no beginning")
     return found
 
 

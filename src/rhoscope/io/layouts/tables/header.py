@@ -93,6 +93,13 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
             return Header(plain[0], delimiter, [""] * len(layout.columns), layout)
     for delimiter in DELIMITERS if "counts" not in chosen else ():
         headings = Headings(cells_of(first[:4000], delimiter))
+        if (headings.playing("setting") or "setting" in chosen) and len(headings.matching("[01]+")) > 1:
+            raise NoHeaderError(
+                "the columns look like outcomes, but the settings are no Pauli labels; say what was measured "
+                "with --measurement",
+                code="unknown-measurement",
+                option="--measurement FILE",
+            )
         if len(headings.written) > 2 and headings.playing("setting"):
             raise NoHeaderError(
                 f"no column is called counts; choose among {', '.join(filter(None, headings.written)):.200} "
