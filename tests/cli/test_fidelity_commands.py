@@ -65,3 +65,10 @@ def test_bad_input_is_one_message(run, files, options, cause):
     result = run(f"fidelity counts.csv {options}")
     assert (result.code, result.out) == (2, "")
     assert cause in result.err
+
+
+def test_a_simulated_gate_has_the_fidelity_of_its_noise(run):
+    assert run("simulate cnot --process --white-noise 0.1 -o cnot.csv").code == 0
+    found = json.loads(run("process cnot.csv --target cnot --json --no-intervals").out)
+    assert found["fidelity"]["value"] == pytest.approx(0.9 + 0.1 / 16, abs=0.01)
+    assert "--white-noise" in run("simulate cnot --process --depolarising 0.1").err

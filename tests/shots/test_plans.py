@@ -102,6 +102,19 @@ def test_the_linear_fidelity_matches_the_noisy_state(name, qubits, rule):
     assert found.low < truth < found.high < found.low + 0.2
 
 
+@pytest.mark.parametrize("qubits", [11, 12])
+def test_any_parity_scan_that_resolves_the_oscillation_will_do(qubits):
+    def scan(count):
+        turns = np.exp(-1j * np.linspace(0.1, 6, count))
+        rows = [np.eye(2), *(np.array([[1, turn], [1, -turn]]) / 2**0.5 for turn in turns)]
+        return simulate("ghz", np.array(rows)[:, None].repeat(qubits, axis=1), shots=300, depolarising=0.02)
+
+    found = rs.estimate_fidelity(scan(31), "ghz", confidence=0.99)
+    assert found.low < (0.99**qubits + 0.98**qubits) / 2 < found.high < found.low + 0.12
+    with pytest.raises(rs.InputError, match="plan"):
+        rs.estimate_fidelity(scan(8), "ghz")
+
+
 def test_an_incoherent_mixture_has_half_the_fidelity():
     settings = rs.plan("ghz", 30, qubits=50)
     bits = [simulate(bit * 50, settings, shots=200, seed=int(bit)).bits.reshape(30, -1, 50) for bit in "01"]

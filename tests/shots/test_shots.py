@@ -83,6 +83,14 @@ def test_the_table_of_correlators_equals_one_at_a_time(readout):
         )
 
 
+@pytest.mark.parametrize("each", [2, 9])
+def test_the_purity_is_the_hamming_distance_sum(each):
+    shots = measured("unitaries", 400, each)
+    bits = shots.bits.reshape(400, each, 3)
+    kernel = 8 * (-0.5) ** (bits[:, :, None] != bits[:, None]).sum(axis=3)
+    assert shots.purity().value == pytest.approx(kernel[:, ~np.eye(each, dtype=bool)].mean())
+
+
 def test_intervals_allow_for_shots_that_share_a_setting():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(100):

@@ -52,18 +52,18 @@ def check_size(search: Search, state: Network, local: Comparison) -> Check:
             f"{search.most}. A chain that is too small reads as too mixed."
         )
         return Check("size", False, message, "chain-too-small", "--bond")
-    if LOST_IN_ALL * search.lost > 2 * _LARGEST_SHIFT:
-        message = (
-            f"The chain may be too small: a larger one has {search.lost:.0%} of its weight in terms that "
-            "these shots cannot tell from noise. Measure more shots."
-        )
-        return Check("size", False, message, "size-unresolved")
     if (words := _too_mixed(state)) and not confirmed_mixed(local.blocks, state.qubits):
         message = (
             f"The chain has {words}. A pure state that is too entangled for it, as from a deep circuit, "
             f"would look the same in these shots. {_WITHOUT_A_MODEL}"
         )
         return Check("size", False, message, "chain-too-mixed")
+    if LOST_IN_ALL * search.lost > 2 * _LARGEST_SHIFT:
+        message = (
+            f"The chain may be too small: a larger one has {search.lost:.0%} of its weight in terms that "
+            "these shots cannot tell from noise. Measure more shots."
+        )
+        return Check("size", False, message, "size-unresolved")
     return Check("size", True, f"Bonds above {state.bond} predict held-out shots no better.")
 
 

@@ -6,11 +6,13 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from rhoscope import data, measurements
 from rhoscope.api.shots.targets import dense_target
 from rhoscope.cli.destinations import SIMULATED, Force, check_destination
+from rhoscope.cli.numbers import numbers_in
 from rhoscope.cli.simulate_optical import simulated_map, simulated_samples
 from rhoscope.cli.simulate_shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array
@@ -22,6 +24,7 @@ from rhoscope.io.saving.writing import DELIMITER_OF, SUFFIXES, save, write_sampl
 from rhoscope.states import as_density_matrix
 from rhoscope.states.channels import add_white_noise
 from rhoscope.states.convert import as_optical_state
+from rhoscope.states.gates import as_choi, named_gate
 from rhoscope.states.named import is_optical_name
 
 _DEFAULT_SHOTS = 1000
@@ -44,6 +47,7 @@ _MAPS = (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY)
 _APPLIES_TO = {
     **dict.fromkeys(["qubits", "settings", "white-noise"], (Kind.PAULI, Kind.PROJECTORS, Kind.OBSERVABLES)),
     "depolarising": (Kind.PAULI,),
+    "process": (Kind.PAULI, Kind.PROJECTORS),
     **dict.fromkeys(["extent", "points", "thermal-photons"], _MAPS),
     **dict.fromkeys(["phases", "efficiency"], (Kind.HOMODYNE,)),
 }
@@ -58,6 +62,10 @@ def simulate(
             min=1, max=MOST_QUBITS, help="The number of qubits, for a state of any size such as ghz."
         ),
     ] = None,
+    process: Annotated[
+        bool,
+        typer.Option("--process", help="STATE is a gate, such as cnot, or a file of its Kraus operators."),
+    ] = False,
     measurement: Annotated[
         Kind, typer.Option(help="Counts or averages of qubits, or a map or samples of one mode.")
     ] = Kind.PAULI,
@@ -114,6 +122,7 @@ def simulate(
         "phases": phases,
         "efficiency": efficiency,
         "depolarising": depolarising or None,
+        "process": process or None,
     }
     for name, kinds in _APPLIES_TO.items():
         if given[name] is not None and measurement not in kinds:
@@ -128,7 +137,14 @@ def simulate(
             raise OptionError(f"counts take --shots; --sigma needs --measurement {' or '.join(averages)}")
         shots = shots or _DEFAULT_SHOTS
 
-    if measurement is Kind.HOMODYNE:
+    labels = None if settings is None else [label.strip().upper() for label in settings.split(",")]
+    if process:
+        if depolarising:
+            raise OptionError("--process takes --white-noise, not --depolarising")
+        choi, inputs, outputs = _channel(state, qubits, white_noise)
+        experiment = measurements.process(inputs, _measurement(measurement, outputs, labels))
+        _write(data.simulate(choi, experiment, shots=shots, seed=seed), output)
+    elif measurement is Kind.HOMODYNE:
         efficiency = 1 if efficiency is None else efficiency
         samples = simulated_samples(
             _mode_state(state),
@@ -154,7 +170,6 @@ def simulate(
         noise = {"depolarising": depolarising, "white_noise": white_noise}
         simulate_shots(state, qubits, settings, shots or _DEFAULT_SHOTS, seed, output, **noise)
     else:
-        labels = None if settings is None else [label.strip().upper() for label in settings.split(",")]
         rho = _qubit_state(state, len(labels[0]) if qubits is None and labels else qubits)
         rho = add_white_noise(rho, white_noise)
         linear_map = _measurement(measurement, len(rho).bit_length() - 1, labels)
@@ -186,6 +201,19 @@ def _qubit_state(state: str, qubits: int | None) -> Array:
     if len(rho).bit_count() != 1:
         raise OptionError(f"{state} has dimension {len(rho)}, so it is not a state of qubits")
     return rho
+
+
+def _channel(source: str, qubits: int | None, white_noise: float) -> tuple[Array, int, int]:
+    """The gate's Choi matrix, and the number of qubits that go in and come out."""
+    require_memory(64 * 16 ** min(qubits or 1, 64), f"a process on {qubits} qubits")
+    gate = numbers_in(source, "the gate")
+    shape = (named_gate(gate, 2 ** (qubits or 1)) if isinstance(gate, str) else gate).shape[-2:]
+    if len(shape) < 2 or any(side < 2 or side.bit_count() != 1 for side in shape):
+        raise OptionError(f"{source} has shape {shape}, so it is not a gate on qubits")
+    outputs, inputs = (2**qubits, 2**qubits) if qubits else shape
+    choi = as_choi(gate, inputs, outputs, may_lose=True, name="gate")
+    noisy = (1 - white_noise) * choi + white_noise * np.eye(len(choi)) / outputs
+    return noisy, inputs.bit_length() - 1, outputs.bit_length() - 1
 
 
 def _write(simulated: data.Data, output: Path | None) -> None:

@@ -87,26 +87,23 @@ def planned_settings(state: StabiliserState) -> Iterator[str]:
             yield setting
 
 
-def _equator(qubits: int) -> Array:
-    angles = np.pi * np.arange(qubits) / qubits
-    return np.c_[np.cos(angles), np.sin(angles), 0 * angles]
-
-
 def equator_settings(qubits: int) -> Array:
     """The unitaries that give a GHZ state's fidelity exactly: Z, then n axes on the equator."""
-    return unitaries_along(np.vstack([(0, 0, 1), _equator(qubits)]))[:, None].repeat(qubits, axis=1)
+    angles = np.pi * np.arange(qubits) / qubits
+    axes = np.vstack([(0, 0, 1), np.c_[np.cos(angles), np.sin(angles), 0 * angles]])
+    return unitaries_along(axes)[:, None].repeat(qubits, axis=1)
 
 
 class Sample(NamedTuple):
     """Signed averages from the start of a stratum, how many in between were not measured, and its size."""
 
-    terms: list[tuple[int, Average]]
+    terms: list[tuple[float, Average]]
     missing: int
     population: int
 
 
 def _sample(averager: Averager, stratum: Stratum, most: int) -> Sample:
-    terms: list[tuple[int, Average]] = []
+    terms: list[tuple[float, Average]] = []
     usable, missing = (0, 0), 0
     for string in itertools.islice(stratum.members(), most):
         letters = string.letters(stratum.qubits)
@@ -123,11 +120,26 @@ def _sample(averager: Averager, stratum: Stratum, most: int) -> Sample:
 
 
 def _parity_oscillation(table: ShotTable, state: StabiliserState) -> Sample | None:
+    """A GHZ state's coherence is the amplitude of cos nθ in the parity, along any angles that resolve it."""
     if table.directions is None or state.canonical != StabiliserState.ghz(state.qubits).canonical:
         return None
-    averages = [along(table, axis) for axis in _equator(state.qubits)]
-    terms = [((-1) ** step, average) for step, average in enumerate(averages) if average is not None]
-    return Sample(terms, 0, len(terms)) if len(terms) == state.qubits else None
+    first = table.directions[:, 0]
+    common = (np.abs(np.vecdot(table.directions, first[:, None])) > 1 - 1e-6).all(axis=1)
+    on_equator = first[common & (np.abs(first[:, 2]) < 1e-3)]
+    # Opposite axes are one measurement.
+    angles = np.unique((np.arctan2(on_equator[:, 1], on_equator[:, 0]) + 1) % np.pi - 1)
+    angles = angles[np.diff(angles, prepend=-np.inf) > 3e-3]
+    found = {angle: along(table, np.array([np.cos(angle), np.sin(angle), 0])) for angle in angles}
+    averages = {angle: average for angle, average in found.items() if average is not None}
+    if len(averages) < state.qubits:
+        return None
+    phases = np.outer(np.arange(state.qubits, -1, -2), list(averages))
+    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    wanted = np.eye(len(waves))[0]
+    weights = np.linalg.lstsq(waves, wanted, rcond=1e-4)[0]
+    if np.abs(waves @ weights - wanted).max() > 1e-3:
+        return None
+    return Sample(list(zip(len(weights) * weights, averages.values(), strict=True)), 0, len(weights))
 
 
 def _sampling_variance(table: ShotTable, sample: Sample) -> float:

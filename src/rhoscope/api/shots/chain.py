@@ -22,6 +22,7 @@ from rhoscope.data.shots import Shots
 from rhoscope.shadows.observables import chosen_qubits, is_list, limits_of, pauli_terms
 
 _METHOD = "fits to independent parts of the shots, with their bias and any rival fits"
+_UNFAIR = ("chain-too-small", "chain-too-mixed", "chain-contradicted", "fit-failed")
 _LARGEST_RIVALRY = 0.1
 _SUSPICIOUS_GAIN = 0.25
 
@@ -79,11 +80,7 @@ class ChainEstimate:
         (low, high), method = limits, "no narrower interval, since a check failed"
         if not failed:
             (low, high), method = self._fit.ends(figure, confidence, linearised), _METHOD
-        elif without_a_model is not None and {check.name for check in failed} <= {
-            "unique",
-            "converged",
-            "shots",
-        }:
+        elif without_a_model is not None and not any(check.code in _UNFAIR for check in failed):
             # The chain is a fair model, so a figure that the shots measure directly still stands.
             direct = without_a_model()
             if not direct.warnings and direct.low is not None and direct.high is not None:

@@ -82,6 +82,7 @@ def simulate(
     """Measure a state, or a stack of density matrices. Without `shots` or `sigma` the values are exact.
 
     Args:
+        state: With `measurements.process`, a gate instead.
         measurement: One from `rhoscope.measurements`, which gives `Data`. Or a plan of any size (Pauli
             settings, or unitaries), which gives `Shots` of a pure state: a name, stabilisers or tensors.
         shots: Copies a setting, as one number or one a setting. Whole bases give multinomial counts,

@@ -39,7 +39,7 @@ def draw_trials(ax: Axes, labels: Sequence[str], losses: Array, errors: Array, c
     ax.errorbar(losses, range(len(labels)), xerr=errors, fmt="o", color=canvas.NEGATIVE, markersize=4)
     ax.plot(0, chosen, "*", color=canvas.POSITIVE, markersize=12, zorder=3)
     ax.set_yticks(range(len(labels)), labels, fontsize="small")
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_locator(MaxNLocator(3))
     ax.invert_yaxis()
     ax.set(title="Held-out shots", xlabel="nats a shot beyond the chosen ★")
 
