@@ -3,7 +3,8 @@
     python benchmarks/many_qubits.py [--only PART,...]
 
 Finished fits are kept in benchmarks/output, so an interrupted run goes on where it stopped. The part `ions`
-needs RHOSCOPE_LAB_DATA. Run `correlators` and `speed` on an idle machine.
+needs RHOSCOPE_LAB_DATA, and `correlators` needs PennyLane, which cannot share an environment with quimb.
+Run `correlators`, `million`, `speed` and `dense` on an idle machine.
 """
 
 import argparse
@@ -97,8 +98,6 @@ def ions():
 
 
 def correlators():
-    import pennylane
-
     qubits, count, sample = 50, 10**5, 40
     tensors, truth = noisy(f"brickwork:2,{SEED}", qubits)
     source, names = random_shots(tensors, qubits, count, SEED), correlator_names(qubits)
@@ -107,6 +106,8 @@ def correlators():
     exact = np.array([truth.expectation({string: 1}) for string in strings])
     seconds, found = timed(lambda: rs.Shots(bits, bases=recipes).expectation(names), budget=2)
     ours = np.array([each.value for each in found])
+    import pennylane  # Only now, since its many objects slow Python's garbage collector.
+
     # PennyLane divides by the expected number of shots. Its own values on the sample confirm this shortcut.
     measured = (recipes[:, :, None] == np.arange(3)).reshape(count, -1).astype(np.float32)
     cells = tuple(np.transpose([3 * np.array(string.qubits) + string.letters for string in strings]))
@@ -308,11 +309,14 @@ def speed():
             (qubits, f"{count:,}", format_seconds(seconds), f"{1e9 * seconds / qubits / count:.1f} ns")
         )
     print_table(["Qubits", "Shots", "Likelihood and gradient", "A qubit and shot"], rows)
-    rows = [_measured("Chain, 100 qubits", "chain"), _measured("Dense, 10 qubits", "dense")]
-    print_table(["Fit", "Time", "Peak memory"], rows)
+    print_table(["Fit", "Time", "Peak memory"], [_measured("Chain, 100 qubits", "chain")])
 
 
-PARTS = {part.__name__: part for part in (ions, correlators, coverage, chains, deep, million, speed)}
+def dense():
+    print_table(["Fit", "Time", "Peak memory"], [_measured("Dense, 10 qubits", "dense")])
+
+
+PARTS = {part.__name__: part for part in (ions, correlators, coverage, chains, deep, million, speed, dense)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -18,7 +18,7 @@ from rhoscope.measurements.pauli_algebra import require_state_memory
 from rhoscope.measurements.readout import checked_shots
 from rhoscope.shadows import expectations, purities
 from rhoscope.shadows.observables import chosen_qubits, is_list, pauli_terms
-from rhoscope.shadows.table import ShotTable, bloch_axes, distinct_rows
+from rhoscope.shadows.table import ShotTable, bloch_axes, distinct_rows, first_appearances
 
 
 def _checked(confidence: float) -> float:
@@ -97,7 +97,7 @@ class Shots:
             rows, places = rows.repeat(repeats, axis=0), places.repeat(repeats)
         # Equal settings become one, and those without a shot go.
         keys = listed if bases is None else np.hstack([np.packbits(listed == k, axis=1) for k in (1, 2)])
-        first, renumbered = distinct_rows(distinct_rows(keys)[1][places])
+        first, renumbered = first_appearances(distinct_rows(keys)[1][places])
         kept = places[first]
         listed = listed if np.array_equal(kept, np.arange(len(listed))) else listed[kept]
         self.notes = tuple(notes)

@@ -9,6 +9,7 @@ from rhoscope.shadows.spread import Spread
 from rhoscope.shadows.table import ShotTable, equal_groups
 
 _BLOCK_ELEMENTS = 2**21
+_SHOTS_A_BLOCK = 2048
 
 
 def _one_hot(digits: Array, base: int = 3) -> Array:
@@ -28,12 +29,12 @@ def _values(table: ShotTable, qubits: list[int], shots: Array | slice) -> Array:
 
 def _sums(table: ShotTable, bases: Array, qubits: list[int], shots: Array) -> Array:
     """For each two columns, over the shots that measured both: their number, Σ parity and Σ parity²."""
-    sums, step = np.zeros((3, 3 * len(qubits), 3 * len(qubits))), 1 + _BLOCK_ELEMENTS // (3 * len(qubits))
+    sums, step = np.zeros((3, 3 * len(qubits), 3 * len(qubits))), _SHOTS_A_BLOCK
     for start in range(0, len(shots), step):
         block = shots[start : start + step]
         measured = _one_hot(bases[table.settings[block]][:, qubits])
-        values = measured * _values(table, qubits, block)[:, None]
         sums[0] += (number := _gram(measured))
+        values = np.multiply(measured, _values(table, qubits, block)[:, None], out=measured)
         sums[1] += _gram(values)
         sums[2] += number if table.readout is None else _gram(values**2)
     return sums
@@ -77,7 +78,7 @@ def pair_counts(table: ShotTable) -> Array:
     """Entry [i, j, 3a + b, 2s + t] counts the bits s, t of qubits i, j in the bases a, b."""
     assert table.bases is not None
     size = table.qubits
-    counts, step = np.zeros((6 * size, 6 * size)), 1 + _BLOCK_ELEMENTS // (6 * size)
+    counts, step = np.zeros((6 * size, 6 * size)), _SHOTS_A_BLOCK
     for start in range(0, len(table.bits), step):
         outcomes = 2 * table.bases[table.settings[start : start + step]] + table.bits[start : start + step]
         counts += _gram(_one_hot(outcomes, 6))

@@ -192,11 +192,17 @@ def _correlators(table: ShotTable, sums: dict[int, PauliSum], confidence: float)
     if table.bases is None or len(sums) < 10 + len(qubits) ** 2 / 10:
         return {}
     values, spread = all_correlators(table, qubits)
-    reaches, row, found = spread.half_width(confidence), {q: 3 * i for i, q in enumerate(qubits)}, {}
-    for place, terms in sums.items():
-        ((string, weight),) = terms.items()
-        cell = tuple(row[qubit] + letter for qubit, letter in zip(*string, strict=True))
-        value, reach, limits = weight * values[cell], abs(weight) * reaches[cell], limits_of(terms)
+    strings, weights = zip(*(next(iter(terms.items())) for terms in sums.values()), strict=True)
+    supports, letters = (
+        np.array([(*each.qubits, *each.letters) for each in strings]).reshape(-1, 2, 2).swapaxes(0, 1)
+    )
+    cells, sizes = tuple((3 * np.searchsorted(qubits, supports) + letters).T), np.abs(weights)
+    means, reaches = values[cells] * weights, spread.half_width(confidence)[cells] * sizes
+    found = {}
+    for place, string, (value, reach, size) in zip(
+        sums, strings, np.c_[means, reaches, sizes].tolist(), strict=True
+    ):
+        limits = (-size, size)
         if math.isnan(value):
             found[place] = _unmeasured([string], limits, confidence)
         else:

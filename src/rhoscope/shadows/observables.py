@@ -10,6 +10,7 @@ from rhoscope.core.errors import OptionError
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?"
 _TERM = re.compile(rf"\s*([+-]?)\s*({_NUMBER})?\s*\*?\s*((?:[IXYZ]\d*[\s*]*)*)")
+_CORRELATOR = re.compile(r"([XYZ])(\d+) ([XYZ])(\d+)")
 _FACTOR = re.compile(r"([IXYZ])(\d*)")
 
 
@@ -74,6 +75,10 @@ def _real(weight: Any) -> float:
 
 def pauli_terms(observable: Any, qubits: int) -> PauliSum:
     """Read text, a dictionary from text to coefficients, or Qiskit's Pauli or SparsePauliOp."""
+    # Correlators come by the ten thousand, and the full parser would take as long as their estimates.
+    pair = _CORRELATOR.fullmatch(observable) if isinstance(observable, str) else None
+    if pair and (first := int(pair[2])) < (second := int(pair[4])) < qubits:
+        return {PauliString((first, second), ("XYZ".index(pair[1]), "XYZ".index(pair[3]))): 1.0}
     if type(observable).__module__.startswith("qiskit"):
         from qiskit.quantum_info import SparsePauliOp
 

@@ -139,9 +139,15 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """Where each distinct row first stands, in that order, and which of those each row is."""
     flat = np.ascontiguousarray(rows).reshape(len(rows), -1)
     keys = flat.view(np.dtype((np.void, flat.shape[1] * flat.itemsize))).ravel()
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return first[order], np.argsort(order)[inverse]
+    return first_appearances(np.unique(keys, return_inverse=True)[1])
+
+
+def first_appearances(labels: Array) -> tuple[Array, Array]:
+    """`distinct_rows` for small whole numbers, which need no sorting."""
+    places, first = np.arange(len(labels)), np.full(labels.max() + 1, len(labels))
+    np.minimum.at(first, labels, places)
+    is_first = first[labels] == places
+    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[first[labels]]
 
 
 def equal_groups(labels: Array, most: int) -> Iterator[tuple[Array, Array]]:
