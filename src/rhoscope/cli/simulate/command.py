@@ -13,8 +13,8 @@ from rhoscope import data, measurements
 from rhoscope.api.shots.targets import dense_target
 from rhoscope.cli.destinations import SIMULATED, Force, check_destination
 from rhoscope.cli.numbers import numbers_in
-from rhoscope.cli.simulate_optical import simulated_map, simulated_samples
-from rhoscope.cli.simulate_shots import simulate_shots, table_stream, wants_shots
+from rhoscope.cli.simulate.optical import simulated_map, simulated_samples
+from rhoscope.cli.simulate.shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError
 from rhoscope.core.files import atomic_write
