@@ -83,8 +83,8 @@ def lone_array(text: str) -> Arrays:
     arrays = text_arrays(text)
     if UNNAMED in arrays and arrays[UNNAMED].notes:
         # A spoilt first row would pass for a heading, and shift all the entries.
-        rows_read = number_rows(text, None)
-        above = normalize("NFKC", lines[len(lines) - len(rows_read.cells) - 1])
-        if _SPOILT_NUMBERS.fullmatch(above):
-            raise FileError(f"the row above row {rows_read.lines[0]} is neither a heading nor numbers")
+        first = number_rows(text, None).lines[0]
+        above = [line for line in text.split("\n")[: first - 1] if line.strip() and not is_comment(line)]
+        if above and _SPOILT_NUMBERS.fullmatch(normalize("NFKC", above[-1][:1000])):
+            raise FileError(f"the row above row {first} is neither a heading nor numbers")
     return arrays
