@@ -6,6 +6,7 @@ from typing import Any as _Any
 from rhoscope import measurements, methods, states
 from rhoscope._version import __version__
 from rhoscope.api import (
+    Calibration,
     Certificate,
     ChainReconstruction,
     Classification,
@@ -14,6 +15,7 @@ from rhoscope.api import (
     ProcessReconstruction,
     Reconstruction,
     Reconstructions,
+    calibrate,
     certify,
     check_fidelity,
     classify,
@@ -35,6 +37,7 @@ from rhoscope.data.shots import Shots
 from rhoscope.io import load
 
 __all__ = [
+    "Calibration",
     "Certificate",
     "ChainReconstruction",
     "Classification",
@@ -47,6 +50,7 @@ __all__ = [
     "Reconstructions",
     "Shots",
     "__version__",
+    "calibrate",
     "certify",
     "check_fidelity",
     "classify",

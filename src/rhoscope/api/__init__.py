@@ -1,5 +1,6 @@
 """The functions that users call, and their results."""
 
+from rhoscope.api.calibration import Calibration, calibrate
 from rhoscope.api.certification import Certificate, certify, measure_until_complete, next_basis
 from rhoscope.api.classification import Classification, classify
 from rhoscope.api.fidelity import check_fidelity, estimate_fidelity, plan
@@ -15,6 +16,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.fidelity.sequential import FidelityCheck
 
 __all__ = [
+    "Calibration",
     "Certificate",
     "ChainReconstruction",
     "Classification",
@@ -23,6 +25,7 @@ __all__ = [
     "ProcessReconstruction",
     "Reconstruction",
     "Reconstructions",
+    "calibrate",
     "certify",
     "check_fidelity",
     "classify",

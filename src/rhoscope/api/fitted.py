@@ -14,10 +14,10 @@ def method_in_words(method: str, converged: bool, iterations: int | None, gap: f
     return method if gap is None else f"{method}, within {gap:.2g} nats of the maximum likelihood"
 
 
-def fit_values(result: Any) -> dict[str, Any]:
+def fit_values(result: Any, method: str) -> dict[str, Any]:
     gap = result.gap if result.gap is not None and math.isfinite(result.gap) else None
-    values = {name: getattr(result, name) for name in ("method", "converged", "iterations")}
-    return values | {"gap": gap, "notes": result.data.notes}
+    values = {name: getattr(result, name) for name in ("converged", "iterations")}
+    return {"method": method, **values, "gap": gap, "notes": result.data.notes}
 
 
 def residuals_section(data: Data, predicted: Array, subject: str) -> Section:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhoscope import io
+from rhoscope.api.calibration import Calibration
 from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
 from rhoscope.api.process.results import ProcessReconstruction
@@ -61,7 +62,7 @@ def _reconstruction(*, choices: dict[str, Any] | None = None, **stored: Any) -> 
 _CODECS = [
     *(
         Codec(kind, public_fields, partial(_built, kind))
-        for kind in (Certificate, Estimate, FidelityCheck, ProcessReconstruction)
+        for kind in (Calibration, Certificate, Estimate, FidelityCheck, ProcessReconstruction)
     ),
     Codec(Reconstruction, _reconstruction_fields, _reconstruction),
     Codec(ChainReconstruction, chain_fields, chain_from_fields),
@@ -102,6 +103,8 @@ def save(thing: object, path: str | os.PathLike[str]) -> None:
         raise OutputError(f"{path}: the name of a result's file must end in {SUFFIX}")
     parts = thing if isinstance(thing, Reconstructions) else results
     data = _stacked([getattr(result, "data", None) for result in parts])
+    if isinstance(thing, Calibration):  # So that the file serves as --measurement.
+        data = thing.data.replace(measurement=thing.measurement)
     write_archive(path, data, thing, _CODECS)
 
 

@@ -17,6 +17,7 @@ from rhoscope.core.memory import FEWER_UNKNOWNS
 _COMMANDS = (
     "reconstruct",
     "process",
+    "calibrate",
     "inspect",
     "pairs",
     "compare",

@@ -79,6 +79,9 @@ def reconstruct(
         str | None, typer.Option(metavar="PATH", help="A model's file or name, for a neural method.")
     ] = None,
     device: Annotated[str | None, typer.Option(help="Where a neural method runs, such as cuda.")] = None,
+    self_calibrate: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Fit faults too: efficiency, axes or plates, drift.")
+    ] = None,
     confidence: batch.Confidence = 0.95,
     intervals: batch.Intervals = None,
     shot_noise_only: batch.ShotNoiseOnly = False,
@@ -96,7 +99,7 @@ def reconstruct(
     if method == "chain" and output and output.suffix.lower() == ".npy":
         raise OptionError(f"{output}: {NO_MATRIX}")
     options = {"method": method, "rank": rank, "bond": bond, "model": model, "device": device}
-    job = StateJob(options | {"shot_noise_only": shot_noise_only})
+    job = StateJob(options | {"shot_noise_only": shot_noise_only, "self_calibrate": self_calibrate})
     wishes = Wishes(target, target or "", confidence, intervals, errors=report is not None)
     outputs = batch.Outputs(as_json, output, plot, report, table, force)
     batch.run_batch(context, files, load_file, job, wishes, outputs, jobs, cluster)

@@ -29,6 +29,7 @@ class Choices:
         noise: The scatter of averages about the fit.
         scale, offset: If they were fitted, the data is scale × the state's values + offset.
         maximises_likelihood: Whether the estimate is the likeliest state of its rank.
+        faults, fault_values, fault_errors: The kinds of self-calibration, its parameters, and their errors.
         shot_noise_only: Whether the user wants intervals without any excess scatter.
     """
 
@@ -39,6 +40,9 @@ class Choices:
     offset: float | None = None
     maximises_likelihood: bool = False
     shot_noise_only: bool = False
+    faults: tuple[str, ...] = ()
+    fault_values: tuple[float, ...] = ()
+    fault_errors: tuple[float, ...] = ()
 
     def labelled(self) -> dict[str, Any]:
         return {label: value for name, label in _LABELS.items() if (value := getattr(self, name)) is not None}

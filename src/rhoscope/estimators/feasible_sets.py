@@ -169,6 +169,38 @@ class FixedPartialTrace(FeasibleSet):
         return np.maximum(-np.linalg.eigvalsh(tangent).reshape(len(sigma), -1).min(axis=1), 0)
 
 
+class Detectors(FixedPartialTrace):
+    """Blocks Eⱼ/d of operators with Σ Eⱼ = I: a process whose output is classical."""
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(np.eye(dim) / dim)
+
+    def _rows(self, factor: Array) -> Array:
+        return factor.swapaxes(1, 2).reshape(len(factor), self._inputs, -1)
+
+    def _from_rows(self, rows: Array, shape: tuple[int, ...]) -> Array:
+        return rows.reshape(shape[0], shape[2], shape[1], shape[3]).swapaxes(1, 2)
+
+    def _reduced(self, matrices: Array) -> Array:
+        return matrices.sum(axis=1)
+
+    def _lifted(self, matrices: Array, like: Array) -> Array:
+        return matrices[:, None]
+
+
+class LoneDetectors(FixedPartialTrace):
+    """Blocks whose traces add up to 1, for operators that need not be the outcomes of one setting."""
+
+    def __init__(self) -> None:
+        super().__init__(np.eye(1))
+
+    def _reduced(self, matrices: Array) -> Array:
+        return trace(matrices).sum(axis=1)[:, None, None]
+
+    def _lifted(self, matrices: Array, like: Array) -> Array:
+        return matrices[:, None] * np.eye(like.shape[-1])
+
+
 POSITIVE, STATES = FeasibleSet(), UnitTrace()
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, as_reals, dagger, trace
+from rhoscope.core.arrays import Array, dagger, flat_reals, trace
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.search import Search
 from rhoscope.states.projection import nearest_distribution
@@ -30,7 +30,8 @@ class FactorSearch(Search):
 
     It uses the compact form of Byrd, Nocedal and Schnabel (Math. Program. 63, 129), so that a step is
     a few products for the whole stack. One step is one evaluation: a data set whose trial point is
-    rejected stays where it is and tries a shorter step, while the others move on.
+    rejected stays where it is and tries a shorter step, while the others move on. An axis between the
+    stack's and the matrix's holds the blocks of a block-diagonal σ.
     """
 
     _point = ("factor", "cost", "gradient", "slope")
@@ -50,7 +51,7 @@ class FactorSearch(Search):
         # The inverse of the triangular matrix of moves times later changes, in ring-buffer order.
         self._inverse = np.zeros((count, _MEMORY, _MEMORY))
         self._curvatures, self._length = np.zeros((count, _MEMORY, 1)), np.ones(count)
-        self._identity = np.eye(factor.shape[2])
+        self._identity = np.eye(factor.shape[-1])
         self._update_metric()
 
     def current(self) -> Array:
@@ -76,7 +77,7 @@ class FactorSearch(Search):
         return vectors.view(complex).reshape(self.factor.shape)
 
     def _preconditioned(self, vectors: Array) -> Array:
-        return as_reals(self._as_factor(vectors) @ self._metric)
+        return flat_reals(self._as_factor(vectors) @ self._metric)
 
     def _ascent_direction(self) -> Array:
         alphas = self._inverse @ (self._moves @ self.slope[:, :, None])
@@ -116,7 +117,7 @@ class FactorSearch(Search):
         self._remember(move, self.slope - previous)
 
     def gap(self, *, final: bool) -> Array:
-        if self.factor.shape[2] == self.factor.shape[1]:
+        if self.factor.shape[-1] == self.factor.shape[-2]:
             return super().gap(final=final)
         # A limit on the rank breaks convexity, so all that can be asked is a flat point.
         return self.objective.flatness(self.cost, np.sqrt(np.vecdot(self.slope, self.slope)) / 2)

@@ -30,6 +30,11 @@ class Objective(Stacked, ABC):
     dim: int
     feasible: FeasibleSet
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one σ."""
+        return self.dim, self.dim
+
     @abstractmethod
     def evaluate(self, sigma: Array) -> tuple[Array, Array]:
         """The costs (B,) and their gradient matrices (B, d, d)."""

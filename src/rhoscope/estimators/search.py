@@ -63,7 +63,7 @@ class Solution:
 def run(search: Search, max_iterations: int, description: str) -> Solution:
     """Step until each data set's gap is within its tolerance, setting finished ones aside."""
     objective, count = search.objective, len(search.cost)
-    sigma = np.empty((count, objective.dim, objective.dim), dtype=complex)
+    sigma = np.empty((count, *objective.shape), dtype=complex)
     cost, gap = np.empty((2, count))
     converged, iterations = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
     active, iteration, first_excess = np.arange(count), 0, None

@@ -15,7 +15,8 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.findings import Finding
 from rhoscope.data import Data
-from rhoscope.data.readout import readout_note, tally_readout
+from rhoscope.data.count_dicts import tabulate_counts
+from rhoscope.data.readout import ReadoutModel, readout_model
 from rhoscope.data.shots import Shots
 from rhoscope.interop.qiskit_plans import AXES_LABEL, needs_shots, plan_labels, rotate, shots_of
 from rhoscope.measurements import pauli, process
@@ -210,21 +211,27 @@ def read_result(result: Any, mitigate: bool) -> Data | Shots:
             notes.append(OWN_MEASUREMENTS)
     if not runs:
         raise DataError("the result holds none of the circuits that rhoscope.qiskit.circuits makes")
-    readout = tally_readout(calibration) if calibration and mitigate else None
-    notes += _pooling_notes(runs) + ([] if readout is None else [readout_note(readout)])
     counts = {label: sum(map(Counter, each), Counter[str]()) for label, each in runs.items()}
     of_a_gate = [name.startswith("process") for name in counts]
     if any(of_a_gate) != all(of_a_gate):
         raise DataError("the result mixes circuits of a state with those of a process; load them apart")
-    if not any(of_a_gate) and needs_shots(list(counts)):
-        return shots_of(counts, readout, notes)
+    are_shots = not any(of_a_gate) and needs_shots(list(counts))
+    readout, shots, words = (
+        readout_model(calibration, joint=not are_shots)
+        if calibration and mitigate
+        else ReadoutModel(None, None, [])
+    )
+    notes += _pooling_notes(runs) + words
+    if are_shots:
+        return shots_of(counts, readout, notes, shots)
     counts = {name.partition("_")[2]: each for name, each in counts.items()}
     if not any(of_a_gate):
-        return Data.from_counts(counts, readout=readout).replace(notes=notes)
+        settings, table = tabulate_counts(counts, "rhoscope", None)
+        return Data(pauli(settings, readout, readout_shots=shots), counts=table, notes=notes)
     inputs, settings = (
         sorted(set(labels)) for labels in zip(*(label.split("_") for label in counts), strict=True)
     )
-    measurement = process(inputs, pauli(settings, readout))
+    measurement = process(inputs, pauli(settings, readout, readout_shots=shots))
     table = np.zeros(measurement.shape)
     for label, outcomes in counts.items():
         prepared, setting = label.split("_")

@@ -10,7 +10,7 @@ from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import DataError
 from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
-from rhoscope.data.readout import readout_note, tally_readout
+from rhoscope.data.readout import ReadoutModel, readout_model, readout_note
 from rhoscope.interop.qiskit_batches import Component, tomographies
 from rhoscope.interop.qiskit_circuits import ORDER_NOTE, OWN_MEASUREMENTS, marginal
 from rhoscope.measurements import Measurement, operators, pauli, process
@@ -59,7 +59,7 @@ class Side:
         return list(range(self.indices.shape[1]) if self.qubits is None else self.qubits)
 
 
-def _measurement(measured: Side, readout: Array | None) -> tuple[Measurement, Array, list[str]]:
+def _measurement(measured: Side, readout: ReadoutModel | None) -> tuple[Measurement, Array, list[str]]:
     """The measurement, each circuit's setting in it, and notes. `readout` takes the place of the basis's."""
     basis, size = measured.basis, measured.indices.shape[1]
     own = np.array([np.eye(2)] * size) if basis is None else _readout_of(basis, measured.wires)
@@ -77,13 +77,11 @@ def _measurement(measured: Side, readout: Array | None) -> tuple[Measurement, Ar
     settings, rows = np.unique(
         ["".join(_LETTERS[index] for index in row) for row in measured.indices], return_inverse=True
     )
-    if readout is None and not np.allclose(own, np.eye(2), atol=1e-12):
-        readout = own
-    return (
-        pauli(settings.tolist(), readout),
-        rows,
-        [ORDER_NOTE, *([] if readout is None else [readout_note(readout)])],
-    )
+    if readout is None:
+        is_ideal = np.allclose(own, np.eye(2), atol=1e-12)
+        readout = ReadoutModel(None, None, []) if is_ideal else ReadoutModel(own, None, [readout_note(own)])
+    found = pauli(settings.tolist(), readout.readout, readout_shots=readout.shots)
+    return found, rows, [ORDER_NOTE, *readout.notes]
 
 
 def _preparations(prepared: Side) -> tuple[Any, Array]:
@@ -99,7 +97,9 @@ def _preparations(prepared: Side) -> tuple[Any, Array]:
     return ["".join(_PREPARED[index] for index in row) for row in distinct], rows.ravel()
 
 
-def as_data(counts: Array, measured: Side, prepared: Side | None, readout: Array | None = None) -> Data:
+def as_data(
+    counts: Array, measured: Side, prepared: Side | None, readout: ReadoutModel | None = None
+) -> Data:
     """From one row of counts a circuit, in Qiskit's order."""
     size = measured.indices.shape[1]
     if counts.shape[1] != 2**size:
@@ -135,7 +135,7 @@ def _read_tomography(part: Component, mitigate: bool) -> Data:
         ]
         # The calibration covers all of the circuit's qubits, of which only some may be measured.
         places = list(map(list(part.calibration.metadata["physical_qubits"]).index, measured.qubits))
-        readout = tally_readout(records, "qiskit")[places]
+        readout = readout_model(records, "qiskit", qubits=places)
     data = as_data(table, measured, side("p", "preparation_basis") if "p_idx" in first else None, readout)
     return data.replace(notes=[*data.notes, OWN_MEASUREMENTS]) if min(first["clbits"]) > 0 else data
 

@@ -2,7 +2,7 @@
 
 from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.kets import Bases, Projectors, bases, projectors
-from rhoscope.measurements.learned import Learned
+from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.matrices import Operators, operators
 from rhoscope.measurements.observables import PauliObservables, pauli_observables
 from rhoscope.measurements.optical import Optical

@@ -58,6 +58,7 @@ class Measurement(ABC):
         has_calibration_noise: Whether it has `alternatives`.
         subject: What it measures: a "state" or a "process".
         input_dim: For a trace-preserving process, the dimension that goes in; 1 for a state.
+        wave_plates: The plates that set it, if their angles are known.
         drawn_as: "map" or "histograms", if a table or a list would not show the data well.
     """
 
@@ -72,6 +73,7 @@ class Measurement(ABC):
     subject: str = "state"
     input_dim: int = 1
     drawn_as: str | None = None
+    wave_plates: Any = None
 
     @abstractmethod
     def forward(self, rho: Array) -> Array:

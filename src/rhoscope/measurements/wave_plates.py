@@ -1,6 +1,8 @@
 """Polarisation measurements set by wave plates."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,16 +25,30 @@ _THREE_PHOTON_ANGLES = (
 # fmt: on
 
 
-def retarder(angles: Array, phase: complex) -> Array:
+def retarder(angles: Array, phase: Array | complex) -> Array:
     """Jones matrices of plates that are diag(1, phase) at angle 0, turned by `angles` in radians."""
     fast = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     return phase * np.eye(2) + (1 - phase) * fast[..., :, None] * fast[..., None, :]
 
 
-def transmitted_kets(quarter: Array, half: Array, plate_order: str, flip_rl: bool) -> Array:
+@dataclass(frozen=True, eq=False)
+class WavePlates:
+    """The plates behind a measurement, for a self-calibration. Angles are in radians, of shape (K, n)."""
+
+    quarter: Array
+    half: Array
+    plate_order: str
+    flip_rl: bool
+
+
+def transmitted_kets(
+    quarter: Array, half: Array, plate_order: str, flip_rl: bool, extra_retardances: tuple[Any, Any] = (0, 0)
+) -> Array:
     """The polarisations, of shape (..., 2), that plates at these angles in radians turn into H."""
     require_choice("plate_order", plate_order, PLATE_ORDERS)
-    plates = retarder(quarter, -1j if flip_rl else 1j), retarder(half, -1)
+    sign = -1j if flip_rl else 1j
+    more = [np.exp(sign * np.asarray(each))[..., None, None] for each in extra_retardances]
+    plates = retarder(quarter, sign * more[0]), retarder(half, -more[1])
     first, second = plates if plate_order == "qwp-hwp" else plates[::-1]
     return (second @ first)[..., 0, :].conj()
 
@@ -82,11 +98,14 @@ def waveplates(
             raise DataError(
                 "efficiency needs detectors=2; with one a photon, it only scales all counts alike"
             )
-        return analysers.one_outcome_each(kets, exposures, mixing)
-    if times is None and efficiency is None:
-        return analysers.all_outcomes(kets, None, mixing)
-    relative = 1 if efficiency is None else analysers.outcome_efficiencies(efficiency, photons)
-    return analysers.all_outcomes(kets, exposures[:, None] * relative, mixing)
+        measurement = analysers.one_outcome_each(kets, exposures, mixing)
+    elif times is None and efficiency is None:
+        measurement = analysers.all_outcomes(kets, None, mixing)
+    else:
+        relative = 1 if efficiency is None else analysers.outcome_efficiencies(efficiency, photons)
+        measurement = analysers.all_outcomes(kets, exposures[:, None] * relative, mixing)
+    measurement.wave_plates = WavePlates(quarter, half, plate_order, flip_rl)
+    return measurement
 
 
 def three_photon() -> Projectors:

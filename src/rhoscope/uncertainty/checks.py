@@ -15,9 +15,7 @@ _UNTESTABLE = (
 
 
 def _figures(model: Model, test: Goodness) -> str:
-    name = "χ²" if model.data.counts is None else "deviance"
-    chance = "p < 0.0001" if test.tail < 1e-4 else f"p = {test.tail:.2g}"
-    return f"{name} {test.statistic:,.1f} where {test.expected:,.1f} is expected, {chance}"
+    return test.in_words("χ²" if model.data.counts is None else "deviance")
 
 
 def _without_sigma(model: Model, peak: float) -> Check:
@@ -36,10 +34,11 @@ def _without_sigma(model: Model, peak: float) -> Check:
 
 def _failure(model: Model, test: Goodness, target: Array | None) -> Check:
     name = model.data.measurement.setting_name
-    worst = ", ".join(name(int(index)) for index in np.argsort(-test.excess)[:3])
+    names = dict.fromkeys(name(int(index)) for index in np.argsort(-test.excess)[:100])
+    worst = ", ".join(list(names)[:3])
     subject = model.data.measurement.subject
     message = f"No {subject} explains the data ({_figures(model, test)}). The worst settings are {worst}."
-    may_relabel = subject == "state" and model.affords(4000)
+    may_relabel = subject == "state" and not model.fits_apparatus and model.affords(4000)
     if may_relabel and (slip := suspected_slip(model, test, target)):
         return Check("fit", False, f"{message} {slip}", slip.code, slip.option)
     return Check("fit", False, f"{message} Look for drift or miscalibration.")

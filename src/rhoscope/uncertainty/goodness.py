@@ -8,7 +8,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.estimators.likelihood import deviances
-from rhoscope.estimators.targets import predicted, totals
+from rhoscope.estimators.targets import totals
 from rhoscope.states.optical import log_factorials
 from rhoscope.uncertainty.bootstrap import plausible_worlds
 from rhoscope.uncertainty.model import Model
@@ -64,6 +64,10 @@ class Goodness:
         """The p-value, or None if too little is left over to test."""
         return self.tail if self.spare >= 1 or self.is_poor else None
 
+    def in_words(self, statistic: str = "deviance") -> str:
+        chance = "p < 0.0001" if self.tail < 1e-4 else f"p = {self.tail:.2g}"
+        return f"{statistic} {self.statistic:,.1f} where {self.expected:,.1f} is expected, {chance}"
+
     @property
     def is_poor(self) -> bool:
         return self.tail < SIGNIFICANCE
@@ -74,23 +78,7 @@ def _moments(expected: Array) -> list[Array]:
     return [np.interp(place, np.log(_TABULATED_MEANS), table, left=0) for table in _deviance_moments()]
 
 
-def goodness(model: Model, rho: Array) -> Goodness | None:
-    """Test a state against counts, or against averages with a sigma. Otherwise there is no test."""
-    data, expected = model.data, model.expected(rho)
-    measurement = data.measurement
-    fitted = model.parameters(model.resolved_rank)
-    if data.counts is not None:
-        losses, (means, variances) = deviances(data.counts, expected), _moments(expected)
-        whole = measurement.sums_to_one and data.background is None
-        fitted += int(np.count_nonzero(data.counts.any(axis=-1))) if whole else 1
-    elif data.sigma is not None and not data.is_exact:
-        present = ~np.isnan(data.observed)
-        errors = np.maximum(data.sigma, data.sigma[data.sigma > 0].min())
-        losses = np.where(present, (data.observed - expected) / errors, 0) ** 2
-        means, variances = present * 1.0, present * 2.0
-    else:
-        return None
-    width = measurement.outcomes_a_setting
+def _goodness(losses: Array, means: Array, variances: Array, fitted: int, width: int) -> Goodness:
     loss, mean, variance = (array.reshape(-1, width).sum(axis=1) for array in (losses, means, variances))
     unfitted = float(mean.sum())
     # Positivity constrains the fit even when it has as many parameters as there are data.
@@ -98,6 +86,27 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
     spread = left * max(variance.sum() / (unfitted + 1e-300), 2)
     excess = (loss - mean) / np.sqrt(variance + 1e-9)
     return Goodness(float(loss.sum()), left, spread, unfitted, unfitted - fitted, excess)
+
+
+def goodness_of_counts(counts: Array, expected: Array, fitted: int, width: int) -> Goodness:
+    """`fitted` counts every parameter, totals included, and a setting has `width` outcomes."""
+    means, variances = _moments(expected)
+    return _goodness(deviances(counts, expected), means, variances, fitted, width)
+
+
+def goodness(model: Model, rho: Array) -> Goodness | None:
+    """Test a state against counts, or against averages with a sigma. Otherwise there is no test."""
+    data, expected = model.data, model.expected(rho)
+    fitted, width = model.parameters(model.resolved_rank), data.measurement.outcomes_a_setting
+    if data.counts is not None:
+        whole = data.measurement.sums_to_one and data.background is None
+        fitted += int(np.count_nonzero(data.counts.any(axis=-1))) if whole else 1
+        return goodness_of_counts(data.counts, expected, fitted, width)
+    if data.sigma is None or data.is_exact:
+        return None
+    present, errors = ~np.isnan(data.observed), np.maximum(data.sigma, data.sigma[data.sigma > 0].min())
+    losses = np.where(present, (data.observed - expected) / errors, 0) ** 2
+    return _goodness(losses, present * 1.0, present * 2.0, fitted, width)
 
 
 def repeats_for(model: Model, test: Goodness) -> int:
@@ -111,7 +120,7 @@ def repeats_for(model: Model, test: Goodness) -> int:
 def refitted_deviances(model: Model, world: Array, count: int) -> tuple[Array, Array]:
     """For repeats of the experiment: the deviance of the best fit, and its `unfitted` mean."""
     stack = model.resample(world, count, np.random.default_rng(0))
-    expected = predicted(stack, model.refit(stack).rho)
+    expected = model.refitted_expectations(stack)
     return totals(deviances(stack.observed, expected)), totals(_moments(expected)[0])
 
 

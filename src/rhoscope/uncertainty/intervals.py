@@ -143,7 +143,9 @@ class Intervals:
 
     @cached_property
     def _inverts_well(self) -> bool:
-        return not self._optical and bool(self._given.data.determines_every_state)
+        return not (self._optical or self._given.fits_apparatus) and bool(
+            self._given.data.determines_every_state
+        )
 
     def _obstacle(self, needs_one_state: bool) -> Interval | None:
         if self._measured is None:
@@ -197,6 +199,12 @@ class Intervals:
         if obstacle := self._obstacle(needs_one_state=False):
             return obstacle
         model, low, high = self._model, -np.inf, np.inf
+
+        def statistic(rho: Array) -> Array:
+            return np.vecdot(as_reals(rho), as_reals(observable))
+
+        if model.fits_apparatus:
+            return self.nonlinear(statistic, confidence)
         if (
             not model.uncalibrated
             and (estimate := linear_estimate(model.data, observable[None])).determined[0]
@@ -211,7 +219,7 @@ class Intervals:
                 return Interval(float(low), float(high), f"the unbiased linear estimate, {words}")
         has_rank = model.rank is not None and model.rank < self.dim
         if (has_rank or model.hidden is not None) and self._is_unique() is not False:
-            return self.nonlinear(lambda rho: np.vecdot(as_reals(rho), as_reals(observable)), confidence)
+            return self.nonlinear(statistic, confidence)
         least, most = self._profile(observable, confidence)
         return Interval(float(max(low, least)), float(min(high, most)), "the profile likelihood")
 
@@ -220,7 +228,11 @@ class Intervals:
         if self.excess is not None:
             mean, share = errors.mean(axis=0), 1 - 1 / self.excess.ratio
             errors = mean + (errors - mean) * np.sqrt(1 + share * (self.excess.caution(confidence) ** 2 - 1))
-        return bootstrap.basic_interval(observed, errors, confidence)
+        low, high = bootstrap.basic_interval(observed, errors, confidence)
+        if not self._given.fits_apparatus:
+            return low, high
+        # Where only positivity limits the apparatus, the truth may lie on the side to which refits stray.
+        return np.minimum(low, 2 * observed - high), np.maximum(high, 2 * observed - low)
 
     def _replicas(self, confidence: float) -> list[bootstrap.Replicas]:
         if (count := bootstrap.resamples_for(confidence)) not in self._refits:
@@ -249,6 +261,8 @@ class Intervals:
             method += (
                 f" with scale and offset unknown, allowing for {hidden:.1%} of the state below the noise"
             )
+        elif self._given.fits_apparatus:
+            method = "a bootstrap that fits the apparatus anew each time"
         elif self._model.rank is not None:
             message = f"The interval assumes that the rank is at most {self._model.rank}."
             warnings.append(Finding("rank-assumed", message))

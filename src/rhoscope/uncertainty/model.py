@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Model:
     is_best: bool = False
     scatter: tuple[Scatter, ...] = ()
     hidden: float | None = None
+    # Whether each refit finds parameters of the measurement too, so that only a bootstrap sees every error.
+    fits_apparatus: ClassVar[bool] = False
 
     @classmethod
     def of(cls, data: Data, rho: Array, choices: Choices) -> Self:
@@ -121,6 +123,10 @@ class Model:
         objective, _ = self.objective(stack)
         start = starting_factor(objective.to_frame(self.rho[None]), self.rank)
         return run(FactorSearch(objective, start.repeat(len(stack), axis=0)), _REFIT_ITERATIONS, "refit")
+
+    def refitted_expectations(self, stack: Data) -> Array:
+        """What the best fit to each data set of such a stack predicts."""
+        return predicted(stack, self.refit(stack).rho)
 
     @cached_property
     def best(self) -> Array:

@@ -132,7 +132,7 @@ def describe_process(gate: ChannelEstimate, wishes: Wishes) -> Record:
         if is_calibrated
         else ", and so do those of readout, which was not calibrated"
     )
-    values = fit_values(gate) | {
+    values = fit_values(gate, gate.method) | {
         name: getattr(gate, name)
         for name in ("choi", "input_dims", "output_dims", "trace_preserving", "rank")
     }

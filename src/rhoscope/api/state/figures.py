@@ -11,6 +11,8 @@ from rhoscope import states
 from rhoscope.api.intervals import checked_confidence, deferred_estimate
 from rhoscope.api.state import assessing
 from rhoscope.api.state.observables import as_observable
+from rhoscope.calibration.joint_fit import JointModel
+from rhoscope.calibration.self_calibration import fitted_faults, joint_model, with_advice
 from rhoscope.core.arrays import Array, overlap
 from rhoscope.core.errors import InputError, StateError, UnsuitedError
 from rhoscope.core.estimate import Estimate
@@ -76,11 +78,20 @@ class StateEstimate:
     @cached_property
     def prediction(self) -> Array:
         """The counts or values that this state predicts, with any fitted scale and offset applied."""
+        if self._choices.faults:
+            return self._model.expected(self.rho)
         values = predicted(self.data.as_stack(), self.rho[None])[0]
         return (self._choices.scale or 1) * values + (self._choices.offset or 0)
 
     @cached_property
+    def apparatus(self) -> dict[str, Estimate]:
+        """What `self_calibrate` found, by name: ratios of efficiencies, angles in radians, and drifts."""
+        return fitted_faults(self._model, self._choices) if isinstance(self._model, JointModel) else {}
+
+    @cached_property
     def _model(self) -> Model:
+        if self._choices.faults:
+            return joint_model(self.data, self.rho, self._choices)
         return Model.of(self.data, self.rho, self._choices)
 
     @cached_property
@@ -93,7 +104,7 @@ class StateEstimate:
         convergence = assessing.check_convergence(self.method, self.converged, self.iterations)
         peak = np.nanmax(np.abs(self.data.observed)) / (self._choices.scale or 1)
         with threads_for(len(self.rho)):
-            checks = convergence, check_fit(self._model, peak), self._uniqueness
+            checks = convergence, with_advice(check_fit(self._model, peak), self._model), self._uniqueness
             return (*checks, check_cutoff(self._model)) if self.data.measurement.is_mode else checks
 
     @cached_property

@@ -13,11 +13,15 @@ from rhoscope.api.inputs import require_state_data
 from rhoscope.api.shots.reconstruction import Chain, reconstruct_chain, wants_chain
 from rhoscope.api.state.method_table import resolve_method
 from rhoscope.api.state.stacks import FittedStack, Reconstructions
+from rhoscope.calibration.apparatus import checked_kinds
+from rhoscope.calibration.self_calibration import SelfCalibrated
+from rhoscope.core.errors import OptionError
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Method
+from rhoscope.estimators.mle import MLE
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff, with_enough_levels
 
 
@@ -33,6 +37,7 @@ def reconstruct(
     jobs: int | None = None,
     cluster: str | None = None,
     shot_noise_only: bool = False,
+    self_calibrate: str | Sequence[str] | None = None,
 ) -> Any:
     """Estimate the state behind the data.
 
@@ -48,12 +53,21 @@ def reconstruct(
         device: Where torch runs, for a neural method.
         jobs, cluster: Where to run a large batch; see `workers`.
         shot_noise_only: Leave out of the intervals any scatter beyond shot noise, or beyond the stated sigma.
+        self_calibrate: Faults to fit together with the state: "efficiency", "axes" or "plates", and "drift".
+            The result's `apparatus` holds them.
 
     Returns:
         A `Reconstruction`, or `Reconstructions` for a stack or a list.
     """
     if isinstance(method, Chain) or wants_chain(data, method):
-        return reconstruct_chain(data, method, target, rank=rank, cutoff=cutoff, model=model, device=device)
+        others = {
+            "rank": rank,
+            "cutoff": cutoff,
+            "model": model,
+            "device": device,
+            "self_calibrate": self_calibrate,
+        }
+        return reconstruct_chain(data, method, target, **others)
     is_list = isinstance(data, Sequence | Iterator) and not isinstance(data, str)
     given: Any = data if is_list else [data]
     items = [require_state_data(item.marginal() if isinstance(item, Shots) else item) for item in given]
@@ -62,6 +76,12 @@ def reconstruct(
     tasks, places = [], []
     for stack, positions in _stacks([item if cutoff is None else item.with_cutoff(cutoff) for item in items]):
         chosen = resolve_method(method, stack, rank=rank, model=model, device=device)
+        if self_calibrate:
+            if chosen != MLE() and stack.counts is not None:
+                raise OptionError(
+                    "a self-calibration is a maximum-likelihood fit, with no other method or rank"
+                )
+            chosen = SelfCalibrated(kinds=checked_kinds(self_calibrate))
         whole = len(stack) == 1 or (chosen.handles_stack(stack) and not stack.measurement.awaits_cutoff)
         tasks += [(stack, chosen)] if whole else [(one.as_stack(), chosen) for one in stack]
         places += positions

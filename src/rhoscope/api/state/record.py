@@ -8,10 +8,12 @@ import numpy as np
 from rhoscope.api.fitted import fit_values, method_in_words, residuals_section
 from rhoscope.api.intervals import as_wished, with_coverage
 from rhoscope.api.state.figures import StateEstimate
+from rhoscope.calibration.self_calibration import UNSEEN
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.text import decimal
+from rhoscope.report.lines import interval_record
 from rhoscope.report.record import Figure, Matrix, Picture, Record, Section, Wishes, data_facts
 from rhoscope.states.convert import is_pure
 from rhoscope.states.metrics import bloch_coordinates
@@ -30,6 +32,7 @@ def _bloch_vector(result: StateEstimate) -> Array | None:
 def _facts(result: StateEstimate) -> list[tuple[str, str]]:
     method = method_in_words(result.method, result.converged, result.iterations, result.gap)
     rows = [*data_facts(result.data), ("method", method)]
+    rows += [("self-calibrated", ", ".join(faults))] if (faults := result._choices.faults) else []
     rows += [("trained prior", result.prior)] if result.prior else []
     rows += [
         (label, f"{value:.4g}" if isinstance(value, float) else str(value))
@@ -105,6 +108,18 @@ def _illustrations(result: StateEstimate, matrix: Matrix) -> tuple[list[Section]
     return sections, [*elements[:2], *spheres] if result.dims == (2,) else elements
 
 
+def _apparatus(result: StateEstimate) -> list[Section]:
+    if not result.apparatus:
+        return []
+    rows = [[name, *str(each).split("  ")] for name, each in result.apparatus.items()]
+    unseen = "; ".join(UNSEEN[kind] for kind in result._choices.faults)
+    caption = (
+        f"Angles are in radians, and intervals at 95%. No data of this kind can see {unseen}. "
+        "Of the solutions that fit alike, this is the nearest to nominal."
+    )
+    return [Section("apparatus", "The apparatus", caption, table=[["self-calibration", "value", ""], *rows])]
+
+
 def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
     figures, cautions = _figures(result, wishes)
     errors = None
@@ -115,11 +130,12 @@ def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
     matrix = Matrix(result.rho, result.dims, result.data.measurement.is_mode, errors)
     sections, overview = _illustrations(result, matrix)
     residuals = residuals_section(result.data, result.prediction, "state")
-    values = fit_values(result) | {
+    values = fit_values(result, result.method) | {
         name: getattr(result, name) for name in ("rho", "dims", "eigenvalues", "prior")
     }
     values |= {
         "details": {label: value for label, value in result.details.items() if np.isscalar(value)},
+        "apparatus": {name: interval_record(each) for name, each in result.apparatus.items()} or None,
         "bloch": _bloch_vector(result),
     }
     record = Record(
@@ -128,7 +144,7 @@ def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
         tuple(dict.fromkeys((*result._cautions, *cautions))),
         {name: figures.get(name) for name in FIGURES},
         checks=result.checks(wishes.target),
-        sections=[*sections, residuals],
+        sections=[*sections, *_apparatus(result), residuals],
         overview=[*overview, *residuals.pictures],
         data=result.data,
     )

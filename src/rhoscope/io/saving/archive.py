@@ -9,6 +9,7 @@ import math
 import os
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,11 +36,12 @@ from rhoscope.io.containers.numpy_files import read_npy
 from rhoscope.io.options import FORMAT_KEY
 from rhoscope.measurements import Measurement, Operators
 from rhoscope.measurements.heterodyne import Heterodyne
-from rhoscope.measurements.learned import Learned
+from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.moments import Moments
 from rhoscope.measurements.processes import Process
 from rhoscope.measurements.quadrature_density import QuadratureDensity
 from rhoscope.measurements.readout import JointReadout
+from rhoscope.measurements.wave_plates import WavePlates
 
 SUFFIX = ".rho"
 VERSION = 1
@@ -58,12 +60,27 @@ def public_fields(thing: Any) -> dict[str, Any]:
     return {each.name: getattr(thing, each.name) for each in fields if each.init and each.name[0] != "_"}
 
 
+def _measurement_fields(measurement: Measurement) -> dict[str, Any]:
+    plates = measurement.wave_plates
+    return measurement.arguments() | ({} if plates is None else {"wave_plates": plates})
+
+
+def _measurement(kind: Any, /, wave_plates: WavePlates | None = None, **arguments: Any) -> Measurement:
+    built = kind(**arguments)
+    built.wave_plates = wave_plates
+    return built
+
+
 def _data_codecs() -> list[Codec]:
     # These classes' names and constructor arguments are part of the format.
     kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
-    kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity, Shots]
-    kinds += [Process, JointReadout, Learned]
-    return [*(Codec(kind, kind.arguments, kind) for kind in kinds), Codec(Data, public_fields, Data)]
+    kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity]
+    kinds += [Process, JointReadout, Learned, LearnedByQubit]
+    return [
+        *(Codec(kind, _measurement_fields, partial(_measurement, kind)) for kind in kinds),
+        *(Codec(kind, public_fields, kind) for kind in (Data, WavePlates)),
+        Codec(Shots, Shots.arguments, Shots),
+    ]
 
 
 class _Encoder:

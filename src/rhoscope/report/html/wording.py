@@ -57,7 +57,8 @@ def verdict(record: Record) -> Verdict:
     name, first = next(iter(record.shown.items()))
     figure = first.estimate
     digits = digits_of(figure)
-    text = f"The estimate has a {name} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
+    words = name.replace("_", " ")
+    text = f"The estimate has a {words} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
     if figure.confidence:
         ends = f"{figure.low:z.{digits}f} and {figure.high:z.{digits}f}"
         text += f", between {ends} at {100 * figure.confidence:g}% confidence"

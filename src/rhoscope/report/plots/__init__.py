@@ -8,13 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rhoscope.core.text import printable
-from rhoscope.report.plots import canvas, fits, many_qubits, spheres, states
+from rhoscope.report.plots import apparatus, canvas, fits, many_qubits, spheres, states
 from rhoscope.report.record import Picture, Record
 
 _CHARACTERS_A_LINE = 170
 _DRAWINGS: dict[str, Callable[..., object]] = {
     "hinton": states.draw_hinton,
     "labelled matrix": states.draw_labelled_matrix,
+    "bars": apparatus.draw_bars,
+    "before and after": apparatus.draw_before_and_after,
     "eigenvalues": states.draw_eigenvalues,
     "phase space": states.draw_quasi_probability,
     "photon numbers": states.draw_photon_numbers,
@@ -39,7 +41,8 @@ def overview(record: Record, title: str = "") -> Figure:
     for picture in record.overview:
         draw(picture, list(islice(axes, len(picture.panels))))
     name, first = next(iter(record.shown.items()))
-    facts = f"{record.facts[0][1]}; {record.values['method']}; {name} {first.estimate.value:.3f}"
+    headline = f"{name.replace('_', ' ')} {first.estimate.value:.3f}"
+    facts = f"{record.facts[0][1]}; {record.values['method']}; {headline}"
     heading = textwrap.fill(f"{printable(title)}: {facts}" if title else facts, _CHARACTERS_A_LINE * 3 // 4)
     figure.suptitle(canvas.as_text(heading))
     if record.warnings:

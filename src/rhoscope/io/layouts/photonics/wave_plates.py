@@ -15,7 +15,7 @@ from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.layouts.tables.column_names import Headings, by_role, matches
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements.analysers import MAX_PHOTONS, orthogonal
-from rhoscope.measurements.wave_plates import PLATE_ORDERS, transmitted_kets
+from rhoscope.measurements.wave_plates import PLATE_ORDERS, WavePlates, transmitted_kets
 from rhoscope.states.qubits import basis_bits
 
 _PLATE = "(?:theta_|angle_)?(?P<plate>qwp|hwp|(?:quarter|half)(?:_?wave)?(?:_?plate)?)(?:_angle)?"
@@ -98,7 +98,7 @@ def read(table: Table, options: ReadOptions) -> Data:
     angles, unit = _angles(table, options)
     photons, order = angles.shape[2], options.take("plate_order") or PLATE_ORDERS[0]
     path = f"light meets the {order.upper().replace('-', ', the ')}, then a splitter that transmits H"
-    if not re.search("hwp|half", table.headings["hwp1"].lower()):
+    if has_polariser := not re.search("hwp|half", table.headings["hwp1"].lower()):
         options.refuse("a polariser, which comes last", "plate_order")
         # A polariser at an angle passes what a half-wave plate at half that angle turns into H.
         angles[1] /= 2
@@ -121,7 +121,10 @@ def read(table: Table, options: ReadOptions) -> Data:
     if counts.ndim == 2 or outcomes is not None:
         notes.append("bit 0 is the transmitted port, and the first photon's bit is leftmost")
     run = runs.Run(kets=kets, counts=counts, outcomes=outcomes, notes=tuple(notes))
-    return runs.as_data(columns.with_corrections(run, table, options), options)
+    data = runs.as_data(columns.with_corrections(run, table, options), options)
+    if not has_polariser:
+        data.measurement.wave_plates = WavePlates(angles[0], angles[1], order, bool(options.flip_rl))
+    return data
 
 
 KIND = TableKind(

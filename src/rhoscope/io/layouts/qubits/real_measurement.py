@@ -10,12 +10,12 @@ from rhoscope.data import Data
 from rhoscope.io.layouts.qubits.stated_measurement import in_settings, stated_measurement
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Bases, Measurement, Pauli, Projectors, operators
-from rhoscope.measurements.learned import Learned
+from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.readout import JointReadout
 
 
 def _has_names(measurement: Measurement) -> bool:
-    return isinstance(measurement, Pauli | JointReadout | Learned) or bool(
+    return isinstance(measurement, Pauli | JointReadout | Learned | LearnedByQubit) or bool(
         getattr(measurement, "labels", None)
     )
 
@@ -38,6 +38,10 @@ def with_stated_measurement(data: Data, options: ReadOptions) -> Data:
         raise FileError(f"the file has {own.describe()}, but --measurement gives {real.describe()}")
     if not by_name:
         rows, note = _nearest_settings(own, real), "each setting is matched with the one nearest to its label"
+    elif isinstance(real, LearnedByQubit) and isinstance(own, Pauli):
+        # Each qubit's detector serves every setting, also those that were not calibrated together.
+        every = LearnedByQubit(real.matrices, real.errors, ours)
+        return data.replace(measurement=every, notes=[*data.notes, *notes])
     elif missing := [name for name in ours if name not in theirs]:
         raise FileError(
             f"--measurement lacks the file's settings {', '.join(missing):.80}", code="unknown-measurement"

@@ -1,0 +1,1 @@
+"""Learning the apparatus: from known states, or together with an unknown one."""

@@ -1,0 +1,69 @@
+"""`rhoscope calibrate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rhoscope import api
+from rhoscope.cli import batch
+from rhoscope.cli.destinations import Force, check_destination
+from rhoscope.cli.numbers import numbers_in
+from rhoscope.cli.output import print_record
+from rhoscope.cli.reading import Loader, reads_files
+from rhoscope.cli.reporting import write_report
+from rhoscope.core.errors import concerning
+from rhoscope.report.record import Wishes
+
+
+@reads_files
+def calibrate(
+    context: typer.Context,
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE",
+            help="The counts of known states: a stack, a file each, or a table of preparations.",
+        ),
+    ],
+    *,
+    load_file: Loader,
+    states: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Their kets or density matrices, or labels such as H,V,D,R."),
+    ] = None,
+    by_qubit: Annotated[bool, typer.Option("--by-qubit", help="Learn each qubit's detector alone.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="OUT.rho", help="Save it, to serve as --measurement."),
+    ] = None,
+    as_json: batch.Json = False,
+    plot: batch.Plot = None,
+    report: batch.Report = None,
+    force: Force = False,
+) -> None:
+    """Learn what the apparatus really measures, from the counts of known states."""
+    inputs = [states, (states or "").rpartition(":")[0], *load_file.other_inputs]
+    for kind, path in (("result", output), ("plot", plot), ("report", report)):
+        if path is not None:
+            suffixes = (".rho",) if kind == "result" else batch.SUFFIXES[kind]
+            check_destination(path, kind, suffixes=suffixes, inputs=[*files, *inputs], force=force)
+    data, known = (
+        [load_file(file) for file in files],
+        None if states is None else numbers_in(states, "--states"),
+    )
+    with concerning(files[0]):
+        found = api.calibrate(data, known.split(",") if isinstance(known, str) else known, by_qubit=by_qubit)
+    if output is not None:
+        api.save(found, output)
+    record = found._record(Wishes())
+    print_record(record, as_json, file=str(files[0]))
+    if plot is not None:
+        from rhoscope.report.plots import canvas, overview
+
+        canvas.save(overview(record, files[0].name), plot)
+    if report is not None:
+        write_report(record, report, context, files[0], [*map(str, files[1:]), *inputs])
+    if output is not None:
+        print(f"wrote {output}; use it with --measurement {output}", file=sys.stderr)
