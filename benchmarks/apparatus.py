@@ -17,6 +17,7 @@ from rhoscope.states.channels import add_white_noise
 
 # The standard deviation of each simulated fault: of a logarithm, or in radians.
 FAULTS = {"efficiency": 0.15, "axes": 0.05, "plates": 0.05, "drift": 0.1}
+SHOTS = (10**4, 10**5)
 PLATES = np.array([(0, 0), (0, 45), (45, 22.5), (45, -22.5), (45, 0), (-45, 0), (20, 10), (70, 35)])
 
 
@@ -85,16 +86,12 @@ COLUMNS = ["F covered, nominal", "mended", "Infidelity, nominal", "mended", "Rem
 
 
 def self_calibrated(order):
-    name, shots, trials, seed = order
+    name, trials, seed = order
     nominal, kinds = DEVICES[name][0](), DEVICES[name][1]
-    apparatus, rng, rows, hits = (
-        Apparatus(nominal, kinds),
-        np.random.default_rng([seed, len(name), shots]),
-        [],
-        [],
-    )
+    apparatus, rows, hits = Apparatus(nominal, kinds), [], []
+    rng = np.random.default_rng([seed, len(name)])
     sizes = np.array([FAULTS[apparatus.kinds[row]] for row in np.abs(apparatus.reported).argmax(axis=0)])
-    for _ in range(trials):
+    for shots in np.resize(SHOTS, trials):
         (ket, rho), faults = some_state(nominal.dim, rng), rng.normal(0, sizes)
         data, clean = (
             rs.Data(nominal, counts=counts_of(rho, operators, nominal, shots, rng))
@@ -111,7 +108,7 @@ def self_calibrated(order):
             each.low <= truth <= each.high
             for each, truth in zip(mended.apparatus.values(), truths, strict=True)
         ]
-    return [name, ", ".join(kinds), shots, trials - len(rows), f"{np.mean(hits):.0%}", *summary(rows)]
+    return [name, ", ".join(kinds), trials - len(rows), f"{np.mean(hits):.0%}", *summary(rows)]
 
 
 def faulty_operators(nominal, rng, size=0.05):
@@ -145,10 +142,10 @@ KNOWN = {
 
 
 def calibrated(order):
-    name, shots, trials, seed = order
-    (build, count, by_qubit), rng, rows = KNOWN[name], np.random.default_rng([seed, len(name), shots]), []
+    name, trials, seed = order
+    (build, count, by_qubit), rng, rows = KNOWN[name], np.random.default_rng([seed, len(name)]), []
     nominal = build()
-    for _ in range(trials):
+    for shots in np.resize(SHOTS, trials):
         if by_qubit:
             single = [faulty_operators(m.pauli(1), rng).reshape(3, 2, 2, 2) for _ in nominal.dims]
             operators = m.LearnedByQubit(
@@ -167,19 +164,18 @@ def calibrated(order):
             for each in (nominal, found.measurement, m.operators(true))
         ]
         rows.append([*judged(fits, ket, rho), bool(found.warnings)])
-    return [name, count, shots, f"{np.mean(rows, axis=0)[-1]:.0%}", *summary(np.array(rows)[:, :-1])]
+    return [name, count, f"{np.mean(rows, axis=0)[-1]:.0%}", *summary(np.array(rows)[:, :-1])]
 
 
 def false_suggestions(order):
-    name, shots, trials, seed = order
-    nominal, rng = DEVICES[name][0](), np.random.default_rng([seed, len(name), shots, 1])
+    name, trials, seed = order
+    nominal, rng = DEVICES[name][0](), np.random.default_rng([seed, len(name), 1])
     fits = (
         rs.reconstruct(rs.simulate(some_state(nominal.dim, rng)[1], nominal, shots=shots, seed=rng))
-        for _ in range(trials)
+        for shots in np.resize(SHOTS, trials)
     )
     return [
         name,
-        shots,
         trials,
         sum(any(check.code == "fit-apparatus" for check in fit.checks()) for fit in fits),
     ]
@@ -237,21 +233,19 @@ if __name__ == "__main__":
         "self": (
             self_calibrated,
             DEVICES,
-            ["Device", "Fitted", "Shots", "Refused", "Faults covered", *COLUMNS],
+            ["Device", "Fitted", "Refused", "Faults covered", *COLUMNS],
         ),
-        "known": (calibrated, KNOWN, ["Device", "Known states", "Shots", "Warned", *COLUMNS]),
+        "known": (calibrated, KNOWN, ["Device", "Known states", "Warned", *COLUMNS]),
         "suggestions": (
             false_suggestions,
             list(DEVICES)[:-1],
-            ["Perfect device", "Shots", "Trials", "Suggested"],
+            ["Perfect device", "Trials", "Suggested"],
         ),
     }
     with workers(given.jobs):
         for key, (row, names, header) in tables.items():
             if given.only in (None, key):
-                orders = [
-                    (name, shots, given.trials, given.seed) for name in names for shots in (10**4, 10**5)
-                ]
+                orders = [(name, given.trials, given.seed) for name in names]
                 print_table(header, parallel_map(row, orders, key))
     if given.only in (None, "speed"):
         speed(given.seed)

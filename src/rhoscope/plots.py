@@ -14,7 +14,7 @@ from rhoscope.api import Classification, Reconstruction
 from rhoscope.api.described import Described
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, StateError, UnsuitedError, require_choice, require_integer
-from rhoscope.measurements.phase_space import checked_displacements
+from rhoscope.measurements.modes.phase_space import checked_displacements
 from rhoscope.report.plots import evidence, fits, spheres, states
 from rhoscope.report.plots.canvas import as_text, new_figure, own_or_new, save
 from rhoscope.report.record import Matrix

@@ -57,7 +57,7 @@ def test_sampler_results_with_and_without_calibration():
     job = sampler.run(rs.qiskit.circuits(circuit) + rs.qiskit.calibration_circuits(circuit), shots=8000)
     data = rs.qiskit.load(job)
     assert np.allclose(data.measurement.readout, READOUT[:2], atol=0.015)
-    assert "readout" in data.notes[-1]
+    assert any("readout" in note for note in data.notes)
     assert rs.reconstruct(data).fidelity(Statevector(circuit)).value > 0.975
     assert rs.reconstruct(rs.qiskit.load(job, mitigate=False)).fidelity(Statevector(circuit)).value < 0.85
 

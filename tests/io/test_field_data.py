@@ -7,9 +7,9 @@ import pytest
 
 import rhoscope as rs
 from rhoscope import states
-from rhoscope.measurements.heterodyne import Heterodyne
-from rhoscope.measurements.moments import Moments
-from rhoscope.measurements.quadrature_density import QuadratureDensity
+from rhoscope.measurements.modes.heterodyne import Heterodyne
+from rhoscope.measurements.modes.moments import Moments
+from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
 
 ALPHA = 0.9 + 0.5j
 PHASES, X = np.pi * np.arange(8) / 8, np.linspace(-5, 5, 41)

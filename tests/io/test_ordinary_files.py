@@ -13,7 +13,7 @@ import pytest
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope import states
-from rhoscope.cli.targets import read_targets, with_target_notes
+from rhoscope.cli.shared.targets import read_targets, with_target_notes
 from rhoscope.data.shots import Shots
 from rhoscope.measurements.standard import mub, sic
 
@@ -314,8 +314,7 @@ def test_results_that_qiskit_itself_encodes(write):
         data = rs.load(write("a.json", json.dumps(result, cls=runtime.RuntimeEncoder)))
         expected = rs.qiskit.load(result)
         np.testing.assert_array_equal(data.counts, expected.counts)
-        assert data.measurement.setting_names() == expected.measurement.setting_names()
-        np.testing.assert_array_equal(data.measurement.readout, expected.measurement.readout)
+        assert data.measurement.fingerprint == expected.measurement.fingerprint
 
 
 BITS, RECIPES = (np.random.default_rng(size).integers(size, size=(300, 100)) for size in (2, 3))

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from rhoscope._version import __version__
-from rhoscope.cli.output import BAD_INPUT, print_error
+from rhoscope.cli.shared.output import BAD_INPUT, print_error
 from rhoscope.core.errors import InputError
 from rhoscope.core.memory import FEWER_UNKNOWNS
 

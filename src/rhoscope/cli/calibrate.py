@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from rhoscope import api
-from rhoscope.cli import batch
-from rhoscope.cli.destinations import Force, check_destination
-from rhoscope.cli.numbers import numbers_in
-from rhoscope.cli.output import print_record
-from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.cli.reporting import write_report
+from rhoscope.cli.shared import batch
+from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.numbers import numbers_in
+from rhoscope.cli.shared.output import print_record
+from rhoscope.cli.shared.reading import Loader, reads_files
+from rhoscope.cli.shared.reporting import write_report
 from rhoscope.core.errors import concerning
 from rhoscope.report.record import Wishes
 

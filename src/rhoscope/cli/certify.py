@@ -8,9 +8,9 @@ import numpy as np
 import typer
 
 from rhoscope import api
-from rhoscope.cli.destinations import Force, check_destination, save_array
-from rhoscope.cli.output import print_record
-from rhoscope.cli.reading import Loader, reads_files
+from rhoscope.cli.shared.destinations import Force, check_destination, save_array
+from rhoscope.cli.shared.output import print_record
+from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import concerning
 from rhoscope.core.files import FORMAT_KEY, atomic_write

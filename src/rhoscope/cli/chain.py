@@ -6,7 +6,7 @@ from typing import Any
 
 from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, reconstruct_chain, wants_chain
 from rhoscope.api.shots.targets import read_target
-from rhoscope.cli.reading import Loader
+from rhoscope.cli.shared.reading import Loader
 from rhoscope.core.errors import OptionError, concerning
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots

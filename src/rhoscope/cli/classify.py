@@ -7,9 +7,9 @@ import typer
 
 from rhoscope import api
 from rhoscope.api.classification import Classification
-from rhoscope.cli.destinations import Force, check_destination
-from rhoscope.cli.output import BAD_INPUT, print_error, print_record
-from rhoscope.cli.reading import Loader, reads_files
+from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.output import BAD_INPUT, print_error, print_record
+from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, OptionError, concerning
 from rhoscope.core.text import complex_text

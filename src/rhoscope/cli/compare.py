@@ -8,9 +8,9 @@ import typer
 from rhoscope.api import comparison
 from rhoscope.api.comparison import Comparison, Entry
 from rhoscope.api.inputs import require_state_data
-from rhoscope.cli.output import print_record
-from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.cli.targets import read_target, with_target_notes
+from rhoscope.cli.shared.output import print_record
+from rhoscope.cli.shared.reading import Loader, reads_files
+from rhoscope.cli.shared.targets import read_target, with_target_notes
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.text import aligned, decimal
 from rhoscope.report.record import Record, Section

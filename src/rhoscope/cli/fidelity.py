@@ -18,8 +18,8 @@ from rhoscope.api.fidelity import (
 )
 from rhoscope.api.inputs import require_one_data_set
 from rhoscope.api.shots.plans import shots_fidelity
-from rhoscope.cli.output import print_record
-from rhoscope.cli.reading import Loader, reads_files
+from rhoscope.cli.shared.output import print_record
+from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.errors import InputError, UnsuitedError, concerning, require_choice, require_number
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding, coded

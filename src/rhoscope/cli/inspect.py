@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from rhoscope.cli.destinations import Force, check_destination
-from rhoscope.cli.output import BAD_INPUT
-from rhoscope.cli.reading import Loader, reads_files
+from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.output import BAD_INPUT
+from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.errors import InputError, OptionError, UnsuitedError
 from rhoscope.core.findings import Finding
 from rhoscope.core.text import aligned, printable

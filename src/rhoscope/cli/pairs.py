@@ -8,10 +8,10 @@ import typer
 from rhoscope import api
 from rhoscope.api.pairs import Pairs
 from rhoscope.api.state.method_table import METHODS
-from rhoscope.cli.destinations import Force, check_destination
-from rhoscope.cli.output import print_record
-from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.cli.reporting import write_report
+from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.output import print_record
+from rhoscope.cli.shared.reading import Loader, reads_files
+from rhoscope.cli.shared.reporting import write_report
 from rhoscope.core.errors import concerning, require_choice, require_number
 from rhoscope.report.record import Wishes
 

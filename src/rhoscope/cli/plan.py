@@ -9,7 +9,7 @@ import typer
 from rhoscope import api
 from rhoscope.api.fidelity import plan_rule, planned_target
 from rhoscope.api.shots.plans import UNTARGETED
-from rhoscope.cli.output import print_record
+from rhoscope.cli.shared.output import print_record
 from rhoscope.core.arrays import Array
 from rhoscope.fidelity.planning import RULES, covered_weight
 from rhoscope.report.record import Record

@@ -11,11 +11,11 @@ from rhoscope import api
 from rhoscope.api.process.choi_states import process_of
 from rhoscope.api.process.record import FIGURES
 from rhoscope.api.process.results import METHODS
-from rhoscope.cli import batch
-from rhoscope.cli.destinations import Force
-from rhoscope.cli.numbers import numbers_in
-from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.cli.work import Job
+from rhoscope.cli.shared import batch
+from rhoscope.cli.shared.destinations import Force
+from rhoscope.cli.shared.numbers import numbers_in
+from rhoscope.cli.shared.reading import Loader, reads_files
+from rhoscope.cli.shared.work import Job
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import require_choice
 from rhoscope.data import Data

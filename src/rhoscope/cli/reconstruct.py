@@ -10,12 +10,12 @@ from rhoscope import api
 from rhoscope.api.inputs import require_state_data
 from rhoscope.api.state.method_table import METHOD_NAMES
 from rhoscope.api.state.record import FIGURES
-from rhoscope.cli import batch
 from rhoscope.cli.chain import NO_MATRIX, chain_digest, fitted_chain, read_for_fit
-from rhoscope.cli.destinations import Force
-from rhoscope.cli.reading import Loader, reads_files
-from rhoscope.cli.targets import read_targets, with_target_notes
-from rhoscope.cli.work import Job
+from rhoscope.cli.shared import batch
+from rhoscope.cli.shared.destinations import Force
+from rhoscope.cli.shared.reading import Loader, reads_files
+from rhoscope.cli.shared.targets import read_targets, with_target_notes
+from rhoscope.cli.shared.work import Job
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.data import Data

@@ -27,7 +27,7 @@ from rhoscope.io.options import OTHER_QUANTITIES, ReadOptions
 from rhoscope.io.saving.archive import read_archived_data
 from rhoscope.io.vendors import qiskit_json, shadow_text
 from rhoscope.io.vendors.kwiat import read_bare_matrix, read_kwiat
-from rhoscope.measurements.heterodyne import Heterodyne
+from rhoscope.measurements.modes.heterodyne import Heterodyne
 
 _OF_MODES = ("quantity", "thermal_photons", "qutip_scale", "axis_scale", "x_axis", "y_axis", "axis_order")
 _CONVENTIONS = ("bit_order", "flip_rl", "shots", "efficiency", "degrees", "vacuum_variance", *_OF_MODES)

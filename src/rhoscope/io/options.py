@@ -21,7 +21,7 @@ from rhoscope.core.errors import (
 from rhoscope.core.files import FORMAT_KEY
 from rhoscope.data.count_dicts import BIT_ORDERS
 from rhoscope.measurements import Measurement
-from rhoscope.measurements.phase_space import QUANTITIES
+from rhoscope.measurements.modes.phase_space import QUANTITIES
 from rhoscope.measurements.wave_plates import PLATE_ORDERS
 from rhoscope.states.optical import MAX_CUTOFF
 

@@ -4,13 +4,13 @@ from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.kets import Bases, Projectors, bases, projectors
 from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.matrices import Operators, operators
+from rhoscope.measurements.modes.optical import Optical
+from rhoscope.measurements.modes.phase_space import PhaseSpace, grid, husimi, parity, wigner
+from rhoscope.measurements.modes.photon_counting import GeneralisedQ, generalised_q
+from rhoscope.measurements.modes.quadratures import Homodyne, homodyne
 from rhoscope.measurements.observables import PauliObservables, pauli_observables
-from rhoscope.measurements.optical import Optical
 from rhoscope.measurements.pauli_settings import Pauli, pauli
-from rhoscope.measurements.phase_space import PhaseSpace, grid, husimi, parity, wigner
-from rhoscope.measurements.photon_counting import GeneralisedQ, generalised_q
 from rhoscope.measurements.processes import Process, process
-from rhoscope.measurements.quadratures import Homodyne, homodyne
 from rhoscope.measurements.readout import JointReadout
 from rhoscope.measurements.standard import mub, sic
 from rhoscope.measurements.wave_plates import three_photon, waveplates

@@ -11,8 +11,8 @@ import typer
 
 from rhoscope import data, measurements
 from rhoscope.api.shots.targets import dense_target
-from rhoscope.cli.destinations import SIMULATED, Force, check_destination
-from rhoscope.cli.numbers import numbers_in
+from rhoscope.cli.shared.destinations import SIMULATED, Force, check_destination
+from rhoscope.cli.shared.numbers import numbers_in
 from rhoscope.cli.simulate.optical import simulated_map, simulated_samples
 from rhoscope.cli.simulate.shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array

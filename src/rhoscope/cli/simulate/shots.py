@@ -12,7 +12,7 @@ from rhoscope import api
 from rhoscope.api.shots.plans import UNTARGETED
 from rhoscope.api.shots.simulation import simulated_shots
 from rhoscope.api.shots.targets import Target, read_target, structured_size
-from rhoscope.cli.destinations import SIMULATED
+from rhoscope.cli.shared.destinations import SIMULATED
 from rhoscope.core.errors import OptionError, OutputError
 from rhoscope.core.files import FORMAT_KEY, atomic_write
 from rhoscope.data.shots import Shots

@@ -12,7 +12,7 @@ from rhoscope.data import Data
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.base import Choices
 from rhoscope.measurements import PhaseSpace, grid
-from rhoscope.measurements.phase_space import QUANTITIES
+from rhoscope.measurements.modes.phase_space import QUANTITIES
 
 _NOTABLE_SHARE = 0.03
 _TRIAL_CUTOFF = 32

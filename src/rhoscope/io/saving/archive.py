@@ -35,11 +35,11 @@ from rhoscope.io.containers.limits import (
 from rhoscope.io.containers.numpy_files import read_npy
 from rhoscope.io.options import FORMAT_KEY
 from rhoscope.measurements import Measurement, Operators
-from rhoscope.measurements.heterodyne import Heterodyne
 from rhoscope.measurements.learned import Learned, LearnedByQubit
-from rhoscope.measurements.moments import Moments
+from rhoscope.measurements.modes.heterodyne import Heterodyne
+from rhoscope.measurements.modes.moments import Moments
+from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
 from rhoscope.measurements.processes import Process
-from rhoscope.measurements.quadrature_density import QuadratureDensity
 from rhoscope.measurements.readout import JointReadout
 from rhoscope.measurements.wave_plates import WavePlates
 

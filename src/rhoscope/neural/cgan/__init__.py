@@ -8,7 +8,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, require_choice, require_integer, require_number
 from rhoscope.measurements import PhaseSpace, grid
-from rhoscope.measurements.phase_space import QUANTITIES
+from rhoscope.measurements.modes.phase_space import QUANTITIES
 from rhoscope.neural.cgan.examples import FAMILIES
 from rhoscope.neural.recipe import Recipe, option
 

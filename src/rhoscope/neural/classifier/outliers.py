@@ -6,7 +6,7 @@ import numpy as np
 
 from rhoscope import states
 from rhoscope.core.arrays import Array
-from rhoscope.measurements.photon_counting import displaced_fock
+from rhoscope.measurements.modes.photon_counting import displaced_fock
 from rhoscope.states.optical import coherent_amplitudes, padded
 
 LEVELS = 48

@@ -14,7 +14,7 @@ from rhoscope.io.layouts.optical.homodyne import conventions, in_radians, scale
 from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Homodyne
-from rhoscope.measurements.quadrature_density import QuadratureDensity
+from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
 
 _DENSITY = "(quadrature)?(density|densities)|pr|pdf|marginals?|tomogram"
 _PHASES, _POINTS = "phases?|thetas?|angles?|phis?", "x(s|vec|axis|values)?|quadratures?|q"

@@ -14,7 +14,7 @@ from rhoscope.io.containers.table import Table
 from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.layouts.tables.column_names import Headings, by_role, matches
 from rhoscope.io.options import ReadOptions
-from rhoscope.measurements.heterodyne import Heterodyne
+from rhoscope.measurements.modes.heterodyne import Heterodyne
 
 # In standard deviations of the noise. The fit integrates over each bin, so they need not be fine.
 _BIN_WIDTH = 0.4

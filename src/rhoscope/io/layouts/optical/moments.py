@@ -12,7 +12,7 @@ from rhoscope.io.containers.numbers import numbers
 from rhoscope.io.containers.table import Table
 from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.options import ReadOptions
-from rhoscope.measurements.moments import HIGHEST_ORDER, Moments
+from rhoscope.measurements.modes.moments import HIGHEST_ORDER, Moments
 
 _ERRORS = "sigmas?|stderr|(moments?)?(unc|uncertainty|uncertainties|err|errors?|std|sigma)"
 

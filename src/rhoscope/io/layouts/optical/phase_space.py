@@ -10,7 +10,7 @@ from rhoscope.io.containers.table import Table
 from rhoscope.io.layouts.tables.arrangement import TableKind
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import PhaseSpace
-from rhoscope.measurements.phase_space import QUANTITIES
+from rhoscope.measurements.modes.phase_space import QUANTITIES
 
 _VACUUM_PEAKS = {"wigner": "2/pi", "husimi": "1/pi", "parity": "1"}
 _VALUE_COLUMNS = (*QUANTITIES, "value")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rhoscope.core.arrays import Array, dagger, frozen_array
 from rhoscope.core.errors import DataError, require_number
 from rhoscope.core.memory import require_memory
-from rhoscope.measurements.optical import Optical, hermite_functions
+from rhoscope.measurements.modes.optical import Optical, hermite_functions
 from rhoscope.states.optical import log_factorials
 
 # Every bin gets this much of every state, so that one stray sample cannot have probability zero.

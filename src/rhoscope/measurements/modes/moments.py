@@ -10,7 +10,7 @@ from rhoscope.core.arrays import Array, dagger
 from rhoscope.core.errors import require_integer, require_number
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.matrices import DenseMap
-from rhoscope.measurements.optical import Optical
+from rhoscope.measurements.modes.optical import Optical
 
 HIGHEST_ORDER = 12
 

@@ -10,8 +10,8 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.kets import RankOne
-from rhoscope.measurements.optical import Optical
-from rhoscope.measurements.phase_space import checked_displacements, levels_seen
+from rhoscope.measurements.modes.optical import Optical
+from rhoscope.measurements.modes.phase_space import checked_displacements, levels_seen
 from rhoscope.states.optical import MAX_CUTOFF, log_factorials
 
 

@@ -16,7 +16,7 @@ from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError, require_choice, require_integer, require_number
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
-from rhoscope.measurements.optical import Optical, hermite_functions
+from rhoscope.measurements.modes.optical import Optical, hermite_functions
 from rhoscope.measurements.pauli_algebra import sum_by_code
 
 # Each quantity's title, its blur in units of the vacuum's, and its size relative to the Wigner function.

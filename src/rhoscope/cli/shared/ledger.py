@@ -7,7 +7,7 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
-from rhoscope.cli.work import Outcome
+from rhoscope.cli.shared.work import Outcome
 from rhoscope.core.files import atomic_write
 
 _SECONDS_BETWEEN_WRITES = 2.0

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError
-from rhoscope.measurements.optical import Optical
-from rhoscope.measurements.quadratures import Homodyne
+from rhoscope.measurements.modes.optical import Optical
+from rhoscope.measurements.modes.quadratures import Homodyne
 
 # The mean over so narrow a bin is the density at its centre, to a part in 10⁵ even at 50 photons.
 _WIDTH = 1e-3

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array, trace
 from rhoscope.core.errors import DataError, require_number
-from rhoscope.measurements.optical import Optical
-from rhoscope.measurements.phase_space import PhaseSpace
+from rhoscope.measurements.modes.optical import Optical
+from rhoscope.measurements.modes.phase_space import PhaseSpace
 
 # The Husimi function is smooth over a bin, so a few Gauss–Legendre nodes integrate it.
 _NODES = 3

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from rhoscope._version import __version__
 from rhoscope.api.described import Described
-from rhoscope.cli.reading import Loader
+from rhoscope.cli.shared.reading import Loader
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, concerning
 from rhoscope.core.parallel import parallel_map

@@ -11,12 +11,12 @@ from typing import Annotated
 import typer
 
 from rhoscope import api
-from rhoscope.cli.destinations import check_destination, is_own, is_same_file, save_array
-from rhoscope.cli.ledger import Ledger
-from rhoscope.cli.output import BAD_INPUT, print_error
-from rhoscope.cli.reading import Loader
-from rhoscope.cli.reporting import write_report
-from rhoscope.cli.work import Job, Outcome, Request, process
+from rhoscope.cli.shared.destinations import check_destination, is_own, is_same_file, save_array
+from rhoscope.cli.shared.ledger import Ledger
+from rhoscope.cli.shared.output import BAD_INPUT, print_error
+from rhoscope.cli.shared.reading import Loader
+from rhoscope.cli.shared.reporting import write_report
+from rhoscope.cli.shared.work import Job, Outcome, Request, process
 from rhoscope.core.errors import OptionError, require_number
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.report.record import Wishes

@@ -1,0 +1,1 @@
+"""Measurements on an optical or microwave mode."""
