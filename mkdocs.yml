@@ -16,7 +16,10 @@ nav:
       - reconstruct.md
       - optical.md
       - processes.md
+      - many-qubits.md
       - error-bars.md
+      - calibration.md
+      - readout.md
       - certify.md
       - fidelity.md
       - classify.md

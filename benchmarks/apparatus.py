@@ -128,8 +128,13 @@ def faulty_operators(nominal, rng, size=0.05):
     return operators
 
 
-def known_counts(nominal, operators, count, shots, rng):
-    states = rs.states.projector(rs.states.haar(nominal.dim, size=count, seed=rng))
+def known_counts(nominal, operators, count, shots, rng, products=False):
+    factors = [
+        rs.states.haar(dim, size=count, seed=rng) for dim in (nominal.dims if products else [nominal.dim])
+    ]
+    states = np.array(
+        [kron_all(list(rs.states.projector(np.array(kets)))) for kets in zip(*factors, strict=True)]
+    )
     return rs.Data(nominal, counts=counts_of(states, operators, nominal, shots, rng)), states
 
 
@@ -153,7 +158,9 @@ def calibrated(order):
             ).operators()
         else:
             operators = faulty_operators(nominal, rng)
-        found = rs.calibrate(*known_counts(nominal, operators, count, shots, rng), by_qubit=by_qubit)
+        found = rs.calibrate(
+            *known_counts(nominal, operators, count, shots, rng, by_qubit), by_qubit=by_qubit
+        )
         ket, rho = some_state(nominal.dim, rng)
         counts, true = (
             counts_of(rho, operators, nominal, shots, rng),

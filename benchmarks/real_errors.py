@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import sys
 
 import numpy as np
 from common import print_table
@@ -129,7 +128,6 @@ def false_alarms(share, seed):
             fit = rs.reconstruct(data, rs.methods.MLE(rank=rank, tolerance=5 if name[1] == 500 else None))
             verdicts.append(check_fit(fit._model).passed)
         rows.append([*name, len(verdicts), verdicts.count(False), verdicts.count(None)])
-        print(rows[-1], file=sys.stderr)
     print_table(["Data", "Dimension or qubits", "Shots", "Trials", "False alarms", "Not checked"], rows)
 
 

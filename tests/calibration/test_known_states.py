@@ -90,6 +90,8 @@ def test_a_calibration_by_qubit_notices_detectors_that_disturb_each_other():
     data = measured(PRODUCTS, m.pauli(2, together), m.pauli(2))
     assert "calibrate them together" in rs.calibrate(data, LABELS, by_qubit=True).warnings[0]
     assert not rs.calibrate(data, LABELS).warnings
+    with pytest.raises(rs.InputError, match="product states"):
+        rs.calibrate(data, [RHO, *PRODUCTS[1:]], by_qubit=True)
 
 
 @pytest.mark.parametrize(

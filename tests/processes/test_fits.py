@@ -9,7 +9,8 @@ import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.core.arrays import flat_reals
 from rhoscope.estimators.feasible_sets import FixedPartialTrace
-from rhoscope.states.choi import over_outputs
+from rhoscope.states.choi import from_kraus, over_outputs
+from rhoscope.states.gates import GATES
 
 SIX = list("01+-RL")
 READOUT = [[[0.97, 0.1], [0.03, 0.9]], [[0.92, 0.02], [0.08, 0.98]]]
@@ -176,3 +177,11 @@ def test_mistakes_are_named():
     ]:
         with pytest.raises(rs.InputError, match=cause):
             call()
+
+
+def test_small_kraus_weights_do_not_hide_a_poor_fit():
+    choi = 0.98 * from_kraus(GATES["cnot"][None]) + 0.02 * np.eye(16) / 4
+    ideal, noisy = (rs.simulate(choi, m.process(2, m.pauli(2)), shots=shots) for shots in (1000, 700))
+    # Scaled up, the second counts scatter 1.4 times as much as their number explains.
+    fits = [rs.reconstruct_process(data) for data in (ideal, noisy.replace(counts=noisy.counts / 0.7))]
+    assert [fit.checks()[1].passed for fit in fits] == [True, False]

@@ -66,7 +66,7 @@ def test_the_report_has_the_verdict_then_the_figures_then_what_reproduces_it(fol
         f"{fidelity.low:.{digits}f} to {fidelity.high:.{digits}f}",
         "90% confidence. They cover",
         "Density matrix",
-        "Qubit 2",
+        "Qubit 1",
         "Data and residuals",
         *(hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in (MARKUP, "<b>.npy")),
         f"rhoscope {rs.__version__}",

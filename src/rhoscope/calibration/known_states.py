@@ -11,7 +11,7 @@ from rhoscope.calibration.detectors import (
     typical_errors,
     unseen_directions,
 )
-from rhoscope.core.arrays import Array
+from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.data import Data
 from rhoscope.measurements import Learned, LearnedByQubit, Measurement, pauli
@@ -64,13 +64,19 @@ def _by_qubit(data: Data, states: Array, counts: Array) -> list[Problem]:
         raise UnsuitedError(
             f"a calibration qubit by qubit needs Pauli settings, not {measurement.describe()}"
         )
+    reduced = [partial_trace(states, qubit) for qubit in range(len(measurement.dims))]
+    products = (kron_all(list(parts)) for parts in zip(*reduced, strict=True))
+    if any(np.abs(product - state).max() > 1e-3 for product, state in zip(products, states, strict=True)):
+        raise UnsuitedError(
+            "a calibration qubit by qubit needs product states; calibrate the qubits together"
+        )
     names, readout = measurement.setting_names(), measurement.readout_matrices()
     for qubit, bits in enumerate(basis_bits(len(measurement.dims)).T):
         letters = np.equal.outer(list("XYZ"), [name[qubit] for name in names])
         marginal = letters @ counts @ np.eye(2)[bits]
         nominal = pauli(1, None if readout is None else readout[qubit]).operators().reshape(3, 2, 2, 2)
         labels = [f"qubit {qubit}, {letter}, outcome {bit}" for letter in "XYZ" for bit in (0, 1)]
-        problems.append(Problem(partial_trace(states, qubit), marginal, nominal, True, labels))
+        problems.append(Problem(reduced[qubit], marginal, nominal, True, labels))
     return problems
 
 

@@ -150,11 +150,16 @@ def _applicable(data: Data) -> Iterator[str]:
                 yield kind
 
 
+def _leaves_a_test(model: Model, apparatus: Apparatus, poor: Goodness) -> bool:
+    """Where only positivity is left to test, any freedom would mend the fit."""
+    unused = model.parameters(len(model.rho)) - model.parameters(model.resolved_rank)
+    return poor.spare - unused - len(apparatus.sizes) >= 1
+
+
 def _mended(model: Model, kinds: tuple[str, ...], poor: Goodness) -> Goodness | None:
     """The test after this self-calibration, if that removes the excess and leaves enough to be tested."""
     apparatus, data = Apparatus(model.data.measurement, kinds), model.data
-    # Where nothing is left over, any freedom would mend the fit.
-    if poor.spare - len(apparatus.sizes) < 1:
+    if not _leaves_a_test(model, apparatus, poor):
         return None
     found = _from_nominal(apparatus, data, model.best, nats=max(1, poor.statistic / 50), iterations=60)
     joint = JointModel.at(apparatus, data, found.solution.rho[0], found.parameters[0])
@@ -185,7 +190,7 @@ def with_advice(check: Check, model: Model) -> Check:
         return check
     # If all of them together can be tested and do not help, no part of them will.
     if (
-        poor.spare - len(Apparatus(data.measurement, every).sizes) >= 1
+        _leaves_a_test(model, Apparatus(data.measurement, every), poor)
         and _mended(model, every, poor) is None
     ):
         return check

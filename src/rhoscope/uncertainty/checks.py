@@ -5,7 +5,15 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Check
 from rhoscope.uncertainty.conventions import suspected_slip
-from rhoscope.uncertainty.goodness import PATTERN_LIMIT, Goodness, calibrated, goodness, residual_pattern
+from rhoscope.uncertainty.goodness import (
+    PATTERN_LIMIT,
+    Goodness,
+    calibrated,
+    goodness,
+    least_expected,
+    repeats_for,
+    residual_pattern,
+)
 from rhoscope.uncertainty.model import NOISE_FREE, Model
 
 _UNTESTABLE = (
@@ -44,6 +52,13 @@ def _failure(model: Model, test: Goodness, target: Array | None) -> Check:
     return Check("fit", False, f"{message} Look for drift or miscalibration.")
 
 
+def _is_lenient(model: Model, test: Goodness) -> bool:
+    """Whether small eigenvalues may absorb enough to hide a poor fit, and repeats can show how much."""
+    if not model.is_best or not repeats_for(model, test):
+        return False
+    return test.spare - least_expected(model, test) > 2 * test.variance**0.5
+
+
 def check_fit(model: Model, peak: float = 1, target: Array | None = None) -> Check:
     """Does the estimate, or failing that the best-fitting state, explain the data?
 
@@ -66,7 +81,7 @@ def check_fit(model: Model, peak: float = 1, target: Array | None = None) -> Che
             remark = (
                 f" This method's estimate fits much worse than the best {subject} ({own.statistic:,.0f})."
             )
-    if test.is_poor and (test := calibrated(model, test)).is_poor:
+    if (test.is_poor or _is_lenient(model, test)) and (test := calibrated(model, test)).is_poor:
         return _failure(model, test, target)
     if test.chance is None:
         return Check("fit", None, _UNTESTABLE.format(subject))

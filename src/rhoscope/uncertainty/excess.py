@@ -9,6 +9,7 @@ from rhoscope.uncertainty.goodness import (
     Goodness,
     calibrated,
     goodness,
+    least_expected,
     refitted_deviances,
     repeats_for,
     residual_pattern,
@@ -48,11 +49,7 @@ def excess_scatter(model: Model) -> Scatter | None:
     if pattern >= PATTERN_LIMIT and model.data.counts is None:
         ratio = max(test.statistic / test.expected, 1) * max(inflation, 1)
         return ExtraNoise(math.sqrt(ratio - 1), test.expected / inflation, ratio) if ratio > 1 else None
-    # The fit absorbs no more than the parameters of its whole rank, so less than this shows no excess.
-    rank = int(np.count_nonzero(np.linalg.eigvalsh(model.best) > 1e-5))
-    least = (
-        test.spare + model.parameters(model.resolved_rank) - model.parameters(max(rank, model.resolved_rank))
-    )
+    least = least_expected(model, test)
     if test.chance is None or test.statistic < least + math.sqrt(2 * max(least, 0)):
         return None
     if repeats_for(model, test) or test.is_poor:

@@ -109,6 +109,12 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
     return _goodness(losses, present * 1.0, present * 2.0, fitted, width)
 
 
+def least_expected(model: Model, test: Goodness) -> float:
+    """The mean statistic if the fit used every parameter of its rank, and not only the resolved ones."""
+    rank = max(int(np.count_nonzero(np.linalg.eigvalsh(model.best) > 1e-5)), model.resolved_rank)
+    return test.spare + model.parameters(model.resolved_rank) - model.parameters(rank)
+
+
 def repeats_for(model: Model, test: Goodness) -> int:
     """How many refits show the mean deviance well, or 0 if even two would take too long."""
     count = int(np.clip(600 / test.expected, 3, 100))

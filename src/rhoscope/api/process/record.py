@@ -32,9 +32,7 @@ def _facts(gate: ChannelEstimate) -> list[tuple[str, str]]:
 def _figures(gate: ChannelEstimate, wishes: Wishes) -> tuple[dict[str, Figure], list[str]]:
     level, target, figures = {"confidence": wishes.confidence}, wishes.target, {}
     if target is not None:
-        figures["fidelity"] = Figure(
-            gate.fidelity(target, **level), f"of the process, to {wishes.target_name}"
-        )
+        figures["fidelity"] = Figure(gate.fidelity(target, **level), f"to {wishes.target_name}, as a process")
     if is_unitary := target is not None and gate._is_unitary(target):
         figures["average_fidelity"] = Figure(gate.average_fidelity(target, **level))
     figures["unitarity"] = Figure(gate.unitarity(**level))

@@ -72,7 +72,7 @@ def _spheres(result: StateEstimate) -> list[Picture]:
         vector = bloch_coordinates(result.rho, qubit, result.dims)
         numbers = zip(("⟨X⟩", "⟨Y⟩", "⟨Z⟩", "length"), (*vector, math.hypot(*vector)), strict=True)
         shown = [(name, decimal(number, 3).replace("-", "−")) for name, number in numbers]
-        words, label = f"The Bloch sphere of qubit {qubit + 1}", f"Qubit {qubit + 1}" * (len(result.dims) > 1)
+        words, label = f"The Bloch sphere of qubit {qubit}", f"Qubit {qubit}" * (len(result.dims) > 1)
         pictures.append(Picture("sphere", {"vector": vector}, (words,), label, shown))
     return pictures
 
