@@ -1,5 +1,9 @@
 """What every benchmark script shares. Needs only the standard library, so a peer's environment can use it."""
 
+import functools
+import hashlib
+import importlib.util
+import json
 import os
 import statistics
 import subprocess
@@ -17,6 +21,65 @@ def output_path(name: str) -> Path:
     folder = Path(__file__).resolve().parent / "output"
     folder.mkdir(exist_ok=True)
     return folder / name
+
+
+@functools.cache
+def code_digest() -> str:
+    """Changes with the package's source, its shipped models, and the benchmarks' scripts."""
+    package, digest = Path(importlib.util.find_spec("rhoscope").origin).parent, hashlib.sha256()
+    for folder, pattern in (
+        (package, "**/*.py"),
+        (package, "**/*.safetensors"),
+        (Path(__file__).parent, "*.py"),
+    ):
+        for path in sorted(folder.glob(pattern)):
+            digest.update(path.relative_to(folder).as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def kept_folder() -> Path:
+    """Where results and models wait for the next run of the same code. Other code starts afresh."""
+    folder = output_path(f"kept-{code_digest()}")
+    folder.mkdir(exist_ok=True)
+    return folder
+
+
+def keep_models_with_results() -> None:
+    """Train into `kept_folder`, so that no model of the user's, or of other code, is measured."""
+    os.environ["RHOSCOPE_CACHE"] = str(kept_folder())
+
+
+def kept_as(key: str, measure: Callable[[], Value]) -> Value:
+    """The result that this code gave for `key` before, or else a new one. It passes through JSON."""
+    path = kept_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+    if not path.exists():
+        text = json.dumps({"format": 1, "key": key, "result": measure()})
+        print(text, file=sys.stderr, flush=True)
+        path.with_suffix(".new").write_text(text)
+        path.with_suffix(".new").replace(path)
+    return json.loads(path.read_text())["result"]
+
+
+def kept(measure: Callable[..., Value]) -> Callable[..., Value]:
+    """Keep each result of a function under its name and arguments, so that an interrupted run resumes."""
+
+    @functools.wraps(measure)
+    def measured(*arguments: object, **options: object) -> Value:
+        name = f"{Path(measure.__code__.co_filename).stem}.{measure.__name__}"
+        key = json.dumps([name, arguments, options], sort_keys=True)
+        return kept_as(key, lambda: measure(*arguments, **options))
+
+    return measured
+
+
+def lab_data(name: str) -> Path | None:
+    """A file or folder of public lab data, or None after saying that it is skipped."""
+    folder = os.environ.get("RHOSCOPE_LAB_DATA")
+    if folder and (Path(folder) / name).exists():
+        return Path(folder) / name
+    reason = f"it is not in {folder}" if folder else "RHOSCOPE_LAB_DATA is not set"
+    print(f"Skipped the real data {name}: {reason}.\n", flush=True)
+    return None
 
 
 def timed(call: Callable[[], Value], *, budget: float = 1.0) -> tuple[float, Value]:

@@ -1,18 +1,14 @@
 """`neural` beside `mle` on fresh states, on two families that it never saw, and on a real device."""
 
 import argparse
-import os
-from pathlib import Path
 
 import numpy as np
-from common import format_seconds, print_table, timed
+from common import format_seconds, lab_data, print_table, timed
 
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.measurements.pauli_algebra import pauli_sum
-from rhoscope.neural.neural.network import corrected_states
-from rhoscope.neural.neural.task import SpectrumTask
-from rhoscope.neural.runtime import load_network
+from rhoscope.neural.neural.correction import Correction
 from rhoscope.neural.store import find_model
 from rhoscope.states.priors import FAMILIES, log_uniform
 
@@ -44,10 +40,7 @@ HELD_OUT = {"spin chain (held out)": spin_chain, "collective dephasing (held out
 def infidelities(network, data, reference):
     """The means for `mle` and `neural`. `neural` starts from that same fit, so it is made once."""
     rho = rs.reconstruct(data, "mle").rho
-    return [
-        1 - rs.states.fidelity(estimate, reference).mean()
-        for estimate in (rho, corrected_states(network, data, rho))
-    ]
+    return [1 - rs.states.fidelity(estimate, reference).mean() for estimate in (rho, network(data, rho))]
 
 
 def simulated(network, sizes, seed):
@@ -83,7 +76,7 @@ def simulated(network, sizes, seed):
 
 def jakarta(network, folder, draws=10):
     """100 shots a setting, drawn without replacement; the other 7,900 give the reference."""
-    frequencies = np.load(Path(folder) / "ibm-jakarta-2q" / "testdata_qubit_size_2.npz")["freqs"]
+    frequencies = np.load(folder / "testdata_qubit_size_2.npz")["freqs"]
     counts, rng = np.rint(frequencies.reshape(-1, 4) * 8000).astype(int), np.random.default_rng(0)
     measurement, results = m.pauli([first + second for second in "XYZ" for first in "XYZ"]), []
     for _ in range(draws):
@@ -122,10 +115,10 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=2018)
     parser.add_argument("--model")
     arguments = parser.parse_args()
-    chosen = load_network(SpectrumTask, find_model("neural", arguments.model, lambda card: None, "train one"))
+    chosen = Correction(find_model("neural", arguments.model, lambda card: None, "train one"))
     if arguments.only in (None, "simulated"):
         simulated(chosen, arguments.qubits, arguments.seed)
-    if arguments.only in (None, "jakarta") and "RHOSCOPE_LAB_DATA" in os.environ:
-        jakarta(chosen, os.environ["RHOSCOPE_LAB_DATA"])
+    if arguments.only in (None, "jakarta") and (folder := lab_data("ibm-jakarta-2q")):
+        jakarta(chosen, folder)
     if arguments.only in (None, "speed"):
         speed(arguments.model)

@@ -77,6 +77,41 @@ def test_training_stops_early_and_keeps_the_best_weights(tmp_path, monkeypatch):
     assert card.figures["slope"] == pytest.approx(1.5, abs=0.3)
 
 
+def test_work_on_the_cpu_leaves_the_generators_of_gpus_alone(tmp_path, monkeypatch):
+    seeded = []
+    for module, name in (
+        (torch.cuda, "manual_seed_all"),
+        (torch.mps, "manual_seed"),
+        (torch.xpu, "manual_seed_all"),
+    ):
+        monkeypatch.setattr(module, name, seeded.append)
+    train(LineTask(LineRecipe(epochs=1)), output=tmp_path / "line.safetensors")
+    rs.reconstruct(COUNTS, rs.methods.Generator(max_iterations=10))
+    assert not seeded
+    with torch.random.fork_rng([]):
+        torch.manual_seed(5)
+    assert seeded == [5, 5, 5]
+
+
+def test_a_device_without_double_precision_works_or_is_refused(monkeypatch):
+    class SinglePrecision(torch.overrides.TorchFunctionMode):
+        """Fails as Apple's GPUs do whenever a result has double precision."""
+
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **kwargs or {})
+            if getattr(result, "dtype", None) in (torch.float64, torch.complex128):
+                raise TypeError("this device doesn't support float64")
+            return result
+
+    with SinglePrecision():
+        for method in ("nne", "cnn", rs.methods.CGAN(max_iterations=10)):
+            assert_physical(rs.reconstruct(COUNTS, method).rho)
+        for refused in (lambda: rs.reconstruct(COUNTS, "neural", device="cpu:0"), lambda: rs.train("nne")):
+            with pytest.raises(rs.InputError, match="needs double precision") as caught:
+                refused()
+            assert caught.value.code == "no-double-precision"
+
+
 def test_finished_shards_are_not_made_again(tmp_path):
     made = []
     for orders in ([1, 2], [1, 2, 3]):
@@ -138,7 +173,7 @@ def test_the_wrong_model_device_or_option_gets_a_clear_error():
 
 def test_without_the_extra_the_message_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    for call in (lambda: rs.reconstruct(COUNTS, "neural"), lambda: rs.train("neural")):
+    for call in (lambda: rs.reconstruct(COUNTS, "nne"), lambda: rs.train("neural")):
         with pytest.raises(rs.InputError, match=r'pip install "\.\[neural\]"'):
             call()
 

@@ -1,9 +1,14 @@
+import dataclasses
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from catalogue import EXAMPLES, assert_physical
 
 import rhoscope as rs
 from rhoscope import measurements as m
+from rhoscope.neural.store import SHIPPED, read_model, write_model
 from rhoscope.states.priors import FAMILIES
 
 
@@ -43,6 +48,29 @@ def test_the_prior_fades_as_the_counts_grow():
     result = rs.reconstruct(rs.simulate(rho, m.pauli(2), shots=10**9), "neural")
     np.testing.assert_allclose(result.rho, rho, atol=5e-4)
     assert "trained prior" in str(result)
+
+
+def test_it_runs_without_torch():
+    program = (
+        "import sys; sys.modules['torch'] = None; import rhoscope as rs;"
+        "data = rs.simulate(rs.states.haar(4), rs.measurements.pauli(2), shots=1000);"
+        "assert rs.reconstruct(data, 'neural').fidelity(rs.states.haar(4)).value > 0.99"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_numpy_and_torch_give_the_same_states():
+    data = rs.simulate(FAMILIES["blended noise"](8, 10, np.random.default_rng(0)), m.pauli(3), shots=200)
+    ours, theirs = (rs.reconstruct(data, "neural", device=device).rho for device in ("cpu", "cpu:0"))
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+def test_weights_of_another_shape_are_refused(tmp_path):
+    card, weights = read_model(SHIPPED / "neural.safetensors")
+    card = dataclasses.replace(card, config={**card.config, "width": 7}, path=tmp_path / "a.safetensors")
+    write_model(card, weights)
+    with pytest.raises(rs.InputError, match="weights do not match"):
+        rs.reconstruct(rs.simulate("R", m.pauli(1), shots=10), "neural", model=card.path)
 
 
 def test_averages_are_refused_with_the_reason():

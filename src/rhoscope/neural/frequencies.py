@@ -95,4 +95,4 @@ def misfit_warnings(data: Data, expectations: Array, rho: Array) -> tuple[str, .
         "The network's estimate is far from the data (in a stack, for at least one data set). The state "
         "may be unlike those that it was trained on, as nearly pure states are; use neural or auto."
     )
-    return (Finding("outside-prior", message, "method"),)
+    return (Finding("outside-prior", message, "--method auto"),)

@@ -22,7 +22,7 @@ _POOL, _HELD_OUT = 8192, 1000
 class InversionTask(Task[R]):
     """Exact data of random states in, a factor of the state out, and the infidelity as the loss."""
 
-    half_precision = True
+    half_precision = needs_doubles = True
     steps_per_epoch = 100
     # Adam's learning rate, as a share of Muon's.
     adam_share: ClassVar[float] = 0.25

@@ -59,7 +59,7 @@ class _LinearMap(torch.autograd.Function):
             dtype = tensor.dtype.to_real()
         else:
             result, dtype = measurement.adjoint(array.astype(float)), tensor.dtype.to_complex()
-        return torch.from_numpy(np.ascontiguousarray(result)).to(tensor.device, dtype)
+        return torch.from_numpy(np.ascontiguousarray(result)).to(dtype).to(tensor.device)
 
     @staticmethod
     def backward(context: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:

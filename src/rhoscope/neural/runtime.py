@@ -22,8 +22,17 @@ def checked_device(name: str) -> torch.device:
         torch.zeros(1, device=device).cpu()
     except (RuntimeError, AssertionError, ImportError, TypeError) as error:
         message = f"the device {name!r} is not available: {str(error).splitlines()[0]:.120}"
-        raise OptionError(message, option="device") from None
+        raise OptionError(message, option="--device") from None
     return device
+
+
+def require_double_precision(device: torch.device, purpose: str) -> None:
+    """Apple's GPUs, and some others, have single precision only."""
+    try:
+        torch.ones(1, dtype=torch.float64, device=device).exp().cpu()
+    except (RuntimeError, TypeError):
+        message = f"{purpose} needs double precision, which the device '{device}' lacks; use the device cpu"
+        raise OptionError(message, code="no-double-precision", option="--device") from None
 
 
 def device_of(network: torch.nn.Module) -> torch.device:
@@ -34,7 +43,11 @@ def device_of(network: torch.nn.Module) -> torch.device:
 def seeded(seed: int, device: torch.device) -> Iterator[None]:
     """Seed torch's generators, and put the caller's back afterwards."""
     with torch.random.fork_rng([] if device.type == "cpu" else [device], device_type=device.type):
-        torch.manual_seed(seed)
+        # `torch.manual_seed` would also seed every GPU, whose generators are not put back.
+        torch.default_generator.manual_seed(seed)
+        if device.type != "cpu":
+            state = torch.Generator(device).manual_seed(seed).get_state()
+            torch.get_device_module(device.type).set_rng_state(state, device)
         yield
 
 

@@ -26,6 +26,8 @@ class Task(ABC, Generic[R]):
     recipe_type: type[R]
     # Store weights at half precision, for networks whose size matters more than the fourth digit.
     half_precision: ClassVar[bool] = False
+    # Whether the loss needs double precision, which not every device has.
+    needs_doubles: ClassVar[bool] = False
     max_gradient_norm: ClassVar[float] = 1.0
     steps_per_epoch: int
 

@@ -36,6 +36,8 @@ class _Run:
 
     def __init__(self, task: Task, device: torch.device) -> None:
         self.recipe, self.task, self.device = task.recipe, task, device
+        if task.needs_doubles:
+            runtime.require_double_precision(device, f"training {self.recipe.kind}")
         self.folder = cache_folder() / "unfinished" / self.recipe.file_stem()
         self._checkpoint = self.folder / f"checkpoint{SUFFIX}"
         make_folder(self.folder)

@@ -131,7 +131,9 @@ def _judged(fit: Fit, target: Target, tolerance: float) -> Fit:
     fit = replace(fit, remarks={"misfit": misfit, **fit.remarks})
     if misfit <= tolerance or not (words := target.shortfall(misfit)):
         return fit
-    warning = Finding("stalled", f"The state {words}. Compare another seed, and the method auto.", "seed")
+    warning = Finding(
+        "stalled", f"The state {words}. Compare another seed, and the method auto.", "--method auto"
+    )
     return replace(fit, converged=np.array([False]), warnings=(warning,))
 
 

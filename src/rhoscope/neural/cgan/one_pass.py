@@ -61,11 +61,11 @@ def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
     rho, warnings = unit_trace(kept), []
     if (lost := 1 - trace(kept)[0]) > 0.01:
         message = f"The cutoff of {measurement.dim} removes {lost:.0%} of the generator's state."
-        warnings.append(Finding("cutoff-removes-state", message, "cutoff"))
+        warnings.append(Finding("cutoff-removes-state", message, "--cutoff"))
     target = Target(data)
     misfit = target.misfit(rho[0])
     if words := target.shortfall(misfit, _ALLOWED_MISFIT):
         message = f"The state {words}, so it may be unlike those that the model knows; use auto."
-        warnings.append(Finding("outside-prior", message, "method"))
+        warnings.append(Finding("outside-prior", message, "--method auto"))
     prior = f"{', '.join(GeneratorRecipe.from_card(card).families)} states (model {card.name})"
     return Fit(rho, np.ones(1, bool), warnings=tuple(warnings), remarks={"misfit": misfit}, prior=prior)

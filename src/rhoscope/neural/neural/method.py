@@ -7,7 +7,8 @@ from rhoscope.core.errors import UnsuitedError
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit
 from rhoscope.estimators.mle import MLE
-from rhoscope.neural.recipe import TrainedMethod, require_torch
+from rhoscope.neural.neural.correction import Correction
+from rhoscope.neural.recipe import TrainedMethod
 from rhoscope.neural.store import find_model
 
 
@@ -19,7 +20,7 @@ class Neural(TrainedMethod):
 
     Args:
         model: A model's file or name, instead of the shipped one.
-        device: Where torch runs.
+        device: Where the network runs. Any other than `"cpu"` needs torch.
     """
 
     name: ClassVar[str] = "neural"
@@ -30,13 +31,7 @@ class Neural(TrainedMethod):
             raise UnsuitedError(
                 "neural learns from the shot noise of counts, and these are averages; use auto"
             )
-        require_torch("the method neural")
         card = find_model("neural", self.model, lambda card: None, "run: rhoscope train neural")
-        from rhoscope.neural.neural.network import corrected_states
-        from rhoscope.neural.neural.task import SpectrumTask
-        from rhoscope.neural.runtime import load_network
-
-        network = load_network(SpectrumTask, card, self.device)
-        fit = MLE().fit_slice(data)
+        correction, fit = Correction(card, self.device), MLE().fit_slice(data)
         prior = f"random and device-like states (model {card.name})"
-        return replace(fit, rho=corrected_states(network, data, fit.rho), gap=None, prior=prior)
+        return replace(fit, rho=correction(data, fit.rho), gap=None, prior=prior)

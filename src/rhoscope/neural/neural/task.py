@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.nn import functional
 
 from rhoscope.core.arrays import Array
 from rhoscope.neural import layers
 from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.neural.examples import FIELDS, Order, make_groups
-from rhoscope.neural.neural.network import SpectrumNetwork
+from rhoscope.neural.neural.network import Library, SpectrumNetwork, layer_sizes
 from rhoscope.neural.runtime import device_of, to_tensor
 from rhoscope.neural.shards import shards
 from rhoscope.neural.task import STREAM_NAMES, TEST, TRAINING, VALIDATION, Batch, Task, minibatches
@@ -34,13 +35,44 @@ _PLAN = {
 }
 _HELD_OUT_SHARE = 0.04
 _GROUPS_PER_SHARD = 100
+_TORCH = Library(
+    torch,
+    functional.linear,
+    functional.silu,
+    functional.softplus,
+    lambda rows: rows.softmax(-1),
+    Tensor.double,
+)
+
+
+class TrainableNetwork(nn.Module):
+    """Holds the weights of a `SpectrumNetwork` as torch's parameters."""
+
+    def __init__(self, recipe: SpectrumRecipe) -> None:
+        super().__init__()
+        self.recipe = recipe
+        for name, sizes in layer_sizes(recipe).items():
+            *folders, last = name.split(".")
+            parent: nn.Module = self
+            for folder in folders:
+                if not hasattr(parent, folder):
+                    parent.add_module(folder, nn.Module())
+                parent = parent.get_submodule(folder)
+            parent.add_module(last, layer := nn.Linear(*sizes))
+            if name.endswith("head"):
+                nn.init.zeros_(layer.weight)
+                nn.init.zeros_(layer.bias)
+
+    def forward(self, *features: Tensor) -> tuple[Tensor, Tensor]:
+        return SpectrumNetwork(self.recipe, dict(self.named_parameters()), _TORCH)(*features)
 
 
 class SpectrumTask(Task[SpectrumRecipe]):
     recipe_type = SpectrumRecipe
+    needs_doubles = True
 
-    def network(self) -> SpectrumNetwork:
-        return SpectrumNetwork(self.recipe.width, self.recipe.correct_eigenvectors)
+    def network(self) -> TrainableNetwork:
+        return TrainableNetwork(self.recipe)
 
     def _make(self, folder: Path, stream: int, examples: float) -> dict[int, list[Array]]:
         rng, made = self.stream(stream), {}
