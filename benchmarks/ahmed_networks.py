@@ -3,18 +3,16 @@
     python benchmarks/ahmed_networks.py [SECTION...]
 
 The sections are losses, noise, noise-variants, states, one-pass and seconds; the default is all of them.
-Results are kept in benchmarks/output as they come, so a run resumes; delete them to start afresh.
+Results are kept in benchmarks/output as they come, so a run of the same code resumes.
 Only losses and seconds report times, so only they need an idle machine.
 """
 
-import json
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from common import format_seconds, output_path, print_table, timed
+from common import format_seconds, kept_as, kept_folder, print_table, timed
 
 import rhoscope as rs
 from rhoscope import measurements as m
@@ -36,17 +34,6 @@ CLASSICAL = {"imle": IMLE(), "apg": APG(), "auto": "auto"}
 LOSS_ITERATIONS = 2000
 CLASSICAL_LIMITS = (30, 100, 300, 1000, 3000, 10_000)
 NOISE_HEADER = ("method", "cutoff", "draws", "mean fidelity", "deviation", "lowest")
-RESULTS = output_path("ahmed_networks.jsonl")
-
-
-def cached(key: str, measure: Callable[[], dict]) -> dict:
-    known = dict(map(json.loads, RESULTS.read_text().splitlines())) if RESULTS.exists() else {}
-    if key not in known:
-        known[key] = measure()
-        with RESULTS.open("a") as file:
-            print(json.dumps([key, known[key]]), file=file)
-        print(key, known[key], file=sys.stderr, flush=True)
-    return known[key]
 
 
 def score(data, method, state) -> dict:
@@ -92,7 +79,9 @@ def losses() -> None:
     for label, method in (NETWORKS | CLASSICAL).items():
         cells, race = [], network_race if label in NETWORKS else classical_race
         for name, state in PURE.items():
-            row = cached(f"losses/{name}/{label}", partial(race, rs.simulate(state, HUSIMI), method, state))
+            row = kept_as(
+                f"ahmed/losses/{name}/{label}", partial(race, rs.simulate(state, HUSIMI), method, state)
+            )
             cost = f"{row['iterations']:,} in {format_seconds(row['seconds'])}"
             cells.append(f"only {row['fidelity']:.3f} after {cost}" if "missed" in row else cost)
         rows.append((label, *cells))
@@ -107,7 +96,7 @@ def noise_row(label: str, method, cutoff: int | None, draws: int) -> tuple:
     def measure(draw: int) -> dict:
         seeded = method if method == "auto" else replace(method, seed=draw)
         key = f"noise/{label}/{cutoff}/{draw}"
-        return cached(key, lambda: score(noisy(draw, cutoff), seeded, BINOMIAL))
+        return kept_as(f"ahmed/{key}", lambda: score(noisy(draw, cutoff), seeded, BINOMIAL))
 
     found = np.array([measure(draw)["fidelity"] for draw in range(draws)])
     figures = (f"{figure:.3f}" for figure in (found.mean(), found.std(ddof=1), found.min()))
@@ -151,8 +140,8 @@ def states() -> None:
     def row(name: str) -> tuple:
         state, measurement = cases[name]
         data = rs.simulate(state, measurement)
-        ours = cached(f"states/{name}/cgan", lambda: score(data, CGAN(max_iterations=1500), state))
-        auto = cached(f"states/{name}/auto", lambda: score(data, "auto", state))
+        ours = kept_as(f"ahmed/states/{name}/cgan", lambda: score(data, CGAN(max_iterations=1500), state))
+        auto = kept_as(f"ahmed/states/{name}/auto", lambda: score(data, "auto", state))
         ending = f"{ours['iterations']}{'' if ours['converged'] else ', not converged'}"
         return name, f"{ours['fidelity']:.4f}", ending, f"{auto['fidelity']:.4f}"
 
@@ -160,7 +149,7 @@ def states() -> None:
 
 
 def trained_model() -> str:
-    path = output_path("generator.safetensors")
+    path = kept_folder() / "generator.safetensors"
     if not path.exists():
         rs.train("generator", output=path)
     return str(path)
@@ -182,8 +171,8 @@ def one_pass() -> None:
         return {"mean": found.mean(), "lowest": found.min()}
 
     found = {
-        "one pass": cached("one-pass/generator", lambda: measure(Generator(model=trained_model()))),
-        "auto": cached("one-pass/auto", lambda: measure("auto")),
+        "one pass": kept_as("ahmed/one-pass/generator", lambda: measure(Generator(model=trained_model()))),
+        "auto": kept_as("ahmed/one-pass/auto", lambda: measure("auto")),
     }
     rows = [(label, f"{row['mean']:.4f}", f"{row['lowest']:.4f}") for label, row in found.items()]
     print_table(("method", "mean fidelity", "lowest"), rows)
@@ -193,7 +182,7 @@ def clock(key: str, data: rs.Data, method) -> float:
     def measure() -> dict:
         return {"seconds": timed(lambda: rs.reconstruct(data, method), budget=0.3)[0]}
 
-    return cached(f"seconds/{key}", measure)["seconds"]
+    return kept_as(f"ahmed/seconds/{key}", measure)["seconds"]
 
 
 def seconds() -> None:

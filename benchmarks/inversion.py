@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from common import print_table, timed
+from common import kept_folder, print_table, timed
 
 import rhoscope as rs
 from rhoscope.api.training import RECIPES
 from rhoscope.core.arrays import Array
-from rhoscope.neural.store import SUFFIX, cache_folder
+from rhoscope.neural.store import SUFFIX
 
 _STACK, _MLE_STACK, _SINGLES = 2000, 200, 20
 
 
 def cached_model(kind: str, **options: Any) -> Path:
-    """The file of the model with these options, trained into the user's cache if it is not there."""
-    path = cache_folder() / f"{RECIPES[kind](**options).file_stem()}{SUFFIX}"
-    return path if path.is_file() else rs.train(kind, **options).path
+    """The file of the model with these options, trained first unless this code has done so."""
+    path = kept_folder() / f"{RECIPES[kind](**options).file_stem()}{SUFFIX}"
+    return path if path.is_file() else rs.train(kind, output=path, **options).path
 
 
 def measured(rho: Array, shots: int | None = None) -> rs.Data:

@@ -1,6 +1,6 @@
 """The results of Lohani and others (2022) for `cnn`: python benchmarks/lohani.py [PART...]
 
-The parts are fidelity, counts and time. The first run trains the unshipped models into the cache.
+The parts are fidelity, counts and time. The first run trains the unshipped models into benchmarks/output.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """The results of Xu and Xu (2018) for `nne`: python benchmarks/xu.py [fidelity] [special] [time]
 
-The first run trains the models for 4 and 5 qubits into the cache.
+The first run trains the models for 4 and 5 qubits into benchmarks/output.
 """
 
 import sys
