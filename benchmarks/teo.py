@@ -1,13 +1,15 @@
 """The certificate, adaptive bases and both networks beside Tables II and III of Teo et al. (2021)."""
 
 import argparse
+import collections
 import contextlib
 import functools
+import itertools
 import warnings
 
 import cvxpy
 import numpy as np
-from common import format_seconds, print_table, timed
+from common import format_seconds, keep_models_with_results, kept, print_table, timed
 from scipy.stats import mannwhitneyu
 
 import rhoscope as rs
@@ -20,6 +22,7 @@ from rhoscope.neural.iccnet_fidnet.targets import wrong_target
 from rhoscope.neural.store import SUFFIX, cache_folder
 
 RANKS, SIZES = (1, 2, 3), np.arange(1, 11)
+VERDICTS = ("complete", "incomplete", "undecided")
 # Mean −log10 s_cvx for K = 2 to 10, from Table II.
 PAPER = {
     (None, 1): (0.20, 0.80, 4.26, 6.42, 6.93, 7.41, 7.53, 7.83, 7.84),
@@ -91,7 +94,7 @@ def adaptive(count):
 
 
 def trained(recipe):
-    """A model from the cache, trained first if it is not there."""
+    """A model, trained first unless this code has done so."""
     path = cache_folder() / f"{recipe.file_stem()}{SUFFIX}"
     return path if path.exists() else rs.train(recipe.kind, **vars(recipe)).path
 
@@ -109,7 +112,7 @@ def networks(count):
         "wrong": [wrong_target(truth, rng) for truth, _ in runs],
     }
     labels = np.array([[digits(found) for _, found in prefixes[1:]] for _, prefixes in runs])
-    rows, images = [], {"encoding": "image", "epochs": 15, "batch_size": 32}
+    rows, images = [], {"encoding": "image", "prior": "paper", "states": 1500, "epochs": 15, "batch_size": 32}
     for name, model in (("invariant (shipped)", None), ("image", trained(ICCNetRecipe(**images)))):
         guess = np.array(
             [
@@ -151,6 +154,88 @@ def networks(count):
     print_table(["FidNet, mean absolute error", "Right targets", "Wrong targets"], rows)
 
 
+def white(share):
+    return lambda rho, rng: (1 - share) * rho + share * np.eye(len(rho)) / len(rho)
+
+
+def thermal_tail(rho, rng):
+    """Not in the prior: the same eigenvectors, with populations that fall off geometrically."""
+    weights = rng.uniform(0.01, 0.4) ** np.arange(len(rho))[::-1]
+    vectors = np.linalg.eigh(rho)[1]
+    return (vectors * weights / weights.sum()) @ vectors.conj().T
+
+
+def haar_bases(rng):
+    return m.bases(rs.states.haar_unitary(16, size=10, seed=rng))
+
+
+def pauli_settings(rng):
+    return m.pauli(rng.permutation(m.pauli(4).settings)[:10].tolist())
+
+
+def repeated_bases(rng):
+    """Not in the prior: ten settings that hold only two to five different bases."""
+    unitaries = rs.states.haar_unitary(16, size=int(rng.integers(2, 6)), seed=rng)
+    return m.bases(unitaries[rng.integers(len(unitaries), size=10)])
+
+
+def three_photon(rng):
+    return m.projectors(rng.permutation(m.three_photon().kets))
+
+
+WHITE = {f"{share:.1%} white noise".replace(".0", ""): white(share) for share in (0, 0.001, 0.01, 0.03, 0.1)}
+# The measurement, the noise on the state, and the shots.
+CONDITIONS = {
+    **{f"Random bases, {name}": (haar_bases, noise, (None, 1000, 100_000)) for name, noise in WHITE.items()},
+    "Pauli settings, 1% white noise": (pauli_settings, white(0.01), (None, 1000)),
+    "Random bases, thermal tail": (haar_bases, thermal_tail, (None, 1000)),
+    "Repeated bases, no noise": (repeated_bases, white(0), (None, 1000)),
+    **{
+        f"Three photons, {share:.0%} white noise": (three_photon, white(share), (500, 100_000))
+        for share in (0, 0.01, 0.1)
+    },
+}
+
+
+@kept
+def verdict_counts(condition, shots, count):
+    """How often each exact verdict met each of ICCNet's, and how FidNet's interval fared."""
+    measure, noise, _ = CONDITIONS[condition]
+    rng, tally = np.random.default_rng([2022, *condition.encode(), shots or 0]), collections.Counter()
+    for index in range(count):
+        measurement = measure(rng)
+        meant = rs.states.ginibre(measurement.dim, RANKS[index % 3], seed=rng)
+        data = rs.simulate(noise(meant, rng), measurement, shots=shots, seed=rng)
+        sizes = rng.permutation(np.arange(2, measurement.shape[0] + 1))[:3]
+        for part, exact in assessed_prefixes(data, sizes):
+            tally[f"{exact.verdict} as {rs.certify(part, 'iccnet').verdict}"] += 1
+            estimate = rs.estimate_fidelity(part, meant, "fidnet")
+            tally["held"] += bool(estimate.low <= rs.states.fidelity(exact.rho, meant) <= estimate.high)
+            tally["flagged"] += any(warning.code == "unfamiliar-data" for warning in estimate.warnings)
+    return tally
+
+
+def verdicts(count):
+    """ICCNet's verdicts on noisy states, beside the exact ones wherever the solver gives one."""
+    rows, total = [], collections.Counter()
+
+    def row(name, shots, tally):
+        found = np.array([[tally[f"{exact} as {ours}"] for ours in VERDICTS] for exact in VERDICTS[:2]])
+        wrong = [f"{found[1, 0]} of {found[1].sum()}", f"{found[0, 1]} of {found[0].sum()}"]
+        every = sum(number for key, number in tally.items() if " as " in key)
+        recognised = f"{found[0, 0] / found[0].sum():.0%}" if found[0].any() else "–"
+        shares = [f"{tally[key] / every:.0%}" for key in ("flagged", "held")]
+        return [name, shots, *wrong, f"{found[:, :2].sum() / found.sum():.0%}", recognised, *shares]
+
+    for condition, (*_, levels) in CONDITIONS.items():
+        for shots in levels:
+            tally = collections.Counter(verdict_counts(condition, shots, 3 * count // 2))
+            rows.append(row(condition, shots or "exact", tally))
+            total += tally
+    header = ["Incomplete, called complete", "Complete, called incomplete", "Decided", "Complete, called so"]
+    print_table(["Data", "Shots", *header, "Flagged", "FidNet covers"], [*rows, row("All", "", total)])
+
+
 def faulty_device(kind, count, rng):
     """Pure targets and their counts, from a device that mixes in a fixed state and leaks between outcomes."""
     stray, runs = rs.states.ginibre(4, 2, seed=99), []
@@ -190,6 +275,7 @@ def bootstrap(count):
                 "settings": settings,
                 "shots": 2000,
                 "states": 250,
+                "prior": "paper",
                 "bootstrap": extra,
             }
             icc, fid = (trained(recipe(**options, epochs=80)) for recipe in (ICCNetRecipe, FidNetRecipe))
@@ -223,7 +309,6 @@ def speed(count):
     from threadpoolctl import threadpool_limits
 
     rows = []
-    rs.certify(rs.simulate("mixed", m.bases(np.eye(16))), "iccnet")  # Loads torch.
     for dim, size in ((16, 4), (16, 9), (32, 4), (32, 10), (64, 4), (64, 11)):
         data = rs.simulate(rs.states.ginibre(dim, 2, seed=1), m.bases(rs.states.haar_unitary(dim, size=size)))
         with threadpool_limits(1):
@@ -240,11 +325,6 @@ def speed(count):
                     )
             theirs, their_width, solver = min(attempts)
             whole, _ = timed(functools.partial(rs.certify, data), budget=0.2)
-        network = (
-            format_seconds(timed(functools.partial(rs.certify, data, "iccnet"), budget=2)[0])
-            if dim == 16
-            else ""
-        )
         errors = f"{abs(width - reference):.0e} / {abs(their_width - reference):.0e}"
         rows.append(
             [
@@ -255,18 +335,33 @@ def speed(count):
                 f"{theirs / ours:.1f}×",
                 errors,
                 format_seconds(whole),
-                network,
             ]
         )
-    print_table(["d", "K", "Ours", "CVXPY", "Ratio", "Error, ours / theirs", "Whole certify", "ICCNet"], rows)
+    print_table(["d", "K", "Ours", "CVXPY", "Ratio", "Error, ours / theirs", "Whole certify"], rows)
 
 
-SECTIONS = {section.__name__: section for section in (haar, adaptive, networks, bootstrap, speed)}
+def network_speed(count):
+    """The exact certificate's time over ICCNet's, on states of rank 2."""
+    rows = []
+    for shots, size in itertools.product((None, 5000), (4, 9)):
+        bases = m.bases(rs.states.haar_unitary(16, size=size))
+        data = rs.simulate(rs.states.ginibre(16, 2, seed=1), bases, shots=shots)
+        rs.certify(data, "iccnet")  # Loads torch.
+        exact, network = (timed(functools.partial(rs.certify, data, each))[0] for each in ("exact", "iccnet"))
+        rows.append([shots or "exact", size, f"{exact / network:.1f}×"])
+    print_table(["Shots", "K", "Ratio"], rows)
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (haar, adaptive, networks, verdicts, bootstrap, speed, network_speed)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--states", type=int, default=40, help="test states for each rank")
     arguments = parser.parse_args()
+    keep_models_with_results()
     for section in arguments.only:
         SECTIONS[section](arguments.states)

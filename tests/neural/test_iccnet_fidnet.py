@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -6,6 +8,7 @@ from rhoscope import measurements as m
 from rhoscope.neural.iccnet_fidnet.encodings import Image, Invariants, _exponent, image_side
 from rhoscope.neural.iccnet_fidnet.experiments import assessed_prefixes, label_of, record_of, resampled
 from rhoscope.neural.iccnet_fidnet.targets import weighted_haar, wrong_target
+from rhoscope.neural.store import read_model, write_model
 
 UNITARIES = rs.states.haar_unitary(4, size=3, seed=1)
 RHO = rs.states.ginibre(4, 2, seed=2)
@@ -32,6 +35,67 @@ def test_the_shipped_networks_follow_the_exact_answers(measurement, shots, sizes
     assert "predicted" in str(certificate)
     assert "predicted" in estimate.method
     assert estimate.low <= estimate.value <= estimate.high
+
+
+def sixteen_levels(seed, white, bases, shots=None):
+    rho = (1 - white) * rs.states.ginibre(16, 1 + seed % 2, seed=seed) + white * np.eye(16) / 16
+    return rs.simulate(
+        rho, m.bases(rs.states.haar_unitary(16, size=bases, seed=seed + 50)), shots=shots, seed=seed
+    )
+
+
+@pytest.mark.parametrize(("white", "verdict"), [(0, "complete"), (0.01, "incomplete"), (0.1, "incomplete")])
+def test_white_noise_makes_data_incomplete_for_iccnet_too(white, verdict):
+    data = [sixteen_levels(seed, white, 9 + seed % 2) for seed in range(12)]
+    verdicts = [rs.certify(each, "iccnet").verdict for each in data]
+    assert rs.certify(data[0]).verdict == verdict
+    assert set(verdicts) <= {verdict, "undecided"}
+    assert verdicts.count(verdict) >= 10
+
+
+@pytest.mark.parametrize(
+    ("data", "code"),
+    [
+        (sixteen_levels(0, 0, 10, shots=10), "unfamiliar-shots"),
+        (rs.simulate(rs.states.haar(16), m.bases([np.eye(16)] * 10)), "unfamiliar-data"),
+    ],
+)
+def test_outside_their_prior_the_networks_decide_nothing(data, code):
+    certificate, estimate = rs.certify(data, "iccnet"), rs.estimate_fidelity(data, np.eye(16) / 16, "fidnet")
+    assert (certificate.verdict, certificate.complete) == ("undecided", False)
+    assert {code, "network-undecided"} <= {warning.code for warning in certificate.warnings}
+    assert (estimate.low, estimate.high) == (0, 1)
+
+
+def test_fidnet_says_when_bases_overlap():
+    for data, overlap in (
+        (rs.simulate("ghz", m.pauli(["XXXX", "XXYY"])), True),
+        (sixteen_levels(0, 0, 3), False),
+    ):
+        codes = [warning.code for warning in rs.estimate_fidelity(data, "ghz", "fidnet").warnings]
+        assert ("overlapping-bases" in codes) == overlap
+
+
+def test_a_model_that_knows_no_noise_never_says_complete(tmp_path):
+    options = {"dim": 2, "settings": 3, "states": 40, "epochs": 30, "batch_size": 16, "prior": "paper"}
+    card = rs.train("iccnet", output=tmp_path / "first.safetensors", **options)
+    # The first release's cards do not mention the prior.
+    config = {name: value for name, value in card.config.items() if name != "prior"}
+    write_model(dataclasses.replace(card, config=config), read_model(card.path)[1])
+    certificate = rs.certify(rs.simulate(rs.states.haar(2), m.pauli(1)), "iccnet", model=card.path)
+    assert certificate.s_cvx < 1e-3
+    assert certificate.verdict == "undecided"
+    assert "narrow-prior" in [warning.code for warning in certificate.warnings]
+
+
+@pytest.mark.parametrize("kind", ["iccnet", "fidnet"])
+def test_the_smallest_training_gives_a_model_that_answers(kind, tmp_path):
+    card = rs.train(kind, output=tmp_path / "a.safetensors", dim=2, settings=1, states=10, epochs=1)
+    data = rs.simulate("R", m.bases(np.eye(2)), shots=500)
+    if kind == "iccnet":
+        assert not rs.certify(data, kind, model=card.path).complete
+    else:
+        assert 0 <= rs.estimate_fidelity(data, "R", kind, model=card.path).value <= 1
 
 
 def test_only_the_invariant_encoding_ignores_a_common_rotation():

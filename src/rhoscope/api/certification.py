@@ -22,6 +22,7 @@ from rhoscope.uncertainty.cutoff import with_chosen_cutoff
 
 AMONG = ("any", "product", "pauli")
 _PREDICTED = Finding("predicted", "This is a network's prediction. The exact method can prove it.")
+_UNDECIDED = Finding("network-undecided", "The network cannot tell. The exact method can.", "--method exact")
 _MEANINGS = {
     "complete": "only one state fits the data best",
     "incomplete": "many states fit the data equally well",
@@ -68,9 +69,9 @@ class Certificate:
             return choose_basis(assessment, among, generator(seed))
 
     def _facts(self) -> list[tuple[str, str]]:
-        verdict = (
-            f"predicted {self.verdict}" if self.predicted else f"{self.verdict}: {_MEANINGS[self.verdict]}"
-        )
+        verdict = f"{self.verdict}: {_MEANINGS[self.verdict]}"
+        if self.predicted:
+            verdict = "undecided" if self.verdict == "undecided" else f"predicted {self.verdict}"
         rows = [("data", self.data.describe()), ("verdict", verdict)]
         rows.append(("s_cvx", f"{self.s_cvx:.3g} (complete below {THRESHOLD:g})"))
         return rows + ([("trained prior", self.prior)] if self.prior else [])
@@ -118,13 +119,12 @@ def certify(
     """
     data = require_one_data_set(data, "certify")
     if require_choice("method", method, ("exact", "iccnet")) == "iccnet":
-        from rhoscope.neural.iccnet_fidnet.prediction import predict_for
+        from rhoscope.neural.iccnet_fidnet.prediction import predict_completeness
 
-        label, _, prior, warnings = predict_for(data, None, model, device)
-        s_cvx = 10 ** (-10 * label)
-        verdict = "complete" if s_cvx < THRESHOLD else "incomplete"
-        warnings = (_PREDICTED, *warnings)
-        return Certificate(verdict, s_cvx, method, data, prior, warnings + _caveats(data, s_cvx < THRESHOLD))
+        guess, verdict = predict_completeness(data, model, device)
+        advice = _UNDECIDED if verdict == "undecided" else _PREDICTED
+        warnings = (advice, *guess.warnings, *_caveats(data, verdict == "complete"))
+        return Certificate(verdict, 10 ** (-10 * guess.value), method, data, guess.prior, warnings)
     if model is not None:
         raise OptionError("the exact method takes no model; iccnet does")
     data = with_chosen_cutoff(data)

@@ -30,7 +30,7 @@ class BenchmarkingRecipe(Recipe):
     measurement: str = option("bases", "bases, projectors (random ones) or three-photon.")
     settings: int = option(10, "The most bases, or projectors, that the model will be shown.")
     encoding: str = option("invariant", "invariant (one network) or image (the paper's, one for each size).")
-    states: int = option(1500, "Simulated states to learn from.")
+    states: int = option(5000, "Simulated states to learn from.")
     prior: str = option("noisy", "noisy, or paper for low ranks without noise, at one number of shots.")
     max_rank: int = option(3, "The ranks of the states before any noise run from 1 to this.")
     shots: int = option(5000, "Copies a setting. The noisy prior takes 1/50 to 200 times as many.")
@@ -65,6 +65,11 @@ class BenchmarkingRecipe(Recipe):
         if self.prior == "paper":
             return self.shots, self.shots
         return max(1, self.shots / 50), 200 * self.shots
+
+    @property
+    def guarded(self) -> bool:
+        """Whether the model knows noise, and can tell data that is unlike its examples."""
+        return self.prior == "noisy" and self.encoding == "invariant"
 
     def label(self) -> str:
         return f"{self.kind}-{self.measurement}-d{self.dim}"

@@ -6,14 +6,23 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, from_spectrum, trace
 from rhoscope.measurements.kets import RankOne
+from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe
 from rhoscope.neural.iccnet_fidnet.experiments import Record
 from rhoscope.states import projector
 from rhoscope.states.metrics import square_root_factor
 
-_SNAPSHOTS = (1, 6, 16, 32)
+# Faint noise shows only once the reflections have nearly settled, which takes the longer run.
+_SNAPSHOTS, _FINE_SNAPSHOTS = (1, 6, 16, 32), (1, 8, 24, 56, 100)
 _EIGENVALUES = 7
-DATA_FEATURES = 12 + len(_SNAPSHOTS) * (2 * _EIGENVALUES + 4)
-TARGET_FEATURES = 7 + 2 * len(_SNAPSHOTS)
+_LEVELS = (1e-2, 1e-3, 1e-4, 1e-5, 0)
+_PLACES = np.linspace(0, 1, 7)
+
+
+def feature_counts(fine: bool) -> tuple[int, int]:
+    """How many of the `Invariants` describe the data, and how many more a target."""
+    snapshots = len(_FINE_SNAPSHOTS if fine else _SNAPSHOTS)
+    more = 3 + snapshots * (2 * len(_LEVELS) + len(_PLACES)) if fine else 0
+    return 12 + snapshots * (2 * _EIGENVALUES + 4) + more, 7 + 2 * snapshots
 
 
 def _reals(hermitian: Array) -> Array:
@@ -57,10 +66,11 @@ class Invariants:
 
     Most are spectra along a short, fixed run of reflections between the positive matrices and those
     that match the data (Douglas–Rachford). How fast that run settles, and on what rank, shows how
-    small the set of fitting states is.
+    small the set of fitting states is. `fine` adds what tells faint noise from none: the small
+    eigenvalues, and how the unknowns of a state of that rank compare with the independent outcomes.
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, fine: bool = False) -> None:
         settings, outcomes, dim = record.kets.shape
         self._frequencies = record.frequencies.ravel()
         self._projectors = RankOne(record.kets.reshape(-1, dim))
@@ -70,22 +80,38 @@ class Invariants:
         root = np.sqrt(self._frequencies).mean()
         spread = [squares.mean(), squares.std(), squares.max(), squares[-1], root]
         rare = [np.mean(dim * self._frequencies < 0.05), np.mean(dim * self._frequencies < 1e-3)]
-        self._row = np.concatenate([sizes, _logarithm(np.array(spread)), rare, *self._reflect(dim)])
+        self._snapshots = _FINE_SNAPSHOTS if fine else _SNAPSHOTS
+        self._spectra: list[Array] = []
+        kets = self._projectors.vectors
+        gram = np.linalg.cholesky(np.abs(kets.conj() @ kets.T) ** 2 + 1e-6 * np.eye(len(kets)))
+        self._row = np.concatenate([sizes, _logarithm(np.array(spread)), rare, *self._reflect(gram, dim)])
+        if fine:
+            self._row = np.concatenate([self._row, *self._fine_features(record, gram.diagonal() ** 2)])
 
-    def _reflect(self, dim: int) -> list[Array]:
-        from scipy.linalg import cho_factor, cho_solve
+    def _fine_features(self, record: Record, pivots: Array) -> list[Array]:
+        """A pivot of the outcomes' Gram matrix is what one of them adds to those before it."""
+        dim, known = record.kets.shape[-1], np.sum(pivots / (pivots + 1e-3))
+        rows = [np.array([_logarithm(record.noise), known / dim**2, known / len(pivots)])]
+        for values in self._spectra:
+            ranks = np.count_nonzero(values[:, None] > _LEVELS, axis=0)
+            spare = (known - ranks * (2 * dim - ranks)) / dim
+            rows += [ranks / dim, np.arcsinh(spare), np.arcsinh(1e5 * np.quantile(values, _PLACES))]
+        return rows
 
-        kets, rows = self._projectors.vectors, []
-        gram = cho_factor(np.abs(kets.conj() @ kets.T) ** 2 + 1e-6 * np.eye(len(kets)), check_finite=False)
+    def _reflect(self, gram: Array, dim: int) -> list[Array]:
+        from scipy.linalg import cho_solve
+
+        rows, factor = [], (gram.T, False)
         point = positive = np.zeros((dim, dim), dtype=complex)
-        for step in range(1, _SNAPSHOTS[-1] + 1):
+        for step in range(1, self._snapshots[-1] + 1):
             misfit = self._frequencies - self._projectors.forward(2 * positive - point)
-            move = positive - point + self._projectors.adjoint(cho_solve(gram, misfit, check_finite=False))
+            move = positive - point + self._projectors.adjoint(cho_solve(factor, misfit, check_finite=False))
             point = point + (1 if step == 1 else 1.7) * move
             values, vectors = np.linalg.eigh(point)
             positive = from_spectrum(np.maximum(values, 0), vectors)
-            if step in _SNAPSHOTS:
+            if step in self._snapshots:
                 self._estimates.append(positive / max(trace(positive), 1e-12))
+                self._spectra.append(values)
                 top = np.pad(values[::-1], (0, _EIGENVALUES))[:_EIGENVALUES]
                 residual = np.linalg.norm(self._frequencies - self._projectors.forward(positive))
                 sizes = [np.linalg.norm(move), residual, values[values < 0].sum(), max(values[0], 0)]
@@ -106,4 +132,5 @@ class Invariants:
         return np.concatenate([self._row, own, fidelities, _logarithm(1 - fidelities)])
 
 
-ENCODINGS: dict[str, type[Image] | type[Invariants]] = {"image": Image, "invariant": Invariants}
+def encoder_for(recipe: BenchmarkingRecipe, record: Record) -> Image | Invariants:
+    return Image(record) if recipe.encoding == "image" else Invariants(record, fine=recipe.guarded)

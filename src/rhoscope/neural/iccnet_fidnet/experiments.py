@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from rhoscope import measurements
 from rhoscope.completeness.adaptive import choose_basis
-from rhoscope.completeness.width import Assessment, assess, unit_width
+from rhoscope.completeness.width import THRESHOLD, Assessment, assess, unit_width
 from rhoscope.core.arrays import Array, from_spectrum
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data, simulate
@@ -49,6 +49,9 @@ def record_of(data: Data) -> Record:
 def label_of(s_cvx: float) -> float:
     """The paper's logarithmic label, from 0 to 1."""
     return float(-np.log10(max(s_cvx, 1e-10)) / 10)
+
+
+COMPLETE = label_of(THRESHOLD)
 
 
 def _chosen(measurement: measurements.Measurement, settings: Array | slice) -> measurements.Measurement:
@@ -111,7 +114,7 @@ def _one_state(
         data, family = resampled(real, rng), len(NOISES)
     else:
         (meant, made, family), shots = random_state(recipe, rng), random_shots(recipe, rng)
-        target = meant if rng.random() < 0.5 else made
+        target = meant if recipe.prior == "paper" or rng.random() < 0.5 else made
         if recipe.measurement == "bases" and rng.random() < _ADAPTIVE_SHARE:
             return target, family, adaptive_run(made, shots, recipe.settings, rng)
         data = simulate(made, random_measurement(recipe, rng), shots=shots, seed=rng)

@@ -1,4 +1,4 @@
-"""The networks. Each takes encoded rows that share one number of settings, and gives one number a row."""
+"""The networks. Each takes encoded rows that share one number of settings."""
 
 from typing import Any
 
@@ -6,9 +6,14 @@ import torch
 from torch import Tensor, nn
 
 from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe
-from rhoscope.neural.iccnet_fidnet.encodings import DATA_FEATURES, TARGET_FEATURES, image_side
+from rhoscope.neural.iccnet_fidnet.encodings import (
+    feature_counts,
+    image_side,
+)
+from rhoscope.neural.novelty import Memory
 
 _WIDTH = 128
+_REFERENCES = 1024
 
 
 class _Standardise(nn.Module):
@@ -58,24 +63,31 @@ def _image_network(recipe: BenchmarkingRecipe, settings: int) -> nn.Sequential:
     for_fidelity = recipe.kind == "fidnet"
     side = image_side(settings, recipe.dim if recipe.measurement == "bases" else 1, recipe.dim, for_fidelity)
     body = _fidnet(side) if for_fidelity else _iccnet(side)
-    return nn.Sequential(_Standardise(side**2), nn.Unflatten(1, (1, side, side)), *body, nn.Sigmoid())
+    return nn.Sequential(_Standardise(side**2), nn.Unflatten(1, (1, side, side)), *body)
 
 
 def _invariant_network(recipe: BenchmarkingRecipe) -> nn.Sequential:
-    size = DATA_FEATURES + TARGET_FEATURES * (recipe.kind == "fidnet")
+    of_data, of_target = feature_counts(recipe.guarded)
+    size = of_data + of_target if recipe.kind == "fidnet" else of_data
     layers: list[nn.Module] = [_Standardise(size)]
     for inputs in (size, _WIDTH, _WIDTH):
         layers += [nn.Linear(inputs, _WIDTH), nn.SiLU()]
-    return nn.Sequential(*layers, nn.Linear(_WIDTH, 1), nn.Sigmoid())
+    return nn.Sequential(*layers, nn.Linear(_WIDTH, 2 if recipe.guarded and recipe.kind == "iccnet" else 1))
 
 
 class BenchmarkingNetwork(nn.Module):
     """One network for all sizes or, as in the paper, one for each.
 
-    `errors` holds quantiles of the absolute error on held-out examples, for each number of settings.
+    Its first output is the label. A guarded ICCNet has a second: the log odds that the data is complete.
+
+    Attributes:
+        errors: Quantiles of the absolute error on held-out examples, for each number of settings.
+        memory: For a guarded model, what tells unfamiliar data.
+        decisive_odds: For a guarded ICCNet, the log odds between which it leaves the verdict open.
     """
 
     errors: Tensor
+    decisive_odds: Tensor
     QUANTILES = 201
 
     def __init__(self, recipe: BenchmarkingRecipe) -> None:
@@ -85,9 +97,18 @@ class BenchmarkingNetwork(nn.Module):
         else:
             self.members = nn.ModuleList([_invariant_network(recipe)])
         self.register_buffer("errors", torch.ones(recipe.settings, self.QUANTILES))
+        if recipe.guarded:
+            self.memory = Memory(min(_REFERENCES, int(0.7 * recipe.states)), feature_counts(fine=True)[0])
+        if recipe.guarded and recipe.kind == "iccnet":
+            self.register_buffer("decisive_odds", torch.zeros(2))
 
     def member(self, settings: int) -> Any:
         return self.members[min(settings, len(self.members)) - 1]
 
+    def summaries(self, rows: Tensor) -> Tensor:
+        """The standardised features of the data, without those of a target."""
+        return self.member(1)[0](rows)[:, : self.memory.references.shape[1]]
+
     def forward(self, rows: Tensor, settings: Tensor) -> Tensor:
-        return self.member(int(settings[0]))(rows)[:, 0]
+        outputs = self.member(int(settings[0]))(rows)
+        return torch.cat([outputs[:, :1].sigmoid(), outputs[:, 1:]], dim=1)

@@ -11,20 +11,40 @@ from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.measurements import three_photon
-from rhoscope.neural.iccnet_fidnet import MAX_DIMENSION, FidNetRecipe, ICCNetRecipe, is_of_kind
-from rhoscope.neural.iccnet_fidnet.encodings import ENCODINGS
-from rhoscope.neural.iccnet_fidnet.experiments import Record, record_of
+from rhoscope.neural.iccnet_fidnet import (
+    MAX_DIMENSION,
+    BenchmarkingRecipe,
+    is_of_kind,
+)
+from rhoscope.neural.iccnet_fidnet.encodings import encoder_for
+from rhoscope.neural.iccnet_fidnet.experiments import COMPLETE, Record, record_of
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, find_model
 
-_PAULI = Finding(
-    "unlike-bases",
-    "The model learned from random and adaptive bases, and Pauli settings reveal less than those.",
+_UNFAMILIAR = Finding(
+    "unfamiliar-data", "The data is unlike that which the network was trained on, so it decides nothing."
+)
+_UNGUARDED = Finding(
+    "narrow-prior",
+    "This model cannot tell data unlike its examples, such as that of a slightly noisy state, so it "
+    "never calls data complete, and its intervals may be too narrow. Train one with the default options.",
+    "--model",
+)
+_OVERLAPPING = Finding(
+    "overlapping-bases",
+    "Some of these bases measure the same things, as Pauli settings or repeats do. The states that fit then "
+    "differ more than the network expects, and its interval may be too narrow.",
 )
 
 
 class Prediction(NamedTuple):
-    """The network's output, the quantiles of its error on held-out examples, and its prior in words."""
+    """What a network says about one data set.
+
+    Attributes:
+        value: Its output.
+        errors: Quantiles of its error on held-out examples. They are 1 for data unlike those.
+        prior: What it learned from, in words.
+    """
 
     value: float
     errors: Array
@@ -66,27 +86,71 @@ def _model_for(name: str, record: Record, kind: str, model: str | os.PathLike[st
     )
 
 
-def predict_for(
-    data: Data, target: Array | None, model: str | os.PathLike[str] | None, device: str
-) -> Prediction:
-    """FidNet's fidelity to a density matrix or, without a target, ICCNet's label."""
-    recipe = ICCNetRecipe if target is None else FidNetRecipe
-    kind, record = _kind_of(data, recipe.kind), record_of(data)
-    require_torch(f"the method {recipe.kind}")
-    card = _model_for(recipe.kind, record, kind, model)
-    from rhoscope.neural.iccnet_fidnet.task import FidNetTask, ICCNetTask
-    from rhoscope.neural.runtime import load_network, predict
+def _shots_warning(recipe: BenchmarkingRecipe, record: Record) -> Finding | None:
+    """Only bases say how many copies were used, and the counts of few projectors vary widely."""
+    fewest, most = recipe.shot_range
+    if recipe.measurement != "bases" or not record.noise or fewest / 2 <= record.noise**-2 <= most * 10:
+        return None
+    learned = f"{fewest:.0f}" if fewest == most else f"{fewest:.0f} to {most:.0f}"
+    message = f"The model learned from {learned} shots a setting, and this data has {record.noise**-2:.0f}."
+    return Finding("unfamiliar-shots", message)
 
-    network = load_network(ICCNetTask if target is None else FidNetTask, card, device)
-    settings = len(record.kets)
+
+def _bases_overlap(record: Record) -> bool:
+    """Whether they see fewer directions than as many random bases would."""
+    settings, outcomes, dim = record.kets.shape
+    kets = record.kets.reshape(-1, dim)
+    seen = np.linalg.matrix_rank(np.abs(kets.conj() @ kets.T) ** 2, 1e-6, hermitian=True)
+    return bool(seen < min(settings * (outcomes - 1) + 1, dim**2))
+
+
+def _ask(
+    data: Data, target: Array | None, model: str | os.PathLike[str] | None, device: str
+) -> tuple[Prediction, str]:
+    """FidNet's fidelity to a density matrix or, without a target, ICCNet's label and verdict."""
+    name = "iccnet" if target is None else "fidnet"
+    kind, record = _kind_of(data, name), record_of(data)
+    require_torch(f"the method {name}")
+    card = _model_for(name, record, kind, model)
+    from rhoscope.neural.iccnet_fidnet.task import FidNetTask, ICCNetTask
+    from rhoscope.neural.runtime import device_of, load_network, predict, to_tensor
+
+    task = ICCNetTask if target is None else FidNetTask
+    recipe, network, settings = (
+        task.recipe_type.from_card(card),
+        load_network(task, card, device),
+        len(record.kets),
+    )
     with threads_for(data.measurement.dim):
-        row = ENCODINGS[card.config["encoding"]](record).encode(target)
-    value = float(predict(network, row[None], np.array([settings]))[0])
-    warnings, shots = [], card.config["shots"]
-    if kind == "bases" and record.noise**2 * shots > 10:
-        message = f"The model learned from {shots} shots a setting, and this data has far fewer."
-        warnings.append(Finding("few-shots", message))
-    if data.measurement.outcomes_are_bits:
-        warnings.append(_PAULI)
-    prior = f"random states of rank {card.valid_for['ranks']} (model {card.name})"
-    return Prediction(value, network.errors[settings - 1].cpu().numpy(), prior, tuple(warnings))
+        rows = encoder_for(recipe, record).encode(target)[None]
+        value, *odds = predict(network, rows, np.array([settings]))[0].tolist()
+    errors, verdict, warnings = network.errors[settings - 1].cpu().numpy(), "undecided", []
+    if shots := _shots_warning(recipe, record):
+        warnings.append(shots)
+    if target is not None and kind == "bases" and _bases_overlap(record):
+        warnings.append(_OVERLAPPING)
+    if not recipe.guarded:
+        warnings.append(_UNGUARDED)
+        verdict = "undecided" if shots or value > COMPLETE else "incomplete"
+    elif shots or network.memory.is_unfamiliar(network.summaries(to_tensor(rows, device_of(network))))[0]:
+        warnings.append(_UNFAMILIAR)
+        errors = np.ones_like(errors)
+    elif odds and odds[0] < network.decisive_odds[0] and value <= COMPLETE:
+        verdict = "incomplete"
+    elif odds and odds[0] > network.decisive_odds[1] and value > COMPLETE:
+        verdict = "complete"
+    noise = ", with and without noise" if recipe.prior == "noisy" else ""
+    prior = f"random states of rank {card.valid_for['ranks']}{noise} (model {card.name})"
+    return Prediction(value, errors, prior, tuple(warnings)), verdict
+
+
+def predict_for(data: Data, target: Array, model: str | os.PathLike[str] | None, device: str) -> Prediction:
+    """FidNet's fidelity to a density matrix."""
+    return _ask(data, target, model, device)[0]
+
+
+def predict_completeness(
+    data: Data, model: str | os.PathLike[str] | None, device: str
+) -> tuple[Prediction, str]:
+    """ICCNet's label, and its verdict."""
+    return _ask(data, None, model, device)

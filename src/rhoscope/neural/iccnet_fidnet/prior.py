@@ -42,7 +42,7 @@ def random_shots(recipe: BenchmarkingRecipe, rng: Generator) -> int | None:
     """Copies a setting, or None for exact data."""
     if recipe.measurement == "bases" and rng.random() < 0.5:
         return None
-    return round(log_uniform(*recipe.shot_range, 1, rng)[0])
+    return recipe.shots if recipe.prior == "paper" else round(log_uniform(*recipe.shot_range, 1, rng)[0])
 
 
 def random_measurement(recipe: BenchmarkingRecipe, rng: Generator) -> measurements.Measurement:
@@ -51,13 +51,15 @@ def random_measurement(recipe: BenchmarkingRecipe, rng: Generator) -> measuremen
         return measurements.projectors(rng.permutation(measurements.three_photon().kets)[:count])
     if recipe.measurement == "projectors":
         return measurements.projectors(states.haar(dim, size=count, seed=rng))
+    if recipe.prior == "paper":
+        return measurements.bases([np.eye(dim), *states.haar_unitary(dim, size=count, seed=rng)[1:]])
     dims, kind = states.default_dims(dim), rng.random()
-    if recipe.prior == "noisy" and dims[0] == 2 and kind < _PAULI_SHARE:
+    if dims[0] == 2 and kind < _PAULI_SHARE:
         return measurements.pauli(rng.permutation(measurements.pauli(len(dims)).settings)[:count].tolist())
-    if recipe.prior == "noisy" and kind > 1 - _PRODUCT_SHARE:
+    if kind > 1 - _PRODUCT_SHARE:
         products = [kron_all([states.haar_unitary(size, seed=rng) for size in dims]) for _ in range(count)]
         return measurements.bases(products)
     unitaries = states.haar_unitary(dim, size=count, seed=rng)
-    if recipe.prior == "paper" or rng.random() < 0.5:
+    if rng.random() < 0.5:
         unitaries[0] = np.eye(dim)
     return measurements.bases(unitaries)

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
 
 from rhoscope import states
 from rhoscope.core.arrays import Array, unit_trace
 from rhoscope.core.progress import Progress
 from rhoscope.core.threads import threads_for
 from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe, FidNetRecipe, ICCNetRecipe
-from rhoscope.neural.iccnet_fidnet.encodings import ENCODINGS
-from rhoscope.neural.iccnet_fidnet.experiments import Order, Record, make_experiments
+from rhoscope.neural.iccnet_fidnet.encodings import encoder_for
+from rhoscope.neural.iccnet_fidnet.experiments import COMPLETE, Order, Record, make_experiments
 from rhoscope.neural.iccnet_fidnet.networks import BenchmarkingNetwork
 from rhoscope.neural.iccnet_fidnet.targets import wrong_target
 from rhoscope.neural.runtime import device_of, predict, to_tensor
@@ -27,6 +28,9 @@ from rhoscope.neural.task import STREAM_NAMES, TEST, TRAINING, VALIDATION, Batch
 
 _STATES_PER_SHARD = 20
 _SPLIT = {TRAINING: 0.8, VALIDATION: 0.1, TEST: 0.1}
+_VERDICT_WEIGHT = 0.3
+# A verdict needs these log odds, and more if a family would then get over this share of wrong ones.
+_LEAST_ODDS, _WRONG_SHARE = 3.0, 0.01
 _EXPERIMENT_OPTIONS = ("dim", "measurement", "settings", "prior", "max_rank", "shots", "seed")
 
 
@@ -51,7 +55,7 @@ class BenchmarkingTask(Task[BenchmarkingRecipe]):
         """The targets to show beside one experiment, each with its label."""
 
     def _examples(self, stream: int) -> list[list[Array]]:
-        """Encoded rows, their numbers of settings and their labels, in one group for each network."""
+        """Encoded rows, numbers of settings, labels and families, in one group for each network."""
         labelled = self._labelled(stream, False)
         if self.recipe.bootstrap:
             labelled += self._labelled(stream, True)
@@ -63,11 +67,12 @@ class BenchmarkingTask(Task[BenchmarkingRecipe]):
                     record = Record(
                         one["kets"][:size].astype(complex), one["frequencies"][:size], one["noise"]
                     )
-                    encoder = ENCODINGS[encoding](record)
+                    encoder = encoder_for(self.recipe, record)
+                    # Exact data and counts go wrong in different ways.
+                    family = 2 * one["family"] + (one["noise"] > 0)
                     for target, label in self._questions(one, rng):
-                        groups[size if encoding == "image" else 0].append(
-                            (encoder.encode(target), size, label)
-                        )
+                        example = encoder.encode(target), size, label, family
+                        groups[size if encoding == "image" else 0].append(example)
                 progress.update(done)
         return [[np.array(column) for column in zip(*groups[key], strict=True)] for key in sorted(groups)]
 
@@ -75,7 +80,7 @@ class BenchmarkingTask(Task[BenchmarkingRecipe]):
         self._training, self._validation, self._test = (self._examples(stream) for stream in _SPLIT)
         # Batch normalisation cannot train on a single example.
         self._training = [group for group in self._training if len(group[0]) > 1]
-        for rows, sizes, _ in self._training:
+        for rows, sizes, *_ in self._training:
             network.member(int(sizes[0]))[0].adapt(to_tensor(rows, device_of(network)))
         self.steps_per_epoch = len(list(self.batches(self.stream(TRAINING))))
 
@@ -93,18 +98,31 @@ class BenchmarkingTask(Task[BenchmarkingRecipe]):
         return [torch.optim.NAdam(network.parameters(), rate, weight_decay=0.05, decoupled_weight_decay=True)]
 
     def loss(self, network: torch.nn.Module, *batch: Tensor) -> Tensor:
-        rows, sizes, labels = batch
-        errors: Tensor = network(rows, sizes) - labels
+        rows, sizes, labels, _ = batch
+        outputs = network(rows, sizes)
+        errors = outputs[:, 0] - labels
         as_in_the_paper = self.recipe.kind == "fidnet" and self.recipe.encoding == "image"
-        return (errors**2 if as_in_the_paper else errors.abs()).mean()
+        loss = (errors**2 if as_in_the_paper else errors.abs()).mean()
+        if outputs.shape[1] == 1:
+            return loss
+        return loss + _VERDICT_WEIGHT * binary_cross_entropy_with_logits(
+            outputs[:, 1], (labels > COMPLETE).float()
+        )
 
-    def _predictions(self, network: torch.nn.Module, groups: list[list[Array]]) -> tuple[Array, Array, Array]:
-        predictions = np.concatenate([predict(network, rows, sizes) for rows, sizes, _ in groups])
-        sizes, labels = (np.concatenate([group[column] for group in groups]) for column in (1, 2))
-        return predictions, sizes, labels
+    def _outputs(self, network: torch.nn.Module, groups: list[list[Array]]) -> list[Array]:
+        """The network's outputs, then the numbers of settings, the labels and the families."""
+        outputs = np.concatenate([predict(network, rows, sizes) for rows, sizes, *_ in groups])
+        return [outputs, *(np.concatenate([group[column] for group in groups]) for column in (1, 2, 3))]
 
     def calibrate(self, network: Any) -> None:
-        predictions, sizes, labels = self._predictions(network, self._validation)
+        if self.recipe.guarded:
+            known, rng = self._training[0][0], self.stream(VALIDATION, 3)
+            rows = rng.permutation(known)[: len(network.memory.references)], self._validation[0][0]
+            network.memory.remember(
+                *(network.summaries(to_tensor(each, device_of(network))) for each in rows)
+            )
+        outputs, sizes, labels, _ = self._outputs(network, self._validation)
+        predictions = outputs[:, 0]
         levels = np.linspace(0, 1, network.QUANTILES)
         for size in np.unique(sizes):
             quantiles = np.quantile(np.abs(predictions - labels)[sizes == size], levels, method="higher")
@@ -117,14 +135,15 @@ class BenchmarkingTask(Task[BenchmarkingRecipe]):
             "measurement": recipe.measurement,
             "settings": recipe.settings,
             "ranks": f"1 to {recipe.max_rank}",
+            "noise": "white, local or a stray state" if recipe.prior == "noisy" else "none",
         }
 
     def figures(self, network: torch.nn.Module) -> dict[str, Any]:
-        predictions, sizes, labels = self._predictions(network, self._test)
+        outputs, sizes, labels, _ = self._outputs(network, self._test)
         means = np.bincount(sizes, labels)[sizes] / np.bincount(sizes)[sizes]
         unit, name = (1, "fidelity") if self.recipe.kind == "fidnet" else (10, "log10 s_cvx")
         return {
-            f"mean absolute error in {name}": float(unit * np.abs(predictions - labels).mean()),
+            f"mean absolute error in {name}": float(unit * np.abs(outputs[:, 0] - labels).mean()),
             "the same for the mean at each size": float(unit * np.abs(means - labels).mean()),
         }
 
@@ -134,6 +153,30 @@ class ICCNetTask(BenchmarkingTask):
 
     def _questions(self, experiment: dict[str, Array], rng: np.random.Generator) -> list[tuple[Any, Any]]:
         return [(None, experiment["label"])]
+
+    def calibrate(self, network: Any) -> None:
+        super().calibrate(network)
+        if not self.recipe.guarded:
+            return
+        outputs, _, labels, families = self._outputs(network, self._validation)
+        limits = []
+        for sign, opposite in ((-1, labels > COMPLETE), (1, labels <= COMPLETE)):
+            odds = [
+                sign * outputs[opposite & (families == each), 1] for each in np.unique(families[opposite])
+            ]
+            limits.append(sign * max([_LEAST_ODDS, *(np.quantile(each, 1 - _WRONG_SHARE) for each in odds)]))
+        network.decisive_odds.copy_(torch.tensor(limits))
+
+    def figures(self, network: Any) -> dict[str, Any]:
+        figures = super().figures(network)
+        if self.recipe.guarded:
+            outputs, _, labels, _ = self._outputs(network, self._test)
+            (low, high), odds, incomplete = network.decisive_odds.tolist(), outputs[:, 1], labels <= COMPLETE
+            figures["incomplete data called complete"] = float(
+                np.sum(odds[incomplete] > high) / max(1, incomplete.sum())
+            )
+            figures["share with decisive odds"] = float(np.mean((odds < low) | (odds > high)))
+        return figures
 
 
 class FidNetTask(BenchmarkingTask):
