@@ -41,7 +41,7 @@ def test_without_the_extra_the_bounds_still_print(run, files, monkeypatch):
     result = run("fidelity counts.csv --target target.npy")
     assert result.code == 0
     assert "any state that fits" in result.out
-    assert 'pip install ".[neural]"' in result.out
+    assert 'pip install "torch>=' in result.out
     assert run("fidelity counts.csv --target target.npy --method neural").code == 2
 
 

@@ -174,7 +174,7 @@ def test_the_wrong_model_device_or_option_gets_a_clear_error():
 def test_without_the_extra_the_message_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     for call in (lambda: rs.reconstruct(COUNTS, "nne"), lambda: rs.train("neural")):
-        with pytest.raises(rs.InputError, match=r'pip install "\.\[neural\]"'):
+        with pytest.raises(rs.InputError, match='pip install "torch>='):
             call()
 
 

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhoscope.chains.families import bond_sizes
-from rhoscope.chains.kernel import aligned_zeros, expand, sweep
-from rhoscope.chains.lanes import LANES
+from rhoscope.chains.passes import passes
 from rhoscope.chains.transfer import Transfer
 from rhoscope.core.arrays import Array
 from rhoscope.shadows.table import ShotTable
@@ -38,7 +37,7 @@ class Likelihood:
 
     def __init__(self, table: ShotTable) -> None:
         self.table, qubits = table, table.qubits
-        self._size = 0
+        self._size, self._passes = 0, passes()
         self._buffers: list[Array] = []
         # Twice each bit's probability, from ⟨I⟩ and the expectation along the measured axis.
         self._to_bits = (table.confusion @ [[1, 1], [1, -1]]).astype(np.float32)
@@ -72,12 +71,14 @@ class Likelihood:
         size = transfer.matrices.shape[-1]
         if size != self._size:
             self._size, self._buffers = size, []
-        expand(np.ascontiguousarray(transfer.matrices), self._to_outcomes, self._buffer(0), self._buffer(1))
+        self._passes.expand(
+            np.ascontiguousarray(transfer.matrices), self._to_outcomes, self._buffer(0), self._buffer(1)
+        )
 
     def _buffer(self, index: int) -> Array:
-        shape = (*self._to_outcomes.shape[:2], *[self._size + -self._size % LANES] * 2)
+        shape = (*self._to_outcomes.shape[:2], *[self._size + -self._size % self._passes.LANES] * 2)
         while len(self._buffers) <= index:
-            self._buffers.append(aligned_zeros(math.prod(shape)).reshape(shape))
+            self._buffers.append(self._passes.aligned_zeros(math.prod(shape)).reshape(shape))
         return self._buffers[index]
 
     def _swept(self, tensors: Array, shots: Array, wants_slopes: bool) -> tuple[Array, Array]:
@@ -92,7 +93,9 @@ class Likelihood:
         def strip(index: int) -> Array:
             rows = slice(ends[index], ends[index + 1])
             slopes[index].fill(0)
-            return sweep(matrices, transposes, codes[rows], weights[rows], counts[rows], bonds, slopes[index])
+            return self._passes.sweep(
+                matrices, transposes, codes[rows], weights[rows], counts[rows], bonds, slopes[index]
+            )
 
         threaded = thread_count() > 1 and codes.size * matrices[0, 0].size >= _SMALLEST_THREADED_WORK
         spread: Any = _pool(thread_count(), os.getpid()).map if threaded else map

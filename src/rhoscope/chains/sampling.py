@@ -3,6 +3,7 @@
 import numpy as np
 
 from rhoscope.chains.network import Network
+from rhoscope.chains.passes import passes
 from rhoscope.core.arrays import Array
 from rhoscope.core.threads import threads_for
 from rhoscope.measurements.pauli_rotations import setting_bras
@@ -15,8 +16,7 @@ def sampled_bits(state: Network, listed: Array, settings: Array, rng: np.random.
 
     The purifiers are measured too and their outcomes forgotten, so only a vector passes along the bonds.
     """
-    from rhoscope.chains.kernel import collapse
-
+    collapse = passes().collapse
     rotations = np.array([setting_bras(letter) for letter in "XYZ"])
     bits = np.empty((state.qubits, len(settings)), dtype=np.uint8)
     with threads_for(state.bond):

@@ -37,7 +37,13 @@ def memory_limit() -> int:
     for path in _group_limits():
         with suppress(ValueError, OSError):
             limits.append(int(path.read_text()))
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        import ctypes
+
+        kilobytes = ctypes.c_ulonglong()
+        ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
+        limits.append(1024 * kilobytes.value)
+    else:
         import resource
 
         limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError, require_integer
+from rhoscope.core.extras import has_numba
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.measurements.base import Measurement
@@ -180,7 +181,7 @@ class AllOutcomes(algebra.KroneckerMap):
         self._to_bits = to_bits
 
     def fused_likelihood(self, counts: Array) -> Callable[[Array], tuple[float, Array]] | None:
-        if len(self._to_bits) < FUSED_QUBITS:
+        if len(self._to_bits) < FUSED_QUBITS or not has_numba():
             return None
         from rhoscope.measurements.pauli_kernel import PauliKernel
 
