@@ -26,7 +26,7 @@ from rhoscope.chains.likelihood import Likelihood
 from rhoscope.chains.network import Network, depolarising
 from rhoscope.shadows.observables import pauli_terms
 
-# Development used seeds below 100.
+# Development used seeds below 100, and 17000 to 17004.
 SEED = 7000
 NOISE = 0.01
 READOUT = [[0.98, 0.04], [0.02, 0.96]]
@@ -35,6 +35,8 @@ ION_PURITIES = {
     0: [(0.985, 0.019), (0.941, 0.037), (0.864, 0.050), (0.74, 0.13)],
     5: [(0.5212, 0.0018), (0.2060, 0.0038), (0.1480, 0.0058), (0.713, 0.051)],
 }
+_FIT_HEADER = ["State", "Qubits", "Shots", "Fits", "True F", "Mean error", "Largest", "Width"]
+_FIT_HEADER += ["Hold F, purity", "Flagged", "CPU"]
 
 
 def kept(name, work):
@@ -202,7 +204,8 @@ def _fit(name, qubits, count, seed):
 
 
 def _fit_rows(label, state, qubits, count, number):
-    seeds = range(SEED + 100 * qubits, SEED + 100 * qubits + number)
+    first = SEED + 100 * qubits + (50 if qubits == 100 else 0)
+    seeds = range(first, first + number)
     fits = [
         kept(f"{label}-{qubits}-{seed}", lambda seed=seed: _fit(state.format(seed), qubits, count, seed))
         for seed in seeds
@@ -228,19 +231,11 @@ def _fit_rows(label, state, qubits, count, number):
 def chains():
     cases = [("two layers", "brickwork:2,{}", qubits, 400_000, 5) for qubits in (20, 50, 100)]
     cases += [("ghz", "ghz", qubits, 400_000, 5) for qubits in (8, 20)]
-    cases += [("two layers", "brickwork:2,{}", 10, 20_000, 40)]
-    header = [
-        "State",
-        "Qubits",
-        "Shots",
-        "Fits",
-        "True F",
-        "Mean error",
-        "Largest",
-        "Width",
-        "Hold F, purity",
-    ]
-    print_table([*header, "Flagged", "CPU"], [_fit_rows(*case) for case in cases])
+    print_table(_FIT_HEADER, [_fit_rows(*case) for case in cases])
+
+
+def small():
+    print_table(_FIT_HEADER, [_fit_rows("two layers", "brickwork:2,{}", 10, 20_000, 40)])
 
 
 def deep():
@@ -258,9 +253,9 @@ def deep():
         if qubit and (qubit + layer) % 2:
             circuit.append("CX", [qubit - 1, qubit])
     cases = {
-        "6 layers on 16 qubits": (f"brickwork:6,{SEED}", rs.plan("random", 10**5, qubits=16, seed=SEED), 1),
         "20 layers on 14 qubits": (f"brickwork:20,{SEED}", rs.plan("random", 10**5, qubits=14, seed=SEED), 1),
         "100 Clifford layers on 50 qubits": (circuit.to_tableau(), rs.plan("random", 10**4, qubits=50), 10),
+        "6 layers on 16 qubits": (f"brickwork:6,{SEED}", rs.plan("random", 10**5, qubits=16, seed=SEED), 1),
     }
     rows = [(name, *kept(f"deep {name}", lambda case=case: verdict(*case))) for name, case in cases.items()]
     print_table(["Circuit, 100,000 shots", "Bond", "Purity", "Failed checks"], rows)
@@ -316,7 +311,9 @@ def dense():
     print_table(["Fit", "Time", "Peak memory"], [_measured("Dense, 10 qubits", "dense")])
 
 
-PARTS = {part.__name__: part for part in (ions, correlators, coverage, chains, deep, million, speed, dense)}
+PARTS = {
+    part.__name__: part for part in (ions, correlators, coverage, chains, small, deep, million, speed, dense)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

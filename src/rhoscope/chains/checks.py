@@ -11,7 +11,7 @@ from rhoscope.chains.local import Comparison, confirmed_mixed
 from rhoscope.chains.network import Network
 from rhoscope.chains.outcome import LOST_IN_ALL
 from rhoscope.chains.sampling import noisy_bits, sampled_bits
-from rhoscope.chains.search import SAME_STATE, Candidate, Search, likeness
+from rhoscope.chains.search import Candidate, Search, likeness, same_state
 from rhoscope.core.findings import Check
 from rhoscope.shadows.table import ShotTable, unitaries_along
 
@@ -25,7 +25,7 @@ _WITHOUT_A_MODEL = "Use the figures of the shots themselves: expectation, purity
 
 def check_starts(search: Search) -> Check:
     starts = len(search.repeats) + 1
-    same = sum(likeness(each.state, search.best.state) > SAME_STATE for each in search.repeats) + 1
+    same = sum(same_state(each.state, search.best.state) for each in search.repeats) + 1
     if same > 1:
         return Check("converged", True, f"{same} of {starts} starts reached this state.")
     message = f"None of {starts - 1} other starts reached this state, so a better one may exist."
@@ -116,11 +116,10 @@ def check_unique(best: Network, rivals: list[Candidate], twin: Twin | None, loca
             "stabiliser state, measure the settings of `rhoscope plan` too."
         )
         return Check("unique", False, message, "coherence-unseen")
-    alike, rival = min(((likeness(each.state, best), each.start) for each in rivals), default=(1, ""))
-    if alike < SAME_STATE:
+    if rival := next((each for each in rivals if not same_state(each.state, best)), None):
         message = (
-            f"{open_figures}: a fit from {rival} predicts held-out shots as well, and overlaps this one by "
-            f"only {alike:.2f}. Measure more shots."
+            f"{open_figures}: a fit from {rival.start} predicts held-out shots as well, and overlaps this "
+            f"one by only {likeness(rival.state, best):.2f}. Measure more shots."
         )
         return Check("unique", False, message, "rival-fits")
     return Check("unique", True, "The fits that predict held-out shots equally well are the same state.")

@@ -36,7 +36,6 @@ _NOISE_WEIGHT = 60
 # One chain beats another if it predicts held-out shots better by so many standard errors.
 _SIGNIFICANT = 2.5
 _REPLICAS = 8
-SAME_STATE = 0.9
 
 Model = TypeVar("Model", bound=Family)
 
@@ -58,6 +57,11 @@ class Candidate:
 def likeness(first: Network, second: Network) -> float:
     """tr ρσ / max(tr ρ², tr σ²), which is 1 for equal states and 0 for orthogonal ones."""
     return first.overlap(second) / max(first.purity(), second.purity())
+
+
+def same_state(first: Network, second: Network) -> bool:
+    """Each qubit's noise costs two good fits a little of their likeness, so long chains are allowed less."""
+    return likeness(first, second) > max(0.9 ** max(first.qubits / 40, 1), 0.5)
 
 
 class Search:
@@ -215,7 +219,7 @@ class Search:
 
     @property
     def confirmed(self) -> bool:
-        return any(likeness(each.state, self.best.state) > SAME_STATE for each in self.repeats)
+        return any(same_state(each.state, self.best.state) for each in self.repeats)
 
     def final(self) -> Family:
         """The best candidate, fitted to all shots."""
