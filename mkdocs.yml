@@ -12,6 +12,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - examples.md
   - Tasks:
       - reconstruct.md
       - optical.md
@@ -44,6 +45,7 @@ nav:
       - api.md
       - benchmarks.md
       - architecture.md
+      - contributing.md
   - Papers:
       - papers/xu.md
       - papers/lohani.md

@@ -3,7 +3,6 @@
 import argparse
 import hashlib
 import os
-import re
 import subprocess
 import sys
 import tomllib
@@ -18,7 +17,7 @@ TASKS = {
     "lint": ("neural,dev", LINT),
     "test": ("neural,dev", [*LINT, "pytest -n 2 --dist loadfile"]),
     "docs": ("neural,dev", ["mkdocs build --strict"]),
-    "oldest": ("neural,dev", ["rhoscope --help", "pytest -n 2 --dist loadfile -W default"]),
+    "oldest": ("neural", ["rhoscope --help", "pytest -n 2 --dist loadfile -W default"]),
 }
 
 
@@ -28,10 +27,12 @@ def run(*command: str | Path) -> None:
 
 
 def oldest_versions() -> list[str]:
-    """The lower bound of each core dependency, and of QuTiP, as an exact version."""
+    """The lower bound of each core dependency and of QuTiP as an exact version, and what the tests need."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    listed = [*project["dependencies"], *project["optional-dependencies"]["qutip"]]
-    return [re.sub(">=", "==", each, count=1) for each in listed]
+    extras = project["optional-dependencies"]
+    pins = [each.replace(">=", "==", 1) for each in [*project["dependencies"], *extras["qutip"]]]
+    # The linters ask for newer versions than rhoscope does.
+    return pins + [each for each in extras["dev"] if not each.startswith(("import-linter", "mypy", "ruff"))]
 
 
 def prepared(folder: Path, extras: str, pins: list[str]) -> Path:

@@ -1,12 +1,9 @@
-"""Large systems and many states: beside a plain NumPy fit, against its floor, and up to 12 qubits.
-
-The plain fit is the module that `--baseline` names. It needs `fit(counts)`, which returns a density matrix.
-"""
+"""Large systems and many states: beside `apg` and the first release, against a floor, and up to 12 qubits."""
 
 import argparse
-import importlib.util
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -21,6 +18,16 @@ from rhoscope.core.threads import threads_for
 from rhoscope.estimators.likelihood import Likelihood
 from rhoscope.states.channels import add_white_noise
 
+FIRST_RELEASE = "55df52c"
+TIMED_FIT = """
+import json, sys, time, numpy as np, rhoscope as rs
+data = rs.Data(rs.measurements.pauli(8), counts=np.load(sys.argv[1]))
+method = getattr(rs.methods, sys.argv[2])
+rs.reconstruct(data, method(max_iterations=1))
+start, result = time.perf_counter(), rs.reconstruct(data, method())
+print(json.dumps([time.perf_counter() - start, result.iterations, result.gap]))
+"""
+
 
 def full_counts(qubits, seed=0):
     """A Haar-random ket, and all Pauli counts of it under 10% white noise."""
@@ -30,38 +37,30 @@ def full_counts(qubits, seed=0):
     )
 
 
-def certified_gap(rho, data):
-    ratio = data.measurement.adjoint(data.counts / np.maximum(data.measurement.forward(rho), 1e-300))
-    return np.linalg.eigvalsh(ratio)[-1] - data.counts.sum()
+def first_release():
+    """A folder with the source of the first release, out of the repository's history."""
+    archive = output_path("first-release.zip")
+    subprocess.run(
+        ["git", "archive", "-o", archive, f"{FIRST_RELEASE}:src"], cwd=archive.parents[2], check=True
+    )
+    shutil.unpack_archive(archive, archive.with_suffix(""))
+    return archive.with_suffix("")
 
 
-def beside_baseline(arguments):
-    if arguments.baseline is None:
-        print("Give --baseline to time the plain fit.\n")
-        return
-    specification = importlib.util.spec_from_file_location("baseline", arguments.baseline)
-    baseline = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(baseline)
-    rs.reconstruct(full_counts(7)[1])  # Loads the compiled kernel.
-    rows = []
-    for seed in range(arguments.seeds):
-        data = full_counts(8, seed)[1]
-        ours, result = timed(
-            lambda data=data: rs.reconstruct(rs.Data(data.measurement, counts=data.counts)), budget=0
-        )
-        theirs, rho = timed(lambda data=data: baseline.fit(data.counts), budget=0)
-        gaps = f"{certified_gap(result.rho, data):.2f} / {certified_gap(rho, data):.2f}"
-        rows.append(
-            [
-                seed,
-                format_seconds(ours),
-                result.iterations,
-                format_seconds(theirs),
-                f"{theirs / ours:.1f}×",
-                gaps,
-            ]
-        )
-    print_table(["Seed", "mle", "Iterations", "Plain NumPy", "Ratio", "Gaps in nats"], rows)
+def beside_others(arguments):
+    """Each fit of the same 8 qubits has a process of its own, which first loads the compiled kernel."""
+    path, rows = output_path("eight.npy"), []
+    np.save(path, full_counts(8)[1].counts)
+    for name, method, source in (
+        ("", "MLE", None),
+        (", first release", "MLE", first_release()),
+        ("", "APG", None),
+    ):
+        environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+        printed = subprocess.check_output([sys.executable, "-c", TIMED_FIT, path, method], env=environment)
+        seconds, iterations, gap = json.loads(printed)
+        rows.append([f"`{method.lower()}`{name}", format_seconds(seconds), iterations, f"{gap:.2f}"])
+    print_table(["Method", "Time", "Iterations", "Gap in nats"], rows)
 
 
 def floor(arguments):
@@ -206,15 +205,12 @@ def batch(arguments):
 
 
 SECTIONS = {
-    section.__name__: section
-    for section in (beside_baseline, floor, busy_core, batch, sizes, peer_sizes, plot)
+    section.__name__: section for section in (beside_others, floor, busy_core, batch, sizes, peer_sizes, plot)
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    parser.add_argument("--baseline", type=Path)
-    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--most-qubits", type=int, default=10)
     parser.add_argument("--fit", type=int, nargs=2, help=argparse.SUPPRESS)
     parser.add_argument("--peer-fit", type=int, nargs=2, help=argparse.SUPPRESS)

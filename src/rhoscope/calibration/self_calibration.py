@@ -185,8 +185,8 @@ def with_advice(check: Check, model: Model) -> Check:
         or not data.determines_every_state
     ):
         return check
-    every, poor = tuple(_applicable(data)), goodness(model, model.best)
-    if poor is None or not every:
+    poor = goodness(model, model.best)
+    if poor is None or poor.is_marginal or not (every := tuple(_applicable(data))):
         return check
     # If all of them together can be tested and do not help, no part of them will.
     if (

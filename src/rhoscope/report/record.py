@@ -21,6 +21,7 @@ class Wishes:
         intervals: True for all of them, False for none, and None for those that take at most `patience`
             seconds. Unless `quiet`, a warning names those left out.
         errors: Whether a matrix comes with its standard errors.
+        pictures: Whether sections and pictures are wanted, which a stack never shows.
     """
 
     target: Any = None
@@ -30,6 +31,7 @@ class Wishes:
     errors: bool = False
     patience: float = 30
     quiet: bool = False
+    pictures: bool = True
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ def _purified(matrices: Array) -> Array:
     flat = matrices.reshape(-1, *matrices.shape[-2:])
     # A look at two entries spares computed states the full test.
     parts = flat[:, 0, :2].real
-    rounded = np.isclose(parts, parts.round(9), 0, 1e-15) | (parts == parts.astype(np.float32))
+    rounded = (np.abs(parts - parts.round(9)) <= 1e-15) | (parts == parts.astype(np.float32))
     rounded |= np.abs(parts) < 1e-3
     kets = {
         at: ket

@@ -106,7 +106,7 @@ def _trials(model: Model, poor: Goodness, target: Array | None) -> Iterator[_Tri
 
 def suspected_slip(model: Model, poor: Goodness, target: Array | None) -> Finding | None:
     """The one change, if any, after which a state explains the data, or nearly does."""
-    if not (trials := list(_trials(model, poor, target))):
+    if poor.is_marginal or not (trials := list(_trials(model, poor, target))):
         return None
     slip, test = min(trials, key=lambda trial: trial.test.statistic)
     left = max(test.statistic, test.expected)

@@ -69,6 +69,11 @@ class Goodness:
         return f"{statistic} {self.statistic:,.1f} where {self.expected:,.1f} is expected, {chance}"
 
     @property
+    def is_marginal(self) -> bool:
+        """Whether the excess is too small for any remedy to be told from luck."""
+        return self.statistic - self.expected < 20
+
+    @property
     def is_poor(self) -> bool:
         return self.tail < SIGNIFICANCE
 

@@ -128,8 +128,11 @@ def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
         with suppress(InputError):
             errors = result.elements(confidence=wishes.confidence).error
     matrix = Matrix(result.rho, result.dims, result.data.measurement.is_mode, errors)
-    sections, overview = _illustrations(result, matrix)
-    residuals = residuals_section(result.data, result.prediction, "state")
+    sections, overview = list[Section](), list[Picture]()
+    if wishes.pictures:
+        sections, overview = _illustrations(result, matrix)
+        residuals = residuals_section(result.data, result.prediction, "state")
+        sections, overview = [*sections, *_apparatus(result), residuals], [*overview, *residuals.pictures]
     values = fit_values(result, result.method) | {
         name: getattr(result, name) for name in ("rho", "dims", "eigenvalues", "prior")
     }
@@ -144,8 +147,8 @@ def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
         tuple(dict.fromkeys((*result._cautions, *cautions))),
         {name: figures.get(name) for name in FIGURES},
         checks=result.checks(wishes.target),
-        sections=[*sections, *_apparatus(result), residuals],
-        overview=[*overview, *residuals.pictures],
+        sections=sections,
+        overview=overview,
         data=result.data,
     )
 
