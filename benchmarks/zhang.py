@@ -2,12 +2,10 @@
 
     python benchmarks/zhang.py [SECTION...]
 
-Results and models are kept in benchmarks/output/zhang, so an interrupted run resumes. Delete that folder
-to start afresh. The section lab needs RHOSCOPE_LAB_DATA.
+Results and models are kept in benchmarks/output, so an interrupted run of the same code resumes.
+The section lab needs RHOSCOPE_LAB_DATA.
 """
 
-import functools
-import json
 import os
 import sys
 import tempfile
@@ -15,8 +13,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import output_path, peak_memory, print_table
-from zhang_noise import KEPT_OUT
+from common import keep_models_with_results, kept, kept_folder, lab_data, peak_memory, print_table
+from zhang_noise import HELD_OUT, NOISES
 from zhang_states import TABLE_S8, general, innsbruck_targets
 
 import rhoscope as rs
@@ -25,12 +23,12 @@ from rhoscope.fidelity.bounds import fidelity_range
 from rhoscope.fidelity.classes import class_edges, class_of, draw_root_fidelities
 from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.paper_states import paper_probabilities
-from rhoscope.fidelity.priors import draw_states
+from rhoscope.fidelity.priors import draw_states, family_shares
 from rhoscope.neural.fidelity import FidelityRecipe
 from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, model_for
 from rhoscope.neural.fidelity.task import posterior_for
 
-FOLDER = output_path("zhang")
+INNSBRUCK = "innsbruck-ions-3q/three_qubit_tomograms.h5"
 SHOTS = 10_000
 # About five seconds of one core, where first use takes about a minute.
 SHORT = {"epochs": 4, "width": 64, "batch_size": 512, "learning_rate": 0.015}
@@ -39,27 +37,17 @@ TABLE = SHORT | {"epochs": 16, "learning_rate": 0.01}
 TEST_STATES, TABLE_STATES = 8000, 4000
 CAUSE_CELLS = [("general 5", 4), ("general 4", 2), ("Dicke 4", 7)]
 TEST_SEED = 2021
-
-
-def kept(measure):
-    """Store each result under its arguments."""
-
-    @functools.wraps(measure)
-    def measured(*arguments, **options):
-        path, key = (
-            FOLDER / "results.json",
-            json.dumps([measure.__name__, arguments, options], sort_keys=True),
-        )
-        results = json.loads(path.read_text()) if path.exists() else {"format": 1}
-        if key not in results:
-            result = measure(*arguments, **options)
-            print(key, result, file=sys.stderr, flush=True)
-            results = (json.loads(path.read_text()) if path.exists() else results) | {key: result}
-            path.with_suffix(".new").write_text(json.dumps(results, indent=1))
-            path.with_suffix(".new").replace(path)
-        return results[key]
-
-    return measured
+# The target, its settings and their shots.
+COVERAGE_CASES = [("general 5", 4, SHOTS), ("GHZ 4", 4, 1000)]
+HELD_OUT_CASES = [
+    *COVERAGE_CASES,
+    ("random 2", 3, 2000),
+    ("random 3", 4, 500),
+    ("random 4", 5, 5000),
+    ("Dicke 4", 4, SHOTS),
+    ("cluster 5", 3, 2000),
+    ("random 6", 4, SHOTS),
+]
 
 
 def per_cent(share):
@@ -67,7 +55,8 @@ def per_cent(share):
 
 
 def target_of(name):
-    return rs.states.haar(128, seed=7) if name == "random 7" else TABLE_S8[name][0]
+    kind, qubits = name.split()
+    return rs.states.haar(2 ** int(qubits), seed=int(qubits)) if kind == "random" else TABLE_S8[name][0]
 
 
 def first_use_model(ket, settings, shots, prior="device"):
@@ -200,59 +189,57 @@ def design():
 
 
 @kept
-def covered(name, count, shots, noise):
+def covered(name, count, shots, noise, with_bounds=False):
     ket, rng = target_of(name), np.random.default_rng(TEST_SEED)
     card, experiment = first_use_model(ket, rs.plan(ket, count), shots)
     if noise == "training prior":
-        probabilities, truth = draw_states(experiment, 4000, rng, prior="device", purity="H", classes=122)
+        probabilities, truth = draw_states(experiment, family_shares("device"), 4000, rng)
     else:
         settings = experiment.measurement.settings
-        rho = np.array([KEPT_OUT[noise](ket, level, settings, rng) for level in rng.uniform(0.01, 0.3, 400)])
+        rho = np.array([NOISES[noise](ket, level, settings, rng) for level in rng.uniform(0.01, 0.3, 400)])
         probabilities, truth = experiment.measurement.forward(rho), (rho @ ket @ ket.conj()).real
     order = rng.permutation(len(truth))
     counts, truth = experiment.poisson_counts(probabilities[order], shots, rng), truth[order]
     posterior = posterior_for(card, counts)
     (low, high), flagged = np.square(posterior.interval(0.95)), posterior.unlike_prior()
     held = (low <= truth) & (truth <= high)
+    cells = [
+        *(per_cent(each.mean()) for each in (held, flagged, held | flagged)),
+        f"{np.median(high - low):.3f}",
+    ]
+    if not with_bounds:
+        return cells
     least, most, _ = fidelity_range(rs.Data(experiment.measurement, counts=counts[:100]), ket, 0.95)
     bounded = (least <= truth[:100]) & (truth[:100] <= most)
-    figures = [held.mean(), np.median(high - low), flagged.mean(), np.mean(~held & ~flagged)]
-    return [float(figure) for figure in (*figures, bounded.mean(), np.median(most - least))]
+    return [*cells, per_cent(bounded.mean()), f"{np.median(most - least):.2f}"]
 
 
 def coverage():
-    """95% intervals, on the training prior and on noise that was kept out of it."""
-    for case in (("general 5", 4, SHOTS), ("GHZ 4", 4, 1000)):
-        rows = []
-        for noise in ("training prior", *KEPT_OUT):
-            held, width, flagged, silent, bounded, span = covered(*case, noise)
-            rows.append(
-                [
-                    noise,
-                    per_cent(held),
-                    f"{width:.3f}",
-                    *map(per_cent, (flagged, silent, bounded)),
-                    f"{span:.2f}",
-                ]
-            )
-        header = [
-            "Network covers, %",
-            "Width",
-            "Flagged, %",
-            "Missed unflagged, %",
-            "Bounds cover, %",
-            "Width",
-        ]
+    """95% intervals, on the training prior, on single kinds of noise like its own, and on a hidden error."""
+    header = ["Covers, %", "Flagged, %", "Either, %", "Width", "Bounds cover, %", "Their width"]
+    for case in COVERAGE_CASES:
+        noises = ["training prior", *(noise for noise in NOISES if noise not in HELD_OUT)]
+        rows = [[noise, *covered(*case, noise, with_bounds=True)] for noise in noises]
         print_table(["{}, k = {}, {} shots".format(*case), *header], rows)
+
+
+def held_out():
+    """On noise that played no part in the prior: per cent covered, flagged, and either; then the width."""
+    rows = [
+        [
+            "{}, k = {}, {} shots".format(*case),
+            *("{} / {} / {}; {}".format(*covered(*case, noise)) for noise in HELD_OUT),
+        ]
+        for case in HELD_OUT_CASES
+    ]
+    print_table(["Target", *map(str.capitalize, HELD_OUT)], rows)
 
 
 @kept
 def innsbruck_state(ions, index):
     import h5py
 
-    with h5py.File(
-        Path(os.environ["RHOSCOPE_LAB_DATA"]) / "innsbruck-ions-3q/three_qubit_tomograms.h5"
-    ) as file:
+    with h5py.File(lab_data(INNSBRUCK)) as file:
         counts = np.rint(200 * file[ions][index])
     ket, every = innsbruck_targets()[index], rs.measurements.pauli(3)
     figures = {"reference": rs.reconstruct(rs.Data(every, counts=counts)).fidelity(ket).value}
@@ -266,8 +253,7 @@ def innsbruck_state(ions, index):
 
 def lab():
     """Twenty states of three ions: 5 planned settings against maximum likelihood on all 27."""
-    if not os.environ.get("RHOSCOPE_LAB_DATA"):
-        print("Set RHOSCOPE_LAB_DATA to run this section.\n")
+    if lab_data(INNSBRUCK) is None:
         return
     results = [innsbruck_state(ions, index) for ions in ("ions_024", "ions_531") for index in range(10)]
     reference, rows = np.array([result["reference"] for result in results]), []
@@ -297,7 +283,7 @@ def first_command():
             peak, _ = peak_memory([*command, folder / "counts.csv", "--target", folder / "target.npy"])
             figures.append([time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4]), peak])
         for model in folder.glob("*.safetensors"):
-            (FOLDER / model.name).write_bytes(model.read_bytes())
+            (kept_folder() / model.name).write_bytes(model.read_bytes())
     return figures
 
 
@@ -310,13 +296,14 @@ def first_use():
     print_table(["Call", "Seconds", "Processor seconds", "Peak memory, GB"], rows)
 
 
-SECTIONS = {each.__name__: each for each in (first_use, headline, table, cause, design, coverage, lab)}
+SECTIONS = {
+    each.__name__: each for each in (first_use, headline, table, cause, design, coverage, held_out, lab)
+}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"the sections are: {' '.join(SECTIONS)}")
-    FOLDER.mkdir(exist_ok=True)
-    os.environ["RHOSCOPE_CACHE"] = str(FOLDER)
+    keep_models_with_results()
     for section in sys.argv[1:] or SECTIONS:
         print(f"## {section}\n\n{SECTIONS[section].__doc__}\n")
         SECTIONS[section]()

@@ -6,7 +6,7 @@ from rhoscope.fidelity import device_states
 from rhoscope.fidelity.classes import CLASSES, class_edges, class_of, draw_root_fidelities
 from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.paper_states import PURITY_LAWS, draw_mixtures
-from rhoscope.fidelity.priors import draw_states
+from rhoscope.fidelity.priors import draw_family, family_shares
 from rhoscope.measurements import pauli
 from rhoscope.states import channels, projector
 
@@ -32,12 +32,18 @@ def test_each_purity_law_meets_the_fidelity(law, mean):
     assert weights[:, 0].mean() == pytest.approx(mean, abs=0.02)
 
 
-@pytest.mark.parametrize(("qubits", "prior"), [(2, "paper"), (2, "device"), (4, "device")])
-def test_examples_are_physical_states_of_the_stated_fidelity(qubits, prior):
-    ket, every = rs.states.haar(2**qubits, seed=1), pauli(qubits)
-    probabilities, fidelities = draw_states(
-        Experiment(ket, every.settings), 150, np.random.default_rng(0), prior=prior, purity="H", classes=122
+@pytest.mark.parametrize("family", family_shares("device"))
+@pytest.mark.parametrize(
+    "ket",
+    [rs.states.haar(2), rs.states.haar(4, seed=1), rs.states.qubits_ket("01+"), rs.states.haar(16)],
+    ids=len,
+)
+def test_examples_are_physical_states_of_the_stated_fidelity(ket, family):
+    every = pauli(len(ket).bit_length() - 1)
+    probabilities, fidelities = draw_family(
+        Experiment(ket, every.settings), family, 150, np.random.default_rng(0)
     )
+    assert fidelities.std() > 0.02
     table = probabilities.reshape(-1, *every.shape).astype(float)
     rho = every.closed_form_inverse(table, np.ones((1, 1, 1)))
     assert np.abs(every.forward(rho) - table).max() < 1e-5

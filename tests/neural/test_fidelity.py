@@ -7,9 +7,12 @@ import pytest
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.data.pauli_table import pauli_table
+from rhoscope.fidelity.experiment import Experiment
+from rhoscope.fidelity.priors import draw_family, family_shares
 from rhoscope.neural import runtime
 from rhoscope.neural.fidelity import FidelityRecipe, prediction
-from rhoscope.neural.fidelity.task import FidelityTask
+from rhoscope.neural.fidelity.task import FidelityTask, posterior_for
+from rhoscope.neural.store import read_model, write_model
 from rhoscope.states import channels, projector
 
 KET = rs.states.haar(4, seed=8)
@@ -30,12 +33,44 @@ def card():
 
 def test_a_short_training_is_accurate_and_calibrated(card):
     assert card.figures["mean error of the fidelity"] < 0.035
-    assert 0.93 <= card.figures["coverage of 95% intervals"] <= 0.97
+    assert 0.96 <= card.figures["coverage of 95% intervals"] <= 0.995
     found, narrow = (rs.estimate_fidelity(measured(), KET, confidence=level) for level in (0.95, 0.5))
     assert found.low < np.vdot(KET, RHO @ KET).real < found.high < found.low + 0.15
     assert found.low < narrow.low < narrow.high < found.high
     assert card.name in found.prior
     assert not found.warnings
+
+
+@pytest.mark.parametrize("family", family_shares("device"))
+def test_the_interval_holds_in_every_family_of_the_prior(card, family):
+    experiment, rng = Experiment(KET, card.config["settings"]), np.random.default_rng(11)
+    probabilities, truth = draw_family(experiment, family, 500, rng)
+    low, high = np.square(
+        posterior_for(card, experiment.poisson_counts(probabilities, 1000, rng)).interval(0.95)
+    )
+    assert np.mean((low <= truth) & (truth <= high)) > 0.94
+
+
+def test_a_model_of_the_first_prior_serves_only_by_name_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setenv("RHOSCOPE_CACHE", str(tmp_path))
+    with runtime.one_thread():
+        narrow = rs.train(
+            "fidelity", target=KET, settings=SETTINGS, shots=1000, correlated_errors=False, **TINY
+        )
+    # The first release's cards do not mention the option.
+    config = {name: value for name, value in narrow.config.items() if name != "correlated_errors"}
+    write_model(dataclasses.replace(narrow, config=config), read_model(narrow.path)[1])
+    named = rs.estimate_fidelity(measured(), KET, model=narrow.path)
+    assert [warning.code for warning in named.warnings] == ["narrow-prior"]
+    monkeypatch.setattr(
+        prediction,
+        "first_use_recipe",
+        lambda *_: FidelityRecipe(target=KET, settings=SETTINGS, shots=1000, **TINY),
+    )
+    found = rs.estimate_fidelity(measured(), KET)
+    assert narrow.name not in found.prior
+    assert not found.warnings
+    assert narrow.path.exists()
 
 
 def test_the_same_experiment_in_any_form_finds_the_cached_model(card):
@@ -55,6 +90,23 @@ def test_data_unlike_the_prior_is_flagged_and_left_to_the_bounds(card):
     assert prediction.UNLIKE_PRIOR in rs.estimate_fidelity(data, KET).warnings
     assert "bounds" in rs.check_fidelity(data, KET, 0.9).estimate.method
     assert [rs.check_fidelity(measured(), KET, level).verdict for level in (0.7, 0.995)] == ["above", "below"]
+
+
+def test_noise_that_spares_a_symmetric_target_does_not_stretch_the_interval(tmp_path):
+    singlet, settings = rs.states.qubits_ket("01") - rs.states.qubits_ket("10"), ["XX", "YY", "ZZ"]
+    singlet /= 2**0.5
+    with runtime.one_thread():
+        card = rs.train(
+            "fidelity",
+            output=tmp_path / "a.safetensors",
+            target=singlet,
+            settings=settings,
+            shots=1000,
+            **TINY,
+        )
+    data = measured(channels.add_white_noise(projector(singlet), 0.4), settings)
+    found = rs.estimate_fidelity(data, singlet, model=card.path)
+    assert 0.6 < found.low < 0.7 < found.high < 0.8
 
 
 @pytest.mark.parametrize(

@@ -58,9 +58,14 @@ def fidelity_observables(experiment: Experiment, maps: Array) -> Array:
     return table.T
 
 
+def draw_total_costs(count: int, rng: Generator) -> Array:
+    """Roughly −ln F of each device."""
+    return np.where(rng.random(count) < 0.6, log_uniform(0.002, 2, count, rng), rng.uniform(0, 0.5, count))
+
+
 def _draw_costs(count: int, rng: Generator) -> dict[str, Array]:
     """Roughly what each kind of noise costs in fidelity, from the best device to the worst."""
-    totals = np.where(rng.random(count) < 0.6, log_uniform(0.002, 2, count, rng), rng.uniform(0, 0.5, count))
+    totals = draw_total_costs(count, rng)
     # In most devices a few kinds dominate.
     return dict(zip(KINDS, np.sort(totals) * rng.dirichlet([0.3] * len(KINDS), count).T, strict=True))
 

@@ -23,6 +23,7 @@ class FidelityRecipe(Recipe):
     """The network behind rhoscope fidelity, for one target, its settings and their shots."""
 
     kind: ClassVar[str] = "fidelity"
+    before: ClassVar[dict[str, Any]] = {"correlated_errors": False}
     target: Any = option(
         None, "The pure target: a name such as ghz, or a .npy file.", command_line_type=str | None
     )
@@ -31,6 +32,7 @@ class FidelityRecipe(Recipe):
     shot_range: float = option(1.6, "The model serves shots within this factor of that number.")
     readout: Any = None
     prior: str = option("device", "device, or paper for the random errors of Zhang et al. alone.")
+    correlated_errors: bool = option(True, "Let the device prior hold errors on several qubits at once.")
     purity: str = option("H", "The paper's purity law, A to I. E gives pure states.")
     classes: int = option(122, "The paper's division of the fidelity: 66, 122 or 234.")
     inputs: str = option("physics", "physics, or the paper's frequencies or expectations.")
@@ -38,7 +40,7 @@ class FidelityRecipe(Recipe):
     width: int = option(128, "Units in each hidden layer.")
     depth: int = option(4, "Hidden layers.")
     examples: int = option(16_384, "New simulated experiments an epoch.")
-    held_out: int = option(8192, "Experiments to calibrate on, and as many again to test on.")
+    held_out: int = option(8192, "Experiments to test on. Each family is calibrated on half as many.")
     epochs: int = option(40, "The most epochs to train for.")
     batch_size: int = option(1024, "Examples a step.")
     learning_rate: float = option(0.012, "The peak learning rate.")
@@ -80,12 +82,22 @@ class FidelityRecipe(Recipe):
             as_ket(amplitudes, measurement.dim, name="target")
         else:
             amplitudes = as_ket(target, measurement.dim, name="target").round(7)
-        vars(self).update(
-            target=tuple(str(amplitude + 0) for amplitude in amplitudes.tolist()),
-            settings=measurement.settings,
-            shots=tuple(np.broadcast_to(shots, count).tolist()),
-            readout=None if measurement.readout is None else measurement.readout.tolist(),
-        )
+        plain = {
+            "target": tuple(str(amplitude + 0) for amplitude in amplitudes.tolist()),
+            "settings": measurement.settings,
+            "shots": tuple(np.broadcast_to(shots, count).tolist()),
+            "readout": None if measurement.readout is None else measurement.readout.tolist(),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def lacks_correlated_errors(self) -> bool:
+        return self.prior == "device" and not self.correlated_errors
+
+    @property
+    def prior_in_words(self) -> str:
+        return "random errors and local noise" if self.lacks_correlated_errors else PRIORS[self.prior]
 
     @property
     def ket(self) -> Array:

@@ -8,11 +8,12 @@ from torch.nn import functional
 
 from rhoscope.fidelity.classes import class_edges
 from rhoscope.neural.fidelity import FidelityRecipe
+from rhoscope.neural.novelty import Memory
 from rhoscope.neural.runtime import fast_precision
 
 RANK_LEVELS = 401
 _COMPONENTS = 4
-_REFERENCES, _NEIGHBOURS = 2048, 5
+_REFERENCES = 2048
 
 
 def _stretched(root: Tensor) -> Tensor:
@@ -78,33 +79,24 @@ class _Classes(nn.Module):
         return outputs.softmax(1) @ shares.clamp(0, 1)
 
 
-class FidelityNetwork(nn.Module):
+class FidelityNetwork(Memory):
     """A posterior of the root fidelity, with what calibrates it and what tells unfamiliar data.
 
     Attributes:
         ranks: Quantiles of where the true value fell in the posterior, on held-out states.
-        references, spacings: Summaries of held-out experiments, and how far each is from its neighbours.
-        novelty_limit: The novelty above which data is flagged.
     """
 
     mean: Tensor
     scale: Tensor
     ranks: Tensor
-    references: Tensor
-    spacings: Tensor
-    novelty_limit: Tensor
 
     def __init__(self, recipe: FidelityRecipe, size: int, summaries: int) -> None:
-        super().__init__()
+        super().__init__(min(_REFERENCES, recipe.held_out // 2), summaries)
         self._summaries, self._first_input = summaries, 0 if recipe.inputs == "physics" else summaries
         self.head = (_Mixture if recipe.head == "mixture" else _Classes)(size - self._first_input, recipe)
-        references = min(_REFERENCES, recipe.held_out // 2)
         self.register_buffer("mean", torch.zeros(size))
         self.register_buffer("scale", torch.ones(size))
         self.register_buffer("ranks", torch.linspace(0, 1, RANK_LEVELS))
-        self.register_buffer("references", torch.zeros(references, summaries))
-        self.register_buffer("spacings", torch.ones(references))
-        self.register_buffer("novelty_limit", torch.ones(1))
 
     def _standardised(self, features: Tensor) -> Tensor:
         return (features - self.mean) / self.scale
@@ -116,13 +108,6 @@ class FidelityNetwork(nn.Module):
         """The probability that the root fidelity is below each point, of shape (B, points)."""
         return self.head.cdf(self.outputs(features), points)
 
-    def remember(self, features: Tensor) -> None:
-        self.references.copy_(self._standardised(features)[:, : self._summaries])
-        nearest = torch.cdist(self.references, self.references).topk(_NEIGHBOURS + 1, largest=False)
-        self.spacings.copy_(nearest.values[:, 1:].mean(1))
-
-    def novelty(self, features: Tensor) -> Tensor:
-        """The distance to the nearest references, over the distance that is usual among those."""
-        summaries = self._standardised(features)[:, : self._summaries]
-        distances, nearest = torch.cdist(summaries, self.references).topk(_NEIGHBOURS, largest=False)
-        return distances.mean(1) / (self.spacings[nearest].mean(1) + 0.1)
+    def summaries(self, features: Tensor) -> Tensor:
+        """The rows by which data is judged to be familiar."""
+        return self._standardised(features)[:, : self._summaries]

@@ -10,7 +10,7 @@ from rhoscope.neural.fidelity.network import RANK_LEVELS, FidelityNetwork
 # Root fidelities, ever closer together towards 1.
 _GRID = np.sin(np.linspace(0, np.pi / 2, 400))
 # No finite sample tells a perfect state from one this close, so an interval that gets here includes 1.
-_NEARLY_PERFECT = 0.999
+NEARLY_PERFECT = 0.999
 
 
 class Posterior:
@@ -40,17 +40,14 @@ class Posterior:
 
     def interval(self, confidence: float) -> tuple[Array, Array]:
         low, high = self.quantile((1 - confidence) / 2), self.quantile((1 + confidence) / 2)
-        return low, np.where(high > _NEARLY_PERFECT, 1, high)
+        return low, np.where(high > NEARLY_PERFECT, 1, high)
 
     def best_window(self, half_width: float) -> Array:
         """The value that is most likely to be within ±half_width of the truth."""
         centres = np.linspace(half_width, 1 - half_width, 600)
         return centres[(self.below(centres + half_width) - self.below(centres - half_width)).argmax(axis=1)]
 
-    def novelty(self) -> Array:
+    def unlike_prior(self) -> Array:
         with runtime.one_thread(), torch.inference_mode():
             features = runtime.to_tensor(self._features, runtime.device_of(self._network))
-            return torch.cat([self._network.novelty(block) for block in features.split(512)]).cpu().numpy()
-
-    def unlike_prior(self) -> Array:
-        return self.novelty() > float(self._network.novelty_limit)
+            return self._network.is_unfamiliar(self._network.summaries(features)).cpu().numpy()

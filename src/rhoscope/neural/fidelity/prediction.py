@@ -13,7 +13,6 @@ from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.data.pauli_table import PauliTable, pauli_table
 from rhoscope.fidelity.planning import choose_settings
-from rhoscope.fidelity.priors import PRIORS
 from rhoscope.neural.fidelity import MAX_QUBITS, FidelityRecipe
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, find_model
@@ -21,6 +20,12 @@ from rhoscope.neural.store import ModelCard, find_model
 UNLIKE_PRIOR = Finding(
     "outside-prior",
     "The data is unlike the states that the network was trained on. Trust the bounds instead.",
+)
+_LOCAL_NOISE_ONLY = Finding(
+    "narrow-prior",
+    "This model never saw errors on several qubits at once, and under those its interval holds as little as "
+    "half the time. Leave the model out, and one with the whole prior is trained.",
+    "--model",
 )
 # A network reads up to this many outcomes, or this many settings if that is more.
 _OUTCOMES, _SETTINGS = 512, 8
@@ -71,8 +76,14 @@ def _objection(card: ModelCard, ket: Array, table: PauliTable, prior: str | None
 
 def model_for(ket: Array, table: PauliTable, prior: str, device: str) -> ModelCard:
     """A cached model that fits, or else a newly trained one."""
+
+    def objection(card: ModelCard) -> str | None:
+        if reason := _objection(card, ket, table, prior):
+            return reason
+        return "its prior is too narrow" if FidelityRecipe.from_card(card).lacks_correlated_errors else None
+
     try:
-        return find_model("fidelity", None, lambda card: _objection(card, ket, table, prior), "")
+        return find_model("fidelity", None, objection, "")
     except InputError:
         recipe = first_use_recipe(ket, table, prior)
     print("Training a network for this target, these settings and shots. It is kept.", file=sys.stderr)
@@ -126,5 +137,7 @@ def predict_fidelity(
     )
     if posterior.unlike_prior()[0]:
         warnings.append(UNLIKE_PRIOR)
-    described = f"{PRIORS[recipe.prior]} (model {card.name})"
+    if recipe.lacks_correlated_errors:
+        warnings.append(_LOCAL_NOISE_ONLY)
+    described = f"{recipe.prior_in_words} (model {card.name})"
     return Estimate(value, low, high, confidence, "predicted by a network", described, tuple(warnings))

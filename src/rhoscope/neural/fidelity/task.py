@@ -9,11 +9,11 @@ import torch
 
 from rhoscope.core.arrays import Array
 from rhoscope.fidelity.experiment import Experiment
-from rhoscope.fidelity.priors import PRIORS, draw_states
+from rhoscope.fidelity.priors import draw_states, family_shares
 from rhoscope.neural.fidelity import FidelityRecipe
 from rhoscope.neural.fidelity.features import Features
 from rhoscope.neural.fidelity.network import RANK_LEVELS, FidelityNetwork
-from rhoscope.neural.fidelity.posterior import Posterior
+from rhoscope.neural.fidelity.posterior import NEARLY_PERFECT, Posterior
 from rhoscope.neural.runtime import fast_precision, load_network, to_tensor
 from rhoscope.neural.store import ModelCard
 from rhoscope.neural.task import TEST, VALIDATION, Batch, Task, minibatches
@@ -21,7 +21,9 @@ from rhoscope.neural.task import TEST, VALIDATION, Batch, Task, minibatches
 # An example costs more to make than to learn from, so each is used twice.
 _PASSES = 2
 _BLOCK = 2048
-_FALSE_ALARMS = 0.01
+_LEVELS = np.linspace(0, 1, RANK_LEVELS)
+# These halve the tails, which leaves half of the allowed misses for noise that no family describes.
+_CAUTIOUS_LEVELS = 0.5 + (_LEVELS - 0.5) * (1.5 - np.abs(_LEVELS - 0.5))
 
 
 class FidelityTask(Task[FidelityRecipe]):
@@ -31,15 +33,16 @@ class FidelityTask(Task[FidelityRecipe]):
         super().__init__(recipe)
         self.experiment = Experiment(recipe.ket, recipe.settings, recipe.readout)
         self.features = Features(self.experiment, recipe.inputs, np.array(recipe.shots))
+        self.shares = family_shares(recipe.prior, recipe.correlated_errors)
         self.steps_per_epoch = _PASSES * max(1, recipe.examples // recipe.batch_size)
 
     def network(self) -> FidelityNetwork:
         return FidelityNetwork(self.recipe, self.features.size, self.features.summaries)
 
-    def _block(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _block(self, shares: dict[str, float], count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         recipe = self.recipe
         probabilities, fidelities = draw_states(
-            self.experiment, count, rng, prior=recipe.prior, purity=recipe.purity, classes=recipe.classes
+            self.experiment, shares, count, rng, recipe.purity, recipe.classes
         )
         # Most experiments give each setting the same shots, and some do not.
         exponents = rng.uniform(-1, 1, (count, len(recipe.shots)))
@@ -49,9 +52,12 @@ class FidelityTask(Task[FidelityRecipe]):
         )
         return self.features(counts), np.sqrt(fidelities).astype(np.float32)
 
-    def examples(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The features and root fidelities of experiments from the prior."""
-        blocks = [self._block(min(_BLOCK, count - start), rng) for start in range(0, count, _BLOCK)]
+    def examples(
+        self, count: int, rng: np.random.Generator, family: str | None = None
+    ) -> tuple[Array, Array]:
+        """The features and root fidelities of experiments from the prior, or from one of its families."""
+        shares = self.shares if family is None else {family: 1.0}
+        blocks = [self._block(shares, min(_BLOCK, count - start), rng) for start in range(0, count, _BLOCK)]
         return np.vstack([block[0] for block in blocks]), np.concatenate([block[1] for block in blocks])
 
     def prepare(self, folder: Path, network: Any) -> None:
@@ -89,16 +95,32 @@ class FidelityTask(Task[FidelityRecipe]):
             torch.optim.AdamW(others, rate / 2, weight_decay=0, fused=True),
         ]
 
+    def _ranks_in(self, family: str, network: Any, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Quantiles of where a family's truth falls in the posterior, for the lower end and for the upper."""
+        features, roots = self.examples(self.recipe.held_out // 2, rng, family)
+        # An interval that nearly reaches 1 includes it, so a state that the noise spared asks for no more.
+        points = np.column_stack([roots, np.minimum(roots, NEARLY_PERFECT)])
+        lower, upper = np.quantile(Posterior(network, features).below(points), _CAUTIOUS_LEVELS, axis=0).T
+        return lower, upper
+
     def calibrate(self, network: Any) -> None:
-        """Conformal calibration, on states that the network was neither trained nor stopped on."""
-        rng = self.stream(VALIDATION, 1)
-        network.remember(to_tensor(self.examples(len(network.references), rng)[0], network.mean.device))
-        features, roots = self.examples(self.recipe.held_out, rng)
-        posterior = Posterior(network, features)
-        ranks = np.quantile(posterior.below(roots[:, None]), np.linspace(0, 1, RANK_LEVELS))
+        """Conformal calibration, on states that the network was neither trained nor stopped on.
+
+        The median is that of the whole prior. Each end of an interval is that of its worst family.
+        """
+        rng, count, middle = self.stream(VALIDATION, 1), self.recipe.held_out, RANK_LEVELS // 2
+        references = self.examples(len(network.references), rng)[0]
+        features, roots = self.examples(count, rng)
+        network.remember(
+            *(network.summaries(to_tensor(rows, network.mean.device)) for rows in (references, features))
+        )
+        ranks = np.quantile(Posterior(network, features).below(roots[:, None]), _LEVELS)
+        if len(self.shares) > 1:
+            lower, upper = zip(*(self._ranks_in(family, network, rng) for family in self.shares), strict=True)
+            ranks[:middle] = np.min(lower, axis=0)[:middle].clip(max=ranks[middle])
+            ranks[middle + 1 :] = np.max(upper, axis=0)[middle + 1 :].clip(min=ranks[middle])
         ranks[[0, -1]] = 0, 1
-        network.ranks.copy_(torch.from_numpy(ranks))
-        network.novelty_limit.fill_(float(np.quantile(posterior.novelty(), 1 - _FALSE_ALARMS)))
+        network.ranks.copy_(to_tensor(ranks, network.mean.device))
 
     def valid_for(self) -> dict[str, Any]:
         recipe = self.recipe
@@ -106,7 +128,7 @@ class FidelityTask(Task[FidelityRecipe]):
         return {
             "settings": " ".join(recipe.settings),
             "shots a setting": f"{low:.0f} to {high:.0f}",
-            "prior": PRIORS[recipe.prior],
+            "prior": recipe.prior_in_words,
         }
 
     def figures(self, network: Any) -> dict[str, Any]:
