@@ -13,6 +13,7 @@ from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.states.channels import add_white_noise
 
 KINDS, SHOTS = ("pure", "nearly pure", "mixed"), (100, 1000, 10_000)
+NONLINEAR = ("purity", "entropy", "negativity")
 # The percentile bootstrap refits every resample, so it gets fewer trials: (trials, resamples).
 PLAIN = {1: (500, 100), 2: (200, 100), 3: (60, 60), 4: (30, 40)}
 
@@ -79,6 +80,23 @@ def coverage(trials, sizes, target):
     )
 
 
+def large_cell(order):
+    noise, shots, trials = order
+    rng, hits = np.random.default_rng([2027, int(100 * noise), shots]), []
+    for ket in rs.states.haar(32, size=trials, seed=rng):
+        truth = add_white_noise(rs.states.projector(ket), noise)
+        result = rs.reconstruct(rs.simulate(truth, m.pauli(5), shots=shots, seed=rng))
+        pairs = ((getattr(result, name)(), getattr(rs.states, name)(truth)) for name in NONLINEAR)
+        hits.append([holds(figure.low, figure.high, exact) for figure, exact in pairs])
+    return [f"{noise:.0%}", shots, *(f"{share:.0%}" for share in np.mean(hits, axis=0))]
+
+
+def large(trials):
+    """Five qubits. White noise is the hardest case for the entropy, since noise can only make it uneven."""
+    orders = list(itertools.product((0, 0.05, 0.5), (100, 1000), [trials]))
+    print_table(["White noise", "Shots", *NONLINEAR], parallel_map(large_cell, orders, "coverage"))
+
+
 def fires(counts):
     results = rs.reconstruct(rs.Data(m.pauli(2), counts=counts))
     failed = [check.passed is False for result in results for check in result.checks() if check.name == "fit"]
@@ -103,7 +121,7 @@ def fit_check(trials):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["random", "ghz", "fit"])
+    parser.add_argument("--only", choices=["random", "ghz", "large", "fit"])
     parser.add_argument("--trials", type=int, default=500)
     parser.add_argument("--qubits", type=int, nargs="+", default=[1, 2, 3, 4])
     parser.add_argument("--jobs", type=int)
@@ -113,5 +131,7 @@ if __name__ == "__main__":
             coverage(arguments.trials, arguments.qubits, "random")
         if arguments.only in (None, "ghz"):
             coverage(arguments.trials, [2], "ghz")
+        if arguments.only in (None, "large"):
+            large(arguments.trials // 10)
     if arguments.only in (None, "fit"):
         fit_check(arguments.trials)

@@ -107,3 +107,9 @@ def test_the_classical_path_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
     assert "numpy" in imported
     assert not imported & {"scipy", "rich", "matplotlib", "torch"}
+
+
+def test_values_come_before_slow_intervals(run):
+    run("simulate ghz --qubits 6 --shots 100 --white-noise 0.1 -o six.csv")
+    news = [line for line in run("reconstruct six.csv").err.splitlines() if line.startswith("so far")]
+    assert "entropy" in news[0] and "[" not in news[0] and len(news) == 4 and "[" in news[1]

@@ -14,6 +14,7 @@ from rhoscope.data.relabelling import relabelled
 from rhoscope.io import example_file
 from rhoscope.report.lines import json_line
 from rhoscope.report.record import Wishes
+from rhoscope.states.channels import add_white_noise
 from rhoscope.states.qubits import PAULI_MATRICES
 from rhoscope.uncertainty.agreement import entropy_range
 from rhoscope.uncertainty.scatter import ExtraNoise
@@ -216,3 +217,9 @@ def test_drift_is_not_blamed_on_a_swap_that_fits_by_luck():
 def test_a_relabelling_that_means_nothing_is_refused(change):
     with pytest.raises(rs.InputError, match="--relabel"):
         relabelled(rs.simulate(RHO, m.pauli(2), shots=10), change)
+
+
+def test_equal_eigenvalues_that_noise_fans_out_leave_the_entropy_covered():
+    rho = add_white_noise(rs.states.projector(rs.states.haar(32, seed=5)), 0.5)
+    entropy = rs.reconstruct(rs.simulate(rho, m.pauli(5), shots=1000)).entropy()
+    assert entropy.low < rs.states.entropy(rho) < entropy.high < entropy.low + 0.6

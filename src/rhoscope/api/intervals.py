@@ -7,11 +7,14 @@ from typing import Any
 from rhoscope.core.errors import require_number
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
+from rhoscope.core.text import decimal
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.report.lines import interval_record
 from rhoscope.report.record import Figure, Record, Wishes
 from rhoscope.uncertainty.intervals import Interval, Intervals
+
+_LONG_WAIT = 3
 
 
 def checked_confidence(confidence: float) -> float:
@@ -43,11 +46,17 @@ def as_wished(
     """The figures without the intervals that are unwanted or too slow, and the warnings on the rest."""
     slow = [name for name in figures if wishes.intervals is None and seconds(name) > wishes.patience]
     kept, cautions = dict(figures), list[str]()
+    wanted = [name for name in figures if wishes.intervals is not False and name not in slow]
+    tell = wishes.tell if wishes.tell and any(seconds(name) > _LONG_WAIT for name in wanted) else None
+    if tell:
+        tell(", ".join(f"{name} {decimal(each.estimate.value)}" for name, each in figures.items()))
     for name, figure in figures.items():
-        if wishes.intervals is False or name in slow:
+        if name not in wanted:
             kept[name] = replace(figure, estimate=Estimate(figure.estimate.value))
-        else:
-            cautions += figure.estimate.warnings
+            continue
+        cautions += figure.estimate.warnings
+        if tell:
+            tell(f"{name} {figure.estimate}")
     if slow and not wishes.quiet:
         message = f"Intervals for {', '.join(slow)} would take long; --intervals computes them."
         cautions.append(Finding("intervals-skipped", message, "--intervals"))

@@ -196,4 +196,6 @@ def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float)
         warnings.append(Finding("plan-incomplete", message))
     if not -1e-9 < value < 1 + 1e-9:
         warnings.append(OUT_OF_RANGE)
-    return replace(estimate, warnings=tuple(warnings)), math.sqrt(variance + shots.calibration + shots.step**2)
+    return replace(estimate, warnings=tuple(warnings)), math.sqrt(
+        variance + shots.calibration + shots.step**2
+    )

@@ -1,6 +1,6 @@
 """A result as plain values. The terminal, JSON, CSV, plots and HTML all render this one record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -22,6 +22,7 @@ class Wishes:
             seconds. Unless `quiet`, a warning names those left out.
         errors: Whether a matrix comes with its standard errors.
         pictures: Whether sections and pictures are wanted, which a stack never shows.
+        tell: If the intervals are slow, it gets the values at once, and then each interval as it comes.
     """
 
     target: Any = None
@@ -32,6 +33,7 @@ class Wishes:
     patience: float = 30
     quiet: bool = False
     pictures: bool = True
+    tell: Callable[[str], None] | None = None
 
 
 @dataclass(frozen=True)

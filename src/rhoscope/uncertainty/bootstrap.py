@@ -1,4 +1,4 @@
-"""A parametric bootstrap that corrects for bias, in two worlds that bracket what noise does to the spectrum.
+"""A parametric bootstrap that corrects for bias, in worlds that bracket what noise does to the spectrum.
 
 Near the boundary the bias depends on eigenvalues that the data barely resolves. A bootstrap from the
 estimate alone inherits its errors in them, and so corrects by the wrong amount.
@@ -6,7 +6,7 @@ estimate alone inherits its errors in them, and so corrects by the wrong amount.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -22,11 +22,31 @@ from rhoscope.uncertainty.model import Model
 
 _FEWEST_RESAMPLES, _MOST_RESAMPLES = 100, 4000
 _CHUNK_ELEMENTS = 2**19
+_NORMAL_DIMENSION, _NORMAL_RESAMPLES = 32, 20
+# So many nats a parameter short of the certificate, a large refit's figures have long stopped moving.
+_SLACK = 0.05
 
 
-def resamples_for(confidence: float) -> int:
-    """Enough for two to fall in each tail."""
+def is_normal(model: Model) -> bool:
+    """Whether the state is so large that a figure's error, as a sum of many parts, is nearly normal."""
+    is_plain = not (model.data.measurement.is_mode or model.fits_apparatus)
+    return len(model.rho) >= _NORMAL_DIMENSION and is_plain and bool(model.data.determines_every_state)
+
+
+def resamples_for(model: Model, confidence: float) -> int:
+    """Enough for two to fall in each tail, or to show the mean and spread of normal errors."""
+    if is_normal(model):
+        return _NORMAL_RESAMPLES
     return min(max(_FEWEST_RESAMPLES, math.ceil(4 / (1 - confidence))), _MOST_RESAMPLES)
+
+
+def _levelled(model: Model, values: Array) -> list[Array]:
+    """Noise fans many equal eigenvalues out until some seem resolved. This spectrum has them equal again."""
+    means = values.cumsum() / np.arange(1, len(values) + 1)
+    count = int(np.flatnonzero(values - means < 1.5 * model.noise_edge)[-1]) + 1
+    if len(values) < 8 or model.data.counts is None or count <= len(values) - model.resolved_rank:
+        return []
+    return [np.concatenate([np.full(count, means[count - 1]), values[count:]])]
 
 
 def plausible_worlds(model: Model) -> list[Array]:
@@ -53,9 +73,8 @@ def plausible_worlds(model: Model) -> list[Array]:
     spread[:-rank] = max(mass, min(high, 1 - rank / len(values))) / tail.shape[1]
     for spectrum in (lean, spread):
         spectrum[-rank:] *= (1 - spectrum[:-rank].sum()) / spectrum[-rank:].sum()
-    return list(
-        states_for(model.data.measurement).normalised(from_spectrum(np.array([lean, spread]), vectors))
-    )
+    spectra = np.array([lean, spread, *_levelled(model, values)])
+    return list(states_for(model.data.measurement).normalised(from_spectrum(spectra, vectors)))
 
 
 class _Chunk(NamedTuple):
@@ -105,10 +124,27 @@ def replicas(
     return Replicas(world, results[converged], int(np.count_nonzero(~converged)))
 
 
+def refitted(model: Model, count: int) -> list[Replicas]:
+    """`count` refits in each plausible world, or twice as many if there is one."""
+    worlds = plausible_worlds(model)
+    model = replace(model, slack=_SLACK * model.rho.size) if is_normal(model) else model
+    count *= 2 if len(worlds) == 1 else 1
+    return [replicas(model, world, count, (0, index)) for index, world in enumerate(worlds)]
+
+
 def basic_interval(observed: Array | float, errors: Array, confidence: float) -> tuple[Array, Array]:
     """The true values from which errors like these, along the first axis, would lead to `observed`."""
     low, high = np.quantile(errors, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0, method="weibull")
     return observed - high, observed - low
+
+
+def normal_interval(observed: Array | float, errors: Array, confidence: float) -> tuple[Array, Array]:
+    """The same for errors that are nearly normal, whose mean and spread a few resamples show."""
+    from scipy.special import stdtrit
+
+    count, centre = len(errors), observed - errors.mean(axis=0)
+    margin = stdtrit(count - 1, (1 + confidence) / 2) * errors.std(axis=0, ddof=1) * math.sqrt(1 + 1 / count)
+    return centre - margin, centre + margin
 
 
 def squared_norm(matrices: Array) -> Array:

@@ -137,6 +137,7 @@ class Intervals:
             evaluations = 20 if self._inverts_well else 2000
         else:
             evaluations = 100 * 8 if figure == "purity" and self._inverts_well else 200 * 80
+            evaluations //= 8 if bootstrap.is_normal(self._given) else 1
         return (
             0 if self._exact or self._measured is None else evaluations * self._given.seconds_per_evaluation
         )
@@ -228,19 +229,16 @@ class Intervals:
         if self.excess is not None:
             mean, share = errors.mean(axis=0), 1 - 1 / self.excess.ratio
             errors = mean + (errors - mean) * np.sqrt(1 + share * (self.excess.caution(confidence) ** 2 - 1))
-        low, high = bootstrap.basic_interval(observed, errors, confidence)
+        interval = bootstrap.normal_interval if bootstrap.is_normal(self._model) else bootstrap.basic_interval
+        low, high = interval(observed, errors, confidence)
         if not self._given.fits_apparatus:
             return low, high
         # Where only positivity limits the apparatus, the truth may lie on the side to which refits stray.
         return np.minimum(low, 2 * observed - high), np.maximum(high, 2 * observed - low)
 
     def _replicas(self, confidence: float) -> list[bootstrap.Replicas]:
-        if (count := bootstrap.resamples_for(confidence)) not in self._refits:
-            worlds = bootstrap.plausible_worlds(self._model)
-            self._refits[count] = [
-                bootstrap.replicas(self._model, world, 2 * count // len(worlds), (0, index))
-                for index, world in enumerate(worlds)
-            ]
+        if (count := bootstrap.resamples_for(self._model, confidence)) not in self._refits:
+            self._refits[count] = bootstrap.refitted(self._model, count)
         return self._refits[count]
 
     def nonlinear(self, statistic: Callable[[Array], Array], confidence: float) -> Interval:
@@ -275,7 +273,7 @@ class Intervals:
         """On the linear estimate, such a figure's bias is one that a bootstrap removes, with no refit."""
         if not self._inverts_well or self._exact or self._obstacle(needs_one_state=False):
             return self.nonlinear(statistic, confidence)
-        model, count = self._model, 2 * bootstrap.resamples_for(confidence) // (1 + (self.dim > 16))
+        model, count = self._model, 2 * bootstrap.resamples_for(self._model, confidence)
         run = bootstrap.replicas(model, model.best, count, (0,), statistic)
         observed = statistic(linear_inversion(model.data.as_stack()))[0]
         low, high = self._ends(observed, run.results - statistic(run.world[None]), confidence)

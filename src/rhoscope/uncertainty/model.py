@@ -38,6 +38,7 @@ class Model:
         is_best: Whether `rho` already is the best fit.
         scatter: The errors that the data has beyond its shot noise or its sigma.
         hidden: If the data chose the rank, how much of the state may lie unseen beyond it.
+        slack: How many nats a refit may stop short of its maximum, if more than usual.
     """
 
     data: Data
@@ -47,6 +48,7 @@ class Model:
     is_best: bool = False
     scatter: tuple[Scatter, ...] = ()
     hidden: float | None = None
+    slack: float | None = None
     # Whether each refit finds parameters of the measurement too, so that only a bootstrap sees every error.
     fits_apparatus: ClassVar[bool] = False
 
@@ -65,12 +67,16 @@ class Model:
         """The model with more sources of error, and without the need to find the best fit again."""
         return replace(self, rho=self.best, is_best=True, scatter=(*self.scatter, *scatter))
 
+    @property
+    def noise_edge(self) -> float:
+        """About how far noise moves an eigenvalue."""
+        counts = self.data.counts
+        return 0.01 if counts is None else 2 * np.sqrt(len(self.rho) / counts.sum())
+
     @cached_property
     def resolved_rank(self) -> int:
         """How many of the estimate's eigenvalues stand clear of the noise."""
-        counts = self.data.counts
-        edge = 0.01 if counts is None else 2 * np.sqrt(len(self.rho) / counts.sum())
-        return max(1, int(np.count_nonzero(spectrum(self.rho, self.rank) > edge)))
+        return max(1, int(np.count_nonzero(spectrum(self.rho, self.rank) > self.noise_edge)))
 
     def parameters(self, rank: int) -> int:
         """How many real numbers a fit of this rank is free to choose."""
@@ -106,7 +112,9 @@ class Model:
     def objective(self, stack: Data) -> tuple[Objective, Array]:
         """The cost of a stack like this data, and the nats that one unit of it is worth."""
         if stack.counts is not None:
-            likelihood = Likelihood(stack, float(np.clip(1e-5 * self.data.observed.sum(), 0.02, 1)))
+            likelihood = Likelihood(
+                stack, self.slack or float(np.clip(1e-5 * self.data.observed.sum(), 0.02, 1))
+            )
             return likelihood, likelihood.counts_in_total
         measurement, problem = stack.measurement, targets(stack)
         if self.uncalibrated:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -157,6 +157,8 @@ def run_batch(
     require_number("confidence", wishes.confidence, low=0, high=1, exclusive=True)
     inputs = [wishes.target, job.options.get("model"), *load_file.other_inputs]
     files = outputs.checked(files, [*inputs, (wishes.target or "").rpartition(":")[0]])
+    if len(files) == 1 and not outputs.as_json:
+        wishes = replace(wishes, tell=lambda news: print(f"so far: {news}", file=sys.stderr, flush=True))
     request = Request(
         load_file, job, wishes, outputs.as_json or bool(outputs.lines), bool(outputs.of_one_file)
     )

@@ -137,7 +137,8 @@ def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None
     results = request.job.fit(data, targets[0])
     pairs = [(result, targets[place % len(targets)]) for place, result in enumerate(results)]
     tasks = [pairs[start : start + _RESULTS_A_TASK] for start in range(0, len(pairs), _RESULTS_A_TASK)]
-    work = partial(_records, replace(request.wishes, pictures=len(pairs) == 1))
+    wishes = request.wishes if len(pairs) == 1 else replace(request.wishes, pictures=False, tell=None)
+    work = partial(_records, wishes)
     done = map(work, tasks) if len(pairs) == 1 else parallel_map(work, tasks, "intervals and checks")
     records, name = [record for task in done for record in task], str(file)
     lines, rows = [], []
