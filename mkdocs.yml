@@ -47,6 +47,7 @@ nav:
       - architecture.md
       - contributing.md
   - Papers:
+      - papers/index.md
       - papers/xu.md
       - papers/lohani.md
       - papers/ahmed-classical.md
