@@ -1,4 +1,4 @@
-"""Quantum state tomography: from a lab's file to a state you can trust."""
+"""Quantum tomography: from a lab's file to a state or gate that you can trust."""
 
 from importlib import import_module as _import_module
 from typing import Any as _Any

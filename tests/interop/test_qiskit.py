@@ -149,7 +149,8 @@ def test_mistakes_are_named():
 def test_without_qiskit_the_error_names_the_extra():
     code = "import sys; sys.modules['qiskit'] = None; import rhoscope; rhoscope.qiskit"
     assert (
-        '".[qiskit]"' in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+        'pip install "qiskit>='
+        in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
 
 

@@ -43,7 +43,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Quantum state tomography: from a lab's file to a state you can trust."""
+    """Quantum tomography: from a lab's file to a state or gate that you can trust."""
 
 
 def _application(first_word: str) -> typer.Typer:
