@@ -18,7 +18,7 @@ from rhoscope.data import Data
 from rhoscope.estimators.base import Choices, Fit, Method
 from rhoscope.estimators.likelihood import deviances
 from rhoscope.estimators.mle import MLE
-from rhoscope.uncertainty.goodness import Goodness, goodness
+from rhoscope.uncertainty.goodness import Goodness, goodness, redundancy
 from rhoscope.uncertainty.model import Model
 
 _REPEATS, _ELEMENTS_AT_ONCE = 80, 2**22
@@ -152,8 +152,7 @@ def _applicable(data: Data) -> Iterator[str]:
 
 def _leaves_a_test(model: Model, apparatus: Apparatus, poor: Goodness) -> bool:
     """Where only positivity is left to test, any freedom would mend the fit."""
-    unused = model.parameters(len(model.rho)) - model.parameters(model.resolved_rank)
-    return poor.spare - unused - len(apparatus.sizes) >= 1
+    return redundancy(model, poor) - len(apparatus.sizes) >= 1
 
 
 def _mended(model: Model, kinds: tuple[str, ...], poor: Goodness) -> Goodness | None:

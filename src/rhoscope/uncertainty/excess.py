@@ -10,6 +10,7 @@ from rhoscope.uncertainty.goodness import (
     calibrated,
     goodness,
     least_expected,
+    redundancy,
     refitted_deviances,
     repeats_for,
     residual_pattern,
@@ -19,6 +20,8 @@ from rhoscope.uncertainty.scatter import ExtraNoise, Scatter, SettingErrors
 
 # An excess too small to fail the check on the fit already spoils the intervals, so it needs less proof.
 _EVIDENCE = 0.12
+# With no setting to spare, a pure state's own noise often looks like a small excess.
+_EVIDENCE_FROM_POSITIVITY = 0.002
 _TRIAL_ANGLE, _LARGEST_ANGLE = 0.02, 0.3
 
 
@@ -52,9 +55,10 @@ def excess_scatter(model: Model) -> Scatter | None:
     least = least_expected(model, test)
     if test.chance is None or test.statistic < least + math.sqrt(2 * max(least, 0)):
         return None
+    evidence = _EVIDENCE if redundancy(model, test) >= 1 else _EVIDENCE_FROM_POSITIVITY
     if repeats_for(model, test) or test.is_poor:
         test = calibrated(model, test)
-    if test.tail > _EVIDENCE or test.statistic <= test.expected:
+    if test.tail > evidence or test.statistic <= test.expected:
         return None
     freedom, ratio = max(2 * test.expected**2 / test.variance, 3), test.statistic / test.expected
     if model.data.counts is not None and (angle := _matching_angle(model, test)) < _LARGEST_ANGLE:

@@ -114,6 +114,11 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
     return _goodness(losses, present * 1.0, present * 2.0, fitted, width)
 
 
+def redundancy(model: Model, test: Goodness) -> float:
+    """The degrees of freedom that a test by `goodness` has without the help of positivity."""
+    return test.spare + model.parameters(model.resolved_rank) - model.parameters(len(model.rho))
+
+
 def least_expected(model: Model, test: Goodness) -> float:
     """The mean statistic if the fit used every parameter of its rank, and not only the resolved ones."""
     rank = max(int(np.count_nonzero(np.linalg.eigvalsh(model.best) > 1e-5)), model.resolved_rank)
