@@ -53,7 +53,7 @@ def _preparations_text(node: Any, options: ReadOptions) -> str | None:
     inner = {
         key: value
         for key, value in node.items()
-        if json_counts.is_keyed(value) or from_columns.labelled_text(value)
+        if isinstance(value, dict) and (json_counts.is_keyed(value) or from_columns.labelled_text(value))
     }
     are_labels = (
         2 * sum(bool(preparations.as_label(key)) for key in inner) > len(inner)

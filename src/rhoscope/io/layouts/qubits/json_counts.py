@@ -33,7 +33,8 @@ def is_counts(value: Any) -> bool:
 
 
 def _is_setting(key: str) -> bool:
-    return bool(re.fullmatch("[XYZ]+", bare_label(key)))
+    # Most keys of a large file are outcomes, which are dismissed at once.
+    return not key.isdigit() and bool(re.fullmatch("[XYZ]+", bare_label(key)))
 
 
 def _is_like_a_setting(key: str, value: Any) -> bool:

@@ -57,7 +57,7 @@ def columns_text(arrays: Arrays) -> str | None:
 
 def labelled_text(numbers: Any) -> str | None:
     """The table of one number a label, such as {"HV": 324} or {"XI": 0.03}, less any metadata."""
-    if not isinstance(numbers, Mapping):
+    if not isinstance(numbers, Mapping) or "".join(numbers).isdigit():
         return None
     rows = [(key, value) for key, value in numbers.items() if isinstance(value, int | float)]
     for letters, header in (("HVDARLPM", ("setting", "counts")), ("IXYZ", ("observable", "value"))):
