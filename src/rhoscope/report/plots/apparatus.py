@@ -21,6 +21,9 @@ def draw_bars(ax: Axes, values: Array, names: Sequence[str], title: str, base: f
         ax.set_xticks(places, labels, rotation=90, fontsize="small")
     else:
         ax.set_xlabel("operator, in the order of the data")
+    # Efficiencies a millionth apart are equal, and should look it.
+    ax.update_datalim([(1, base * 0.99), (1, base * 1.01)])
+    ax.autoscale_view()
     ax.set_title(title)
 
 
@@ -29,4 +32,5 @@ def draw_before_and_after(ax: Axes, pairs: Array) -> None:
     lowest = 1 - 1.1 * (1 - pairs.min(initial=0.999))
     ax.plot([lowest, 1], [lowest, 1], color=canvas.INK, linewidth=0.6)
     ax.plot(*pairs.T, ".", color=canvas.POSITIVE, alpha=0.6)
+    ax.locator_params(nbins=3)
     ax.set(xlabel="fidelity, nominal", ylabel="fidelity, calibrated", title="Held-out states", aspect="equal")
