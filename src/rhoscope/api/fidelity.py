@@ -17,6 +17,7 @@ from rhoscope.core.errors import (
     OptionError,
     StateError,
     UnsuitedError,
+    checked_confidence,
     require_choice,
     require_integer,
     require_number,
@@ -211,7 +212,7 @@ def estimate_fidelity(
     """
     default = "linear" if isinstance(data, Shots) else "neural"
     method = default if method is None else require_choice("method", method, METHODS)
-    confidence = require_number("confidence", confidence, low=0, high=1, exclusive=True)
+    confidence = checked_confidence(confidence)
     data = _one_data_set(data, "estimate_fidelity")
     if prior is not None and require_choice("prior", prior, PRIORS) and method != "neural":
         raise OptionError(f"a prior is chosen for the method neural, not for {method}")

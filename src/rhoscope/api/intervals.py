@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from rhoscope.core.errors import require_number
+from rhoscope.core.errors import checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
 from rhoscope.core.text import decimal
@@ -15,10 +15,6 @@ from rhoscope.report.record import Figure, Record, Wishes
 from rhoscope.uncertainty.intervals import Interval, Intervals
 
 _LONG_WAIT = 3
-
-
-def checked_confidence(confidence: float) -> float:
-    return require_number("confidence", confidence, low=0, high=1, exclusive=True)
 
 
 def deferred_estimate(

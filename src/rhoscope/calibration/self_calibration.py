@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -82,9 +83,9 @@ class SelfCalibrated(Method):
     def handles_stack(self, data: Data) -> bool:
         return False
 
-    def _is_needed(self, kind: str, data: Data, found: JointFit) -> bool:
+    def _is_needed(self, kind: str, data: Data, plain: Array, found: JointFit) -> bool:
         """Whether the fit is clearly worse without this kind of fault."""
-        others, plain = [each for each in self.kinds if each != kind], MLE().fit(data).rho[0]
+        others = [each for each in self.kinds if each != kind]
         expected = Model(data[0], plain).expected(plain)
         if others:
             expected = _from_nominal(Apparatus(data.measurement, others), data, plain).expected
@@ -97,7 +98,8 @@ class SelfCalibrated(Method):
         apparatus = Apparatus(data.measurement, self.kinds)
         if not len(apparatus.sizes) or data.determines_every_state is False:
             raise UnsuitedError("these settings are too few for a self-calibration", code="undetermined")
-        found = _from_nominal(apparatus, data, MLE().fit(data).rho[0])
+        plain = MLE().fit(data).rho[0]
+        found = _from_nominal(apparatus, data, plain)
         solution, parameters = found.solution, found.parameters[0]
         errors, kinds = (
             _errors(JointModel.at(apparatus, data[0], solution.rho[0], parameters)),
@@ -106,7 +108,7 @@ class SelfCalibrated(Method):
         is_open = errors > _UNDETERMINED * np.sqrt(apparatus.reported**2 @ apparatus.sizes**2)
         for kind in self.kinds:
             # Positivity alone can show that there is a fault, and leave open which.
-            if is_open[kinds == kind].all() and not self._is_needed(kind, data, found):
+            if is_open[kinds == kind].all() and not self._is_needed(kind, data, plain, found):
                 raise UnsuitedError(
                     f"this data cannot determine {_WORDS[kind]}: another state would explain them as well. "
                     "Measure more settings, or a purer and entangled state, or use rhoscope calibrate",
@@ -187,14 +189,12 @@ def with_advice(check: Check, model: Model) -> Check:
     poor = goodness(model, model.best)
     if poor is None or poor.is_marginal or not (every := tuple(_applicable(data))):
         return check
+    mended = cache(lambda kinds: _mended(model, kinds, poor))
     # If all of them together can be tested and do not help, no part of them will.
-    if (
-        _leaves_a_test(model, Apparatus(data.measurement, every), poor)
-        and _mended(model, every, poor) is None
-    ):
+    if _leaves_a_test(model, Apparatus(data.measurement, every), poor) and mended(every) is None:
         return check
     for count in range(1, len(every) + 1):
-        tests = {kinds: test for kinds in combinations(every, count) if (test := _mended(model, kinds, poor))}
+        tests = {kinds: test for kinds in combinations(every, count) if (test := mended(kinds))}
         if tests:
             kinds = min(tests, key=lambda each: tests[each].statistic)
             option, words = (

@@ -12,6 +12,7 @@ from rhoscope.chains.families import bond_sizes
 from rhoscope.chains.passes import passes
 from rhoscope.chains.transfer import Transfer
 from rhoscope.core.arrays import Array
+from rhoscope.core.threads import usable_cores
 from rhoscope.shadows.table import ShotTable
 
 # The strips depend on the batch alone and are added in order, so the number of threads changes nothing.
@@ -21,9 +22,8 @@ _EVALUATED_AT_ONCE = 2**14
 
 
 def thread_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     wish = os.environ.get("OMP_NUM_THREADS", "")
-    return min(int(wish) if wish.isdecimal() and int(wish) else cores, _MOST_STRIPS)
+    return min(int(wish) if wish.isdecimal() and int(wish) else usable_cores(), _MOST_STRIPS)
 
 
 @cache

@@ -8,11 +8,11 @@ import typer
 
 from rhoscope import api
 from rhoscope.cli.shared import batch
-from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.numbers import numbers_in
 from rhoscope.cli.shared.output import print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
-from rhoscope.cli.shared.reporting import write_report
+from rhoscope.cli.shared.reporting import write_plot, write_report
 from rhoscope.core.errors import concerning
 from rhoscope.report.record import Wishes
 
@@ -45,10 +45,7 @@ def calibrate(
 ) -> None:
     """Learn what the apparatus really measures, from the counts of known states."""
     inputs = [states, (states or "").rpartition(":")[0], *load_file.other_inputs]
-    for kind, path in (("result", output), ("plot", plot), ("report", report)):
-        if path is not None:
-            suffixes = (".rho",) if kind == "result" else batch.SUFFIXES[kind]
-            check_destination(path, kind, suffixes=suffixes, inputs=[*files, *inputs], force=force)
+    check_outputs([*files, *inputs], force, result=output, plot=plot, report=report)
     data, known = (
         [load_file(file) for file in files],
         None if states is None else numbers_in(states, "--states"),
@@ -60,9 +57,7 @@ def calibrate(
     record = found._record(Wishes())
     print_record(record, as_json, file=str(files[0]))
     if plot is not None:
-        from rhoscope.report.plots import canvas, overview
-
-        canvas.save(overview(record, files[0].name), plot)
+        write_plot(record, plot, files[0])
     if report is not None:
         write_report(record, report, context, files[0], [*map(str, files[1:]), *inputs])
     if output is not None:

@@ -7,7 +7,7 @@ import typer
 
 from rhoscope import api
 from rhoscope.api.classification import Classification
-from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.output import BAD_INPUT, print_error, print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
@@ -59,8 +59,7 @@ def classify(
 ) -> None:
     """Name the kind of optical state behind each file."""
     if plot is not None:
-        inputs = [*files, *load_file.other_inputs]
-        check_destination(plot, "plot", suffixes=(".png", ".pdf", ".svg"), inputs=inputs, force=force)
+        check_outputs([*files, *load_file.other_inputs], force, plot=plot)
         if len(files) > 1:
             raise OptionError(f"{plot}: a plot shows one file's result; give one file")
     succeeded = 0

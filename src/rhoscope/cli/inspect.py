@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.output import BAD_INPUT
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.errors import InputError, OptionError, UnsuitedError
@@ -46,13 +46,7 @@ def inspect(
     if plot is not None:
         if len(files) > 1:
             raise OptionError(f"{plot}: this shows one data set; give one file, or --join")
-        check_destination(
-            plot,
-            "plot",
-            suffixes=(".png", ".pdf", ".svg"),
-            inputs=[*files, *load_file.other_inputs],
-            force=force,
-        )
+        check_outputs([*files, *load_file.other_inputs], force, plot=plot)
     refused = False
     for place, file in enumerate(files):
         found = _inspected(file, load_file)

@@ -8,10 +8,10 @@ import typer
 from rhoscope import api
 from rhoscope.api.pairs import Pairs
 from rhoscope.api.state.method_table import METHODS
-from rhoscope.cli.shared.destinations import Force, check_destination
+from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.output import print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
-from rhoscope.cli.shared.reporting import write_report
+from rhoscope.cli.shared.reporting import write_plot, write_report
 from rhoscope.core.errors import concerning, require_choice, require_number
 from rhoscope.report.record import Wishes
 
@@ -38,15 +38,7 @@ def pairs(
     """Reconstruct every pair of qubits, and map their entanglement."""
     require_choice("method", method, ("auto", *METHODS))
     require_number("--confidence", confidence, low=0, high=1, exclusive=True)
-    for path, kind, suffixes in (
-        (output, "result", (".rho",)),
-        (plot, "plot", (".png", ".pdf", ".svg")),
-        (report, "report", (".html", ".htm")),
-    ):
-        if path is not None:
-            check_destination(
-                path, kind, suffixes=suffixes, inputs=[file, *load_file.other_inputs], force=force
-            )
+    check_outputs([file, *load_file.other_inputs], force, result=output, plot=plot, report=report)
     shots = load_file.shots(file)
     with concerning(file):
         found = Pairs(shots, load_file.options.get("qubits"), method=method, jobs=jobs)
@@ -55,8 +47,6 @@ def pairs(
     if output is not None:
         api.save(found.results, output)
     if plot is not None:
-        from rhoscope.report.plots import canvas, overview
-
-        canvas.save(overview(record, file.name), plot)
+        write_plot(record, plot, file)
     if report is not None:
         write_report(record, report, context, file, load_file.other_inputs)

@@ -83,3 +83,7 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise OptionError(f"unknown {name} {value!r}; choose one of: {', '.join(choices)}")
+
+
+def checked_confidence(confidence: float) -> float:
+    return require_number("confidence", confidence, low=0, high=1, exclusive=True)

@@ -1,5 +1,6 @@
 """Choosing how many threads linear algebra gets."""
 
+import os
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -15,6 +16,10 @@ def _controller(scipy_is_loaded: bool) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def threads_for(dim: int) -> AbstractContextManager[Any]:

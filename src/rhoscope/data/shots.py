@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, dagger
-from rhoscope.core.errors import DataError, UnsuitedError, require_number
+from rhoscope.core.errors import DataError, UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.memory import require_memory
 from rhoscope.data import shot_arrays as arrays
@@ -19,10 +19,6 @@ from rhoscope.measurements.readout import checked_shots
 from rhoscope.shadows import expectations, purities
 from rhoscope.shadows.observables import chosen_qubits, is_list, pauli_terms
 from rhoscope.shadows.table import ShotTable, bloch_axes, distinct_rows, first_appearances
-
-
-def _checked(confidence: float) -> float:
-    return require_number("confidence", confidence, low=0, high=1, exclusive=True)
 
 
 def _rows(bits: Array, listed: Array, settings: ArrayLike | None, name: str) -> tuple[Array, Array]:
@@ -201,13 +197,13 @@ class Shots:
         """
         several = is_list(observable)
         sums = [pauli_terms(each, self.qubits) for each in (observable if several else [observable])]
-        found = expectations.expectations(self._table.simplest, sums, _checked(confidence))
+        found = expectations.expectations(self._table.simplest, sums, checked_confidence(confidence))
         return found if several else found[0]
 
     def purity(self, qubits: Sequence[int] | None = None, *, confidence: float = 0.95) -> Estimate:
         """The unbiased tr ρ² of these qubits, or of all. It is NaN, with a warning, if the shots lack it."""
         chosen = chosen_qubits(qubits, self.qubits)
-        return purities.purity(self._table.simplest, chosen, _checked(confidence))
+        return purities.purity(self._table.simplest, chosen, checked_confidence(confidence))
 
     def restricted(self, qubits: Sequence[int]) -> Self:
         """The shots of these qubits alone, in this order."""

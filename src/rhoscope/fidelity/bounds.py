@@ -17,6 +17,7 @@ from rhoscope.estimators.search import run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import predicted, targets, totals
 from rhoscope.estimators.unbiased import linear_estimate
+from rhoscope.fidelity.direct import OUT_OF_RANGE
 from rhoscope.fidelity.planning import determines_fidelity
 from rhoscope.states import projector
 from rhoscope.uncertainty.intervals import Intervals
@@ -124,11 +125,7 @@ def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate
     if -1e-9 < value < 1 + 1e-9:
         low, value, high = np.clip([low, value, high], 0, 1).tolist()
     else:
-        warnings += (
-            Finding(
-                "out-of-range", "The unbiased estimate lies outside 0 to 1, as noise or drift can make it."
-            ),
-        )
+        warnings += (OUT_OF_RANGE,)
     estimate = Estimate(value, low, high, confidence, "unbiased linear estimate", None, warnings)
     return estimate, float(found.spread[0])
 

@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.compiling import compiled
+from rhoscope.core.threads import usable_cores
 
 _LANE_QUBITS, _STRIPS = 3, 2
 _THREADED_QUBITS = 9
@@ -135,8 +136,7 @@ class PauliKernel:
         self._to_lanes = to_lanes.reshape(_STRIPS, lanes, -1)
         self._starts = np.cumsum([0, *(lanes * 4 ** np.arange(len(self._to_bits), 0, -1))])
         self._values, self._slopes = np.empty((2, _STRIPS, self._starts[-1]))
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = 1 if os.environ.get("OMP_NUM_THREADS") == "1" else cores
+        threads = 1 if os.environ.get("OMP_NUM_THREADS") == "1" else usable_cores()
         # Below this size, handing a strip to another thread costs as much as it saves.
         threaded = threads > 1 and len(to_bits) >= _THREADED_QUBITS
         self._map: Any = ThreadPoolExecutor(_STRIPS).map if threaded else map

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rhoscope.api.intervals import checked_confidence, deferred_estimate
+from rhoscope.api.intervals import deferred_estimate
 from rhoscope.api.process.choi_states import mean_survival, on_choi_state, process_of
 from rhoscope.api.process.conventions import check_conventions
 from rhoscope.api.state.assessing import check_convergence, check_uniqueness
 from rhoscope.core.arrays import Array, overlap, trace, unit_trace
-from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.errors import UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Check, Finding, failures
 from rhoscope.core.threads import threads_for

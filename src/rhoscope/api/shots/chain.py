@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from rhoscope.api.intervals import checked_confidence
 from rhoscope.api.shots.plans import shots_fidelity
 from rhoscope.api.shots.simulation import simulated_shots
 from rhoscope.api.shots.targets import Target, read_target
 from rhoscope.chains.network import Network
 from rhoscope.chains.outcome import ChainFit
 from rhoscope.core.arrays import Array, Seed
-from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.errors import UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.extras import require_extra
 from rhoscope.core.findings import Check, failures

@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from rhoscope import states
-from rhoscope.api.intervals import checked_confidence, deferred_estimate
+from rhoscope.api.intervals import deferred_estimate
 from rhoscope.api.state import assessing
 from rhoscope.api.state.observables import as_observable
 from rhoscope.calibration.joint_fit import JointModel
 from rhoscope.calibration.self_calibration import fitted_faults, joint_model, with_advice
 from rhoscope.core.arrays import Array, overlap
-from rhoscope.core.errors import InputError, StateError, UnsuitedError
+from rhoscope.core.errors import InputError, StateError, UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Check, Finding, coded, failures
 from rhoscope.core.threads import threads_for

@@ -11,13 +11,20 @@ from typing import Annotated
 import typer
 
 from rhoscope import api
-from rhoscope.cli.shared.destinations import check_destination, is_own, is_same_file, save_array
+from rhoscope.cli.shared.destinations import (
+    PLOT_SUFFIXES,
+    REPORT_SUFFIXES,
+    check_destination,
+    is_own,
+    is_same_file,
+    save_array,
+)
 from rhoscope.cli.shared.ledger import Ledger
 from rhoscope.cli.shared.output import BAD_INPUT, print_error
 from rhoscope.cli.shared.reading import Loader
-from rhoscope.cli.shared.reporting import write_report
+from rhoscope.cli.shared.reporting import write_plot, write_report
 from rhoscope.cli.shared.work import Job, Outcome, Request, process
-from rhoscope.core.errors import OptionError, require_number
+from rhoscope.core.errors import OptionError, checked_confidence
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.report.record import Wishes
 from rhoscope.report.table import columns
@@ -63,8 +70,8 @@ Cluster = Annotated[
 _LINES = (".json", ".jsonl")
 SUFFIXES = {
     "result": (*_LINES, ".npy", ".rho"),
-    "plot": (".png", ".pdf", ".svg"),
-    "report": (".html", ".htm"),
+    "plot": PLOT_SUFFIXES,
+    "report": REPORT_SUFFIXES,
     "summary": (".csv",),
 }
 
@@ -137,9 +144,7 @@ def _write(
     if (picture := outputs.plot or outputs.report) and len(outcome.results) > 1:
         raise OptionError(f"{picture}: this shows one data set of the stack; choose it with --index")
     if outputs.plot is not None:
-        from rhoscope.report.plots import canvas, overview
-
-        canvas.save(overview(outcome.records[0], outcome.file.name), outputs.plot)
+        write_plot(outcome.records[0], outputs.plot, outcome.file)
     if outputs.report is not None:
         write_report(outcome.records[0], outputs.report, context, outcome.file, inputs)
 
@@ -154,7 +159,7 @@ def run_batch(
     jobs: int | None,
     cluster: str | None,
 ) -> None:
-    require_number("confidence", wishes.confidence, low=0, high=1, exclusive=True)
+    checked_confidence(wishes.confidence)
     inputs = [wishes.target, job.options.get("model"), *load_file.other_inputs]
     files = outputs.checked(files, [*inputs, (wishes.target or "").rpartition(":")[0]])
     if len(files) == 1 and not outputs.as_json:

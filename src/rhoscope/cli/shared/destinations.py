@@ -18,6 +18,7 @@ from rhoscope.core.files import CREATOR, FORMAT_KEY, atomic_write
 Force = Annotated[
     bool, typer.Option("--force", help="Let an output replace a file that rhoscope did not write.")
 ]
+PLOT_SUFFIXES, REPORT_SUFFIXES = (".png", ".pdf", ".svg"), (".html", ".htm")
 SIMULATED = "simulated by rhoscope"
 # A .npy file has no room for a remark, so the length to which its header is padded tells ours apart.
 _HEADER_LENGTHS = {"result": 448, "basis": 384}
@@ -103,3 +104,21 @@ def check_destination(
             )
     except OSError as error:
         raise OutputError(f"{output}: cannot write here: {error.strerror}") from error
+
+
+def check_outputs(
+    inputs: Collection[str | Path | None],
+    force: bool,
+    *,
+    result: Path | None = None,
+    plot: Path | None = None,
+    report: Path | None = None,
+) -> None:
+    """`check_destination` for a command's .rho file, plot and report, as far as they were asked for."""
+    for path, kind, suffixes in (
+        (result, "result", (".rho",)),
+        (plot, "plot", PLOT_SUFFIXES),
+        (report, "report", REPORT_SUFFIXES),
+    ):
+        if path is not None:
+            check_destination(path, kind, suffixes=suffixes, inputs=inputs, force=force)

@@ -33,3 +33,9 @@ def _given_options(context: typer.Context) -> Iterator[str]:
             yield f"{option.opts[0]}={value}"
         else:
             yield from (option.opts[0], str(value))
+
+
+def write_plot(record: Record, path: Path, file: Path) -> None:
+    from rhoscope.report.plots import canvas, overview
+
+    canvas.save(overview(record, file.name), path)

@@ -5,11 +5,11 @@ from typing import cast
 import numpy as np
 
 from rhoscope.api.shots.targets import dense_target
+from rhoscope.cli.shared.numbers import chosen_array
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import StateError, concerning
 from rhoscope.data import Data
-from rhoscope.io.containers.arrays import only
-from rhoscope.io.containers.known import arrays_of, split_source
+from rhoscope.io.containers.known import split_source
 from rhoscope.states.convert import as_optical_state, as_state, projector, reading_notes
 from rhoscope.states.named import is_name
 
@@ -22,11 +22,7 @@ def _source(target: str, data: Data) -> str | Array:
     if path is None or is_name(target):
         return target
     with concerning(f"the target {path}"):
-        arrays = arrays_of(path)
-        candidates = [name for name, array in arrays.items() if array.shape and not array.is_text]
-        if name is not None and name not in arrays:
-            raise StateError(f"{name!r} is not in it, and it holds: {', '.join(arrays):.300}")
-        array = arrays[name or only(arrays, candidates, f"--target {path}:")].read()
+        array = chosen_array(path, name, "--target", StateError)
     if array.ndim != 2 or 1 in array.shape or array.dtype.kind not in "bfiuc":
         return array
     if len(data) == 1 and array.shape[1] == 2 < len(array) and array.dtype.kind != "c":
