@@ -1,4 +1,4 @@
-"""From shots to a checked chain. Importing this module loads Numba."""
+"""From shots to a checked chain."""
 
 from collections.abc import Sequence
 

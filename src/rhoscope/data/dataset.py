@@ -15,7 +15,7 @@ from rhoscope.data.quadrature_bins import bin_quadratures
 from rhoscope.measurements import Measurement, pauli
 from rhoscope.measurements.derived import Flattened
 
-_ARRAYS = ("counts", "values", "sigma", "background")
+ARRAY_NAMES = ("counts", "values", "sigma", "background")
 
 
 def _non_negative(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
@@ -62,7 +62,7 @@ class Data:
             raise DataError(f"expected a measurement such as pauli(2), got {type(measurement).__name__}")
         if (counts is None) == (values is None):
             raise DataError("give either counts or values")
-        vars(self).update(dict.fromkeys(_ARRAYS), measurement=measurement, notes=tuple(notes))
+        vars(self).update(dict.fromkeys(ARRAY_NAMES), measurement=measurement, notes=tuple(notes))
         if counts is not None:
             if sigma is not None:
                 raise DataError("sigma belongs to values; counts carry their own noise")
@@ -197,13 +197,13 @@ class Data:
     @property
     def stacking_key(self) -> tuple[object, ...]:
         """Data sets that share this can be put in one stack."""
-        absent = (vars(self)[name] is None for name in _ARRAYS)
+        absent = (vars(self)[name] is None for name in ARRAY_NAMES)
         return self.measurement.fingerprint, self.notes, self.is_exact, *absent
 
     def stacked_with(self, others: Sequence[Self]) -> Self:
         """One stack of this data and then the others, which must share its `stacking_key`."""
         parts, whole = [vars(part.as_stack()) for part in (self, *others)], copy.copy(self)
-        for name in _ARRAYS:
+        for name in ARRAY_NAMES:
             if parts[0][name] is not None:
                 vars(whole)[name] = np.concatenate([part[name] for part in parts])
         return whole
@@ -214,7 +214,9 @@ class Data:
 
     def _indexed(self, index: int | slice | Array | None) -> Self:
         part = copy.copy(self)
-        vars(part).update({name: array[index] for name in _ARRAYS if (array := vars(self)[name]) is not None})
+        vars(part).update(
+            {name: array[index] for name in ARRAY_NAMES if (array := vars(self)[name]) is not None}
+        )
         return part
 
     def replace(self, **changes: Any) -> Self:
@@ -232,3 +234,8 @@ class Data:
 
     def __repr__(self) -> str:
         return f"<Data: {self.describe()}>"
+
+
+def arrays_in(data: Data) -> dict[str, Array]:
+    """Those arrays of numbers that the data has, by name."""
+    return {name: array for name in ARRAY_NAMES if (array := getattr(data, name)) is not None}

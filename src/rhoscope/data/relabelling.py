@@ -6,7 +6,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError
-from rhoscope.data.dataset import Data
+from rhoscope.data.dataset import ARRAY_NAMES, Data
 from rhoscope.measurements import pauli
 from rhoscope.measurements.derived import Mirrored
 
@@ -32,7 +32,7 @@ def setting_label(data: Data, row: int) -> str:
 
 def _reordered(data: Data, order: Array) -> Data:
     """The data with its flattened outcomes in another order."""
-    arrays = {name: getattr(data, name) for name in ("counts", "values", "sigma", "background")}
+    arrays = {name: getattr(data, name) for name in ARRAY_NAMES}
     moved = {
         name: array.reshape(len(data), -1)[:, order.ravel()].reshape(array.shape)
         for name, array in arrays.items()

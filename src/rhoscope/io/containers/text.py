@@ -64,6 +64,11 @@ def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
 
 
+def content_lines(text: str) -> list[str]:
+    """The lines that are neither empty nor comments."""
+    return [line for line in text.split("\n") if line.strip() and not is_comment(line)]
+
+
 def _decode(raw: bytes) -> str:
     encoding = _wide_encoding(raw)
     try:

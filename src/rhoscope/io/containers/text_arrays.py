@@ -11,7 +11,7 @@ from rhoscope.io.containers.limits import require_size
 from rhoscope.io.containers.number_rows import NumberRows, number_rows, split_line
 from rhoscope.io.containers.numbers import unclear_decimal
 from rhoscope.io.containers.table import bare_label
-from rhoscope.io.containers.text import is_comment
+from rhoscope.io.containers.text import content_lines, is_comment
 from rhoscope.states.typed import complex_rows
 
 _IMAGINARY = re.compile(r"[\d.]\*?[ij]\b", re.IGNORECASE)
@@ -31,7 +31,7 @@ def has_labels(text: str) -> bool:
 def text_arrays(text: str, decimal: str | None = None, *, counts: bool = False) -> Arrays:
     """The text's one array, and the rows' labels if they have any. `counts` are seldom fractions."""
     require_size(len(text), "the matrix", copies=20)
-    lines = [line for line in text.split("\n") if line.strip() and not is_comment(line)]
+    lines = content_lines(text)
     if not lines:
         return {}
     if _IMAGINARY.search("\n".join(lines)) or lines[0].lstrip().startswith(("[", "{")):
@@ -69,7 +69,7 @@ def text_arrays(text: str, decimal: str | None = None, *, counts: bool = False) 
 
 def lone_array(text: str) -> Arrays:
     """The array of a file that an option names. Columns headed as real and imaginary parts are a vector."""
-    lines = [line for line in text.split("\n") if line.strip() and not is_comment(line)]
+    lines = content_lines(text)
     for place, line in enumerate(lines[:_MOST_TITLES]):
         mark = next((mark for mark in "\t;|," if mark in line), " ")
         headings = [re.sub(r"\(.*\)|\s", "", cell).lower() for cell in split_line(line, mark)]

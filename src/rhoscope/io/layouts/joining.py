@@ -8,6 +8,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
 from rhoscope.data import Data
+from rhoscope.data.dataset import arrays_in
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.limits import require_array_size
 from rhoscope.io.layouts.records import Record, noted
@@ -143,18 +144,14 @@ def _one_after_another(parts: list[Data]) -> Data:
     first, kind = parts[0], type(parts[0].measurement)
     given = [part.measurement.arguments() for part in parts]
     growing = _LISTS.get(kind, ())
-    numbers = [
-        name for name in ("counts", "values", "sigma", "background") if getattr(first, name) is not None
-    ]
+    numbers = list(arrays_in(first))
     for part, arguments in zip(parts, given, strict=True):
         alike = type(part.measurement) is kind and part.measurement.shape[1:] == first.measurement.shape[1:]
         alike = alike and (first.measurement.is_mode or part.measurement.dim == first.measurement.dim)
         alike = alike and all(
             np.array_equal(arguments[name], given[0][name]) for name in arguments if name not in growing
         )
-        own = [
-            name for name in ("counts", "values", "sigma", "background") if getattr(part, name) is not None
-        ]
+        own = list(arrays_in(part))
         if not (growing and alike and own == numbers):
             raise _unlike(first, part)
     lists: dict[str, Any] = {}

@@ -9,6 +9,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OptionError, concerning
 from rhoscope.data import Data
+from rhoscope.data.dataset import arrays_in
 from rhoscope.io.layouts import preparations
 from rhoscope.io.layouts.joining import joined, stacked
 from rhoscope.io.layouts.records import Record
@@ -19,12 +20,6 @@ from rhoscope.measurements.processes import Process
 
 # The copies that never arrived, by the place of their preparation and the name of their setting.
 Lost = Mapping[tuple[int, str], float]
-
-_NUMBERS = ("counts", "values", "sigma", "background")
-
-
-def _numbers(data: Data) -> dict[str, Any]:
-    return {name: array for name in _NUMBERS if (array := getattr(data, name)) is not None}
 
 
 def _assembled(
@@ -60,7 +55,7 @@ def _from_states(
             "a process on a mode cannot be read; take the data of each preparation as a state with --each"
         )
     arrays = {}
-    for name, array in _numbers(states).items():
+    for name, array in arrays_in(states).items():
         whole = np.full((sets, len(prepared), *inner.shape), np.nan if name == "values" else 0.0)
         whole[:, list(places)] = array.reshape(sets, len(places), *inner.shape)
         arrays[name] = whole if sets > 1 else whole[0]
@@ -104,7 +99,7 @@ def _as_states(data: Data) -> tuple[Data, list[int], Lost]:
     ).tolist()
     arrays = {
         name: array.reshape(len(data), *process.shape)[:, places].reshape(-1, *inner.shape)
-        for name, array in _numbers(data).items()
+        for name, array in arrays_in(data).items()
     }
     lost = {}
     if process.sent is not None:
@@ -131,7 +126,7 @@ def _in_one_order(part: Data) -> Data:
     if not isinstance(own, Projectors) or not own.labels:
         return part
     order = np.argsort(own.labels, kind="stable")
-    arrays = {name: array[..., order] for name, array in _numbers(part).items()}
+    arrays = {name: array[..., order] for name, array in arrays_in(part).items()}
     return part.replace(
         measurement=Projectors(own.kets[order], own.times[order], sorted(own.labels)), **arrays
     )

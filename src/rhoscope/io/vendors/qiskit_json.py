@@ -22,7 +22,7 @@ from rhoscope.io.containers.numpy_files import read_npy
 from rhoscope.io.layouts.qubits.calibration import with_model
 from rhoscope.io.layouts.qubits.count_cells import read_collected
 from rhoscope.io.layouts.qubits.json_counts import walk
-from rhoscope.io.layouts.qubits.pauli_settings import given_settings, settings_needed
+from rhoscope.io.layouts.qubits.pauli_settings import given_settings, order_in_words, settings_needed
 from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.options import ReadOptions
 
@@ -157,7 +157,7 @@ def read(document: Any, options: ReadOptions) -> Record | None:
         (label, dict(registers[register])) for label, (registers, _) in zip(labels, circuits, strict=True)
     ]
     data = read_collected(settings, _place, replace(options, bit_order=options.bit_order or "qiskit"))
-    order = f"settings in the order {', '.join(labels[:4])}{', ...' if labels[4:] else ''} ({source})"
+    order = f"{order_in_words(labels)} ({source})"
     return noted(data, f"Qiskit's register {register}", order)
 
 

@@ -13,7 +13,7 @@ from rhoscope.io.containers.limits import MAX_QUBITS, require_qubits
 from rhoscope.io.layouts.frequencies import are_fractions, are_frequencies, frequency_data
 from rhoscope.io.layouts.optical.mode_arrays import has_optical_names
 from rhoscope.io.layouts.qubits import stated_measurement
-from rhoscope.io.layouts.qubits.pauli_settings import in_order, is_order, split
+from rhoscope.io.layouts.qubits.pauli_settings import in_order, is_order, order_in_words, split
 from rhoscope.io.layouts.unknown import pauli_qubits, unknown_array
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Measurement, pauli, projectors
@@ -201,7 +201,7 @@ def _labelled(
         source = "as given" if given else "assumed; --settings gives another"
     require_qubits(qubits := max(map(len, labels), default=0))
     notes = [
-        f"settings in the order {', '.join(labels[:4])}{', ...' if labels[4:] else ''} ({source})",
+        f"{order_in_words(labels)} ({source})",
         *options.order_notes(qubits),
     ]
     labels = [options.in_our_order(label) for label in labels]

@@ -11,7 +11,7 @@ from rhoscope.io.containers.json_text import entries
 from rhoscope.io.containers.table import bare_label
 from rhoscope.io.layouts.frequencies import with_shots
 from rhoscope.io.layouts.qubits.count_cells import read_collected
-from rhoscope.io.layouts.qubits.pauli_settings import given_settings, labels_of_rows
+from rhoscope.io.layouts.qubits.pauli_settings import given_settings, labels_of_rows, order_in_words
 from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.options import DECLARATIONS, ReadOptions
 
@@ -137,7 +137,7 @@ def read(document: Any, options: ReadOptions) -> Record | None:
     if isinstance(node, list):
         labels = _listed_settings(document, path, len(node), options)
         settings = list(zip(labels, map(_unwrapped, node), strict=True))
-        notes.append(f"settings in the order {', '.join(labels[:4])}{', ...' if labels[4:] else ''}")
+        notes.append(order_in_words(labels))
     else:
         settings, unread = [], []
         for key, value in ((key, _unwrapped(value)) for key, value in entries(node)):

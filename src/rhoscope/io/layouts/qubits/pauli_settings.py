@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rhoscope.core.errors import FileError, OptionError, concerning
 from rhoscope.io.containers.table import bare_label
-from rhoscope.io.containers.text import is_comment, read_text
+from rhoscope.io.containers.text import content_lines, read_text
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements.pauli_settings import all_settings
 
@@ -23,15 +23,15 @@ def in_order(qubits: int, order: str | None) -> list[str]:
     return [setting[:: -1 if order == "first-fastest" else 1] for setting in all_settings(qubits)]
 
 
+def order_in_words(labels: list[str]) -> str:
+    return f"settings in the order {', '.join(labels[:4])}{', ...' if labels[4:] else ''}"
+
+
 def split(settings: object) -> list[str]:
     """The labels in a list, a text with commas, or a file with one on each line."""
     if isinstance(settings, os.PathLike) or (isinstance(settings, str) and "." in settings):
         with concerning(f"the settings {settings}"):
-            lines = [
-                line
-                for line in read_text(Path(settings)).split("\n")
-                if line.strip() and not is_comment(line)
-            ]
+            lines = content_lines(read_text(Path(settings)))
         if len(lines) > 1:
             return [bare_label(line.replace('"', "").replace(";", "")) for line in lines]
         settings = "".join(lines)

@@ -8,7 +8,7 @@ from rhoscope.io.containers.table import bare_label
 from rhoscope.io.containers.text import is_comment
 from rhoscope.io.layouts.frequencies import with_shots
 from rhoscope.io.layouts.qubits.count_cells import parse_collection, read_collected
-from rhoscope.io.layouts.qubits.pauli_settings import labels_of_rows
+from rhoscope.io.layouts.qubits.pauli_settings import labels_of_rows, order_in_words
 from rhoscope.io.layouts.records import Record, noted
 from rhoscope.io.options import ReadOptions
 
@@ -91,5 +91,5 @@ def read(text: str, options: ReadOptions) -> Record | None:
     settings = [(label, outcomes) for label, (_, outcomes, _) in zip(labels, found, strict=True)]
     options.log.applied.add("outcome_bits")
     data = with_shots(read_collected(settings, lambda at, _: f"row {found[at][2]}", options), options)
-    order = f"settings in the order {', '.join(labels[:4])}{', ...' if labels[4:] else ''}"
+    order = order_in_words(labels)
     return noted(data, f"{len(found)} sets of counts from row {found[0][2]} on, and no other text", order)

@@ -7,6 +7,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OptionError
 from rhoscope.data import Data
+from rhoscope.data.dataset import arrays_in
 from rhoscope.io.layouts.qubits.stated_measurement import in_settings, stated_measurement
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Bases, Measurement, Pauli, Projectors, operators
@@ -56,8 +57,7 @@ def with_stated_measurement(data: Data, options: ReadOptions) -> Data:
     stack = (len(data),) if data.is_stack else ()
     arrays = {
         name: array.reshape(len(data), len(ours), -1)[:, np.argsort(rows)].reshape(*stack, *real.shape)
-        for name in ("counts", "values", "sigma", "background")
-        if (array := getattr(data, name)) is not None
+        for name, array in arrays_in(data).items()
     }
     return Data(real, **arrays, notes=[*data.notes, *notes, note])
 
