@@ -27,8 +27,20 @@ def test_the_fused_kernel_agrees_with_forward_and_adjoint():
     np.testing.assert_allclose(gradient, -measurement.adjoint(frequencies / probabilities), atol=1e-12)
 
 
+def test_the_kernel_gives_the_same_from_a_factor_and_nearly_so_in_single_precision():
+    factor = rs.states.haar(128 * 5).reshape(128, 5)
+    rho = factor @ factor.conj().T
+    fast, (counts,) = fastest_form(m.pauli(7), rs.simulate(rho, m.pauli(7), shots=200).counts[None])
+    kernel = fast.fused_likelihood(counts[0])
+    cost, gradient = kernel(rho)
+    assert kernel.of_factor(factor)[0] == pytest.approx(cost, rel=1e-12)
+    np.testing.assert_allclose(kernel.of_factor(factor)[1], gradient, atol=1e-11)
+    np.testing.assert_allclose(kernel.rough_gradient(factor), gradient + np.eye(128), atol=1e-5)
+
+
 @pytest.mark.parametrize(
-    ("state", "qubits", "shots"), [("ghz", 7, 100), ("mixed", 6, 10**4), ("w", 6, 1000), (None, 6, 10**5)]
+    ("state", "qubits", "shots"),
+    [("w", 7, 10**5), ("ghz", 7, 100), ("mixed", 6, 10**4), ("w", 6, 1000), (None, 6, 10**5)],
 )
 def test_the_working_rank_still_reaches_the_certificate(state, qubits, shots):
     if state is None:  # Its many small eigenvalues make the first guess at the rank too low.
@@ -39,9 +51,10 @@ def test_the_working_rank_still_reaches_the_certificate(state, qubits, shots):
     assert result.gap <= 1
 
 
-def test_a_fit_that_stops_early_reports_its_whole_gap():
+@pytest.mark.parametrize("qubits", [6, 7])
+def test_a_fit_that_stops_early_reports_its_whole_gap(qubits):
     result = rs.reconstruct(
-        rs.simulate(rs.states.haar(64), m.pauli(6), shots=100), rs.methods.MLE(max_iterations=5)
+        rs.simulate(rs.states.haar(2**qubits), m.pauli(qubits), shots=100), rs.methods.MLE(max_iterations=5)
     )
     assert result.gap == pytest.approx(certified_gap(result))
 

@@ -95,7 +95,7 @@ class Likelihood(Objective):
             self._total = None if data.background is None else np.eye(measurement.dim, dtype=complex)
         stacks = [counts] if data.background is None else [counts, data.background]
         self.measurement, stacks = fastest_form(measurement, *stacks)
-        self._fused = self.measurement.fused_likelihood(stacks[0][0]) if len(data) == 1 else None
+        self.kernel = self.measurement.fused_likelihood(stacks[0][0]) if len(data) == 1 else None
         self.frequencies, *rest = (stack / self.counts_in_total[:, None] for stack in stacks)
         self.background, self.dim = rest[0] if rest else None, self.measurement.dim
 
@@ -117,9 +117,9 @@ class Likelihood(Objective):
         return measurement
 
     def evaluate(self, sigma: Array) -> tuple[Array, Array]:
-        if self._fused is not None:
+        if self.kernel is not None:
             # A copy of this objective may hold its one data set several times over.
-            costs, gradients = zip(*map(self._fused, sigma), strict=True)
+            costs, gradients = zip(*map(self.kernel, sigma), strict=True)
             return np.array(costs), gradients[0][None] if len(sigma) == 1 else np.array(gradients)
         expected = self.measurement.forward(sigma)
         if self.background is not None:
@@ -130,6 +130,12 @@ class Likelihood(Objective):
         if self._total is None:
             return cost, gradient
         return cost + overlap(self._total, sigma), gradient + self._total
+
+    def evaluate_factor(self, factor: Array) -> tuple[Array, Array, Array | None]:
+        if self.kernel is None or len(factor) > 1:
+            return super().evaluate_factor(factor)
+        cost, gradient = self.kernel.of_factor(factor[0])
+        return np.array([cost]), gradient @ factor, gradient[None]
 
     def tolerance(self, cost: Array) -> Array:
         return self._tolerance

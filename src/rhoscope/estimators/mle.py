@@ -12,7 +12,7 @@ from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.likelihood import Likelihood
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.search import Search, run
-from rhoscope.estimators.working_rank import SMALLEST_DIMENSION, WorkingRankSearch
+from rhoscope.estimators.working_rank import SMALLEST_DIMENSION, RoughFirstSearch, WorkingRankSearch
 
 # A rough linear estimate is a better start than an exact one, which amplifies noise.
 START_ITERATIONS = 12
@@ -70,6 +70,8 @@ class MLE(LikelihoodMethod):
     def start(self, likelihood: Likelihood, data: Data) -> Search:
         rough = likelihood.to_frame(linear_inversion(data, iterations=START_ITERATIONS))
         if self.rank is None and len(data) == 1 and likelihood.dim >= SMALLEST_DIMENSION:
+            if likelihood.kernel is not None and data.counts is not None:
+                return RoughFirstSearch(likelihood, rough, likelihood.kernel)
             return WorkingRankSearch(likelihood, rough)
         return FactorSearch(likelihood, starting_factor(rough, self.rank))
 

@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger
+from rhoscope.core.arrays import Array, dagger, flat_reals
+from rhoscope.estimators.feasible_sets import STATES
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.objective import Objective
+from rhoscope.measurements.base import Kernel
 from rhoscope.states.projection import nearest_distribution
 
 SMALLEST_DIMENSION = 64
 # An eigenvalue this far below the mean belongs to a column that is dying away.
 _DEAD = 1e-4
+# Single precision resolves a gap of about this much a count, unless it stalls for so many steps before.
+_ROUGH_GAP, _ROUGH_PATIENCE = 1e-7, 40
+# Over a longer step, the slopes at its ends say little about the cost.
+_LONGEST_ROUGH_STEP = 0.2
 
 
 class WorkingRankSearch(FactorSearch):
@@ -44,14 +50,63 @@ class WorkingRankSearch(FactorSearch):
             added = outside @ directions[:, : rank // 3 + 1] * np.sqrt(0.1 * _DEAD * values.sum() / dim)
             self.restart(np.hstack([factor, added])[None])
 
+    def _gap_within_columns(self) -> Array:
+        """Far cheaper than the whole gap, which can only be larger."""
+        member, gradient = self.objective.feasible.retract(self.factor)[0], np.asarray(self.gradient)
+        values, vectors = np.linalg.eigh(dagger(member[0]) @ member[0])
+        seen = values > 1e-10 * values[-1]
+        span = member @ (vectors[:, seen] / np.sqrt(values[seen]))
+        if self.objective.feasible is STATES:
+            pull = (gradient @ span.astype(gradient.dtype)).astype(complex)
+            pull -= (np.vecdot(span.mT, pull.mT).real @ values[seen]) * span
+        else:
+            pull = self.objective.feasible.tangent(self.current(), gradient) @ span
+        return -np.linalg.eigvalsh(dagger(span) @ pull)[:, 0]
+
     def gap(self, *, final: bool) -> Array:
-        sigma, gradient = self.current(), np.asarray(self.gradient)
-        if not final and 2 * self.factor.shape[2] < self.objective.dim:
-            # The gap within the columns' span is far cheaper, and the whole gap can only be larger.
-            span = np.linalg.qr(self.factor)[0]
-            at_least = -np.linalg.eigvalsh(
-                dagger(span) @ self.objective.feasible.tangent(sigma, gradient) @ span
-            )[:, 0]
-            if at_least > self.objective.tolerance(self.cost):
-                return at_least
-        return self.objective.gap(sigma, self.cost, gradient)
+        may_cut_short = not final and 2 * self.factor.shape[2] < self.objective.dim
+        if may_cut_short and (at_least := self._gap_within_columns()) > self.objective.tolerance(self.cost):
+            return at_least
+        return self.objective.gap(self.current(), self.cost, self.gradient)
+
+
+class RoughFirstSearch(WorkingRankSearch):
+    """Takes most steps on gradients in single precision, and only the last on exact ones.
+
+    Rough steps need no logarithms, since the mean of the slopes at a step's ends gives the change in cost.
+    """
+
+    def __init__(self, objective: Objective, rough: Array, kernel: Kernel) -> None:
+        self._kernel = kernel
+        self._is_rough, self._least, self._least_at = True, np.inf, 0
+        self.factor = np.zeros(0)
+        super().__init__(objective, rough)
+
+    def _evaluate(self, factor: Array) -> tuple[Array, Array | None, Array]:
+        if not self._is_rough:
+            return super()._evaluate(factor)
+        member, pull_back = self.objective.feasible.retract(factor)
+        gradient = self._kernel.rough_gradient(member[0])
+        slope = pull_back((gradient @ member.astype(np.complex64)).astype(complex))
+        slope *= 2
+        if factor is self.factor:
+            return np.zeros(1), gradient[None], slope
+        move = flat_reals(factor - self.factor)
+        change = (np.vecdot(move, slope) + np.vecdot(move, self.slope)) / 2
+        return (
+            self.cost + np.where(np.vecdot(move, move) < _LONGEST_ROUGH_STEP**2, change, np.inf),
+            gradient[None],
+            slope,
+        )
+
+    def gap(self, *, final: bool) -> Array:
+        if not self._is_rough:
+            return super().gap(final=final)
+        if (gap := self._gap_within_columns())[0] < self._least / 2:
+            self._least, self._least_at = gap[0], self._steps
+        stalled = self._steps - self._least_at > _ROUGH_PATIENCE
+        if not (final or stalled or gap < np.maximum(_ROUGH_GAP, self.objective.tolerance(self.cost))):
+            return gap
+        self._is_rough = False
+        self.cost, self.gradient, self.slope = self._evaluate(self.factor)
+        return super().gap(final=final)

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def hermitian_coordinates(matrices: Array) -> Array:
 def from_hermitian_coordinates(coordinates: Array) -> Array:
     dim = math.isqrt(coordinates.shape[-1])
     square = coordinates.reshape(*coordinates.shape[:-1], dim, dim)
-    half, matrices = square / 2, np.empty(square.shape, dtype=complex)
+    half, matrices = square / 2, np.empty(square.shape, dtype=np.result_type(square, np.complex64))
     np.add(half, half.mT, out=matrices.real)
     np.subtract(half, half.mT, out=matrices.imag)
     return matrices
@@ -39,6 +39,37 @@ def _digestible(value: Any) -> bytes:
     if isinstance(value, list):
         return b",".join(map(_digestible, value))
     return repr(getattr(value, "fingerprint", value)).encode()
+
+
+class Condensed(NamedTuple):
+    """A grid of outcomes, restated in the few combinations that depend on the state, or are constant.
+
+    With equal weights, least squares on `measurement` is least squares on the grid.
+
+    Attributes:
+        down, across: Those combinations, as orthonormal columns along the grid's two axes.
+    """
+
+    measurement: "Measurement"
+    down: Array
+    across: Array
+
+    def split(self, values: Array) -> tuple[Array, Array]:
+        """Flattened outcomes (..., L) as those of `measurement`, and the squared norm of the rest."""
+        grid = values.reshape(*values.shape[:-1], len(self.down), len(self.across))
+        kept = self.down.T @ grid @ self.across
+        rest = (grid - self.down @ kept @ self.across.T).reshape(values.shape)
+        return kept.reshape(*values.shape[:-1], -1), np.vecdot(rest, rest)
+
+
+class Kernel(Protocol):
+    """For one set of counts, −Σ fⱼ log pⱼ and its gradient: at ρ, at ρ = TT†, or the gradient roughly."""
+
+    def __call__(self, rho: Array) -> tuple[float, Array]: ...
+
+    def of_factor(self, factor: Array) -> tuple[float, Array]: ...
+
+    def rough_gradient(self, factor: Array) -> Array: ...
 
 
 class Measurement(ABC):
@@ -124,6 +155,10 @@ class Measurement(ABC):
     def phase_space_points(self) -> Array:
         """The displacements at which a mode was measured, if any."""
         return np.zeros(0, dtype=complex)
+
+    def condensed(self) -> Condensed | None:
+        """A far smaller measurement that holds all that this one says, if there is one."""
+        return None
 
     def spanning_kets(self) -> Array | None:
         """One ket an outcome, whose projectors span what the measurement sees, if it has such kets."""
@@ -219,8 +254,8 @@ class Measurement(ABC):
         """The unit-trace matrices that fit a stack of values best, where a formula gives them."""
         return None
 
-    def fused_likelihood(self, counts: Array) -> Callable[[Array], tuple[float, Array]] | None:
-        """A fast way from ρ to −Σ fⱼ log pⱼ and its gradient, for these counts, if there is one."""
+    def fused_likelihood(self, counts: Array) -> Kernel | None:
+        """A faster way to the likelihood of these counts than `forward` and `adjoint`, if there is one."""
         return None
 
     def factor_rotations(self) -> Any:

@@ -64,18 +64,30 @@ def spread_bits(qubits: int) -> Array:
     return bits @ 4 ** np.arange(qubits)
 
 
+def expectations_of(coordinates: Array) -> Array:
+    """`pauli_expectations` from rows of `hermitian_coordinates`, in their precision."""
+    (_, sources), signs, blocks = _layout(coordinates.shape[-1].bit_length() // 2)
+    paired = coordinates.take(sources, axis=1, mode="clip")
+    return signs * apply_factors([block.astype(paired.dtype, copy=False) for block in blocks], paired)
+
+
+def coordinates_of(coefficients: Array) -> Array:
+    """The adjoint of `expectations_of`."""
+    (places, _), signs, blocks = _layout(coefficients.shape[-1].bit_length() // 2)
+    blocks = [block.T.astype(coefficients.dtype, copy=False) for block in blocks]
+    return apply_factors(blocks, signs * coefficients).take(places, axis=1, mode="clip")
+
+
 def pauli_expectations(rho: Array) -> Array:
     """tr Pρ for all 4ⁿ strings, by code: (..., d, d) to (..., 4ⁿ)."""
-    (places, sources), signs, blocks = _layout(rho.shape[-1].bit_length() - 1)
-    paired = hermitian_coordinates(rho).reshape(-1, len(places)).take(sources, axis=1, mode="clip")
-    return (signs * apply_factors(blocks, paired)).reshape(*rho.shape[:-2], -1)
+    rows = hermitian_coordinates(rho).reshape(-1, rho.shape[-1] ** 2).astype(float, copy=False)
+    return expectations_of(rows).reshape(*rho.shape[:-2], -1)
 
 
 def pauli_sum(coefficients: Array) -> Array:
     """Σ c_P P: (..., 4ⁿ) to (..., d, d). It is the adjoint of `pauli_expectations`."""
-    (places, _), signs, blocks = _layout(coefficients.shape[-1].bit_length() // 2)
-    paired = apply_factors([block.T for block in blocks], signs * coefficients.reshape(-1, len(places)))
-    return from_hermitian_coordinates(paired.take(places, axis=1, mode="clip").reshape(coefficients.shape))
+    rows = coefficients.reshape(-1, coefficients.shape[-1]).astype(float, copy=False)
+    return from_hermitian_coordinates(coordinates_of(rows).reshape(coefficients.shape))
 
 
 class KroneckerMap(Measurement):

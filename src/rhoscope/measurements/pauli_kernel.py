@@ -5,7 +5,6 @@ depth-first walk expands the others, one small buffer a qubit, so no array of 6�
 exists. Importing this module loads Numba, which pays from seven qubits on.
 """
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -16,11 +15,16 @@ from numba.extending import intrinsic
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.compiling import compiled
-from rhoscope.core.threads import usable_cores
+from rhoscope.core.threads import spare_threads
+from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
+from rhoscope.measurements.pauli_algebra import coordinates_of, expectations_of
 
 _LANE_QUBITS, _STRIPS = 3, 2
+# The 108 lanes of a strip, and empty ones up to a whole number of vectors.
+_LANES = 112
 _THREADED_QUBITS = 9
 _SMALLEST_PROBABILITY = 1e-100
+_SMALLEST_SINGLE = np.float32(1e-12)
 _BITS_OF_ROOT_HALF = int(np.array(np.sqrt(0.5)).view(np.int64))
 _LOG_TWO = float(np.log(2))
 
@@ -56,7 +60,7 @@ def _logarithm_and_reciprocal(value: float) -> tuple[float, float]:
 @compiled
 def _leaf(values: Array, slopes: Array, counts: Array, to_bits: Array) -> float:
     """The last qubit of the walk: four expectations a lane give six probabilities, and four slopes."""
-    lanes, total = counts.shape[1], 0.0
+    lanes, total = _LANES, 0.0
     identity, identity_slope = values[:lanes], slopes[:lanes]
     identity_slope[:] = 0
     a, b, c, d = to_bits[0, 0], to_bits[0, 1], to_bits[1, 0], to_bits[1, 1]
@@ -78,6 +82,25 @@ def _leaf(values: Array, slopes: Array, counts: Array, to_bits: Array) -> float:
 
 
 @compiled
+def _rough_leaf(values: Array, slopes: Array, counts: Array, to_bits: Array, offset: float) -> None:
+    """The slopes alone. Taking an `offset` off every outcome's ratio keeps their sums small, and so exact."""
+    a, b, c, d = to_bits[0, 0], to_bits[0, 1], to_bits[1, 0], to_bits[1, 1]
+    slopes[:_LANES] = 0
+    for axis in range(3):
+        pauli, pauli_slope = values[(axis + 1) * _LANES :], slopes[(axis + 1) * _LANES :]
+        zeros, ones = counts[2 * axis], counts[2 * axis + 1]
+        for lane in range(_LANES):
+            zero = max(a * values[lane] + b * pauli[lane], _SMALLEST_SINGLE)
+            one = max(c * values[lane] + d * pauli[lane], _SMALLEST_SINGLE)
+            ratio_zero, ratio_one = (
+                np.float32(zeros[lane]) / zero - offset,
+                np.float32(ones[lane]) / one - offset,
+            )
+            slopes[lane] += a * ratio_zero + c * ratio_one
+            pauli_slope[lane] = b * ratio_zero + d * ratio_one
+
+
+@compiled
 def _descend(parent: Array, child: Array, axis: int, of_identity: float, of_pauli: float) -> None:
     pauli = parent[(axis + 1) * len(child) :]
     for index in range(len(child)):
@@ -89,14 +112,16 @@ def _ascend(parent: Array, child: Array, outcome: int, of_identity: float, of_pa
     """The adjoint of `_descend`. The first outcome to reach a part of the parent overwrites it."""
     pauli = parent[(outcome // 2 + 1) * len(child) :]
     for index in range(len(child)):
-        parent[index] = of_identity * child[index] + (parent[index] if outcome else 0.0)
+        share = of_identity * child[index]
+        parent[index] = parent[index] + share if outcome else share
     for index in range(len(child)):
-        pauli[index] = of_pauli * child[index] + (pauli[index] if outcome % 2 else 0.0)
+        share = of_pauli * child[index]
+        pauli[index] = pauli[index] + share if outcome % 2 else share
 
 
 @compiled
-def _walk(values: Array, slopes: Array, starts: Array, counts: Array, to_bits: Array) -> float:
-    """Σ n log p over one strip of lanes. Level l of `values` and `slopes` begins at starts[l]."""
+def _walk(values: Array, slopes: Array, starts: Array, counts: Array, to_bits: Array, offset: Any) -> float:
+    """Σ n log p over one strip of lanes or, with an offset, only its slopes. Level l begins at starts[l]."""
     last = len(to_bits) - 1
     outcomes, totals, level = np.zeros(last + 1, dtype=np.int64), np.zeros(last + 1), 0
     for leaf in range(len(counts)):
@@ -104,7 +129,10 @@ def _walk(values: Array, slopes: Array, starts: Array, counts: Array, to_bits: A
             weights = to_bits[depth, outcomes[depth] % 2]
             child = values[starts[depth + 1] : starts[depth + 2]]
             _descend(values[starts[depth] :], child, outcomes[depth] // 2, weights[0], weights[1])
-        totals[last] = _leaf(values[starts[last] :], slopes[starts[last] :], counts[leaf], to_bits[last])
+        if offset is None:
+            totals[last] = _leaf(values[starts[last] :], slopes[starts[last] :], counts[leaf], to_bits[last])
+        else:
+            _rough_leaf(values[starts[last] :], slopes[starts[last] :], counts[leaf], to_bits[last], offset)
         for level in range(last - 1, -1, -1):
             weights = to_bits[level, outcomes[level] % 2]
             child = slopes[starts[level + 1] : starts[level + 2]]
@@ -118,8 +146,14 @@ def _walk(values: Array, slopes: Array, starts: Array, counts: Array, to_bits: A
     return float(totals[0])
 
 
+def _coordinates_of_square(factor: Array) -> Array:
+    """`hermitian_coordinates` of TT†, by a real product of half the usual work."""
+    reals = factor.real.dtype
+    return (((1 - 1j) * factor).view(reals) @ factor.view(reals).T).ravel()
+
+
 class PauliKernel:
-    """For one data set: from the 4ⁿ Pauli expectations to Σ n log p and its gradient in them.
+    """For one data set: the negative log-likelihood of a state for each count, and its gradient.
 
     Args:
         counts: The 6ⁿ counts, ordered qubit by qubit.
@@ -128,27 +162,46 @@ class PauliKernel:
     """
 
     def __init__(self, counts: Array, to_bits: Sequence[Array], to_lanes: Array) -> None:
-        self._to_bits, lanes = np.array(to_bits[:-_LANE_QUBITS]), 6**_LANE_QUBITS // _STRIPS
-        # Reading the counts is the pass's main traffic, and whole numbers are exact in half the bytes.
-        narrow = counts.astype(np.float32)
+        self._to_bits, used = np.array(to_bits[:-_LANE_QUBITS]), 6**_LANE_QUBITS // _STRIPS
+        self._total = float(counts.sum())
+        # Reading the counts is the pass's main traffic, and whole numbers are exact in fewer bytes.
+        narrow = counts.astype(np.uint16 if counts.max() < 2**16 else np.float32)
         counts = narrow if np.array_equal(narrow, counts) else counts
-        self._counts = np.moveaxis(counts.reshape(-1, 6, _STRIPS, lanes), 2, 0).copy()
-        self._to_lanes = to_lanes.reshape(_STRIPS, lanes, -1)
-        self._starts = np.cumsum([0, *(lanes * 4 ** np.arange(len(self._to_bits), 0, -1))])
-        self._values, self._slopes = np.empty((2, _STRIPS, self._starts[-1]))
-        threads = 1 if os.environ.get("OMP_NUM_THREADS") == "1" else usable_cores()
+        self._counts = np.zeros((_STRIPS, len(counts) // 6**4, 6, _LANES), counts.dtype)
+        self._counts[..., :used] = np.moveaxis(counts.reshape(-1, 6, _STRIPS, used), 2, 0)
+        self._to_lanes = np.pad(to_lanes.reshape(_STRIPS, used, -1), [(0, 0), (0, _LANES - used), (0, 0)])
+        self._starts = np.cumsum([0, *(_LANES * 4 ** np.arange(len(self._to_bits), 0, -1))])
+        self._buffers = np.empty((_STRIPS, 2, self._starts[-1]))
+        self._shots = np.float32(self._total / 3 ** len(to_bits))
         # Below this size, handing a strip to another thread costs as much as it saves.
-        threaded = threads > 1 and len(to_bits) >= _THREADED_QUBITS
+        threaded = spare_threads() > 1 and len(to_bits) >= _THREADED_QUBITS
         self._map: Any = ThreadPoolExecutor(_STRIPS).map if threaded else map
 
-    def __call__(self, expectations: Array) -> tuple[float, Array]:
-        table = expectations.reshape(-1, 4**_LANE_QUBITS)
+    def _pass(self, coordinates: Array) -> tuple[float, Array]:
+        """The cost and its gradient, in `hermitian_coordinates`. Single precision gives the rough one."""
+        table, precision = expectations_of(coordinates[None]).reshape(-1, 4**_LANE_QUBITS), coordinates.dtype
+        offset, to_bits = self._shots if precision == np.float32 else None, self._to_bits.astype(precision)
 
         def strip(index: int) -> tuple[float, Array]:
-            values, slopes, top = self._values[index], self._slopes[index], self._starts[1]
-            np.matmul(table, self._to_lanes[index].T, out=values[:top].reshape(len(table), -1))
-            total = _walk(values, slopes, self._starts, self._counts[index], self._to_bits)
-            return total, slopes[:top].reshape(len(table), -1) @ self._to_lanes[index]
+            (values, slopes), top = self._buffers[index].view(precision), self._starts[1]
+            to_lanes = self._to_lanes[index].astype(precision)
+            np.matmul(table, to_lanes.T, out=values[:top].reshape(len(table), -1))
+            total = _walk(values, slopes, self._starts, self._counts[index], to_bits, offset)
+            return total, slopes[:top].reshape(len(table), -1) @ (to_lanes * (-1 / self._total))
 
-        totals, gradients = zip(*self._map(strip, range(_STRIPS)), strict=True)
-        return sum(totals), np.sum(gradients, axis=0).ravel()
+        (first, slopes), (second, more) = self._map(strip, range(_STRIPS))
+        slopes += more
+        return -(first + second) / self._total, coordinates_of(slopes.reshape(1, -1))[0]
+
+    def __call__(self, rho: Array) -> tuple[float, Array]:
+        cost, gradient = self._pass(hermitian_coordinates(rho))
+        return cost, from_hermitian_coordinates(gradient)
+
+    def of_factor(self, factor: Array) -> tuple[float, Array]:
+        """The same for ρ = TT†."""
+        cost, gradient = self._pass(_coordinates_of_square(factor))
+        return cost, from_hermitian_coordinates(gradient)
+
+    def rough_gradient(self, factor: Array) -> Array:
+        """For ρ = TT†, the gradient plus the identity, in single precision and a third of the time."""
+        return from_hermitian_coordinates(self._pass(_coordinates_of_square(factor.astype(np.complex64)))[1])

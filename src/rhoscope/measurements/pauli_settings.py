@@ -1,7 +1,7 @@
 """Each qubit measured in X, Y or Z."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from numbers import Integral
 from typing import Any
@@ -14,7 +14,7 @@ from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.extras import has_numba
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
-from rhoscope.measurements.base import Measurement
+from rhoscope.measurements.base import Kernel, Measurement
 from rhoscope.measurements.pauli_rotations import PauliRotations, setting_bras
 from rhoscope.measurements.readout import JointReadout, checked_matrix, checked_shots, joint_blocks, redrawn
 
@@ -180,19 +180,12 @@ class AllOutcomes(algebra.KroneckerMap):
         super().__init__(list(blocks.reshape(-1, 6, 4)))
         self._to_bits = to_bits
 
-    def fused_likelihood(self, counts: Array) -> Callable[[Array], tuple[float, Array]] | None:
+    def fused_likelihood(self, counts: Array) -> Kernel | None:
         if len(self._to_bits) < FUSED_QUBITS or not has_numba():
             return None
         from rhoscope.measurements.pauli_kernel import PauliKernel
 
-        kernel = PauliKernel(counts, self._to_bits, algebra.merged(self.factors[-3:], 3)[0])
-        per_count = -1 / float(counts.sum())
-
-        def evaluate(rho: Array) -> tuple[float, Array]:
-            total, gradient = kernel(algebra.pauli_expectations(rho))
-            return per_count * total, algebra.pauli_sum(per_count * gradient)
-
-        return evaluate
+        return PauliKernel(counts, self._to_bits, algebra.merged(self.factors[-3:], 3)[0])
 
 
 def all_settings(qubits: int) -> list[str]:
