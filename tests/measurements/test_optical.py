@@ -84,3 +84,21 @@ def test_adjoint_identity(measurement):
     np.testing.assert_allclose(matrices, matrices.conj().mT, atol=1e-13)
     assert np.vdot(matrices, rho) == pytest.approx(np.vdot(weights, measurement.forward(rho)))
     assert np.abs(np.linalg.eigvalsh(measurement.operators())).max() <= measurement.bound + 1e-12
+
+
+@pytest.mark.parametrize("kind", [m.parity, m.husimi])
+def test_a_condensed_grid_keeps_every_sum_of_squares(kind):
+    measurement = kind(np.linspace(-3, 3, 40) + 1j * np.linspace(1, -1, 30)[:, None], cutoff=7)
+    smaller, values = measurement.condensed(), np.random.default_rng(0).normal(size=1200)
+    kept, rest = smaller.split(values)
+    assert len(kept) < 200
+    residuals = measurement.forward(RHO).ravel() - values
+    short = smaller.measurement.forward(RHO) - kept
+    assert short @ short + rest == pytest.approx(residuals @ residuals)
+    np.testing.assert_allclose(
+        smaller.measurement.adjoint(short), measurement.adjoint(residuals.reshape(30, 40)), atol=1e-10
+    )
+
+
+def test_scattered_points_do_not_condense():
+    assert m.parity(SCATTERED, cutoff=2).condensed() is None

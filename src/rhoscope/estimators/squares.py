@@ -27,7 +27,7 @@ _RELATIVE_GAP = 1e-6
 class SquaredError(Objective):
     """½ Σ w·(A(σ) − y)², with the weights scaled so that the cost is about the squared relative error."""
 
-    stacked = ("values", "weights", "points", "power")
+    stacked = ("values", "weights", "points", "power", "_unexplained")
 
     def __init__(
         self,
@@ -43,18 +43,21 @@ class SquaredError(Objective):
         )
         power = np.vecdot(weights, self.values**2)
         self.power = np.where(power > 0, power, weights.sum(axis=1) + 1e-300)
+        self.points, self._unexplained = (
+            np.maximum(np.count_nonzero(weights, axis=1), 1),
+            np.zeros(len(power)),
+        )
+        if (smaller := self.measurement.condensed()) and not np.ptp(weights, axis=1).any():
+            self.measurement, (self.values, rest) = smaller.measurement, smaller.split(self.values)
+            weights, self._unexplained = weights[:, :1], weights[:, 0] * rest / self.power
         self.weights = weights / self.power[:, None]
-        self.points = np.maximum(np.count_nonzero(weights, axis=1), 1)
         self.dim, self._tolerance = measurement.dim, tolerance
         self.feasible = states_for(measurement) if problem.unit_trace else POSITIVE
 
-    def residuals(self, sigma: Array) -> Array:
-        return self.measurement.forward(sigma) - self.values
-
     def evaluate(self, sigma: Array) -> tuple[Array, Array]:
-        residuals = self.residuals(sigma)
+        residuals = self.measurement.forward(sigma) - self.values
         weighted = self.weights * residuals
-        return np.vecdot(weighted, residuals) / 2, self.measurement.adjoint(weighted)
+        return (np.vecdot(weighted, residuals) + self._unexplained) / 2, self.measurement.adjoint(weighted)
 
     def tolerance(self, cost: Array) -> Array:
         """A share of the variance that the residuals show, so that it reads as nats for Gaussian noise."""

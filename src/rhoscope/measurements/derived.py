@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, trace
-from rhoscope.measurements.base import Measurement
+from rhoscope.measurements.base import Condensed, Measurement
 from rhoscope.measurements.matrices import DenseMap
 from rhoscope.measurements.pauli_algebra import pauli_expectations, pauli_sum
 
@@ -31,9 +31,12 @@ class Flattened(Measurement):
             weights[..., self._kept] = chosen
         return self._inner.adjoint(weights.reshape(*weights.shape[:-1], *self._inner.shape))
 
+    def condensed(self) -> Condensed | None:
+        return self._inner.condensed() if self._kept is None else None
+
 
 class Reweighted(Measurement):
-    """Flattened outcomes times `factors`, less their component along the unit vector `ignored`."""
+    """Flattened outcomes times `factors`, less their component along `ignored`: the factors at unit norm."""
 
     positive = False
 
@@ -55,6 +58,13 @@ class Reweighted(Measurement):
 
     def adjoint(self, weights: Array) -> Array:
         return self._inner.adjoint(self._projected(weights) * self._factors)
+
+    def condensed(self) -> Condensed | None:
+        if np.ptp(self._factors) or (found := self._inner.condensed()) is None:
+            return None
+        ignored = None if self._ignored is None else found.split(self._ignored)[0]
+        smaller = Reweighted(found.measurement, np.full(found.measurement.size, self._factors[0]), ignored)
+        return found._replace(measurement=smaller)
 
 
 class Conjugated(Measurement):

@@ -12,6 +12,7 @@ from rhoscope.core.arrays import Array, dagger, unit_trace
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.averages.selection import can_calibrate, selected_near
 from rhoscope.estimators.base import Choices
+from rhoscope.measurements import Measurement
 from rhoscope.measurements.derived import Reweighted
 from rhoscope.measurements.inversion import solve_normal_equations
 from rhoscope.states.optical import MAX_CUTOFF, padded
@@ -48,7 +49,10 @@ def hidden_share(model: Model) -> float:
     data, rho = model.data.with_cutoff(levels), padded(model.best, levels)
     noise = np.sqrt(1 + sum(each.size**2 for each in model.scatter)) * np.asarray(data.sigma)
     factors = (~np.isnan(data.observed) / np.maximum(noise, noise[noise > 0].min())).ravel()
-    whitened = Reweighted(data.measurement, factors, factors / np.linalg.norm(factors))
+    whitened: Measurement = Reweighted(data.measurement, factors, factors / np.linalg.norm(factors))
+    residuals = np.nan_to_num(model.data.observed - model.expected(model.best)).ravel() * factors
+    if smaller := whitened.condensed():
+        whitened, residuals = smaller.measurement, smaller.split(residuals)[0]
     outside = np.linalg.eigh(rho)[1][:, : levels - (model.rank or 1)]
     beyond = outside @ dagger(outside)
 
@@ -59,7 +63,6 @@ def hidden_share(model: Model) -> float:
         whitened, np.ones(1), beyond[None], keep_trace=False, iterations=_ITERATIONS, ridge=ridge
     )
     weights = whitened.forward(solution)[0]
-    residuals = np.nan_to_num(model.data.observed - model.expected(model.best)).ravel() * factors
     unseen = np.linalg.eigvalsh(beyond - beyond @ whitened.adjoint(weights) @ beyond)[-1]
     share = max(weights @ residuals, 0) + 1.5 * np.linalg.norm(weights) + _UNSEEN * np.clip(unseen, 0, 1)
     return float(min(share, 0.5))

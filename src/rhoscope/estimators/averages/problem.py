@@ -84,6 +84,7 @@ class Averages:
         self.points = int(np.count_nonzero(self._factors))
         self._noise_is_known = data.sigma is not None and not data.is_exact
         self._whitened: Array | None = None
+        self._by_cutoff: dict[int, Measurement] = {}
         self.unit, self._unexplained = 1.0, 0.0
         self.values = self._weighted(data.measurement.dim).transform(self._raw)
         if uncalibrated:
@@ -92,7 +93,9 @@ class Averages:
 
     def _measurement(self, cutoff: int) -> Measurement:
         measurement = self.data.measurement
-        return measurement.with_cutoff(cutoff) if measurement.is_mode else measurement
+        if cutoff not in self._by_cutoff:
+            self._by_cutoff[cutoff] = measurement.with_cutoff(cutoff) if measurement.is_mode else measurement
+        return self._by_cutoff[cutoff]
 
     def _weighted(self, cutoff: int) -> Reweighted:
         return Reweighted(self._measurement(cutoff), self._factors, self._constant)

@@ -15,7 +15,12 @@ from numpy.typing import ArrayLike
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError, require_choice, require_integer, require_number
 from rhoscope.core.memory import require_memory
-from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
+from rhoscope.measurements.base import (
+    Condensed,
+    Measurement,
+    from_hermitian_coordinates,
+    hermitian_coordinates,
+)
 from rhoscope.measurements.modes.optical import Optical, hermite_functions
 from rhoscope.measurements.pauli_algebra import sum_by_code
 
@@ -77,6 +82,33 @@ class _HermiteExpansion:
 _expansion = lru_cache(maxsize=24)(_HermiteExpansion)
 
 
+class _Grid(Measurement):
+    """Flattened values on a grid, from the Hermite functions at its rows and at its columns."""
+
+    positive = False
+
+    def __init__(self, along_y: Array, along_x: Array) -> None:
+        self._along_y, self._along_x = along_y, along_x
+        self.dim, self.shape = (along_y.shape[1] + 1) // 2, (len(along_y) * len(along_x),)
+
+    def forward(self, rho: Array) -> Array:
+        partial = self._along_y @ _expansion(self.dim).forward(rho.reshape(-1, self.dim, self.dim)).mT
+        return (partial.reshape(-1, partial.shape[-1]) @ self._along_x.T).reshape(*rho.shape[:-2], -1)
+
+    def adjoint(self, weights: Array) -> Array:
+        partial = weights.reshape(-1, len(self._along_x)) @ self._along_x
+        coefficients = partial.reshape(-1, len(self._along_y), partial.shape[-1]).mT @ self._along_y
+        return _expansion(self.dim).adjoint(coefficients).reshape(*weights.shape[:-1], self.dim, self.dim)
+
+
+def _span(functions: Array) -> Array:
+    """Orthonormal columns that span these and the constants, to rounding."""
+    columns, sizes, _ = np.linalg.svd(
+        np.column_stack([functions, np.ones(len(functions))]), full_matrices=False
+    )
+    return columns[:, sizes > 1e-13 * sizes[0]]
+
+
 def checked_displacements(alphas: ArrayLike) -> Array:
     array = frozen_array("alphas", alphas, complex)
     if array.ndim not in (1, 2) or not array.size:
@@ -124,25 +156,48 @@ class PhaseSpace(Optical):
         )
         return along_y * (2 * self._size / math.sqrt(math.pi)), along_x, places
 
+    @cached_property
+    def _in_order(self) -> tuple[Array, Array] | None:
+        """ψ at the rows and at the columns, if the points are a whole grid indexed [im, re]."""
+        along_y, along_x, places = self._tables
+        if places is None or self.shape != (len(along_y), len(along_x)):
+            return None
+        rows, columns = np.divmod(places.reshape(self.shape), len(along_x))
+        is_grid = (rows == rows[:, :1]).all() and (columns == columns[0]).all()
+        return (along_y[rows[:, 0]], along_x[columns[0]]) if is_grid else None
+
     def forward(self, rho: Array) -> Array:
         along_y, along_x, places = self._tables
-        partial = along_y @ _expansion(self.dim).forward(rho.reshape(-1, self.dim, self.dim)).mT
-        if places is None:
-            values = np.vecdot(partial, along_x)
+        if self._in_order is not None:
+            values = _Grid(*self._in_order).forward(rho)
+        elif places is not None:
+            values = _Grid(along_y, along_x).forward(rho).take(places, axis=-1)
         else:
-            values = (partial @ along_x.T).reshape(len(partial), -1).take(places, axis=1)
+            partial = along_y @ _expansion(self.dim).forward(rho.reshape(-1, self.dim, self.dim)).mT
+            values = np.vecdot(partial, along_x)
         return values.reshape(*rho.shape[:-2], *self.shape)
 
     def adjoint(self, weights: Array) -> Array:
         along_y, along_x, places = self._tables
         flat = weights.reshape(-1, self.size)
-        if places is None:
-            partial = flat[:, :, None] * along_x
+        if self._in_order is not None:
+            matrices = _Grid(*self._in_order).adjoint(flat)
+        elif places is not None:
+            matrices = _Grid(along_y, along_x).adjoint(sum_by_code(places, flat, len(along_y) * len(along_x)))
         else:
-            image = sum_by_code(places, flat, len(along_y) * len(along_x))
-            partial = image.reshape(len(flat), len(along_y), -1) @ along_x
-        matrices = _expansion(self.dim).adjoint(partial.mT @ along_y)
+            matrices = _expansion(self.dim).adjoint((flat[:, :, None] * along_x).mT @ along_y)
         return matrices.reshape(*weights.shape[: weights.ndim - len(self.shape)], self.dim, self.dim)
+
+    @cached_property
+    def _condensed(self) -> Condensed | None:
+        if self._in_order is None:
+            return None
+        (along_y, along_x), (down, across) = self._in_order, map(_span, self._in_order)
+        smaller = _Grid(down.T @ along_y, across.T @ along_x)
+        return Condensed(smaller, down, across) if smaller.size < 0.7 * self.size else None
+
+    def condensed(self) -> Condensed | None:
+        return self._condensed
 
     def at(self, alphas: ArrayLike) -> "PhaseSpace":
         """The same kind of map at other displacements."""
