@@ -112,4 +112,6 @@ def test_the_classical_path_imports_nothing_heavy():
 def test_values_come_before_slow_intervals(run):
     run("simulate ghz --qubits 6 --shots 100 --white-noise 0.1 -o six.csv")
     news = [line for line in run("reconstruct six.csv").err.splitlines() if line.startswith("so far")]
-    assert "entropy" in news[0] and "[" not in news[0] and len(news) == 4 and "[" in news[1]
+    values = next(place for place, line in enumerate(news) if "entropy" in line)
+    assert any("eigenvalues" in line for line in news[:values])
+    assert ["[" in line for line in news[values:]] == [False, True, True, True]

@@ -33,7 +33,9 @@ def test_the_network_stands_beside_the_bounds(run, files):
     record = json.loads(run(f"{line} --json").out)
     assert record["bounds"]["low"] < record["fidelity"]["low"] < 0.925 < record["fidelity"]["high"]
     assert (record["method"], record["linear"], record["verdict"]) == ("neural", None, "undecided")
-    assert f"measure {rs.plan(KET, 4)[3]} next" in run(line).out
+    printed = run(line)
+    assert f"measure {rs.plan(KET, 4)[3]} next" in printed.out
+    assert printed.err.startswith("so far: bounds") and "neural" not in printed.err
 
 
 def test_without_the_extra_the_bounds_still_print(run, files, monkeypatch):

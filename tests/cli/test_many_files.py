@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -139,3 +140,16 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(folder):
             assert killed.is_set()
     command(*files, "-o", "here.json")
     assert (folder / "dask.json").read_text() == (folder / "here.json").read_text()
+
+
+def test_a_large_stack_gives_each_data_set_its_own_figures_and_verdict(run):
+    counts = rs.simulate(rs.states.bures(4, size=60), m.pauli(2), shots=500).counts.copy()
+    counts[7, 4] = [500, 0, 0, 0]
+    rs.save(stack := rs.Data(m.pauli(2), counts=counts), "stack.rho")
+    assert run("reconstruct stack.rho --no-intervals -o all.jsonl").code == 0
+    records = [json.loads(line) for line in Path("all.jsonl").read_text("utf-8").splitlines()]
+    for record, alone in zip(records, rs.reconstruct(stack), strict=True):
+        for name in ("concurrence", "negativity", "entropy"):
+            assert record[name]["value"] == pytest.approx(getattr(alone, name)().value, abs=1e-7)
+        assert bool(record["warnings"]) == bool(alone.warnings)
+    assert "--index" in records[7]["warnings"][0]

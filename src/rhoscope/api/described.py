@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,10 @@ _CARD_PATIENCE = 0.1
 
 
 class Described(ABC):
+    @staticmethod  # noqa: B027
+    def _prepare_records(results: Sequence[Any], brief: bool) -> None:
+        """Do at once, for the results of one stack, what each record would otherwise do alone."""
+
     @abstractmethod
     def _record(self, wishes: Wishes) -> Record:
         """Everything that is said about this result."""

@@ -7,11 +7,13 @@ from typing import Any
 from rhoscope.core.errors import checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
+from rhoscope.core.progress import Progress
 from rhoscope.core.text import decimal
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.report.lines import interval_record
-from rhoscope.report.record import Figure, Record, Wishes
+from rhoscope.report.record import Figure, Record, Rows, Wishes
+from rhoscope.uncertainty.bootstrap import BOOTSTRAP
 from rhoscope.uncertainty.intervals import Interval, Intervals
 
 _LONG_WAIT = 3
@@ -36,23 +38,43 @@ def deferred_estimate(
     return Estimate.deferred(value, complete)
 
 
+def _found_in_turn(
+    estimates: Mapping[str, Estimate], costs: list[float], tell: Callable[[str], None] | None
+) -> None:
+    """Find each interval, under one bar. Figures of equal cost share their resamples, so the first pays."""
+    costs = [cost * (cost not in costs[:place]) for place, cost in enumerate(costs)]
+    with Progress("intervals", sum(costs)) as progress:
+        for place, (name, estimate) in enumerate(estimates.items()):
+            progress.follow(BOOTSTRAP, sum(costs[:place]), sum(costs[: place + 1]), name.replace("_", " "))
+            news = f"{name} {estimate}"
+            if tell:
+                tell(news)
+
+
 def as_wished(
-    figures: Mapping[str, Figure], wishes: Wishes, seconds: Callable[[str], float]
+    figures: Mapping[str, Figure], wishes: Wishes, seconds: Callable[[str], float], known: Callable[[], Rows]
 ) -> tuple[dict[str, Figure], list[str]]:
-    """The figures without the intervals that are unwanted or too slow, and the warnings on the rest."""
-    slow = [name for name in figures if wishes.intervals is None and seconds(name) > wishes.patience]
-    kept, cautions = dict(figures), list[str]()
-    wanted = [name for name in figures if wishes.intervals is not False and name not in slow]
-    tell = wishes.tell if wishes.tell and any(seconds(name) > _LONG_WAIT for name in wanted) else None
+    """The figures without the intervals that are unwanted or too slow, and the warnings on the rest.
+
+    `known` gives what is worth telling about the fit before a long wait.
+    """
+    costs = {} if wishes.intervals is False else {name: seconds(name) for name in figures}
+    slow = [name for name, cost in costs.items() if wishes.intervals is None and cost > wishes.patience]
+    wanted = {name: figures[name].estimate for name in costs if name not in slow}
+    tell = wishes.tell if any(costs[name] > _LONG_WAIT for name in wanted) else None
     if tell:
+        for label, text in known():
+            tell(f"{label} {text}")
         tell(", ".join(f"{name} {decimal(each.estimate.value)}" for name, each in figures.items()))
-    for name, figure in figures.items():
-        if name not in wanted:
-            kept[name] = replace(figure, estimate=Estimate(figure.estimate.value))
-            continue
-        cautions += figure.estimate.warnings
-        if tell:
-            tell(f"{name} {figure.estimate}")
+    if wanted:
+        _found_in_turn(wanted, [costs[name] for name in wanted], tell)
+    kept = {
+        name: figure
+        if name in wanted
+        else Figure(Estimate(figure.estimate.value), figure.qualifier, figure.most)
+        for name, figure in figures.items()
+    }
+    cautions = [warning for estimate in wanted.values() for warning in estimate.warnings]
     if slow and not wishes.quiet:
         message = f"Intervals for {', '.join(slow)} would take long; --intervals computes them."
         cautions.append(Finding("intervals-skipped", message, "--intervals"))

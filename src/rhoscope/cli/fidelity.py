@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +19,7 @@ from rhoscope.api.fidelity import (
 )
 from rhoscope.api.inputs import require_one_data_set
 from rhoscope.api.shots.plans import shots_fidelity
-from rhoscope.cli.shared.output import print_record
+from rhoscope.cli.shared.output import print_news, print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.errors import InputError, UnsuitedError, concerning, require_choice, require_number
 from rhoscope.core.estimate import Estimate
@@ -65,7 +66,7 @@ class _Answers:
 
 
 def _answers(
-    data: Data | Shots, target: str, method: str | None, confidence: float, **network: Any
+    data: Data | Shots, target: str, method: str | None, confidence: float, tells: bool, **network: Any
 ) -> _Answers:
     if is_large(data) and method in (None, "linear") and not any(network.values()):
         try:
@@ -74,28 +75,37 @@ def _answers(
         except UnsuitedError:
             if method is not None or isinstance(data, Shots):
                 raise
-    return _dense_answers(dense_data(data), target, method, confidence, **network)
-
-
-def _dense_answers(
-    data: Data, target: str, method: str | None, confidence: float, **network: Any
-) -> _Answers:
-    answers = _Answers(method or "neural")
+    dense, answers = dense_data(data), _Answers(method or "neural")
     if method is None and not any(network.values()):
         try:
-            readable_table(data)
+            readable_table(dense)
         except InputError as error:
             answers = _Answers("bounds", notes=[Finding("no-network", f"No network was asked: {error}")])
-    answers.estimates[answers.method] = estimate_fidelity(
-        data, target, answers.method, confidence=confidence, **network
-    )
-    if method == "fidnet":
-        try:
-            as_ket(target, data.measurement.dim)
-        except InputError:  # fidnet alone takes a mixed target.
-            return answers
-        if data.counts is None and data.sigma is None:
-            return answers
+    ask = partial(estimate_fidelity, dense, target, answers.method, confidence=confidence, **network)
+    if answers.method == "neural":
+        # A network may have to be trained, so what needs none comes first.
+        readable_table(dense)
+        _add_exact_answers(answers, dense, target, confidence)
+        for label, text in _rows(answers, None) if tells else ():
+            print_news(f"{label} {text.strip()}")
+        answers.estimates = {"neural": ask(), **answers.estimates}
+    else:
+        answers.estimates[answers.method] = ask()
+        if method != "fidnet" or _has_exact_answers(dense, target):
+            _add_exact_answers(answers, dense, target, confidence)
+    return answers
+
+
+def _has_exact_answers(data: Data, target: str) -> bool:
+    """Unlike fidnet, they need a pure target and a known noise."""
+    try:
+        as_ket(target, data.measurement.dim)
+    except InputError:
+        return False
+    return data.counts is not None or data.sigma is not None
+
+
+def _add_exact_answers(answers: _Answers, data: Data, target: str, confidence: float) -> None:
     if answers.method not in ("bounds", "linear"):
         answers.estimates["bounds"] = estimate_fidelity(data, target, "bounds", confidence=confidence)
     if (linear := linear_fidelity(data, pure_target(data, target), confidence)) is not None:
@@ -105,7 +115,6 @@ def _dense_answers(
         with suppress(UnsuitedError):  # The settings may still be a plan of sampled stabilisers.
             found = shots_fidelity(Shots.from_data(data), target, confidence)
             answers.estimates["linear"], answers.standard_error = found
-    return answers
 
 
 def _rows(answers: _Answers, check: FidelityCheck | None) -> list[tuple[str, str]]:
@@ -175,7 +184,7 @@ def fidelity(
     data, check = load_file.record(file), None
     with concerning(file):
         data = data if isinstance(data, Shots) else require_one_data_set(data, "rhoscope fidelity")
-        answers = _answers(data, target, method, confidence, prior=prior, model=model)
+        answers = _answers(data, target, method, confidence, not as_json, prior=prior, model=model)
         if threshold is not None:
             check = judged(data, target, answers.estimates[answers.trusted], threshold, resolution)
     aim = ("target", f"{target}; squared fidelity, with {100 * confidence:g}% intervals")

@@ -1,13 +1,16 @@
 """Independent pieces of work, spread over processes or a cluster by joblib."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar, copy_context
+from itertools import repeat
 from typing import Any
 
 from rhoscope.core.errors import OptionError, require_integer
 from rhoscope.core.extras import require_extra
 from rhoscope.core.progress import Progress
+from rhoscope.core.threads import spare_threads
 
 _CONNECTION_SECONDS = 10
 _configured: ContextVar[bool] = ContextVar("configured", default=False)
@@ -56,17 +59,27 @@ def workers(jobs: int | None = None, *, cluster: str | None = None) -> Iterator[
         yield
 
 
-def parallel_map(function: Callable[[Any], Any], items: Sequence[Any], description: str) -> Iterator[Any]:
+def parallel_map(
+    function: Callable[[Any], Any], items: Sequence[Any], description: str, *, threads: int = 1
+) -> Iterator[Any]:
     """Yield `function(item)` in order, with progress.
 
-    Each item must carry its own seed, so that results do not depend on the number of workers.
+    Each item must carry its own seed, so that results do not depend on the number of workers. Without
+    workers, up to so many `threads` share work that spends its time in NumPy.
     """
     results: Iterator[Any] = map(function, items)
-    if _configured.get() and len(items) > 1:
-        from joblib import Parallel, delayed
+    with Progress(description, len(items)) as progress, ExitStack() as stack:
+        if _configured.get() and len(items) > 1:
+            from joblib import Parallel, delayed
 
-        results = Parallel(return_as="generator", max_nbytes=None)(delayed(function)(item) for item in items)
-    with Progress(description, len(items)) as progress:
+            results = Parallel(return_as="generator", max_nbytes=None)(
+                delayed(function)(item) for item in items
+            )
+        elif (threads := min(threads, spare_threads(), len(items))) > 1:
+            pool = ThreadPoolExecutor(threads)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            # Each task gets this context, in which its own progress stays silent.
+            results = pool.map(Context.run, [copy_context() for _ in items], repeat(function), items)
         for done, result in enumerate(results, start=1):
             progress.update(done)
             yield result

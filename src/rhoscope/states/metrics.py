@@ -74,7 +74,7 @@ def spectrum(rho: Array, rank: int | None = None) -> Array:
     if rank is not None and 4 * rank < dim:
         span = np.linalg.qr(rho @ np.random.default_rng(0).standard_normal((dim, rank + 2)))[0]
         rho = dagger(span) @ rho @ span
-    return np.pad(np.maximum(np.linalg.eigvalsh(rho)[::-1], 0), (0, dim - len(rho)))
+    return np.concatenate([np.maximum(np.linalg.eigvalsh(rho)[::-1], 0), np.zeros(dim - len(rho))])
 
 
 def spectrum_entropy(eigenvalues: Array) -> Array:

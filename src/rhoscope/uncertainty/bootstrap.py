@@ -20,11 +20,14 @@ from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.uncertainty.model import Model
 
+BOOTSTRAP = "bootstrap"
 _FEWEST_RESAMPLES, _MOST_RESAMPLES = 100, 4000
 _CHUNK_ELEMENTS = 2**19
 _NORMAL_DIMENSION, _NORMAL_RESAMPLES = 32, 20
 # So many nats a parameter short of the certificate, a large refit's figures have long stopped moving.
 _SLACK = 0.05
+# Smaller fits spend their time in Python, and larger ones have threads of their own.
+_THREADS, _LARGEST_ON_THREADS = 4, 256
 
 
 def is_normal(model: Model) -> bool:
@@ -107,29 +110,42 @@ class Replicas:
     failed: int
 
 
-def replicas(
+def _in_worlds(
     model: Model,
-    world: Array,
+    worlds: dict[tuple[int, ...], Array],
     count: int,
-    seed: tuple[int, ...],
-    of_inversions: Callable[[Array], Array] | None = None,
-) -> Replicas:
-    """Refitted states or, much faster, a function of the linear estimates."""
-    size = int(np.clip(_CHUNK_ELEMENTS // (model.data.measurement.size + 20 * world.size), 1, 100))
+    work: Callable[[_Chunk], tuple[Array, Array]],
+) -> list[Replicas]:
+    """`count` repeats in each of these worlds, which stand under their seeds."""
+    dim = len(model.rho)
+    size = int(np.clip(_CHUNK_ELEMENTS // (model.data.measurement.size + 20 * dim**2), 1, 100))
+    starts = range(0, count, size)
     chunks = [
-        _Chunk(model, world, min(size, count - start), (*seed, start)) for start in range(0, count, size)
+        _Chunk(model, world, min(size, count - start), (*seed, start))
+        for seed, world in worlds.items()
+        for start in starts
     ]
-    work = _refits if of_inversions is None else partial(_of_inversions, of_inversions)
-    results, converged = map(np.concatenate, zip(*parallel_map(work, chunks, "bootstrap"), strict=True))
-    return Replicas(world, results[converged], int(np.count_nonzero(~converged)))
+    threads = _THREADS if is_normal(model) and dim <= _LARGEST_ON_THREADS else 1
+    with threads_for(dim):
+        done = list(parallel_map(work, chunks, BOOTSTRAP, threads=threads))
+    runs = []
+    for index, world in enumerate(worlds.values()):
+        own = done[index * len(starts) : (index + 1) * len(starts)]
+        results, converged = map(np.concatenate, zip(*own, strict=True))
+        runs.append(Replicas(world, results[converged], int(np.count_nonzero(~converged))))
+    return runs
+
+
+def of_inversions(model: Model, statistic: Callable[[Array], Array], count: int) -> Replicas:
+    """A function of the linear estimates of repeats around the best fit, which is far faster than refits."""
+    return _in_worlds(model, {(0,): model.best}, count, partial(_of_inversions, statistic))[0]
 
 
 def refitted(model: Model, count: int) -> list[Replicas]:
     """`count` refits in each plausible world, or twice as many if there is one."""
-    worlds = plausible_worlds(model)
+    worlds: dict[tuple[int, ...], Array] = {(0, at): each for at, each in enumerate(plausible_worlds(model))}
     model = replace(model, slack=_SLACK * model.rho.size) if is_normal(model) else model
-    count *= 2 if len(worlds) == 1 else 1
-    return [replicas(model, world, count, (0, index)) for index, world in enumerate(worlds)]
+    return _in_worlds(model, worlds, count * (2 if len(worlds) == 1 else 1), _refits)
 
 
 def basic_interval(observed: Array | float, errors: Array, confidence: float) -> tuple[Array, Array]:

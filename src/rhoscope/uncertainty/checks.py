@@ -1,5 +1,7 @@
 """The check on the fit, in plain words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rhoscope.core.arrays import Array
@@ -40,29 +42,38 @@ def _without_sigma(model: Model, peak: float) -> Check:
     return Check("fit", False, f"{size}, and form a pattern: the state does not explain all of the map.")
 
 
-def _failure(model: Model, test: Goodness, target: Array | None) -> Check:
+def _failure(model: Model, test: Goodness, target: Array | None, brief: bool) -> Check:
     name = model.data.measurement.setting_name
     names = dict.fromkeys(name(int(index)) for index in np.argsort(-test.excess)[:100])
     worst = ", ".join(list(names)[:3])
     subject = model.data.measurement.subject
     message = f"No {subject} explains the data ({_figures(model, test)}). The worst settings are {worst}."
+    if brief:
+        return Check("fit", False, f"{message} With --index, the cause is looked for.", option="--index")
     may_relabel = subject == "state" and not model.fits_apparatus and model.affords(4000)
     if may_relabel and (slip := suspected_slip(model, test, target)):
         return Check("fit", False, f"{message} {slip}", slip.code, slip.option)
     return Check("fit", False, f"{message} Look for drift or miscalibration.")
 
 
-def _is_lenient(model: Model, test: Goodness) -> bool:
-    """Whether small eigenvalues may absorb enough to hide a poor fit, and repeats can show how much."""
-    if not model.is_best or not repeats_for(model, test):
-        return False
-    return test.spare - least_expected(model, test) > 2 * test.variance**0.5
+def _sharpened(model: Model, test: Goodness, brief: bool) -> Goodness:
+    """The test after repeats of the experiment, where those could change its verdict."""
+    if test.is_poor:
+        return lenient if brief and (lenient := test.most_lenient()).is_poor else calibrated(model, test)
+    # Small eigenvalues may absorb enough to hide a poor fit.
+    if not model.is_best or test.spare - (least := least_expected(model, test)) <= 2 * test.variance**0.5:
+        return test
+    strictest = replace(test.expecting(least), bound="at least")
+    if least >= 1 and not strictest.is_poor:
+        return strictest
+    return calibrated(model, test) if repeats_for(model, test) else test
 
 
-def check_fit(model: Model, peak: float = 1, target: Array | None = None) -> Check:
+def check_fit(model: Model, peak: float = 1, target: Array | None = None, *, brief: bool = False) -> Check:
     """Does the estimate, or failing that the best-fitting state, explain the data?
 
-    `peak` is the largest value as it was measured, in the units of the model's data.
+    `peak` is the largest value as it was measured, in the units of the model's data. A `brief` check
+    gives the same verdict, without a search for the cause of a failure.
     """
     if model.counts_are_frequencies:
         message = "The counts look like frequencies, and a test needs the real counts."
@@ -81,8 +92,8 @@ def check_fit(model: Model, peak: float = 1, target: Array | None = None) -> Che
             remark = (
                 f" This method's estimate fits much worse than the best {subject} ({own.statistic:,.0f})."
             )
-    if (test.is_poor or _is_lenient(model, test)) and (test := calibrated(model, test)).is_poor:
-        return _failure(model, test, target)
+    if (test := _sharpened(model, test, brief)).is_poor:
+        return _failure(model, test, target, brief)
     if test.chance is None:
         return Check("fit", None, _UNTESTABLE.format(subject))
     message = f"A {subject} explains the data ({_figures(model, test)}).{remark}"

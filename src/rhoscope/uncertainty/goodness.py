@@ -1,14 +1,17 @@
 """Does any state explain the data, within its noise?"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.estimators.likelihood import deviances
-from rhoscope.estimators.targets import totals
+from rhoscope.estimators.targets import predicted, totals
 from rhoscope.states.optical import log_factorials
 from rhoscope.uncertainty.bootstrap import plausible_worlds
 from rhoscope.uncertainty.model import Model
@@ -18,6 +21,10 @@ SIGNIFICANCE = 0.02
 PATTERN_LIMIT = 5
 _EVALUATIONS_A_REFIT = 200
 _TABULATED_MEANS = np.geomspace(1e-6, 60, 120)
+_TABULATED_PLACES = np.log(_TABULATED_MEANS)
+# The check on the fit and the excess scatter both ask for a model's simulation.
+_simulations: "WeakKeyDictionary[Model, tuple[Array, Array]]" = WeakKeyDictionary()
+_found_together: "WeakKeyDictionary[Model, Goodness]" = WeakKeyDictionary()
 
 
 @cache
@@ -45,6 +52,7 @@ class Goodness:
         unfitted: Its mean at the true state, from which a fit takes away about one a parameter.
         spare: How many degrees of freedom the fit leaves, if positivity is ignored.
         excess: For each setting, by how many standard deviations it fits worse than expected.
+        bound: Set if `expected`, and so the p-value, is only a limit.
     """
 
     statistic: float
@@ -53,6 +61,7 @@ class Goodness:
     unfitted: float
     spare: float
     excess: Array
+    bound: Literal["", "at least", "at most"] = ""
 
     @property
     def tail(self) -> float:
@@ -65,8 +74,17 @@ class Goodness:
         return self.tail if self.spare >= 1 or self.is_poor else None
 
     def in_words(self, statistic: str = "deviance") -> str:
-        chance = "p < 0.0001" if self.tail < 1e-4 else f"p = {self.tail:.2g}"
-        return f"{statistic} {self.statistic:,.1f} where {self.expected:,.1f} is expected, {chance}"
+        relation = {"": "=", "at least": "≥", "at most": "≤"}[self.bound]
+        chance = "p < 0.0001" if self.tail < 1e-4 else f"p {relation} {self.tail:.2g}"
+        expected = f"{self.bound} {self.expected:,.1f}".strip()
+        return f"{statistic} {self.statistic:,.1f} where {expected} is expected, {chance}"
+
+    def expecting(self, mean: float) -> "Goodness":
+        return replace(self, expected=mean, variance=self.variance * mean / self.expected)
+
+    def most_lenient(self) -> "Goodness":
+        """The test if the fit absorbed nothing."""
+        return replace(self.expecting(self.unfitted), spare=self.unfitted, bound="at most")
 
     @property
     def is_marginal(self) -> bool:
@@ -80,7 +98,7 @@ class Goodness:
 
 def _moments(expected: Array) -> list[Array]:
     place = np.log(np.maximum(expected, 1e-300))
-    return [np.interp(place, np.log(_TABULATED_MEANS), table, left=0) for table in _deviance_moments()]
+    return [np.interp(place, _TABULATED_PLACES, table, left=0) for table in _deviance_moments()]
 
 
 def _goodness(losses: Array, means: Array, variances: Array, fitted: int, width: int) -> Goodness:
@@ -99,14 +117,33 @@ def goodness_of_counts(counts: Array, expected: Array, fitted: int, width: int) 
     return _goodness(deviances(counts, expected), means, variances, fitted, width)
 
 
+def _fitted(model: Model) -> int:
+    """The parameters of a fit to counts, with the totals that it matches."""
+    data, fitted = model.data, model.parameters(model.resolved_rank)
+    whole = data.measurement.sums_to_one and data.background is None
+    return fitted + (int(np.count_nonzero(data.observed.any(axis=-1))) if whole else 1)
+
+
+def find_goodness_together(models: Sequence[Model]) -> None:
+    """Test the estimates of many sets of counts with one measurement, for `goodness` to return."""
+    stack = models[0].data.stacked_with([model.data for model in models[1:]])
+    expected = predicted(stack, np.array([model.rho for model in models]))
+    width, parts = (
+        stack.measurement.outcomes_a_setting,
+        (deviances(stack.observed, expected), *_moments(expected)),
+    )
+    for model, *own in zip(models, *parts, strict=True):
+        _found_together[model] = _goodness(own[0], own[1], own[2], _fitted(model), width)
+
+
 def goodness(model: Model, rho: Array) -> Goodness | None:
     """Test a state against counts, or against averages with a sigma. Otherwise there is no test."""
+    if rho is model.rho and model in _found_together:
+        return _found_together[model]
     data, expected = model.data, model.expected(rho)
     fitted, width = model.parameters(model.resolved_rank), data.measurement.outcomes_a_setting
     if data.counts is not None:
-        whole = data.measurement.sums_to_one and data.background is None
-        fitted += int(np.count_nonzero(data.counts.any(axis=-1))) if whole else 1
-        return goodness_of_counts(data.counts, expected, fitted, width)
+        return goodness_of_counts(data.counts, expected, _fitted(model), width)
     if data.sigma is None or data.is_exact:
         return None
     present, errors = ~np.isnan(data.observed), np.maximum(data.sigma, data.sigma[data.sigma > 0].min())
@@ -121,7 +158,8 @@ def redundancy(model: Model, test: Goodness) -> float:
 
 def least_expected(model: Model, test: Goodness) -> float:
     """The mean statistic if the fit used every parameter of its rank, and not only the resolved ones."""
-    rank = max(int(np.count_nonzero(np.linalg.eigvalsh(model.best) > 1e-5)), model.resolved_rank)
+    values = model.eigenvalues if model.is_best else np.linalg.eigvalsh(model.best)
+    rank = max(int(np.count_nonzero(values > 1e-5)), model.resolved_rank)
     return test.spare + model.parameters(model.resolved_rank) - model.parameters(rank)
 
 
@@ -149,12 +187,13 @@ def calibrated(model: Model, test: Goodness) -> Goodness:
     if model.data.counts is None:
         return test
     if not (count := repeats_for(model, test)):
-        variance = test.variance * test.unfitted / test.expected
-        return replace(test, expected=test.unfitted, variance=variance, spare=test.unfitted)
-    losses, unfitted = refitted_deviances(model, plausible_worlds(model)[0], count)
+        return test.most_lenient()
+    if model not in _simulations:
+        _simulations[model] = refitted_deviances(model, plausible_worlds(model)[0], count)
+    losses, unfitted = _simulations[model]
     expected = max(test.unfitted + float(np.mean(losses - unfitted)), 0.5)
     variance = max(expected * test.variance / test.expected, float(np.var(losses - unfitted)))
-    return replace(test, expected=expected, variance=variance * (1 + 1 / count), spare=expected)
+    return replace(test, expected=expected, variance=variance * (1 + 1 / len(losses)), spare=expected)
 
 
 def residual_pattern(model: Model) -> tuple[float, float] | None:

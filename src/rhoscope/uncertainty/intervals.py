@@ -82,6 +82,7 @@ class Intervals:
         self._given, self._is_unique, self._with_excess = model, is_unique, with_excess
         self._optical = model.data.measurement.is_mode
         self._refits: dict[int, list[bootstrap.Replicas]] = {}
+        self._purities: dict[float, Interval] = {}
 
     @cached_property
     def _measured(self) -> Model | None:
@@ -274,13 +275,15 @@ class Intervals:
         if not self._inverts_well or self._exact or self._obstacle(needs_one_state=False):
             return self.nonlinear(statistic, confidence)
         model, count = self._model, 2 * bootstrap.resamples_for(self._model, confidence)
-        run = bootstrap.replicas(model, model.best, count, (0,), statistic)
+        run = bootstrap.of_inversions(model, statistic, count)
         observed = statistic(linear_inversion(model.data.as_stack()))[0]
         low, high = self._ends(observed, run.results - statistic(run.world[None]), confidence)
         return Interval(float(low), float(high), "a bias-corrected bootstrap of the linear estimate")
 
     def purity(self, confidence: float) -> Interval:
-        return self.quadratic(bootstrap.squared_norm, confidence)
+        if confidence not in self._purities:
+            self._purities[confidence] = self.quadratic(bootstrap.squared_norm, confidence)
+        return self._purities[confidence]
 
     def deviations(self, observables: Array) -> Array | None:
         """The standard errors of linear figures, if the data determines them."""
@@ -326,7 +329,7 @@ class Intervals:
             low, high, deviations = self.linear_ends(estimate, confidence)
             return np.linalg.norm([estimate.spread, *deviations], axis=0), low, high
         if self._inverts_well:
-            results = bootstrap.replicas(model, model.best, 100, (0,), as_reals).results
+            results = bootstrap.of_inversions(model, as_reals, 100).results
             error, centre = results.std(axis=0, ddof=1), as_reals(linear_inversion(model.data.as_stack()))[0]
             margin = normal_quantile(confidence) * error
             return error, centre - margin, centre + margin

@@ -65,18 +65,24 @@ class Model:
 
     def including(self, *scatter: Scatter) -> "Model":
         """The model with more sources of error, and without the need to find the best fit again."""
+        if self.is_best and not scatter:
+            return self
         return replace(self, rho=self.best, is_best=True, scatter=(*self.scatter, *scatter))
 
-    @property
+    @cached_property
     def noise_edge(self) -> float:
         """About how far noise moves an eigenvalue."""
         counts = self.data.counts
         return 0.01 if counts is None else 2 * np.sqrt(len(self.rho) / counts.sum())
 
     @cached_property
+    def eigenvalues(self) -> Array:
+        return spectrum(self.rho, self.rank)
+
+    @cached_property
     def resolved_rank(self) -> int:
         """How many of the estimate's eigenvalues stand clear of the noise."""
-        return max(1, int(np.count_nonzero(spectrum(self.rho, self.rank) > self.noise_edge)))
+        return max(1, int(np.count_nonzero(self.eigenvalues > self.noise_edge)))
 
     def parameters(self, rank: int) -> int:
         """How many real numbers a fit of this rank is free to choose."""

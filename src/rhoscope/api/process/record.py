@@ -55,7 +55,8 @@ def _figures(gate: ChannelEstimate, wishes: Wishes) -> tuple[dict[str, Figure], 
             "purity" if name == "unitarity" else name, is_linear and "fidelity" in name
         )
 
-    return as_wished(figures, wishes, seconds)
+    method = method_in_words(gate.method, gate.converged, gate.iterations, gate.gap)
+    return as_wished(figures, wishes, seconds, lambda: [("method", method)])
 
 
 def _in_words(rotations: dict[str, Estimate]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -101,10 +101,14 @@ class StateEstimate:
 
     @cached_property
     def _checks(self) -> tuple[Check, ...]:
+        return self._run_checks()
+
+    def _run_checks(self, *, brief: bool = False) -> tuple[Check, ...]:
         convergence = assessing.check_convergence(self.method, self.converged, self.iterations)
         peak = np.nanmax(np.abs(self.data.observed)) / (self._choices.scale or 1)
         with threads_for(len(self.rho)):
-            checks = convergence, with_advice(check_fit(self._model, peak), self._model), self._uniqueness
+            fit = check_fit(self._model, peak, brief=brief)
+            checks = convergence, with_advice(fit, self._model), self._uniqueness
             return (*checks, check_cutoff(self._model)) if self.data.measurement.is_mode else checks
 
     @cached_property
@@ -144,9 +148,17 @@ class StateEstimate:
     ) -> Estimate:
         return deferred_estimate(self._intervals, value, limits, confidence, find, self.prior)
 
-    def _bootstrapped(self, statistic: Callable[[Array], Any], most: float, confidence: float) -> Estimate:
+    @cached_property
+    def _known(self) -> dict[str, float]:
+        """The values of figures that were found for a whole stack."""
+        return {}
+
+    def _bootstrapped(
+        self, name: str, statistic: Callable[[Array], Any], most: float, confidence: float
+    ) -> Estimate:
+        value = self._known[name] if name in self._known else statistic(self.rho)
         return self._estimate(
-            statistic(self.rho), (0, most), confidence, lambda made: made.nonlinear(statistic, confidence)
+            value, (0, most), confidence, lambda made: made.nonlinear(statistic, confidence)
         )
 
     def _target(self, target: StateLike) -> Array:
@@ -208,14 +220,15 @@ class StateEstimate:
             raise UnsuitedError(
                 f"concurrence needs two qubits, and this state has the dimensions {self.dims}"
             )
-        return self._bootstrapped(states.concurrence, 1, confidence)
+        return self._bootstrapped("concurrence", states.concurrence, 1, confidence)
 
     def negativity(self, part: int | Sequence[int] = 0, *, confidence: float = 0.95) -> Estimate:
         """The negativity between the subsystems `part` and the rest."""
         if len(self.dims) < 2:
             raise UnsuitedError("negativity needs at least two subsystems")
         most = (2 ** min(np.size(part), len(self.dims) - np.size(part)) - 1) / 2
-        return self._bootstrapped(lambda rho: states.negativity(rho, part, dims=self.dims), most, confidence)
+        statistic = partial(states.negativity, part=part, dims=self.dims)
+        return self._bootstrapped(f"negativity of {part}", statistic, most, confidence)
 
     def elements(self, *, confidence: float = 0.95) -> Elements:
         """The density matrix with a standard error and an interval for each real and imaginary part."""

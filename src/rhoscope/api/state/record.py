@@ -62,7 +62,10 @@ def _figures(result: StateEstimate, wishes: Wishes) -> tuple[dict[str, Figure], 
         figures["negativity"] = Figure(result.negativity(0, **level), cut, (dims[0] - 1) / 2)
     pure = wishes.target is not None and is_pure(result._target(wishes.target))
     return as_wished(
-        figures, wishes, lambda name: result._intervals.seconds(name, name == "fidelity" and pure)
+        figures,
+        wishes,
+        lambda name: result._intervals.seconds(name, name == "fidelity" and pure),
+        lambda: _facts(result)[len(data_facts(result.data)) :],
     )
 
 

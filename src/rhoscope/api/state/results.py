@@ -1,11 +1,13 @@
 """What `reconstruct` returns for one data set."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from rhoscope.api.described import Described
 from rhoscope.api.state.figures import StateEstimate
 from rhoscope.api.state.record import describe_state
+from rhoscope.api.state.together import compute_together
 from rhoscope.interop import exports
 from rhoscope.report.record import Record, Wishes
 
@@ -21,6 +23,10 @@ class Reconstruction(StateEstimate, Described):
 
     def _record(self, wishes: Wishes) -> Record:
         return describe_state(self, wishes)
+
+    @staticmethod
+    def _prepare_records(results: Sequence[Any], brief: bool) -> None:
+        compute_together(results, brief)
 
     def to_qutip(self) -> Any:
         """The state as a `qutip.Qobj`, with its subsystems in the same order."""

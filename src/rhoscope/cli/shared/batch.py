@@ -20,7 +20,7 @@ from rhoscope.cli.shared.destinations import (
     save_array,
 )
 from rhoscope.cli.shared.ledger import Ledger
-from rhoscope.cli.shared.output import BAD_INPUT, print_error
+from rhoscope.cli.shared.output import BAD_INPUT, print_error, print_news
 from rhoscope.cli.shared.reading import Loader
 from rhoscope.cli.shared.reporting import write_plot, write_report
 from rhoscope.cli.shared.work import Job, Outcome, Request, process
@@ -163,7 +163,7 @@ def run_batch(
     inputs = [wishes.target, job.options.get("model"), *load_file.other_inputs]
     files = outputs.checked(files, [*inputs, (wishes.target or "").rpartition(":")[0]])
     if len(files) == 1 and not outputs.as_json:
-        wishes = replace(wishes, tell=lambda news: print(f"so far: {news}", file=sys.stderr, flush=True))
+        wishes = replace(wishes, tell=print_news)
     request = Request(
         load_file, job, wishes, outputs.as_json or bool(outputs.lines), bool(outputs.of_one_file)
     )

@@ -15,5 +15,10 @@ def print_error(error: InputError) -> None:
     print(printable(f"error: {error}", lines=True), file=sys.stderr)
 
 
+def print_news(news: str) -> None:
+    """A part of the result that is known before a long wait. It keeps clear of standard output."""
+    print(printable(f"so far: {news}"), file=sys.stderr, flush=True)
+
+
 def print_record(record: Record, wants_json: bool, **heading: str) -> None:
     print(json_line(record, **heading) if wants_json else summary_text(record, *heading.items()), flush=True)

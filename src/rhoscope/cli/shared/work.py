@@ -4,6 +4,7 @@ import hashlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from rhoscope.cli.shared.reading import Loader
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, concerning
 from rhoscope.core.parallel import parallel_map
+from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.neural.store import file_stamp
 from rhoscope.report.lines import json_line
@@ -22,7 +24,9 @@ from rhoscope.report.record import Record, Wishes
 from rhoscope.report.table import error_row, table_row
 from rhoscope.report.terminal import stack_text, summary_text
 
-_RESULTS_A_TASK = 16
+_RESULTS_A_TASK, _BRIEF_RESULTS_A_TASK = 16, 256
+# Without intervals, a stack of at least so many gets brief checks.
+_LARGE_STACK = 50
 
 
 @dataclass(frozen=True)
@@ -122,8 +126,10 @@ def _fingerprint(request: Request, file: Path, data: Data, targets: Sequence[Arr
     return f"{Outcome.prefix_of(file)}-{digest.hexdigest()[:16]}"
 
 
-def _records(wishes: Wishes, pairs: Sequence[tuple[Described, Array | None]]) -> list[Record]:
-    return [result._record(replace(wishes, target=target)) for result, target in pairs]
+def _records(wishes: Wishes, brief: bool, pairs: Sequence[tuple[Described, Array | None]]) -> list[Record]:
+    with threads_for(2) if brief else nullcontext():
+        pairs[0][0]._prepare_records([result for result, _ in pairs], brief)
+        return [result._record(replace(wishes, target=target)) for result, target in pairs]
 
 
 def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None) -> Outcome:
@@ -136,9 +142,11 @@ def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None
         return Outcome(file, fingerprint, skipped=True)
     results = request.job.fit(data, targets[0])
     pairs = [(result, targets[place % len(targets)]) for place, result in enumerate(results)]
-    tasks = [pairs[start : start + _RESULTS_A_TASK] for start in range(0, len(pairs), _RESULTS_A_TASK)]
+    brief = request.wishes.intervals is False and len(pairs) >= _LARGE_STACK
+    size = _BRIEF_RESULTS_A_TASK if brief else _RESULTS_A_TASK
+    tasks = [pairs[start : start + size] for start in range(0, len(pairs), size)]
     wishes = request.wishes if len(pairs) == 1 else replace(request.wishes, pictures=False, tell=None)
-    work = partial(_records, wishes)
+    work = partial(_records, wishes, brief)
     done = map(work, tasks) if len(pairs) == 1 else parallel_map(work, tasks, "intervals and checks")
     records, name = [record for task in done for record in task], str(file)
     lines, rows = [], []
