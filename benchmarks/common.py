@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import TypeVar
 
 Value = TypeVar("Value")
+FIRST_RELEASE = "55df52c"
 
 
 def output_path(name: str) -> Path:
@@ -80,6 +82,16 @@ def lab_data(name: str) -> Path | None:
     reason = f"it is not in {folder}" if folder else "RHOSCOPE_LAB_DATA is not set"
     print(f"Skipped the real data {name}: {reason}.\n", flush=True)
     return None
+
+
+def first_release() -> Path:
+    """A folder with the source of the first release, out of the repository's history."""
+    archive = output_path("first-release.zip")
+    subprocess.run(
+        ["git", "archive", "-o", archive, f"{FIRST_RELEASE}:src"], cwd=archive.parents[2], check=True
+    )
+    shutil.unpack_archive(archive, archive.with_suffix(""))
+    return archive.with_suffix("")
 
 
 def timed(call: Callable[[], Value], *, budget: float = 1.0) -> tuple[float, Value]:

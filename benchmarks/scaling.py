@@ -3,14 +3,12 @@
 import argparse
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
-from common import format_seconds, output_path, peak_memory, print_table, timed
+from common import first_release, format_seconds, lab_data, output_path, peak_memory, print_table, timed
 
 import rhoscope as rs
 from rhoscope import measurements as m
@@ -18,12 +16,11 @@ from rhoscope.core.threads import threads_for
 from rhoscope.estimators.likelihood import Likelihood
 from rhoscope.states.channels import add_white_noise
 
-FIRST_RELEASE = "55df52c"
 TIMED_FIT = """
 import json, sys, time, numpy as np, rhoscope as rs
-data = rs.Data(rs.measurements.pauli(8), counts=np.load(sys.argv[1]))
+data = rs.Data(rs.measurements.pauli(int(sys.argv[3])), counts=np.load(sys.argv[1]))
 method = getattr(rs.methods, sys.argv[2])
-rs.reconstruct(data, method(max_iterations=1))
+rs.reconstruct(rs.simulate("w", rs.measurements.pauli(7), shots=10), method(max_iterations=1))
 start, result = time.perf_counter(), rs.reconstruct(data, method())
 print(json.dumps([time.perf_counter() - start, result.iterations, result.gap]))
 """
@@ -37,30 +34,18 @@ def full_counts(qubits, seed=0):
     )
 
 
-def first_release():
-    """A folder with the source of the first release, out of the repository's history."""
-    archive = output_path("first-release.zip")
-    subprocess.run(
-        ["git", "archive", "-o", archive, f"{FIRST_RELEASE}:src"], cwd=archive.parents[2], check=True
-    )
-    shutil.unpack_archive(archive, archive.with_suffix(""))
-    return archive.with_suffix("")
-
-
 def beside_others(arguments):
-    """Each fit of the same 8 qubits has a process of its own, which first loads the compiled kernel."""
-    path, rows = output_path("eight.npy"), []
-    np.save(path, full_counts(8)[1].counts)
-    for name, method, source in (
-        ("", "MLE", None),
-        (", first release", "MLE", first_release()),
-        ("", "APG", None),
-    ):
-        environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
-        printed = subprocess.check_output([sys.executable, "-c", TIMED_FIT, path, method], env=environment)
-        seconds, iterations, gap = json.loads(printed)
-        rows.append([f"`{method.lower()}`{name}", format_seconds(seconds), iterations, f"{gap:.2f}"])
-    print_table(["Method", "Time", "Iterations", "Gap in nats"], rows)
+    """Each fit has a process of its own, which first loads the compiled kernel."""
+    path, released, rows = output_path("counts.npy"), first_release(), []
+    for qubits in range(8, arguments.most_qubits + 1):
+        np.save(path, full_counts(qubits)[1].counts)
+        for method, source in (("MLE", None), ("MLE", released), ("APG", None))[: 3 if qubits == 8 else 2]:
+            environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+            command = [sys.executable, "-c", TIMED_FIT, path, method, str(qubits)]
+            seconds, iterations, gap = json.loads(subprocess.check_output(command, env=environment))
+            name = f"`{method.lower()}`{', first release' if source else ''}"
+            rows.append([qubits, name, format_seconds(seconds), iterations, f"{gap:.2f}"])
+    print_table(["Qubits", "Method", "Time", "Iterations", "Gap in nats"], rows)
 
 
 def floor(arguments):
@@ -190,10 +175,8 @@ def busy_core(arguments):
 
 
 def batch(arguments):
-    if "RHOSCOPE_LAB_DATA" not in os.environ:
-        print("Set RHOSCOPE_LAB_DATA to time the batch.\n")
+    if (file := lab_data("ibm-jakarta-2q/testdata_qubit_size_2.npz")) is None:
         return
-    file = Path(os.environ["RHOSCOPE_LAB_DATA"]) / "ibm-jakarta-2q" / "testdata_qubit_size_2.npz"
     stack = rs.load(file, array="freqs", settings="first-fastest", shots=8000)
     items = list(stack)
     loop, _ = timed(lambda: [rs.reconstruct(item) for item in items])
