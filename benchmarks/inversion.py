@@ -1,23 +1,19 @@
-"""What xu.py and lohani.py share: models trained on first use, mean fidelities, and time per state."""
+"""What xu.py and lohani.py share: mean fidelities, and time per state."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from common import kept_folder, print_table, timed
+from common import print_table, timed
+from networks import network_of
 
 import rhoscope as rs
-from rhoscope.api.training import RECIPES
 from rhoscope.core.arrays import Array
-from rhoscope.neural.store import SUFFIX
+from rhoscope.neural.frequencies import pauli_frequencies
+from rhoscope.neural.layers import state_from_factor
+from rhoscope.neural.runtime import predict
 
 _STACK, _MLE_STACK, _SINGLES = 2000, 200, 20
-
-
-def cached_model(kind: str, **options: Any) -> Path:
-    """The file of the model with these options, trained first unless this code has done so."""
-    path = kept_folder() / f"{RECIPES[kind](**options).file_stem()}{SUFFIX}"
-    return path if path.is_file() else rs.train(kind, output=path, **options).path
 
 
 def measured(rho: Array, shots: int | None = None) -> rs.Data:
@@ -27,6 +23,20 @@ def measured(rho: Array, shots: int | None = None) -> rs.Data:
 
 def mean_fidelity(data: rs.Data, rho: Array, method: Any) -> float:
     return float(rs.states.fidelity(rs.reconstruct(data, method).rho, rho).mean())
+
+
+def through(task: Any) -> Callable[[rs.Data], Array]:
+    """The states that a task's trained network makes of data. The methods load only their own networks."""
+    network = network_of(task)
+    return lambda data: state_from_factor(predict(network, task.inputs(pauli_frequencies(data, ""))))
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    named = {part.__name__.replace("_", "-"): part for part in parts}
+    if set(sys.argv[1:]) - set(named):
+        sys.exit(f"the parts are: {' '.join(named)}")
+    for name in sys.argv[1:] or named:
+        named[name]()
 
 
 def _seconds_per_state(data: rs.Data, method: str) -> tuple[float, float]:

@@ -1,43 +1,80 @@
-"""The results of Xu and Xu (2018) for `nne`: python benchmarks/xu.py [fidelity] [special] [time]
+"""The results of Xu and Xu (2018) for `nne`: python benchmarks/xu.py [PART...]
 
-The first run trains the models for 4 and 5 qubits into benchmarks/output.
+The parts dense and paper-form train for over an hour each. Only time and one-pass need an idle machine.
 """
 
-import sys
-
 import numpy as np
-from common import print_table
-from inversion import cached_model, mean_fidelity, measured, print_times
+import torch
+from common import format_seconds, kept, output_path, print_table, timed
+from inversion import mean_fidelity, measured, print_times, run_parts, through
+from inversion_paper_forms import SigmoidNetwork, XuForm
 
 import rhoscope as rs
 from rhoscope.core.arrays import Array
+from rhoscope.neural.frequencies import mean_expectations
+from rhoscope.neural.nne import PAPER_WIDTHS, NNERecipe
+from rhoscope.neural.nne.task import DenseNetwork, NNETask
+from rhoscope.neural.runtime import predict
+from rhoscope.neural.store import SHIPPED, SUFFIX, read_card
 
-SHORT_EPOCHS = {4: 6, 5: 2}
+STATES, SHOTS = {1: 1000, 2: 1000, 3: 1000, 4: 400, 5: 200}, (2000, 20_000)
+# Enough for the validation loss to settle.
+DENSE_EPOCHS = {4: 100, 5: 50}
+SHOT_COLUMNS = [f"{shots:,} shots" for shots in SHOTS]
 
 
-def nne(qubits: int) -> rs.methods.NNE:
-    if qubits not in SHORT_EPOCHS:
-        return rs.methods.NNE()
-    return rs.methods.NNE(model=cached_model("nne", qubits=qubits, epochs=SHORT_EPOCHS[qubits]))
+def _scores(qubits: int, estimate) -> list[str]:
+    rho = rs.states.bures(2**qubits, size=STATES[qubits], seed=1)
+    return [f"{rs.states.fidelity(estimate(measured(rho, shots)), rho).mean():.4f}" for shots in SHOTS]
+
+
+@kept
+def _of_method(qubits: int, method: str) -> list[str]:
+    return _scores(qubits, lambda data: rs.reconstruct(data, method).rho)
 
 
 def fidelity() -> None:
     print("Mean fidelity on Bures states (the paper's Fig. 3)")
-    rows = []
-    for qubits, count in {1: 1000, 2: 1000, 3: 1000, 4: 200, 5: 40}.items():
-        rho = rs.states.bures(2**qubits, size=count, seed=1)
-        data = [measured(rho, shots) for shots in (2000, 20_000)]
-        means = [mean_fidelity(each, rho, method) for each in data for method in (nne(qubits), "mle")]
-        rows.append([qubits, count, *(f"{mean:.4f}" for mean in means)])
-    print_table(["Qubits", "States", "nne, 2,000 shots", "mle", "nne, 20,000 shots", "mle"], rows)
+    methods = ("nne", "linear", "mle")
+    rows = [[qubits, *(", ".join(_of_method(qubits, each)) for each in methods)] for qubits in STATES]
+    print_table([f"Qubits; {' and '.join(SHOT_COLUMNS)}", *methods], rows)
+
+
+def dense() -> None:
+    print("The same with the paper's two dense layers alone, and our training")
+    tasks = [
+        NNETask(NNERecipe(qubits=qubits, powers=0, epochs=epochs)) for qubits, epochs in DENSE_EPOCHS.items()
+    ]
+    rows = [[task.qubits, *_scores(task.qubits, through(task))] for task in tasks]
+    print_table(["Qubits", *SHOT_COLUMNS], rows)
+
+
+def paper_form() -> None:
+    print("The same with the paper's network, examples, loss and optimiser")
+    rows = [[qubits, *_scores(qubits, through(XuForm.on(qubits)))] for qubits in STATES]
+    print_table(["Qubits", *SHOT_COLUMNS], rows)
+
+
+def curve() -> None:
+    """Fig. 2, from the cards of the shipped models."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((6, 3.6), layout="constrained")
+    ax = figure.subplots()
+    for index, qubits in enumerate(STATES):
+        training, validation = np.transpose(read_card(SHIPPED / f"nne-{qubits}q{SUFFIX}").training["curve"])
+        epochs = 1 + np.arange(len(training))
+        ax.semilogy(epochs, training, color=f"C{index}", label=str(qubits))
+        ax.semilogy(epochs, validation, ".", color=f"C{index}")
+    ax.set(xlabel="Epoch", ylabel="Mean infidelity on exact data")
+    figure.legend(title="Qubits", loc="outside right center", frameon=False)
+    figure.savefig(output_path("nne-training.png"), dpi=110)
 
 
 def _infidelities(state: Array, shots: int, repeats: int) -> list[str]:
     rho = np.repeat(state[None], repeats, axis=0)
     data = measured(rho, shots)
-    return [
-        f"{1 - mean_fidelity(data, rho, method):.5f}" for method in (nne(len(state).bit_length() - 1), "mle")
-    ]
+    return [f"{1 - mean_fidelity(data, rho, method):.5f}" for method in ("nne", "mle")]
 
 
 def special() -> None:
@@ -48,17 +85,36 @@ def special() -> None:
         rows.append([weight, *_infidelities(state, 200, 300), *_infidelities(state, 2000, 300)])
     print_table(["q", "nne, 200 shots", "mle", "nne, 2,000 shots", "mle"], rows)
     print("Mean infidelity on the maximally mixed state at 2,000 shots, over 100 experiments (Fig. 5)")
-    rows = [[qubits, *_infidelities(np.eye(2**qubits) / 2**qubits, 2000, 100)] for qubits in range(1, 5)]
+    rows = [[qubits, *_infidelities(np.eye(2**qubits) / 2**qubits, 2000, 100)] for qubits in STATES]
     print_table(["Qubits", "nne", "mle"], rows)
 
 
 def time() -> None:
-    print_times("nne", (1, 2, 3), rs.states.bures)
+    print_times("nne", (1, 2, 3, 4, 5), rs.states.bures)
+
+
+def _pass_seconds(network: torch.nn.Module, inputs) -> str:
+    network.eval()
+    predict(network, inputs())
+    return format_seconds(timed(lambda: predict(network, inputs()))[0])
+
+
+def one_pass() -> None:
+    """Fig. 6. The time does not depend on the weights, so these networks are untrained."""
+    print("One pass from the 6ⁿ frequencies to a factor of the state")
+    rows = []
+    for qubits in range(2, 12):
+        frequencies, recipe = np.full((1, 6**qubits), 0.5**qubits), NNERecipe(qubits=min(qubits, 5))
+        ours = _pass_seconds(
+            DenseNetwork(2**qubits, recipe.hidden_units, recipe.powers),
+            lambda frequencies=frequencies, qubits=qubits: mean_expectations(frequencies, qubits),
+        )
+        # The paper's first layer would need 32 GB at 9 qubits.
+        width = PAPER_WIDTHS[min(qubits, 5)]
+        theirs = _pass_seconds(SigmoidNetwork(qubits, width), frequencies.view) if qubits <= 8 else ""
+        rows.append([qubits, theirs, ours])
+    print_table(["Qubits", "The paper's form", "Ours"], rows)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fidelity, special, time)}
-    if not set(sys.argv[1:]) <= set(parts):
-        sys.exit(__doc__)
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(fidelity, dense, paper_form, curve, special, time, one_pass)

@@ -17,7 +17,7 @@ from rhoscope.measurements.pauli_settings import all_settings
 
 # One qubit's six probabilities from ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩.
 _OUTCOMES = np.hstack([np.ones((6, 1)), np.kron(np.eye(3), [[1], [-1]])]) / 2
-# A squared Hilbert–Schmidt distance; orthogonal pure states are 2 apart.
+# In the squared Hilbert–Schmidt distance, or in the population of any one state.
 _TOLERATED_MISFIT = 0.05
 _OTHER_METHODS = "the methods auto and neural take such data"
 
@@ -89,10 +89,13 @@ def misfit_warnings(data: Data, expectations: Array, rho: Array) -> tuple[str, .
     residuals = expectations - algebra.pauli_expectations(rho)
     # Shot noise alone leaves a squared Hilbert–Schmidt distance of at most 5ⁿ over the total count.
     noise = 0 if data.counts is None else 5**qubits / data.counts.reshape(len(data), -1).sum(axis=1)
-    if (np.vecdot(residuals, residuals) / dim <= _TOLERATED_MISFIT + 3 * noise).all():
+    # It spreads over all directions, so a miss along one of them stands out much sooner.
+    largest = np.abs(np.linalg.eigvalsh(algebra.pauli_sum(residuals) / dim)).max(axis=1)
+    is_near = np.vecdot(residuals, residuals) / dim <= _TOLERATED_MISFIT + 3 * noise
+    if (is_near & (largest <= _TOLERATED_MISFIT + 2 * np.sqrt(noise / dim))).all():
         return ()
     message = (
-        "The network's estimate is far from the data (in a stack, for at least one data set). The state "
-        "may be unlike those that it was trained on, as nearly pure states are; use neural or auto."
+        "The network's estimate is far from the data (in a stack, for at least one data set). It learned "
+        "from exact data of random states, so few shots or an unlike state mislead it; use neural or auto."
     )
     return (Finding("outside-prior", message, "--method auto"),)

@@ -21,6 +21,11 @@ def state_from_factor(factor: Array) -> Array:
     return unit_trace(factor @ dagger(factor))
 
 
+def traced_down(factor: Any, dim: int) -> Any:
+    """Factors (B, d, r) of the last subsystem, of dimension `dim`: the others move from rows to columns."""
+    return factor.reshape(len(factor), -1, dim, factor.shape[-1]).swapaxes(1, 2).reshape(len(factor), dim, -1)
+
+
 class FullFactor(torch.nn.Module):
     """From 2d² reals to a complex d × d factor."""
 

@@ -5,7 +5,7 @@ import shutil
 import time
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,8 @@ class _Tally:
     best_epoch: int = 0
     validation_loss: float = math.inf
     seconds: float = 0.0
+    # For each epoch, the mean loss of its steps and then the validation loss.
+    curve: list[list[float]] = field(default_factory=list)
 
 
 class _Run:
@@ -79,15 +81,17 @@ class _Run:
     def _loss(self, batch: Batch) -> torch.Tensor:
         return self.task.loss(self.network, *(runtime.to_tensor(array, self.device) for array in batch))
 
-    def _step(self, batch: Batch, share: float) -> None:
+    def _step(self, batch: Batch, share: float) -> float:
         for group, peak in zip(self._groups(), self._peak_rates, strict=True):
             group["lr"] = peak * self.task.schedule(share)
         self.network.zero_grad()
-        self._loss(batch).backward()
+        loss = self._loss(batch)
+        loss.backward()
         norm = torch.nn.utils.clip_grad_norm_(self.network.parameters(), self.task.max_gradient_norm)
         if torch.isfinite(norm):
             for optimiser in self.optimisers:
                 optimiser.step()
+        return loss.item()
 
     def _validation_loss(self) -> float:
         self.network.eval()
@@ -96,18 +100,19 @@ class _Run:
         return sum(loss * count for loss, count in scores) / sum(count for _, count in scores)
 
     def epoch(self, progress: Progress) -> None:
-        tally, started = self.tally, time.monotonic()
+        tally, started, losses = self.tally, time.monotonic(), []
         # Seeding each epoch afresh is what makes a resumed run equal an unbroken one.
         rng = self.task.stream(TRAINING, tally.epochs)
         self.network.train()
         with runtime.seeded(int(rng.integers(2**62)), self.device):
             for step, batch in enumerate(self.task.batches(rng)):
                 done = tally.epochs + step / self.task.steps_per_epoch
-                self._step(batch, done / self.recipe.epochs)
+                losses.append(self._step(batch, done / self.recipe.epochs))
                 progress.update(done, f"epoch {tally.epochs + 1}, best loss {tally.validation_loss:.4g}")
             loss = self._validation_loss()
         tally.epochs += 1
         tally.seconds += time.monotonic() - started
+        tally.curve.append([float(f"{each:.4g}") for each in (np.mean(losses), loss)])
         if loss < tally.validation_loss:
             tally.validation_loss, tally.best_epoch = loss, tally.epochs
             self.best = runtime.weights_of(self.network)

@@ -17,7 +17,7 @@ from rhoscope.neural.store import ModelCard, find_model
 class NNE(TrainedMethod):
     """One pass through a dense network that was trained on Bures states (Xu and Xu, 2018).
 
-    It needs all 3ⁿ Pauli settings. Models for 1 to 3 qubits are shipped; 4 and 5 can be trained.
+    It needs all 3ⁿ Pauli settings. Models for 1 to 5 qubits are shipped.
 
     Args:
         model: A model's file or name, instead of the shipped or newest cached one.
@@ -27,7 +27,7 @@ class NNE(TrainedMethod):
     name: ClassVar[str] = "nne"
 
     def working_doubles(self, data: Data) -> int:
-        return 4 * data.measurement.size + 8 * data.measurement.dim**2 + 1000
+        return 4 * data.measurement.size + 16 * data.measurement.dim**2 + 1000
 
     def fit_slice(self, data: Data) -> Fit:
         qubits = measured_qubits(data, self.name, max(PAPER_WIDTHS))
