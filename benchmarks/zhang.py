@@ -10,23 +10,27 @@ import os
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from common import keep_models_with_results, kept, kept_folder, lab_data, peak_memory, print_table
+from networks import network_of
+from scipy.special import softmax
 from zhang_noise import HELD_OUT, NOISES
-from zhang_states import TABLE_S8, general, innsbruck_targets
+from zhang_paper_form import EDGES, PaperNetwork, paper_counts
+from zhang_states import TABLE_S7, TABLE_S8, general, innsbruck_targets
 
 import rhoscope as rs
 from rhoscope.data.pauli_table import PauliTable
 from rhoscope.fidelity.bounds import fidelity_range
-from rhoscope.fidelity.classes import class_edges, class_of, draw_root_fidelities
+from rhoscope.fidelity.classes import class_of, draw_root_fidelities
 from rhoscope.fidelity.experiment import Experiment
-from rhoscope.fidelity.paper_states import paper_probabilities
 from rhoscope.fidelity.priors import draw_states, family_shares
 from rhoscope.neural.fidelity import FidelityRecipe
 from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, model_for
 from rhoscope.neural.fidelity.task import posterior_for
+from rhoscope.neural.runtime import predict
 
 INNSBRUCK = "innsbruck-ions-3q/three_qubit_tomograms.h5"
 SHOTS = 10_000
@@ -34,8 +38,11 @@ SHOTS = 10_000
 SHORT = {"epochs": 4, "width": 64, "batch_size": 512, "learning_rate": 0.015}
 # About four times that, for the cells of Table S8.
 TABLE = SHORT | {"epochs": 16, "learning_rate": 0.01}
-TEST_STATES, TABLE_STATES = 8000, 4000
-CAUSE_CELLS = [("general 5", 4), ("general 4", 2), ("Dicke 4", 7)]
+# About as many states as the paper's networks see in five epochs.
+LONG = {"epochs": 600, "patience": 600}
+TEST_STATES, TABLE_STATES, CLOSE_STATES = 8000, 4000, 40_000
+HARD_CELLS = [("general 4", 2), ("Dicke 4", 4), ("Dicke 4", 7)]
+PAPER_CELLS = [("general 4", 2), ("general 5", 4)]
 TEST_SEED = 2021
 # The target, its settings and their shots.
 COVERAGE_CASES = [("general 5", 4, SHOTS), ("GHZ 4", 4, 1000)]
@@ -68,38 +75,55 @@ def first_use_model(ket, settings, shots, prior="device"):
 
 def paper_posterior(card, roots, law, shots, rng):
     recipe = FidelityRecipe.from_card(card)
-    experiment = Experiment(recipe.ket, recipe.settings)
-    probabilities = paper_probabilities(experiment, roots**2, law, rng)
-    return posterior_for(card, experiment.poisson_counts(probabilities, shots, rng))
+    return posterior_for(card, paper_counts(Experiment(recipe.ket, recipe.settings), roots, rng, law, shots))
 
 
-def scores(card, purity, shots):
-    """The shares of states from all 122 classes that are within ±0.01, and within ±4 classes."""
-    rng = np.random.default_rng(TEST_SEED)
-    roots = draw_root_fidelities(TABLE_STATES, 122, rng)
-    posterior = paper_posterior(card, roots, purity, shots, rng)
-    below, labels = posterior.below(class_edges(122)), np.arange(122)
-    mass = below[:, np.minimum(labels + 5, 122)] - below[:, np.maximum(labels - 4, 0)]
-    return {
-        "value": float(np.mean(np.abs(posterior.best_window(0.01) - roots) <= 0.01)),
-        "class": float(np.mean(np.abs(mass.argmax(axis=1) - class_of(roots, 122)) <= 4)),
-    }
+def scores(guess, count):
+    """The shares of states from all 122 classes that are within ±0.01, and within ±4 classes.
+
+    For root fidelities, `guess` measures states and gives the likeliest window and each edge's quantile.
+    """
+    rng, labels, hits = np.random.default_rng(TEST_SEED), np.arange(122), []
+    for roots in draw_root_fidelities(count, 122, rng).reshape(-1, TABLE_STATES):
+        window, below = guess(roots, rng)
+        mass = below[:, np.minimum(labels + 5, 122)] - below[:, np.maximum(labels - 4, 0)]
+        hits.append([abs(window - roots) <= 0.01, abs(mass.argmax(axis=1) - class_of(roots, 122)) <= 4])
+    return dict(zip(("value", "class"), np.mean(hits, axis=(0, 2)).tolist(), strict=True))
+
+
+def settings_of(name, count, rule):
+    return TABLE_S7[name].split()[:count] if rule == "paper" else rs.plan(target_of(name), count, rule=rule)
 
 
 @kept
-def accuracy(name, count, rule="greedy", shots=SHOTS, purity="H", **training):
-    ket, started = target_of(name), time.process_time()
+def accuracy(name, count, rule="greedy", shots=SHOTS, purity="H", states=TABLE_STATES, **training):
     options = {"prior": "paper", "shots": shots, "shot_range": 1, "purity": purity, "held_out": 600}
+    options |= {"target": target_of(name), "settings": settings_of(name, count, rule), **training}
+    started = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        path, settings = Path(folder) / "model.safetensors", rs.plan(ket, count, rule=rule)
-        card = rs.train("fidelity", output=path, target=ket, settings=settings, **options, **training)
-        return {"seconds": time.process_time() - started} | scores(card, purity, shots)
+        card = rs.train("fidelity", output=Path(folder) / "model.safetensors", **options)
+
+        def guess(roots, rng):
+            posterior = paper_posterior(card, roots, purity, shots, rng)
+            return posterior.best_window(0.01), posterior.below(EDGES)
+
+        return {"seconds": time.process_time() - started} | scores(guess, states)
 
 
 @kept
-def first_use_accuracy(name, count):
-    ket = target_of(name)
-    return scores(first_use_model(ket, rs.plan(ket, count), SHOTS, "paper")[0], "H", SHOTS)
+def paper_accuracy(name, count):
+    task = PaperNetwork.for_cell(name, count)
+    network, centres = network_of(task), np.linspace(0.01, 0.99, 491)
+
+    def guess(roots, rng):
+        chances = softmax(predict(network, paper_counts(task.experiment, roots, rng)), axis=1)
+        below = np.pad(chances.cumsum(axis=1), [(0, 0), (1, 0)])
+        masses = [
+            np.interp(centres + 0.01, EDGES, row) - np.interp(centres - 0.01, EDGES, row) for row in below
+        ]
+        return centres[np.argmax(masses, axis=1)], below
+
+    return scores(guess, CLOSE_STATES)
 
 
 def both_scores(result):
@@ -118,7 +142,8 @@ def near_one(name, count, prior):
 def headline():
     """Root fidelity from 0.95 to 1, by the models and the value that estimate_fidelity uses."""
     rows = []
-    for case in (("general 5", 4, "paper"), ("general 5", 4, "device"), ("random 7", 3, "paper")):
+    cases = [("general 5", 4, "paper"), ("general 5", 4, "device"), ("general 7", 3, "paper")]
+    for case in (*cases, ("random 8", 3, "paper")):
         within, at_edge, error = near_one(*case)
         rows.append([*case, per_cent(within), per_cent(at_edge), f"±{error:.4f}"])
     print_table(
@@ -146,46 +171,51 @@ def shot_noise_limit():
     """Bell, from the three settings that determine it: the share within ±0.01 by the unbiased estimate."""
     rng, experiment = np.random.default_rng(TEST_SEED), Experiment(rs.states.bell(), ["XX", "YY", "ZZ"])
     roots = draw_root_fidelities(10**5, 122, rng)
-    counts = experiment.poisson_counts(paper_probabilities(experiment, roots**2, "H", rng), SHOTS, rng)
+    counts = paper_counts(experiment, roots, rng)
     parities = counts @ [1, -1, -1, 1] / counts.sum(axis=2)
     return float(np.mean(np.abs(np.sqrt(np.maximum(1 + parities @ [1, -1, 1], 0) / 4) - roots) <= 0.01))
 
 
-def cause():
-    """What moves a cell: training, the generator's purity law, or the shots."""
-    changes = {
-        "short training": {},
-        "short, purity law C": {"purity": "C"},
-        "short, 10⁶ shots": {"shots": 10**6},
-    }
-    rows = [["paper", *(f"{TABLE_S8[name][1][(2, 4, 7).index(k)]:.2f}" for name, k in CAUSE_CELLS)]]
-    rows += [["first-use training", *(both_scores(first_use_accuracy(*cell)) for cell in CAUSE_CELLS)]]
-    for label, each in changes.items():
-        rows.append([label, *(both_scores(accuracy(*cell, **SHORT | each)) for cell in CAUSE_CELLS)])
-    print_table(["", *(f"{name}, k = {count}" for name, count in CAUSE_CELLS)], rows)
+def close_scores(result):
+    return f"{100 * result['class']:.2f} ({per_cent(result['value'])})"
+
+
+def published(name, count):
+    return f"{TABLE_S8[name][1][(2, 4, 7).index(count)]:.2f}"
+
+
+def print_cells(cells, rows):
+    header = ["", *(f"{name}, k = {count}" for name, count in cells)]
+    found = [[label, *(close_scores(measure(*cell)) for cell in cells)] for label, measure in rows.items()]
+    print_table(header, [["The paper", *(published(*cell) for cell in cells)], *found])
+
+
+def long_training(name, count, rule="greedy", **changes):
+    return accuracy(name, count, rule, states=CLOSE_STATES, **LONG, **changes)
+
+
+def hard_cells():
+    """The cells that a brief training leaves short, after a long one."""
+    print_cells(HARD_CELLS, {"Our plan": long_training, "Its settings": partial(long_training, rule="paper")})
     print(
         f"Bell from XX, YY and ZZ by the unbiased estimate: {per_cent(shot_noise_limit())}% within ±0.01.\n"
     )
 
 
-def design():
-    """The two rules of planning, and the paper's network beside ours at equal examples."""
+def paper_form():
+    """The paper's network, settings, examples and optimiser, beside ours."""
+    rows = {"Its network and settings": paper_accuracy}
+    print_cells(PAPER_CELLS, rows | {"Our network, its settings": partial(long_training, rule="paper")})
+
+
+def plans():
+    """The two rules of planning."""
     names = ("general 3", "cluster 4", "W 4", "general 5")
-    rules = [
-        [both_scores(accuracy(name, 4, **rule, **SHORT)) for name in names]
-        for rule in ({}, {"rule": "largest"})
-    ]
-    print_table(["Rule, k = 4", *names], [["greedy", *rules[0]], ["largest", *rules[1]]])
-    plain = {"head": "classes", "width": 256, "depth": 2}
-    networks = {
-        "ours": {},
-        "paper's, on frequencies": plain | {"inputs": "frequencies"},
-        "paper's, on expectations": plain | {"inputs": "expectations"},
-    }
     rows = [
-        [label, both_scores(accuracy("general 5", 4, **SHORT | each))] for label, each in networks.items()
+        [rule, *(both_scores(accuracy(name, 4, rule, **SHORT)) for name in names)]
+        for rule in ("greedy", "largest")
     ]
-    print_table(["Network", "general 5, k = 4"], rows)
+    print_table(["Rule, k = 4", *names], rows)
 
 
 @kept
@@ -297,7 +327,8 @@ def first_use():
 
 
 SECTIONS = {
-    each.__name__: each for each in (first_use, headline, table, cause, design, coverage, held_out, lab)
+    each.__name__: each
+    for each in (first_use, headline, table, hard_cells, paper_form, plans, coverage, held_out, lab)
 }
 
 if __name__ == "__main__":
