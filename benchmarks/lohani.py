@@ -1,31 +1,24 @@
 """The results of Lohani and others (2022) for `cnn`: python benchmarks/lohani.py [PART...]
 
-The parts are fidelity, counts and time. The first run trains the unshipped models into benchmarks/output.
+The parts our-training and paper-form train six models each. Only time needs an idle machine.
 """
 
-import sys
-from pathlib import Path
-
 import numpy as np
-from common import print_table
-from inversion import cached_model, mean_fidelity, measured, print_times
+from common import lab_data, print_table
+from inversion import mean_fidelity, measured, print_times, run_parts
+from inversion_paper_forms import LohaniForm
+from networks import model_of, trained
 
 import rhoscope as rs
 from rhoscope.neural.cnn import ENSEMBLES
 
-SHORT_EPOCHS = {"hilbert-schmidt": 6, "bures": 3}
-STATES, PAIRS = 1000, 20_000
+PAPERS_ENSEMBLES = ("hilbert-schmidt", "bures")
+STATES, PAIRS, EPOCHS = 1000, 20_000, 16
 
 
-def model(qubits: int, ensemble: str) -> Path | None:
-    if (qubits, ensemble) == (4, "hilbert-schmidt"):
-        return None
-    return cached_model("cnn", qubits=qubits, ensemble=ensemble, epochs=SHORT_EPOCHS[ensemble])
-
-
-def _rows(most: int, ensemble: str) -> list[list[object]]:
+def _rows(most: int, ensemble: str, path) -> list[list[object]]:
     """For each n up to m: new n-qubit states with both paddings, and subsystems of m-qubit ones."""
-    draw, path = ENSEMBLES[ensemble], model(most, ensemble)
+    draw = ENSEMBLES[ensemble]
     whole = draw(2**most, size=STATES, seed=1)
     estimates = rs.reconstruct(measured(whole), "cnn", model=path).rho
     rows: list[list[object]] = []
@@ -39,23 +32,34 @@ def _rows(most: int, ensemble: str) -> list[list[object]]:
     return rows
 
 
-def fidelity() -> None:
-    for ensemble in ENSEMBLES:
+def _print_figures(model) -> None:
+    for ensemble in PAPERS_ENSEMBLES:
         print(f"Mean fidelity on exact data of {STATES} {ensemble} states (the paper's Figs. 2 to 4)")
-        rows = [row for most in (2, 3, 4) for row in _rows(most, ensemble)]
+        rows = [row for most in (2, 3, 4) for row in _rows(most, ensemble, model(most, ensemble))]
         print_table(["m", "n", "Mixed padding", "Zero padding", "Subsystem"], rows)
+
+
+def our_training() -> None:
+    _print_figures(lambda most, ensemble: model_of("cnn", qubits=most, ensemble=ensemble, epochs=EPOCHS))
+
+
+def paper_form() -> None:
+    _print_figures(lambda most, ensemble: trained(LohaniForm.on(most, ensemble)).path)
+
+
+def without_data() -> None:
     print(f"Mean fidelity without any data, over {PAIRS} states (Appendix B)")
     rows = []
-    for ensemble, draw in ENSEMBLES.items():
+    for ensemble in PAPERS_ENSEMBLES:
         for qubits in (1, 2, 3):
             dim = 2**qubits
-            rho, other = (draw(dim, size=PAIRS, seed=seed) for seed in (4, 5))
+            rho, other = (ENSEMBLES[ensemble](dim, size=PAIRS, seed=seed) for seed in (4, 5))
             means = [rs.states.fidelity(rho, guess).mean() for guess in (other, np.eye(dim) / dim)]
             rows.append([ensemble, qubits, *(f"{mean:.3f}" for mean in means)])
     print_table(["Ensemble", "n", "Random pair", "Maximally mixed guess"], rows)
 
 
-def counts() -> None:
+def shipped() -> None:
     print("Mean fidelity of the shipped model at 1,000 shots, over 100 states")
     rows = []
     for qubits in range(1, 5):
@@ -67,6 +71,12 @@ def counts() -> None:
         means = [mean_fidelity(measured(rho, 1000), rho, name) for rho in samples for name in ("cnn", "mle")]
         rows.append([qubits, *(f"{mean:.3f}" for mean in means)])
     print_table(["Qubits", "cnn, Hilbert–Schmidt", "mle", "cnn, pure states", "mle"], rows)
+    print("On exact data of Hilbert–Schmidt states")
+    print_table(["m", "n", "Mixed padding", "Zero padding", "Subsystem"], _rows(4, "hilbert-schmidt", None))
+    if path := lab_data("ibm-jakarta-2q/testdata_qubit_size_2.npz"):
+        data = rs.load(path, array="freqs", settings="first-fastest", shots=8000)
+        mean = mean_fidelity(data, rs.reconstruct(data, "mle").rho, "cnn")
+        print(f"Mean fidelity to mle on the 500 states of IBM's Jakarta: {mean:.4f}\n")
 
 
 def time() -> None:
@@ -74,8 +84,4 @@ def time() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fidelity, counts, time)}
-    if not set(sys.argv[1:]) <= set(parts):
-        sys.exit(__doc__)
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(shipped, our_training, paper_form, without_data, time)

@@ -24,6 +24,13 @@ def test_the_shipped_model_serves_every_size(qubits):
     assert mean_fidelity(qubits) > 0.9
 
 
+@pytest.mark.parametrize("qubits", [1, 2, 3])
+def test_it_serves_pure_states_too(qubits):
+    rho = rs.states.ginibre(2**qubits, 1, size=40, seed=11)
+    estimates = rs.reconstruct(rs.simulate(rho, pauli(qubits), shots=1000), "cnn").rho
+    assert rs.states.fidelity(estimates, rho).mean() > 0.96
+
+
 def test_zero_padding_is_far_worse():
     assert mean_fidelity(2, padding="zero") < mean_fidelity(2) - 0.1
 
@@ -41,13 +48,13 @@ def test_mixed_padding_is_the_data_of_added_maximally_mixed_qubits():
 
 def test_the_result_names_its_prior_and_padding():
     result = rs.reconstruct(rs.simulate("HR", pauli(2), shots=100), "cnn")
-    assert result.prior == "Hilbert–Schmidt states (model cnn-4q)"
+    assert result.prior == "random states, from pure to Hilbert–Schmidt (model cnn-4q)"
     assert result.details == {"padding": "mixed, from 2 to 4 qubits"}
 
 
 def test_a_state_outside_the_prior_gets_a_warning():
     typical = rs.states.hilbert_schmidt(16, seed=4)
-    assert not rs.reconstruct(rs.simulate(typical, pauli(4), shots=20), "cnn").warnings
+    assert not rs.reconstruct(rs.simulate(typical, pauli(4), shots=1000), "cnn").warnings
     assert "far from the data" in rs.reconstruct(rs.simulate("w", pauli(4), shots=1000), "cnn").warnings[0]
 
 

@@ -59,15 +59,13 @@ class CNN(TrainedMethod):
         require_torch("the method cnn")
         card = find_model(self.name, self.model, objection, f"run: rhoscope train cnn --qubits {qubits}")
         from rhoscope.neural.cnn.task import CNNTask
-        from rhoscope.neural.layers import state_from_factor
+        from rhoscope.neural.layers import state_from_factor, traced_down
         from rhoscope.neural.runtime import load_network, predict
 
         recipe, network = CNNRecipe.from_card(card), load_network(CNNTask, card, self.device)
         added = recipe.qubits - qubits
         factor = predict(network, padded(frequencies, added, self.padding))
-        # Moving the added qubits from the factor's rows to its columns traces them out.
-        split = factor.reshape(len(factor), 2**added, 2**qubits, -1).swapaxes(1, 2)
-        rho = state_from_factor(split.reshape(len(factor), 2**qubits, -1))
+        rho = state_from_factor(traced_down(factor, 2**qubits))
         remarks = {"padding": f"{self.padding}, from {qubits} to {recipe.qubits} qubits"} if added else {}
         warnings = misfit_warnings(data, mean_expectations(frequencies, qubits), rho)
         prior = f"{recipe.prior} (model {card.name})"

@@ -7,6 +7,7 @@ from torch.nn.functional import max_pool2d, pad
 
 from rhoscope.core.arrays import Array
 from rhoscope.neural.cnn import ENSEMBLES, CNNRecipe
+from rhoscope.neural.cnn.method import padded
 from rhoscope.neural.frequencies import exact_frequencies
 from rhoscope.neural.inversion_task import InversionTask
 from rhoscope.neural.layers import CholeskyFactor
@@ -66,12 +67,18 @@ class CNNTask(InversionTask[CNNRecipe]):
 
     def __init__(self, recipe: CNNRecipe) -> None:
         super().__init__(recipe, recipe.qubits, ENSEMBLES[recipe.ensemble])
+        if recipe.ensemble == "any-purity" and recipe.qubits > 1:
+            # A padded pure state is like no state of the full size, so the network has to see some.
+            weights = {2**qubits: qubits for qubits in range(1, recipe.qubits)}
+            self.shares = {self.dim: 0.5} | {
+                dim: each / sum(weights.values()) / 2 for dim, each in weights.items()
+            }
 
     def network(self) -> ConvolutionalNetwork:
         return ConvolutionalNetwork(self.recipe)
 
     def exact_inputs(self, rho: Array) -> Array:
-        return exact_frequencies(rho)
+        return padded(exact_frequencies(rho), self.qubits + 1 - rho.shape[-1].bit_length(), "mixed")
 
     def inputs(self, frequencies: Array) -> Array:
         return frequencies
