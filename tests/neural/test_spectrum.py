@@ -8,8 +8,9 @@ from catalogue import EXAMPLES, assert_physical
 
 import rhoscope as rs
 from rhoscope import measurements as m
+from rhoscope.neural.neural.candidates import thermal
+from rhoscope.neural.neural.prior import FAMILIES
 from rhoscope.neural.store import SHIPPED, read_model, write_model
-from rhoscope.states.priors import FAMILIES
 
 
 def ratio_to_mle(family, measurement, shots, count=60):
@@ -22,7 +23,15 @@ def ratio_to_mle(family, measurement, shots, count=60):
 
 @pytest.mark.parametrize(
     ("family", "most"),
-    [("pure", 0.2), ("white noise", 0.2), ("dephasing", 0.5), ("damping", 0.5), ("Bures", 1.0)],
+    [
+        ("pure", 0.2),
+        ("white noise", 0.2),
+        ("dephasing", 0.5),
+        ("damping", 0.5),
+        ("Bures", 1.0),
+        ("thermal", 0.8),
+        ("noisy circuit", 0.4),
+    ],
 )
 def test_the_shipped_network_beats_maximum_likelihood(family, most):
     assert ratio_to_mle(family, m.pauli(3), 1000, count=30) < most
@@ -41,6 +50,23 @@ def test_the_shipped_network_beats_maximum_likelihood(family, most):
 )
 def test_it_wins_on_other_measurements_too(measurement, shots):
     assert ratio_to_mle("blended noise", measurement, shots) < 0.85
+
+
+def test_it_hardly_loses_on_a_plain_mixed_qubit():
+    truth = np.tile(np.diag([0.845, 0.155]), (400, 1, 1))
+    data = rs.simulate(truth, m.sic(), shots=400, seed=3)
+    neural, mle = (
+        1 - rs.states.fidelity(rs.reconstruct(data, name).rho, truth) for name in ("neural", "mle")
+    )
+    assert neural.mean() < 1.15 * mle.mean()
+
+
+def test_the_thermal_candidate_has_the_pairs_of_the_state_and_more_entropy():
+    rho = rs.states.hilbert_schmidt(8, seed=2)
+    warm = thermal(rho[None])[0]
+    for pair in ([0, 1], [0, 2], [1, 2]):
+        np.testing.assert_allclose(*(rs.states.partial_trace(each, pair) for each in (warm, rho)), atol=1e-4)
+    assert rs.states.entropy(warm) > rs.states.entropy(rho) + 0.1
 
 
 def test_the_prior_fades_as_the_counts_grow():

@@ -106,6 +106,12 @@ def test_a_stored_model_gives_the_same_state():
     assert promises.contents(rho) == pytest.approx(PROMISED["model"], abs=1e-4)
 
 
+def test_a_stored_model_of_neural_gives_the_same_spectrum():
+    data = rs.Data(m.pauli(1), counts=[[70, 30], [5, 95], [55, 45]])
+    result = rs.reconstruct(data, "neural", model=STORED / "neural.safetensors")
+    assert result.eigenvalues[1] == pytest.approx(0.0046782, abs=1e-5)
+
+
 class Tetrahedron(m.Measurement):
     """A user's own measurement, with nothing but the two maps."""
 

@@ -1,7 +1,7 @@
 """`neural`: maximum likelihood, corrected by one small network for every dimension and shot number."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from rhoscope.core.errors import require_integer
 from rhoscope.neural.recipe import Recipe, option
@@ -12,13 +12,15 @@ class SpectrumRecipe(Recipe):
     """The network behind the method neural, for every dimension and shot number."""
 
     kind: ClassVar[str] = "neural"
-    epochs: int = option(24, "The most passes to make.")
+    before: ClassVar[dict[str, Any]] = {"candidates": False}
+    epochs: int = option(20, "The most passes to make.")
     batch_size: int = option(16, "Groups of like experiments a step.")
     learning_rate: float = option(3e-3, "The peak learning rate.")
-    examples: int = option(200_000, "About how many simulated experiments to learn from.")
-    max_qubits: int = option(6, "The largest system to learn from; the model serves larger ones too.")
-    width: int = option(96, "Units in each hidden layer.")
+    examples: int = option(680_000, "About how many simulated experiments to learn from.")
+    max_qubits: int = option(7, "The largest system to learn from; the model serves larger ones too.")
+    width: int = option(128, "Units in each hidden layer.")
     correct_eigenvectors: bool = option(True, "Let the network add the patterns that local noise leaves.")
+    candidates: bool = option(True, "Let it blend in simpler estimates, such as a thermal state's.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,9 +9,10 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger, unit_trace
 from rhoscope.core.errors import FileError
 from rhoscope.data import Data
+from rhoscope.measurements.base import from_hermitian_coordinates
 from rhoscope.neural.neural import SpectrumRecipe
-from rhoscope.neural.neural.features import extract
-from rhoscope.neural.neural.network import SpectrumNetwork, layer_sizes
+from rhoscope.neural.neural.candidate_features import all_features
+from rhoscope.neural.neural.network import SpectrumNetwork, blended, layer_sizes, tempered
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, file_stamp, read_model
 
@@ -33,6 +34,7 @@ class Correction:
 
     def __init__(self, card: ModelCard, device: str = "cpu") -> None:
         self._network: Callable[..., tuple[Array, Array]]
+        self._recipe = SpectrumRecipe.from_card(card)
         if device == "cpu":
             self._network = _in_numpy(card.path, file_stamp(card.path))
             return
@@ -45,10 +47,10 @@ class Correction:
 
     def __call__(self, data: Data, rho: Array) -> Array:
         """The estimates for a stack of counts whose maximum-likelihood states are `rho`."""
-        features, vectors = extract(data, rho)
+        features, vectors = all_features(data, rho, self._recipe.candidates)
         diagonal, weights = self._network(*features[:-1])
-        matrices = np.einsum("bk,bkij->bij", weights, features.patterns) + diagonal[:, None] * np.eye(
-            len(rho[0])
+        matrices = blended(
+            *tempered(self._recipe, diagonal, weights, features.eigenvalues), features.patterns, np
         )
-        states = vectors @ matrices @ dagger(vectors)
+        states = vectors @ from_hermitian_coordinates(matrices.reshape(len(rho), -1)) @ dagger(vectors)
         return unit_trace(states + dagger(states))

@@ -8,6 +8,8 @@ from rhoscope.core.arrays import Array, dagger, overlap
 from rhoscope.data import Data
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.measurements import Measurement
+from rhoscope.measurements.base import hermitian_coordinates
+from rhoscope.neural.neural.counts import Counts
 from rhoscope.neural.neural.noise_models import (
     PATTERNS,
     NoiseFit,
@@ -32,7 +34,8 @@ class Features(NamedTuple):
         reach: The size below which noise can make or hide an eigenvalue, of shape (B, 1).
         noise_weights: White noise fitted alone, then white noise and the patterns fitted together.
         misfits: The log-likelihood that those two models lose, for each matrix element, of shape (B, 2).
-        patterns: See `noise_patterns`.
+        diagonals: Those of the patterns, of shape (B, patterns, d).
+        patterns: See `noise_patterns`. They are in real coordinates, of shape (B, patterns, d, d).
     """
 
     per_eigenvector: Array
@@ -41,36 +44,8 @@ class Features(NamedTuple):
     reach: Array
     noise_weights: Array
     misfits: Array
+    diagonals: Array
     patterns: Array
-
-
-class _Experiment:
-    """A stack of counts, flattened, with the expected counts and the likelihood's gradient for any state."""
-
-    def __init__(self, data: Data, rho: Array) -> None:
-        self.measurement, counts = data.measurement, data.observed
-        self.counts = counts.reshape(len(counts), -1)
-        self.total = self.counts.sum(axis=1, keepdims=True)
-        self._background = (
-            0 * self.total if data.background is None else data.background.reshape(len(rho), -1)
-        )
-        self._signal = np.maximum(self.total - self._background.sum(axis=1, keepdims=True), 1e-3 * self.total)
-        if self.measurement.sums_to_one:
-            shots = np.broadcast_to(counts.sum(axis=-1, keepdims=True), counts.shape).reshape(len(rho), -1)
-            self.exposure = shots * (self._signal / self.total)
-        else:
-            self.exposure = self._signal / self._probabilities(rho).sum(axis=1, keepdims=True)
-
-    def _probabilities(self, rho: Array) -> Array:
-        return np.maximum(self.measurement.forward(rho).reshape(len(rho), -1), 0)
-
-    def expected(self, rho: Array) -> Array:
-        signal = self.exposure * self._probabilities(rho)
-        return signal * (self._signal / (signal.sum(axis=1, keepdims=True) + 1e-100)) + self._background
-
-    def gradient(self, expected: Array) -> Array:
-        weights = self.exposure * (self.counts / np.maximum(expected, 1e-3 * self.counts + 1e-100) - 1)
-        return self.measurement.adjoint((weights / self.total).reshape(-1, *self.measurement.shape))
 
 
 def _coverage(measurement: Measurement) -> float:
@@ -92,14 +67,14 @@ def _tail_sums(values: Array) -> Array:
     return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
 
 
-def _stacked(columns: list[Array | float], shape: tuple[int, ...]) -> Array:
+def stacked(columns: list[Array | float], shape: tuple[int, ...]) -> Array:
     # Clipping keeps data far outside the training range at the edge of what the network has seen.
     table = np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1)
     return np.clip(table, -_LARGEST_FEATURE, _LARGEST_FEATURE)
 
 
 def _fit_noise_models(
-    experiment: _Experiment, vectors: Array, patterns: Array, minor_weight: Array
+    experiment: Counts, vectors: Array, patterns: Array, minor_weight: Array
 ) -> tuple[Array, NoiseFit, NoiseFit]:
     """The expected counts of the leading eigenvector, its fit with white noise, and with all patterns."""
     dim, leading = vectors.shape[1], projector(vectors[:, :, 0])
@@ -113,10 +88,10 @@ def _fit_noise_models(
     return pure, white, fit_noise(experiment.counts, pure, shifts, start, 1 - 1 / dim)
 
 
-def extract(data: Data, rho: Array) -> tuple[Features, Array]:
-    """The features of a stack of counts and its maximum-likelihood states, and the eigenvectors."""
+def extract(data: Data, rho: Array) -> tuple[Features, Array, Array]:
+    """For a stack of counts and its likeliest states: the features, eigenvectors and linear estimates."""
     measurement, (count, dim, _) = data.measurement, rho.shape
-    experiment = _Experiment(data, rho)
+    experiment = Counts(data, rho)
     fitted, total = experiment.expected(rho), experiment.total
     gradient, root = experiment.gradient(fitted), np.sqrt(total)
     # The gradient commutes with ρ, and orders its null space by how firmly the data rule each direction out.
@@ -179,12 +154,13 @@ def extract(data: Data, rho: Array) -> tuple[Features, Array]:
         *np.log(blend.errors * root).T[:, :, None] / 2,
     ]
     features = Features(
-        per_eigenvector=_stacked(per_eigenvector, (count, dim)),
-        per_fit=_stacked(per_fit, (count, 1))[:, 0],
+        per_eigenvector=stacked(per_eigenvector, (count, dim)),
+        per_fit=stacked(per_fit, (count, 1))[:, 0],
         eigenvalues=eigenvalues,
         reach=reach,
         noise_weights=np.hstack([white.weights, blend.weights]),
         misfits=lost / dim**2,
-        patterns=patterns,
+        diagonals=patterns.diagonal(0, 2, 3).real,
+        patterns=hermitian_coordinates(patterns).reshape(patterns.shape),
     )
-    return features, vectors
+    return features, vectors, linear

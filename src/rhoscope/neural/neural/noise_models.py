@@ -7,10 +7,10 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger, trace
 from rhoscope.states import channels, projector
 
-_CHANNELS = (channels.dephase, channels.damp, channels.depolarise)
+CHANNELS = (channels.dephase, channels.damp, channels.depolarise)
 # A weak channel shows the pattern of one error, and a strong one that of several.
 _STRENGTHS = (0.01, 0.25)
-PATTERNS = len(_CHANNELS) * len(_STRENGTHS)
+PATTERNS = len(CHANNELS) * len(_STRENGTHS)
 _FEWEST_EXPECTED = 1e-3
 
 
@@ -20,7 +20,7 @@ def noise_patterns(vectors: Array, dims: tuple[int, ...]) -> Array:
     They are in the eigenbasis, with shape (B, PATTERNS, d, d).
     """
     pure, dim = projector(vectors[:, :, 0]), vectors.shape[1]
-    noisy = np.stack([channel(pure, strength, dims) for channel in _CHANNELS for strength in _STRENGTHS], 1)
+    noisy = np.stack([channel(pure, strength, dims) for channel in CHANNELS for strength in _STRENGTHS], 1)
     # A trace of white noise stands in where a channel leaves the state alone.
     patterns = dagger(vectors)[:, None] @ noisy @ vectors[:, None] + 1e-7 / dim * np.eye(dim)
     patterns[:, :, 0] = patterns[:, :, :, 0] = 0

@@ -14,26 +14,27 @@ from rhoscope.core.arrays import Array
 from rhoscope.neural import layers
 from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.neural.examples import FIELDS, Order, make_groups
-from rhoscope.neural.neural.network import Library, SpectrumNetwork, layer_sizes
+from rhoscope.neural.neural.network import Library, SpectrumNetwork, blended, layer_sizes, tempered
 from rhoscope.neural.runtime import device_of, to_tensor
 from rhoscope.neural.shards import shards
 from rhoscope.neural.task import STREAM_NAMES, TEST, TRAINING, VALIDATION, Batch, Task, minibatches
 
 # For each dimension, its share of the examples and the size of its groups. Large fits are slow to make.
 _PLAN = {
-    2: (0.2, 48),
-    3: (0.04, 24),
-    4: (0.38, 32),
-    5: (0.02, 16),
-    6: (0.015, 16),
-    8: (0.22, 16),
-    11: (0.008, 8),
-    16: (0.07, 8),
-    32: (0.016, 2),
-    64: (0.003, 1),
-    128: (0.0004, 1),
+    2: (0.565, 96),
+    3: (0.028, 24),
+    4: (0.24, 32),
+    5: (0.009, 16),
+    6: (0.009, 16),
+    8: (0.095, 16),
+    11: (0.0035, 8),
+    16: (0.0355, 8),
+    32: (0.0105, 2),
+    64: (0.0038, 1),
+    128: (0.0007, 1),
 }
 _HELD_OUT_SHARE = 0.04
+_HINGE = 4
 _GROUPS_PER_SHARD = 100
 _TORCH = Library(
     torch,
@@ -80,7 +81,10 @@ class SpectrumTask(Task[SpectrumRecipe]):
             if dim <= 2**self.recipe.max_qubits:
                 groups = math.ceil(examples * share / size)
                 counts = [min(_GROUPS_PER_SHARD, groups - at) for at in range(0, groups, _GROUPS_PER_SHARD)]
-                orders = [Order(dim, count, size, int(rng.integers(2**62))) for count in counts]
+                orders = [
+                    Order(dim, count, size, int(rng.integers(2**62)), self.recipe.candidates)
+                    for count in counts
+                ]
                 parts = shards(folder, f"{STREAM_NAMES[stream]}-d{dim}", make_groups, orders)
                 made[dim] = [np.concatenate([part[field] for part in parts]) for field in FIELDS]
         return made
@@ -105,27 +109,30 @@ class SpectrumTask(Task[SpectrumRecipe]):
 
     def optimisers(self, network: torch.nn.Module) -> list[torch.optim.Optimizer]:
         rate = self.recipe.learning_rate
-        hidden = [tensor for tensor in network.parameters() if tensor.ndim == 2 and len(tensor) > 16]
+        hidden = [
+            tensor for tensor in network.parameters() if tensor.ndim == 2 and len(tensor) == self.recipe.width
+        ]
         others = [tensor for tensor in network.parameters() if all(tensor is not each for each in hidden)]
         return [
             torch.optim.Muon(hidden, rate, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(others, rate / 2, weight_decay=0, fused=True),
         ]
 
-    def _ratios(self, network: torch.nn.Module, *batch: Tensor) -> Tensor:
+    def _ratios(self, network: torch.nn.Module, *batch: Tensor, as_used: bool = False) -> Tensor:
         """Each group's mean infidelity over that of maximum likelihood."""
-        *inputs, patterns, truth = (tensor.flatten(0, 1) for tensor in batch[:-1])
+        *inputs, patterns, truth = (tensor.flatten(0, 1) for tensor in batch[:-2])
         diagonal, weights = network(*inputs)
-        truth = truth.to(torch.complex128)
-        added = weights.float()[:, None] @ torch.view_as_real(patterns).flatten(2)
-        rho = torch.diag_embed(diagonal) + torch.view_as_complex(added.reshape(*truth.shape, 2))
+        if as_used:
+            diagonal, weights = tempered(self.recipe, diagonal, weights, inputs[FIELDS.index("eigenvalues")])
+        packed, truth = blended(diagonal, weights.float(), patterns, torch), truth.to(torch.complex128)
+        rho = torch.complex(packed + packed.mT, packed - packed.mT) / 2
         fidelities = layers.fidelity(rho, truth / torch.linalg.matrix_norm(truth, keepdim=True))
-        return (1 - fidelities).reshape(len(batch[-1]), -1).mean(1) / batch[-1].clamp_min(1e-7)
+        return (1 - fidelities).reshape(len(batch[-2]), -1).mean(1) / batch[-2].clamp_min(1e-7)
 
     def loss(self, network: torch.nn.Module, *batch: Tensor) -> Tensor:
         ratios = self._ratios(network, *batch).clamp_min(0)
-        # The root rewards large gains, and the hinge makes losing to maximum likelihood cost far more.
-        return ((ratios + 0.1).sqrt() + 3 * torch.log1p(torch.relu(ratios - 0.97))).mean()
+        # The root rewards large gains. The hinge puts most of the gradient on the worst groups.
+        return ((ratios + 0.1).sqrt() + _HINGE * torch.log1p(torch.relu(ratios - batch[-1]))).mean()
 
     def valid_for(self) -> dict[str, Any]:
         return {
@@ -135,9 +142,9 @@ class SpectrumTask(Task[SpectrumRecipe]):
 
     def figures(self, network: torch.nn.Module) -> dict[str, Any]:
         figures = {}
-        for dim in sorted(self._test.keys() & {2, 3, 4, 16, 64}):
+        for dim in sorted(self._test.keys() & {2, 3, 4, 16, 64, 128}):
             batch = [to_tensor(array, device_of(network)) for array in self._test[dim]]
             with torch.no_grad():
-                ratio = float(self._ratios(network, *batch).mean())
+                ratio = float(self._ratios(network, *batch, as_used=True).mean())
             figures[f"mean ratio of infidelity to mle's, dimension {dim}"] = ratio
         return figures

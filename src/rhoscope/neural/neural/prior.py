@@ -1,0 +1,135 @@
+"""The states that `neural` learns from: those of `states.priors`, and messier ones."""
+
+import numpy as np
+from numpy.random import Generator
+
+from rhoscope import states
+from rhoscope.core.arrays import Array, dagger, from_spectrum, kron_all, unit_trace
+from rhoscope.measurements.pauli_algebra import pauli_sum
+from rhoscope.states import channels, priors, projector
+from rhoscope.states.priors import Family, log_uniform
+from rhoscope.states.qubits import PAULI_MATRICES, basis_bits
+
+_CNOT = np.eye(4)[[0, 1, 3, 2]]
+
+
+def _qubits(dim: int) -> int:
+    """The number of qubits, or 0 for a qudit."""
+    return dim.bit_length() - 1 if states.default_dims(dim)[0] == 2 else 0
+
+
+def _on(operator: Array, first: int, dim: int) -> Array:
+    """An operator on neighbouring qubits, as one on all."""
+    return kron_all([np.eye(2**first), operator, np.eye(dim // 2**first // len(operator))])
+
+
+def _misread(rho: Array, flips: Array, rng: Generator) -> Array:
+    """The state that Pauli settings seem to show through a readout that mistakes 1 more often than 0."""
+    dim = len(rho)
+    for qubit, flip in enumerate(flips):
+        seen = (np.eye(2) + rng.uniform(0, 3**-0.5) * PAULI_MATRICES[1:].sum(axis=0)) / 2
+        split = rho.reshape([2**qubit, 2, dim // 2 ** (qubit + 1)] * 2)
+        rho = (1 - flip) * rho + flip * np.einsum("aibcid,jk->ajbckd", split, seen).reshape(dim, dim)
+    return rho
+
+
+def _noisy_circuit(dim: int, level: float, rng: Generator) -> Array:
+    """Layers of gates with crosstalk and decoherence, then a readout that nobody corrects."""
+    qubits, rho = (
+        _qubits(dim),
+        projector(states.haar(dim, seed=rng) if rng.random() < 0.2 else np.eye(dim)[0]),
+    )
+    layers, (gates, crosstalk, readout) = int(rng.integers(1, 5)), level * rng.dirichlet([2, 0.7, 2])
+    spins = 1 - 2 * basis_bits(qubits)
+    for layer in range(layers):
+        unitary = kron_all(list(states.haar_unitary(2, size=qubits, seed=rng)))
+        for first in range(layer % 2 if qubits > 2 else 0, qubits - 1, 2):
+            unitary = _on(_CNOT, first, dim) @ unitary
+        # The neighbours' coupling differs from shot to shot, so its phases average out.
+        phases = (spins * np.roll(spins, 1, axis=1)) @ rng.normal(size=qubits)
+        rho = (
+            unitary
+            @ rho
+            @ dagger(unitary)
+            * np.exp(-crosstalk / layers / qubits * (phases[:, None] - phases) ** 2 / 2)
+        )
+        rho = priors.with_device_noise(rho[None], np.array([gates / layers]), rng)[0]
+    return _misread(rho, 1 - np.exp(-1.5 * readout / qubits * rng.lognormal(0, 0.4, qubits)), rng)
+
+
+def _noisy_circuits(dim: int, count: int, rng: Generator) -> Array:
+    if not _qubits(dim):
+        return priors.FAMILIES["blended noise"](dim, count, rng)
+    return np.array([_noisy_circuit(dim, level, rng) for level in log_uniform(0.02, 0.5, count, rng)])
+
+
+def _thermal(dim: int, count: int, rng: Generator) -> Array:
+    """Gibbs states of dense random Hamiltonians, or of a few Pauli strings on up to three qubits each."""
+    if (qubits := _qubits(dim)) and rng.random() < 0.6:
+        coefficients = np.zeros((count, dim**2))
+        for _ in range(int(rng.integers(qubits, 6 * qubits))):
+            struck = rng.permuted(
+                np.arange(qubits) < rng.choice([1, 2, 3], (count, 1), p=[0.4, 0.5, 0.1]), axis=1
+            )
+            codes = (struck * rng.integers(1, 4, struck.shape)) @ 4 ** np.arange(qubits)
+            coefficients[np.arange(count), codes] += rng.normal(size=count)
+        energies, vectors = np.linalg.eigh(pauli_sum(coefficients))
+    else:
+        matrices = rng.normal(size=(count, dim, 2 * dim)).view(complex)
+        energies, vectors = np.linalg.eigh((matrices + dagger(matrices)) / 2)
+    weights = np.exp(-log_uniform(0.15, 4, (count, 1), rng) * (energies - energies[:, :1]))
+    return unit_trace(from_spectrum(weights, vectors))
+
+
+def _correlated_noise(dim: int, count: int, rng: Generator) -> Array:
+    """One or two jump operators that are random sums over the qubits, beside some local noise."""
+    if not (qubits := _qubits(dim)):
+        return priors.FAMILIES["unstructured noise"](dim, count, rng)
+    rho, levels = priors.FAMILIES["pure"](dim, count, rng), log_uniform(0.005, 0.5, count, rng)
+    letters = np.array(
+        [[_on(letter, qubit, dim) for qubit in range(qubits)] for letter in PAULI_MATRICES[1:]]
+    )
+    for _ in range(int(rng.integers(1, 3))):
+        axes = np.where(rng.random((count, 1, 1)) < 0.6, [[0], [0], [1]], rng.normal(size=(count, 3, qubits)))
+        fields = axes * rng.normal(size=(count, 1, qubits))
+        fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True)
+        energies, vectors = np.linalg.eigh(np.tensordot(fields, letters, 2))
+        decay = np.exp(-levels[:, None, None] * (energies[:, :, None] - energies[:, None]) ** 2 / 3)
+        rho = vectors @ (dagger(vectors) @ rho @ vectors * decay) @ dagger(vectors)
+    return priors.with_device_noise(rho, levels * rng.random(count) ** 3 * (rng.random(count) < 0.7), rng)
+
+
+def _noisy_mixture(dim: int, count: int, rng: Generator) -> Array:
+    """A few states in unequal shares, made by a noisy device."""
+    rho = priors.FAMILIES["stabiliser" if rng.random() < 0.5 else "blended noise"](dim, count, rng)
+    for _ in range(int(rng.integers(1, 4))):
+        other = priors.FAMILIES["stabiliser" if rng.random() < 0.5 else "blended noise"](dim, count, rng)
+        rho = channels.mix(rho, other, log_uniform(0.02, 0.5, count, rng))
+    return rho
+
+
+def _any_purity(dim: int, count: int, rng: Generator) -> Array:
+    return channels.add_white_noise(priors.FAMILIES["product"](dim, count, rng), rng.random(count))
+
+
+FAMILIES: dict[str, Family] = priors.FAMILIES | {
+    "noisy circuit": _noisy_circuits,
+    "thermal": _thermal,
+    "correlated noise": _correlated_noise,
+    "noisy mixture": _noisy_mixture,
+    "any purity": _any_purity,
+}
+# Real devices mostly suffer several kinds of noise at once.
+_SHARES = {
+    "noisy circuit": 5,
+    "blended noise": 3,
+    "thermal": 3,
+    "correlated noise": 2,
+    "noisy mixture": 2,
+    "unstructured noise": 2,
+}
+
+
+def random_family(rng: Generator) -> Family:
+    shares = np.array([_SHARES.get(name, 1) for name in FAMILIES])
+    return list(FAMILIES.values())[rng.choice(len(shares), p=shares / shares.sum())]
