@@ -1,6 +1,6 @@
 """The classifier beside the figures of Ahmed et al., PRR 3, 033278, section V A.
 
-python benchmarks/ahmed_classifier.py [accuracy] [noise] [loss] [unfamiliar] [proposals] [routes]
+python benchmarks/ahmed_classifier.py [accuracy] [noise] [loss] [unfamiliar] [proposals] [routes] [decohered]
 """
 
 import argparse
@@ -17,7 +17,14 @@ from rhoscope import states
 from rhoscope.data.simulation import sample_quadratures
 from rhoscope.neural import runtime
 from rhoscope.neural.classifier import verdict
-from rhoscope.neural.classifier.classes import LABELS, draw_parameters, member_state, rotated, truncated
+from rhoscope.neural.classifier.classes import (
+    LABELS,
+    dephased,
+    draw_parameters,
+    member_state,
+    rotated,
+    truncated,
+)
 from rhoscope.neural.classifier.members import catalogue
 from rhoscope.neural.classifier.outliers import OUTLIERS
 from rhoscope.neural.classifier.task import ClassifierTask
@@ -286,8 +293,36 @@ def routes():
     print_table(["Data", "States", "Right", "Flagged"], rows)
 
 
+def decohered():
+    """Parity maps with 2% noise, of states that have lost coherence."""
+    rng, rows = stream(7), []
+    strip = np.linspace(-5, 5, 81) + 1j * np.linspace(-1.4, 1.4, 25)[:, None]
+
+    def binomial():
+        ket = states.binomial(int(rng.integers(1, 3)), int(rng.integers(1, 4)), int(rng.integers(2)))
+        return dephased(truncated(ket, LEVELS), rng.uniform(0.05, 0.4))
+
+    def cat(sizes):
+        rho = rs.noise.photon_loss(truncated(states.cat(rng.uniform(*sizes)), LEVELS), rng.uniform(0.05, 0.3))
+        return dephased(rho, rng.uniform(0, 0.15))
+
+    cases = {
+        "Dephased binomial states": ("binomial", binomial, m.grid(4, 33)),
+        "Cats with |α| from 1.5 to 3, on a strip": ("cat", lambda: cat((1.5, 3)), strip),
+        "Cats with |α| from 3 to 4.2, without fringes, on a strip": ("cat", lambda: cat((3, 4.2)), strip),
+    }
+    for name, (label, make, alphas) in cases.items():
+        results = [classify(rs.simulate(make(), m.parity(alphas), sigma=0.02, seed=rng)) for _ in range(30)]
+        flagged = sum(not result.familiar for result in results)
+        right = sum(result.label == label for result in results)
+        rows.append([name, len(results), right, flagged, len(results) - right - flagged])
+    print_table(["Data", "States", "Right", "Flagged", "Wrong"], rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, noise, loss, unfamiliar, proposals, routes)}
+    parts = {
+        part.__name__: part for part in (accuracy, noise, loss, unfamiliar, proposals, routes, decohered)
+    }
     if unknown := set(OPTIONS.parts) - set(parts):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
     for name in OPTIONS.parts or parts:

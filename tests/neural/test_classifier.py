@@ -58,6 +58,18 @@ def test_every_form_of_data_gives_the_same_picture_and_label(make):
     assert np.abs(result.picture - expected / expected.max()).max() < 0.15
 
 
+@pytest.mark.parametrize("word", [0, 1])
+def test_a_dephased_binomial_state_is_no_cat(word):
+    rho = classes.dephased(truncated(states.binomial(1, 3, word), 32), 0.25)
+    assert rs.classify(husimi(rho)).label == "binomial"
+
+
+def test_a_large_cat_without_fringes_on_a_strip_is_a_cat():
+    rho = rs.noise.photon_loss(truncated(states.cat(3.4), 30), 0.2)
+    strip = np.linspace(-5, 5, 51) + 1j * np.linspace(-1.3, 1.3, 13)[:, None]
+    assert rs.classify(rs.simulate(rho, m.parity(strip), sigma=0.01)).label == "cat"
+
+
 def test_a_lossy_warm_state_keeps_its_label():
     lossy = rs.noise.photon_loss(truncated(rotated(states.binomial(2, 3), 0.4), 32), 0.2)
     assert rs.classify(husimi(0.8 * lossy + 0.2 * truncated(states.thermal(0.5), 32))).label == "binomial"

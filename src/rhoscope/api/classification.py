@@ -17,6 +17,7 @@ from rhoscope.core.findings import Finding
 from rhoscope.core.text import aligned
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.data.dataset import signal_of
 from rhoscope.measurements import PhaseSpace
 from rhoscope.neural.classifier import ClassifierRecipe, pictures
 from rhoscope.neural.classifier.classes import LABELS
@@ -121,18 +122,17 @@ def _measured_points(data: Data) -> Array:
     return points[~np.isnan(data.observed).reshape(len(points), -1).all(axis=1)] if len(points) else points
 
 
+def _is_sharp_map(data: Data) -> bool:
+    return isinstance(data.measurement, PhaseSpace) and not data.measurement.thermal_photons
+
+
 def _is_husimi(data: Data) -> bool:
-    measurement = data.measurement
-    return (
-        isinstance(measurement, PhaseSpace)
-        and measurement.quantity == "husimi"
-        and not measurement.thermal_photons
-    )
+    return _is_sharp_map(data) and getattr(data.measurement, "quantity", None) == "husimi"
 
 
 def _resampled(data: Data) -> Array:
     """The picture of Husimi data."""
-    values = data.observed if data.background is None else data.observed - data.background
+    values = signal_of(data)
     points, values = _measured_points(data), values[~np.isnan(values)]
     if points.size == pictures.ALPHAS.size and np.allclose(points, pictures.ALPHAS.ravel(), atol=1e-3):
         return values.reshape(pictures.ALPHAS.shape)
@@ -168,6 +168,10 @@ def _classified(data: Data, network: Any, model: str) -> Classification:
         else:
             picture, seen = pictures.picture_of(fit.rho), np.ones(pictures.ALPHAS.shape, dtype=bool)
         objection = _objection(picture, fit)
+        if fit is not None and _is_sharp_map(data) and not objection:
+            # Far from a map's points, such as beside a strip, the fit is free to put anything.
+            sight = pictures.within_sight(pictures.pixels_at(_measured_points(data)))
+            picture, seen = picture * sight, sight == 1
         picture = picture / (np.abs(picture).max() or 1)
         logits = verdict.raw_logits(network, picture[None])[0]
         excess = (

@@ -239,3 +239,13 @@ class Data:
 def arrays_in(data: Data) -> dict[str, Array]:
     """Those arrays of numbers that the data has, by name."""
     return {name: array for name in ARRAY_NAMES if (array := getattr(data, name)) is not None}
+
+
+def signal_of(data: Data) -> Array:
+    """What was observed, less any background. Noise can make it negative."""
+    return data.observed if data.background is None else data.observed - data.background
+
+
+def has_fixed_totals(data: Data) -> bool:
+    """Whether counts are multinomial in each setting, rather than Poisson at an unknown intensity."""
+    return data.measurement.sums_to_one and data.background is None

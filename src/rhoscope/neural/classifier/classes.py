@@ -13,6 +13,8 @@ from rhoscope.states.optical import padded
 
 LABELS = ("fock", "coherent", "thermal", "cat", "binomial", "num", "gkp")
 PAPER_CUTOFF = 32
+# Labs make larger cats than the paper's, which end at |α| = 3. These still fit the picture.
+LARGEST_CAT = 4.5
 
 # The keyword arguments of the function in `rhoscope.states` that has the class's name.
 Parameters: TypeAlias = dict[str, Any]
@@ -61,6 +63,12 @@ def truncated(state: Array, cutoff: int) -> Array:
     if state.ndim == 1:
         return unit_trace(np.outer(state[:cutoff], state[:cutoff].conj()))
     return unit_trace(state[:cutoff, :cutoff])
+
+
+def dephased(rho: Array, jitter: Array | float) -> Array:
+    """Density matrices (..., d, d) averaged over rotations with this standard deviation, in radians."""
+    gaps = np.subtract.outer(np.arange(rho.shape[-1]), np.arange(rho.shape[-1]))
+    return rho * np.exp(-((np.asarray(jitter)[..., None, None] * gaps) ** 2) / 2)
 
 
 def rotated(state: Array, angle: float) -> Array:

@@ -1,6 +1,6 @@
 """How much of a picture no member of a class explains, allowing for the noise that a familiar state has.
 
-The member may be lossy, mixed with a smooth background, and distorted by the paper's affine noise.
+The member may be lossy, dephased, mixed with a smooth background, and distorted by the paper's affine noise.
 """
 
 from collections.abc import Iterator
@@ -12,12 +12,13 @@ from scipy.ndimage import map_coordinates
 from scipy.special import gammaincc
 
 from rhoscope.core.arrays import Array
-from rhoscope.neural.classifier.classes import PAPER_CUTOFF, member_state, truncated
+from rhoscope.neural.classifier.classes import LARGEST_CAT, PAPER_CUTOFF, dephased, member_state, truncated
 from rhoscope.neural.classifier.members import catalogue
+from rhoscope.neural.classifier.outliers import LEVELS
 from rhoscope.neural.classifier.pictures import ALPHAS, EXTENT, STEP, picture_of
 from rhoscope.states import channels
 
-_LOSSES = (0, 0.12, 0.3, 0.55)
+_LOSSES, _JITTERS = (0, 0.12, 0.3, 0.55), (0.17, 0.35)
 _SIZES = {"coherent": 7, "thermal": 14, "cat": 11, "gkp": 5}
 _TURNS, _STEPS, _TRIES = 64, 9, 3
 # The ripples of a random mixed state, and the spacing of the templates, leave about this much.
@@ -65,9 +66,21 @@ class _Templates(NamedTuple):
 @cache
 def _templates(label: str) -> _Templates:
     members = catalogue(label, _SIZES.get(label, 0), paper_only=label != "binomial")
-    rho = np.array([truncated(member_state(label, member), PAPER_CUTOFF) for member in members])
+    if label == "cat":
+        sizes = np.arange(3.2, LARGEST_CAT + 0.2, 0.2)
+        members += [
+            {**each, "alpha": size}
+            for each in members
+            if each["alpha"] == 3 and not each["word"]
+            for size in sizes
+        ]
+    levels = LEVELS if label == "cat" else PAPER_CUTOFF
+    rho = np.array([truncated(member_state(label, member), levels) for member in members])
     losses = (0,) if label in ("thermal", "coherent") else _LOSSES
-    images = np.concatenate([picture_of(channels.damp(rho, loss, (PAPER_CUTOFF,))) for loss in losses])
+    versions = [channels.damp(rho, loss, (levels,)) for loss in losses]
+    if label not in ("thermal", "fock"):
+        versions += [dephased(each, jitter) for each in versions[::2] for jitter in _JITTERS]
+    images = np.concatenate([picture_of(each) for each in versions])
     if label == "num":  # The only class with members that differ from their mirror images.
         images = np.concatenate([images, images[:, ::-1]])
     images /= images.max(axis=(1, 2), keepdims=True)

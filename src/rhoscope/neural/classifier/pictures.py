@@ -13,6 +13,7 @@ STEP = 2 * EXTENT / (SIDE - 1)
 
 # Between the kernels of a white prior on ρ (1) and of a prior made of coherent states (2).
 _KERNEL_AREA = 1.5
+_SIGHT = 2.5
 _NOISE_RATIOS = np.geomspace(1e-5, 1e2, 36)
 
 
@@ -54,6 +55,13 @@ def resampled(alphas: Array, values: Array) -> Array:
     surprise = np.log((parts**2 / variances).sum(axis=1) + 1e-300) + np.log(variances).mean(axis=1)
     coefficients = weights * (vectors @ (parts / variances[surprise.argmin()]))
     return (kernel(ALPHAS.ravel(), alphas) @ coefficients).reshape(ALPHAS.shape)
+
+
+def within_sight(measured: Array) -> Array:
+    """For each pixel, from 1 down to 0, whether a Wigner map of these pixels says anything about it."""
+    from scipy.ndimage import distance_transform_edt
+
+    return np.clip(_SIGHT - STEP * distance_transform_edt(~measured), 0, 1)
 
 
 def pixels_at(alphas: Array) -> Array:

@@ -22,7 +22,7 @@ _HELD_OUT_SHARE = 0.1
 _CONDITIONS = {
     "mixing": "mixing",
     "affine": "mixing, affine and additive noise",
-    "lab": "photon loss, thermal mixing and additive noise",
+    "lab": "photon loss, dephasing, thermal mixing and additive noise",
 }
 # Half of the 2% that the manual promises, which leaves room for the sampling error of the threshold.
 _FALSE_ALARMS = 0.01
@@ -48,11 +48,12 @@ class ClassifierTask(Task[ClassifierRecipe]):
         rng = self.stream(VALIDATION)
         self._validation = Examples(self._held_out, rng)
         self._validation_batches = [
-            self._validation.batch(128, rng) for _ in range(1 + self._held_out // 128)
+            self._validation.batch(128, rng, emphasised=True) for _ in range(1 + self._held_out // 128)
         ]
 
     def batches(self, rng: np.random.Generator) -> Iterator[Batch]:
-        return (self._training.batch(self.recipe.batch_size, rng) for _ in range(self.steps_per_epoch))
+        size = self.recipe.batch_size
+        return (self._training.batch(size, rng, emphasised=True) for _ in range(self.steps_per_epoch))
 
     def validation(self) -> Iterator[Batch]:
         return iter(self._validation_batches)
@@ -67,11 +68,12 @@ class ClassifierTask(Task[ClassifierRecipe]):
         ]
 
     def loss(self, network: torch.nn.Module, *batch: Tensor) -> Tensor:
-        return functional.cross_entropy(network(batch[0]), batch[1])
+        images, labels, weights = batch
+        return (weights * functional.cross_entropy(network(images), labels, reduction="none")).mean()
 
     def calibrate(self, network: Any) -> None:
         rng = self.stream(VALIDATION, 1)
-        images, labels = self._validation.batch(self._held_out, rng)
+        images, labels, _ = self._validation.batch(self._held_out, rng)
         familiar = labels != OUTLIER
         logits, labels = verdict.raw_logits(network, images[familiar])[:, :OUTLIER], labels[familiar]
 
