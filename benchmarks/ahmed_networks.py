@@ -2,9 +2,9 @@
 
     python benchmarks/ahmed_networks.py [SECTION...]
 
-The sections are losses, noise, noise-variants, states, one-pass and seconds; the default is all of them.
+The sections are losses, noise, states, few-points, one-pass and seconds; the default is all of them.
 Results are kept in benchmarks/output as they come, so a run of the same code resumes.
-Only losses and seconds report times, so only they need an idle machine.
+Only seconds reports times, so only it needs an idle machine.
 """
 
 import sys
@@ -12,147 +12,163 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from common import format_seconds, kept_as, kept_folder, print_table, timed
+from common import format_seconds, kept, kept_as, print_table, timed
+from networks import model_of
 
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.methods import APG, CGAN, IMLE, Generator
 
-CUTOFF, DRAWS, GOAL = 32, 30, 0.99
+CUTOFF, DRAWS, RUNS = 32, 30, 5
 HUSIMI = m.husimi(m.grid(5, 32), cutoff=CUTOFF)
 BINOMIAL = rs.states.binomial(2, 4, drop_last=True, cutoff=CUTOFF)
 CAT = rs.states.cat(2, cutoff=CUTOFF)
 PURE = {"binomial": BINOMIAL, "cat": CAT}
-NETWORKS = {
+# The paper's fidelities are roots, as QuTiP's are, and ours are their squares.
+GOAL = 0.99**2
+PAPER_FORM = CGAN(rank_penalty=0, whiten=False)
+METHODS = {
+    **{f"CGAN, L1 weight {weight}": replace(PAPER_FORM, l1_weight=weight) for weight in (0, 1, 10, 100)},
+    "CGAN, gradient penalty 10": replace(PAPER_FORM, gradient_penalty=10),
+    **{
+        f"Generator, {loss}": Generator(loss=loss, whiten=False)
+        for loss in ("cross-entropy", "kl", "l1", "l2")
+    },
     "cgan": CGAN(),
-    "cgan, as in the paper": CGAN(rank_penalty=0, whiten=False),
-    **{f"generator, {loss}": Generator(loss=loss) for loss in ("cross-entropy", "kl", "l1", "l2")},
-    **{f"generator, {loss}, as in the paper": Generator(loss=loss, whiten=False) for loss in ("l1", "l2")},
+    "generator": Generator(),
+    "imle": IMLE(),
+    "apg": APG(),
+    "auto": "auto",
 }
-CLASSICAL = {"imle": IMLE(), "apg": APG(), "auto": "auto"}
-# The losses section only asks when the goal is first met, so it need not wait for every fit to end.
-LOSS_ITERATIONS = 2000
+# The mean and deviation of the root fidelity in Table V.
+TABLE_V = {
+    "CGAN, L1 weight 0": "0.85 ± 0.24",
+    "CGAN, L1 weight 1": "0.95 ± 0.05",
+    "CGAN, L1 weight 10": "0.93 ± 0.07",
+    "CGAN, gradient penalty 10": "",
+    "Generator, cross-entropy": "0.65 ± 0.15",
+    "Generator, kl": "0.76 ± 0.06",
+    "Generator, l1": "0.81 ± 0.14",
+    "Generator, l2": "0.87 ± 0.05",
+    "apg": "0.76 ± 0.07",
+}
+RACE_ITERATIONS = 2000
 CLASSICAL_LIMITS = (30, 100, 300, 1000, 3000, 10_000)
-NOISE_HEADER = ("method", "cutoff", "draws", "mean fidelity", "deviation", "lowest")
+# The methods were adjusted on other draws of noise than those from this seed on.
+FIRST_SEED = 1000
 
 
-def score(data, method, state) -> dict:
-    result = rs.reconstruct(data, method)
-    return {
-        "fidelity": result.fidelity(state).value,
-        "iterations": result.iterations,
-        "converged": result.converged,
-        "cutoff": len(result.rho),
-    }
+def seeded(label, seed):
+    method = METHODS[label]
+    return replace(method, seed=seed) if hasattr(method, "seed") else method
 
 
-def network_race(data, method, state) -> dict:
-    """When the history first meets the goal. The fit itself never sees the state."""
-    method = replace(method, keep_states=True, max_iterations=LOSS_ITERATIONS)
-    seconds, result = timed(lambda: rs.reconstruct(data, method), budget=0)
-    history, row = result.details["history"], {"fidelity": result.fidelity(state).value}
-    for place in np.flatnonzero(rs.states.fidelity(history["rho"], state) >= GOAL)[:1]:
-        seconds -= history["seconds"][-1] - history["seconds"][place]
-        return row | {"iterations": int(history["iteration"][place]), "seconds": seconds}
-    return row | {"iterations": result.iterations, "seconds": seconds, "missed": True}
+def fidelity(data, method, state):
+    return rs.reconstruct(data, method).fidelity(state).value
 
 
-def classical_race(data, method, state) -> dict:
-    """The first of a rising series of iteration limits that meets the goal; for auto, the whole fit."""
-    limited = [method] if method == "auto" else [replace(method, max_iterations=n) for n in CLASSICAL_LIMITS]
-    for each in limited:
-        seconds, row = timed(partial(score, data, each, state), budget=0)
-        if row["fidelity"] >= GOAL:
-            return row | {"seconds": seconds}
-    return row | {"seconds": seconds, "missed": True}
+@kept
+def race(label, name, seed):
+    """The iterations to the goal, or None, and the last fidelity. The fit itself never sees the state."""
+    data, method, state = rs.simulate(PURE[name], HUSIMI), seeded(label, seed), PURE[name]
+    if method == "auto":
+        result = rs.reconstruct(data)
+        return result.iterations, result.fidelity(state).value
+    if not hasattr(method, "keep_states"):
+        for limit in CLASSICAL_LIMITS:
+            if (found := fidelity(data, replace(method, max_iterations=limit), state)) >= GOAL:
+                return limit, found
+        return None, found
+    result = rs.reconstruct(data, replace(method, keep_states=True, max_iterations=RACE_ITERATIONS))
+    history = result.details["history"]
+    reached = history["iteration"][rs.states.fidelity(history["rho"], state) >= GOAL]
+    return int(reached[0]) if len(reached) else None, result.fidelity(state).value
 
 
-def load_torch() -> None:
-    """The first fit pays for imports, which no timing should include."""
-    rs.reconstruct(rs.simulate(CAT, HUSIMI), CGAN(max_iterations=3, whiten=False))
-
-
-def losses() -> None:
-    print("Iterations and time to 0.99, on exact Husimi data at cutoff 32 (Figs. 11 and 12)\n")
-    load_torch()
+def losses():
+    print("Median iterations to a root fidelity of 0.99, on exact Husimi data (Figs. 11 and 12)\n")
     rows = []
-    for label, method in (NETWORKS | CLASSICAL).items():
-        cells, race = [], network_race if label in NETWORKS else classical_race
-        for name, state in PURE.items():
-            row = kept_as(
-                f"ahmed/losses/{name}/{label}", partial(race, rs.simulate(state, HUSIMI), method, state)
-            )
-            cost = f"{row['iterations']:,} in {format_seconds(row['seconds'])}"
-            cells.append(f"only {row['fidelity']:.3f} after {cost}" if "missed" in row else cost)
-        rows.append((label, *cells))
-    print_table(("method", *PURE), rows)
+    for label, method in METHODS.items():
+        rows.append([label])
+        for name in PURE:
+            runs = [
+                race(label, name, FIRST_SEED + run) for run in range(RUNS if hasattr(method, "seed") else 1)
+            ]
+            median = np.median([iterations or np.inf for iterations, _ in runs])
+            reached = f"{median:,.0f}" if np.isfinite(median) else "not reached"
+            rows[-1] += [reached, f"{np.median([last for _, last in runs]) ** 0.5:.3f}"]
+    print_table(["Method", "Binomial state", "Root fidelity at the end", "Cat state", "At the end"], rows)
 
 
-def noisy(draw: int, cutoff: int | None) -> rs.Data:
+def noisy(draw, cutoff):
     return rs.noise.additive(rs.simulate(BINOMIAL, HUSIMI), 0.05, seed=draw).with_cutoff(cutoff)
 
 
-def noise_row(label: str, method, cutoff: int | None, draws: int) -> tuple:
-    def measure(draw: int) -> dict:
-        seeded = method if method == "auto" else replace(method, seed=draw)
-        key = f"noise/{label}/{cutoff}/{draw}"
-        return kept_as(f"ahmed/{key}", lambda: score(noisy(draw, cutoff), seeded, BINOMIAL))
-
-    found = np.array([measure(draw)["fidelity"] for draw in range(draws)])
-    figures = (f"{figure:.3f}" for figure in (found.mean(), found.std(ddof=1), found.min()))
-    return (label, cutoff or "from the data", draws, *figures)
+@kept
+def with_noise(label, cutoff, seed):
+    return fidelity(noisy(seed, cutoff), seeded(label, seed), BINOMIAL)
 
 
-def noise() -> None:
-    print("The binomial state with 5% additive noise, no draw excluded (Table V)\n")
-    rows = [
-        noise_row("cgan", CGAN(), None, DRAWS),
-        noise_row("auto", "auto", None, DRAWS),
-    ]
-    print_table(NOISE_HEADER, rows)
+def noise():
+    print(
+        f"The binomial state with 5% additive noise, over {DRAWS} draws of which none is excluded (Table V)\n"
+    )
+    rows = []
+    ours = [(label, cutoff) for cutoff in (CUTOFF, None) for label in ("cgan", "auto")]
+    for label, cutoff in [*((label, CUTOFF) for label in TABLE_V), *ours]:
+        found = np.array([with_noise(label, cutoff, FIRST_SEED + draw) for draw in range(DRAWS)])
+        roots = f"{np.sqrt(found).mean():.3f} ± {np.sqrt(found).std(ddof=1):.3f}"
+        squared = f"{found.mean():.3f}", f"{found.min():.3f}"
+        rows.append([label, cutoff or "from the data", TABLE_V.get(label, ""), roots, *squared])
+    print_table(["Method", "Cutoff", "Paper", "Root fidelity", "Fidelity", "Lowest"], rows)
 
 
-def noise_variants() -> None:
-    print("The first draws of Table V, without the rank penalty or at the paper's cutoff\n")
-    rows = [
-        noise_row("cgan, rank_penalty=0", CGAN(rank_penalty=0), None, 4),
-        noise_row("cgan", CGAN(), CUTOFF, 4),
-        noise_row("auto", "auto", CUTOFF, 4),
-    ]
-    print_table(NOISE_HEADER, rows)
-
-
-def cat_mixture(rank: int) -> np.ndarray:
+def cat_mixture(rank):
     return 0.8 * np.outer(CAT, CAT.conj()) + np.diag(0.2 / (rank - 1) * (np.arange(CUTOFF) < rank - 1))
 
 
-def states() -> None:
-    print("Amplifier noise and mixed states, exact data at cutoff 32 (Figs. 15 to 18)\n")
-    blurred = m.husimi(m.grid(5, 81), cutoff=CUTOFF, thermal_photons=5)
-    cases = {
-        "single photon, 5 thermal photons": (rs.states.fock(1, cutoff=CUTOFF), blurred),
-        "binomial, 5 thermal photons": (BINOMIAL, blurred),
-        **{f"cat mixture of rank {rank}": (cat_mixture(rank), HUSIMI) for rank in (2, 3, 4)},
-        "thermal state": (rs.states.thermal(1, cutoff=CUTOFF), HUSIMI),
-        "rank 11, Wigner data": (rs.states.random_mixed(CUTOFF, 11), m.wigner(m.grid(5, 32), cutoff=CUTOFF)),
-    }
-
-    def row(name: str) -> tuple:
-        state, measurement = cases[name]
-        data = rs.simulate(state, measurement)
-        ours = kept_as(f"ahmed/states/{name}/cgan", lambda: score(data, CGAN(max_iterations=1500), state))
-        auto = kept_as(f"ahmed/states/{name}/auto", lambda: score(data, "auto", state))
-        ending = f"{ours['iterations']}{'' if ours['converged'] else ', not converged'}"
-        return name, f"{ours['fidelity']:.4f}", ending, f"{auto['fidelity']:.4f}"
-
-    print_table(("case", "cgan", "its iterations", "auto"), [row(name) for name in cases])
+BLURRED = m.husimi(m.grid(5, 81), cutoff=CUTOFF, thermal_photons=5)
+RANK_11 = rs.states.random_mixed(CUTOFF, 11)
+CASES = {
+    "single photon, 5 thermal photons": (rs.states.fock(1, cutoff=CUTOFF), BLURRED),
+    "binomial, 5 thermal photons": (BINOMIAL, BLURRED),
+    **{f"cat mixture of rank {rank}": (cat_mixture(rank), HUSIMI) for rank in (2, 3, 4)},
+    "thermal state": (rs.states.thermal(1, cutoff=CUTOFF), HUSIMI),
+    "rank 11, Husimi data": (RANK_11, HUSIMI),
+    "rank 11, Wigner data": (RANK_11, m.wigner(m.grid(5, 32), cutoff=CUTOFF)),
+}
+COMPARED = ("CGAN, L1 weight 1", "cgan", "auto")
 
 
-def trained_model() -> str:
-    path = kept_folder() / "generator.safetensors"
-    if not path.exists():
-        rs.train("generator", output=path)
-    return str(path)
+@kept
+def on_case(name, label):
+    state, measurement = CASES[name]
+    result = rs.reconstruct(rs.simulate(state, measurement), METHODS[label])
+    return f"{result.fidelity(state).value:.4f}{'' if result.converged else ', not converged'}"
+
+
+def states():
+    print("Fidelity with amplifier noise and of mixed states, on exact data (Figs. 15 to 18)\n")
+    print_table(
+        ["Case", *COMPARED], [[name, *(on_case(name, label) for label in COMPARED)] for name in CASES]
+    )
+
+
+@kept
+def from_points(label, rank, points, seed):
+    radii, turns = np.random.default_rng([points, seed]).random((2, points))
+    measurement = m.husimi(5 * np.sqrt(radii) * np.exp(2j * np.pi * turns), cutoff=CUTOFF)
+    return fidelity(rs.simulate(cat_mixture(rank), measurement), seeded(label, seed), cat_mixture(rank))
+
+
+def few_points():
+    print(f"Mean fidelity of cat mixtures from random points, over {RUNS} draws (Figs. 19 and 20)\n")
+    sizes, seeds, rows = (64, 128, 256), range(FIRST_SEED, FIRST_SEED + RUNS), []
+    for rank in (2, 3, 4):
+        for label in (*COMPARED, "imle"):
+            means = [np.mean([from_points(label, rank, size, seed) for seed in seeds]) for size in sizes]
+            rows.append([rank, label, *(f"{mean:.3f}" for mean in means)])
+    print_table(["Rank", "Method", *(f"{size} points" for size in sizes)], rows)
 
 
 def one_pass_data(count: int) -> tuple[np.ndarray, rs.Data]:
@@ -171,32 +187,33 @@ def one_pass() -> None:
         return {"mean": found.mean(), "lowest": found.min()}
 
     found = {
-        "one pass": kept_as("ahmed/one-pass/generator", lambda: measure(Generator(model=trained_model()))),
+        "one pass": kept_as(
+            "ahmed/one-pass/generator", lambda: measure(Generator(model=model_of("generator")))
+        ),
         "auto": kept_as("ahmed/one-pass/auto", lambda: measure("auto")),
     }
     rows = [(label, f"{row['mean']:.4f}", f"{row['lowest']:.4f}") for label, row in found.items()]
     print_table(("method", "mean fidelity", "lowest"), rows)
 
 
-def clock(key: str, data: rs.Data, method) -> float:
-    def measure() -> dict:
-        return {"seconds": timed(lambda: rs.reconstruct(data, method), budget=0.3)[0]}
-
-    return kept_as(f"ahmed/seconds/{key}", measure)["seconds"]
-
-
-def seconds() -> None:
-    print("A whole fit of the first draw of Table V, with the choice of the cutoff\n")
-    load_torch()
-    times = {method: clock(method, noisy(0, None), method) for method in ("cgan", "auto")}
-    print_table(("method", "time"), [(method, format_seconds(time)) for method, time in times.items()])
+def seconds():
+    rs.reconstruct(rs.simulate(CAT, HUSIMI), CGAN(max_iterations=3))  # Loads torch.
+    cases = {
+        "Exact, cutoff 32": rs.simulate(BINOMIAL, HUSIMI),
+        "5% noise, any cutoff": noisy(FIRST_SEED, None),
+    }
+    rows = [
+        [name, *(format_seconds(timed(partial(rs.reconstruct, data, each))[0]) for each in ("cgan", "auto"))]
+        for name, data in cases.items()
+    ]
+    print_table(["A whole fit of the binomial state", "cgan", "auto"], rows)
 
 
 SECTIONS = {
     "losses": losses,
     "noise": noise,
-    "noise-variants": noise_variants,
     "states": states,
+    "few-points": few_points,
     "one-pass": one_pass,
     "seconds": seconds,
 }

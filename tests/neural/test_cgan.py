@@ -53,6 +53,13 @@ def test_cgan_finds_a_state_from_counts_and_keeps_its_history():
     assert np.isfinite(history["discriminator_loss"]).all()
 
 
+def test_without_a_gradient_penalty_noisy_data_leans_pure_and_says_so():
+    data = rs.simulate(QUTRIT, WIGNER, sigma=0.02)
+    for penalty, codes in ((0, {"leans-pure"}), (None, set())):
+        result = rs.reconstruct(data, CGAN(gradient_penalty=penalty, max_iterations=10))
+        assert {warning.code for warning in result.warnings} & {"leans-pure"} == codes
+
+
 @pytest.mark.parametrize("loss", ["l1", "l2", "cross-entropy", "kl"])
 def test_every_loss_fits_a_signed_map_with_missing_points(loss):
     values = WIGNER.forward(QUTRIT)

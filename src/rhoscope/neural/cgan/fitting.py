@@ -32,25 +32,33 @@ _MEMORY = 0.95
 _TOLERANCE, _WHITENED_TOLERANCE = 1e-4, 5e-4
 _CUT, _MOST_CUTS = 0.3, 2
 # The two networks swing widely at first, and the misfit says little until they settle.
-_SETTLING_STEPS = 200
+_SETTLING_STEPS, _LEAVING_STEPS = 200, 400
+# A fit that leaves the noise ends at the last state whose misfit is within this factor of the noise's.
+_WITHIN_NOISE = 1.1
+_LEANS_PURE = Finding(
+    "leans-pure",
+    "Without a gradient penalty, cgan makes the state as pure as the noise allows. The method auto does not.",
+    "--method auto",
+)
 
 
 class _Plateau:
     """Cuts the learning rate each time the misfit stalls, and ends the fit when cuts no longer help."""
 
-    def __init__(self, target: Target, patience: int) -> None:
+    def __init__(self, target: Target, patience: int, settling: int) -> None:
         # A gain of 2 in χ² is what one more parameter would win from noise alone.
         exact = target.noise_level == 0
         self._gain = 0.015 if exact else float(np.clip(1 / len(target.values), 5e-4, 0.015))
         self._target, self._patience = target, patience
-        self._mark, self._since, self.cuts = math.inf, _SETTLING_STEPS, 0
+        self._mark, self._since, self.cuts = math.inf, settling, 0
 
     def reached(self, iteration: int, misfit: float) -> bool:
         if misfit < self._mark * (1 - self._gain):
             self._mark, self._since = misfit, max(iteration, self._since)
         # A fit that is known to be short of the data gets longer, and is not held to a lucky early mark.
-        short = self._target.noise_level == 0 or self._target.shortfall(self._mark)
-        if iteration - self._since >= self._patience * (3 if short and self.cuts else 1):
+        exact = self._target.noise_level == 0
+        short = exact or self._target.shortfall(self._mark)
+        if iteration - self._since >= self._patience * (5 if exact else 3 if short and self.cuts else 1):
             self._since, self.cuts = iteration, self.cuts + 1
             self._mark = misfit if short else self._mark
         return self.cuts > _MOST_CUTS
@@ -67,7 +75,7 @@ class _Trainer:
         self._network = GeneratorNetwork(len(target.values), target.measurement.dim).to(device)
         self._parameters = list(self._network.parameters())
         self._loss = make_loss(target, device)
-        self._noise = None
+        self.leaves_the_noise, self._noise = self._loss.leaves_the_noise, None
         if target.noise is not None and target.noise.any() and self._loss.takes_noise:
             self._noise = runtime.to_tensor(target.noise, device)
         self._optimiser = self._loss.optimiser(self._parameters)
@@ -102,7 +110,9 @@ def _train(
     trainer: _Trainer, target: Target, method: FittedNetwork, tolerance: float, progress: Progress
 ) -> Fit:
     dim, started = target.measurement.dim, time.perf_counter()
-    plateau, history = _Plateau(target, method.patience), defaultdict[str, list[Any]](list)
+    settling = _LEAVING_STEPS if trainer.leaves_the_noise else _SETTLING_STEPS
+    plateau, history = _Plateau(target, method.patience, settling), defaultdict[str, list[Any]](list)
+    enough = _WITHIN_NOISE * (target.noise_level or 0) if trainer.leaves_the_noise else 0
     mean, best = np.zeros((dim, dim), complex), np.eye(dim, dtype=complex) / dim
     least, stopped = target.misfit(best), False
     for iteration in range(1, method.max_iterations + 1):
@@ -112,8 +122,8 @@ def _train(
         if iteration % _STEPS_BETWEEN_CHECKS and iteration < method.max_iterations:
             continue
         rho = state_from_factor(mean)
-        if (misfit := target.misfit(rho)) < least:
-            least, best = misfit, rho
+        if (misfit := target.misfit(rho)) < max(least, enough):
+            least, best = min(misfit, least), rho
         entries = {"iteration": iteration, "seconds": time.perf_counter() - started, "misfit": misfit}
         entries |= {"learning_rate": rate * cut, **losses}
         for name, value in (entries | ({"rho": rho} if method.keep_states else {})).items():
@@ -122,7 +132,8 @@ def _train(
         if stopped := least <= tolerance or plateau.reached(iteration, misfit):
             break
     remarks = {"history": {name: np.array(values) for name, values in history.items()}}
-    return Fit(best[None], np.array([stopped]), np.array([iteration]), remarks=remarks)
+    warnings = (_LEANS_PURE,) if trainer.leaves_the_noise else ()
+    return Fit(best[None], np.array([stopped]), np.array([iteration]), warnings=warnings, remarks=remarks)
 
 
 def _judged(fit: Fit, target: Target, tolerance: float) -> Fit:
@@ -134,7 +145,7 @@ def _judged(fit: Fit, target: Target, tolerance: float) -> Fit:
     warning = Finding(
         "stalled", f"The state {words}. Compare another seed, and the method auto.", "--method auto"
     )
-    return replace(fit, converged=np.array([False]), warnings=(warning,))
+    return replace(fit, converged=np.array([False]), warnings=(*fit.warnings, warning))
 
 
 def fit_network(data: Data, method: FittedNetwork, make_loss: LossMaker, whiten: bool) -> Fit:

@@ -17,6 +17,8 @@ class Loss(ABC):
 
     # Whether the generated data may pass through the noise layer, which can make it negative.
     takes_noise = True
+    # Whether the fit first follows the noise, and then moves on to a purer state that does not.
+    leaves_the_noise = False
 
     @staticmethod
     def optimiser(parameters: Iterable[torch.Tensor]) -> torch.optim.Optimizer:
@@ -66,7 +68,16 @@ class _Divergence(Loss):
 
 
 class Adversarial(Loss):
-    def __init__(self, l1_weight: float, rank_penalty: float, target: Target, device: torch.device) -> None:
+    def __init__(
+        self,
+        l1_weight: float,
+        rank_penalty: float,
+        gradient_penalty: float,
+        target: Target,
+        device: torch.device,
+    ) -> None:
+        self._gradient_penalty = gradient_penalty
+        self.leaves_the_noise = not gradient_penalty and bool(target.noise_level)
         self._l1_weight, self._rank_penalty, self._points = l1_weight, rank_penalty, len(target.values)
         self._discriminator = Discriminator(self._points).to(device)
         self._optimiser = self.optimiser(self._discriminator.parameters())
@@ -88,7 +99,7 @@ class Adversarial(Loss):
         return weight * excess
 
     def learn(self, data: torch.Tensor, generated: torch.Tensor, learning_rate: float) -> dict[str, float]:
-        loss = self._discriminator.own_loss(data, generated)
+        loss = self._discriminator.own_loss(data, generated, self._gradient_penalty)
         self._optimiser.param_groups[0]["lr"] = learning_rate
         self._optimiser.zero_grad()
         loss.backward()

@@ -12,6 +12,7 @@ from rhoscope.neural.cgan.one_pass import one_pass
 from rhoscope.neural.cgan.options import FittedNetwork
 from rhoscope.neural.recipe import require_torch
 
+_PAPERS_GRADIENT_PENALTY = 10.0
 LOSSES = ("l1", "l2", "cross-entropy", "kl")
 
 
@@ -26,12 +27,15 @@ class CGAN(FittedNetwork):
     Args:
         l1_weight: The weight of the mean absolute residual beside the discriminator's verdict.
         rank_penalty: The weight of a preference for low rank, in proportion to the misfit. The paper has 0.
+        gradient_penalty: The weight that holds the discriminator's slope near 1, which makes the learned
+            loss much like least squares. The default is the paper's 10 for a rank penalty on noisy data, and
+            otherwise 0, as in effect in the authors' code. With 0, noisy data gives a nearly pure state.
         whiten: Whether to restate exact data (`sigma=0`) so that its faint components count as much as
             its strong ones. The paper does not.
         learning_rate: Adam's, at the start.
         max_iterations: When to give up; the result then says that it has not converged.
         patience: The iterations without a better fit after which the learning rate is cut. The third
-            such stall ends the fit.
+            such stall ends the fit. Exact data gets five times as many.
         tolerance: A misfit that ends the fit at once. The default is 0.0001, or 0.0005 for whitened data.
         keep_states: Whether the history holds the estimate too, under `"rho"`.
         seed: Sets the first weights and the noise layer.
@@ -41,17 +45,22 @@ class CGAN(FittedNetwork):
     name: ClassVar[str] = "cgan"
     l1_weight: float = 1.0
     rank_penalty: float = 3.0
+    gradient_penalty: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_number("l1_weight", self.l1_weight, low=0)
         require_number("rank_penalty", self.rank_penalty, low=0)
+        if self.gradient_penalty is not None:
+            require_number("gradient_penalty", self.gradient_penalty, low=0)
 
     def fit_slice(self, data: Data) -> Fit:
         require_torch("the method cgan")
         from rhoscope.neural.cgan import fitting, losses
 
-        loss = partial(losses.Adversarial, self.l1_weight, self.rank_penalty)
+        usual = _PAPERS_GRADIENT_PENALTY if self.rank_penalty and not data.is_exact else 0
+        gradient_penalty = usual if self.gradient_penalty is None else self.gradient_penalty
+        loss = partial(losses.Adversarial, self.l1_weight, self.rank_penalty, gradient_penalty)
         return fitting.fit_network(data, self, loss, self.whiten)
 
 

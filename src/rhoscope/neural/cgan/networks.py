@@ -12,7 +12,6 @@ from rhoscope.neural.runtime import fast_precision
 
 _SLOPE = 0.3
 _INITIAL_SPREAD = 0.02
-_PENALTY_WEIGHT = 10.0
 # The paper's 32 × 32 map enters whole. Anything larger is folded, so that no dense layer grows with it.
 _MOST_INPUTS = 1024
 _MOST_DENSE_WEIGHTS = 2**22
@@ -114,11 +113,13 @@ class Discriminator(nn.Module):
         """−ln D(d, d′): Eq. 54 in the form whose gradient survives a confident discriminator."""
         return softplus(-self(self.pairs(data, generated))[-1]).mean()
 
-    def own_loss(self, data: torch.Tensor, generated: torch.Tensor) -> torch.Tensor:
+    def own_loss(self, data: torch.Tensor, generated: torch.Tensor, penalty_weight: float) -> torch.Tensor:
         """Eq. 55, with the gradient penalty taken at a random point between the two pairs."""
         real, fake = self.pairs(data, data), self.pairs(data, generated)
         between = torch.lerp(real, fake, torch.rand(len(real), 1, device=real.device))
         outputs = self(torch.stack([real, fake, between]))
+        loss = softplus(-outputs[-1][0]).mean() + softplus(outputs[-1][1]).mean()
+        if not penalty_weight:
+            return loss
         slope = self.slope([output[2] for output in outputs])
-        penalty = (torch.linalg.vector_norm(slope, dim=-1) - 1).square().mean()
-        return softplus(-outputs[-1][0]).mean() + softplus(outputs[-1][1]).mean() + _PENALTY_WEIGHT * penalty
+        return loss + penalty_weight * (torch.linalg.vector_norm(slope, dim=-1) - 1).square().mean()

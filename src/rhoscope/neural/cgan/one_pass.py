@@ -7,6 +7,7 @@ import numpy as np
 from rhoscope.core.arrays import Array, trace, unit_trace
 from rhoscope.core.findings import Finding
 from rhoscope.data import Data
+from rhoscope.data.dataset import signal_of
 from rhoscope.estimators.base import Fit
 from rhoscope.measurements import Measurement, PhaseSpace
 from rhoscope.neural.cgan import GeneratorRecipe, network_inputs
@@ -54,7 +55,7 @@ def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
     from rhoscope.neural.layers import state_from_factor
     from rhoscope.neural.runtime import load_network, predict
 
-    maps = data.observed if data.background is None else data.observed - data.background
+    maps = signal_of(data)
     inputs = network_inputs(maps)[:, _grid_order(measurement)]
     whole = state_from_factor(predict(load_network(GeneratorTask, card, device), inputs))
     kept = padded(whole, measurement.dim)[:, : measurement.dim, : measurement.dim]
