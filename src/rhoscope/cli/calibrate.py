@@ -44,7 +44,7 @@ def calibrate(
     force: Force = False,
 ) -> None:
     """Learn what the apparatus really measures, from the counts of known states."""
-    inputs = [states, (states or "").rpartition(":")[0], *load_file.other_inputs]
+    inputs = [states, *load_file.other_inputs]
     check_outputs([*files, *inputs], force, result=output, plot=plot, report=report)
     data, known = (
         [load_file(file) for file in files],

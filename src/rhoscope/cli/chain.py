@@ -25,9 +25,9 @@ def read_for_fit(load_file: Loader, path: Path, options: dict[str, Any]) -> Data
         return record.marginal() if isinstance(record, Shots) else record
 
 
-def chain_digest(shots: Shots, target: Any, options: object) -> str:
-    """It changes with the shots, the target and the options. A mistake in the target shows here, early."""
-    digest = hashlib.sha256(repr(options).encode())
+def chain_digest(shots: Shots, target: Any) -> str:
+    """It changes with the shots and the target. A mistake in the target shows here, early."""
+    digest = hashlib.sha256()
     tensors = [] if target is None else read_target(target, shots.qubits).tensors
     for array in (*shots.arguments().values(), *tensors):
         digest.update(array.tobytes("A") if hasattr(array, "tobytes") else repr(array).encode())

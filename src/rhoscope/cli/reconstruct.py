@@ -30,9 +30,7 @@ class StateJob(Job):
         return read_for_fit(load_file, path, self.options)
 
     def digest(self, data: Data | Shots, targets: Sequence[Any]) -> str:
-        return (
-            chain_digest(data, targets[0], ()) if isinstance(data, Shots) else super().digest(data, targets)
-        )
+        return chain_digest(data, targets[0]) if isinstance(data, Shots) else super().digest(data, targets)
 
     def with_targets(self, data: Data | Shots, target: str, index: int | None) -> tuple[Any, Sequence[Any]]:
         if isinstance(data, Shots):

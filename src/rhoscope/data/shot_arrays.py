@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from rhoscope.core.arrays import Array, dagger, first_entry, frozen_array
 from rhoscope.core.errors import DataError, OptionError, concerning, require_choice
 from rhoscope.data.count_dicts import BIT_ORDERS, check_bits, outcome_index
-from rhoscope.measurements.readout import checked_matrix
 
 MOST_QUBITS = 1000
 # Loose enough for amplitudes typed to three decimals.
@@ -91,14 +90,6 @@ def checked_plan(settings: Any) -> Array:
     if (bases := np.atleast_2d(small_digits("settings", settings, "XYZ"))).ndim != 2:
         raise DataError(f"settings must have shape (K, n) or (K, n, 2, 2), got {bases.shape}")
     return bases
-
-
-def checked_readout(readout: ArrayLike, qubits: int) -> Array:
-    matrices = frozen_array("readout", readout, float)
-    if matrices.shape not in ((2, 2), (qubits, 2, 2)):
-        raise DataError(f"readout must be one 2 × 2 matrix for each of {qubits} qubits, got {matrices.shape}")
-    every = np.broadcast_to(matrices, (qubits, 2, 2))
-    return np.array([checked_matrix(matrix, f"readout matrix {qubit}") for qubit, matrix in enumerate(every)])
 
 
 def rows_of_counts(

@@ -15,7 +15,7 @@ from rhoscope.data.dataset import Data
 from rhoscope.measurements import Measurement, Pauli, operators
 from rhoscope.measurements import bases as whole_bases
 from rhoscope.measurements.pauli_algebra import require_state_memory
-from rhoscope.measurements.readout import checked_shots
+from rhoscope.measurements.readout import checked_readout, checked_shots
 from rhoscope.shadows import expectations, purities
 from rhoscope.shadows.observables import chosen_qubits, is_list, pauli_terms
 from rhoscope.shadows.table import ShotTable, bloch_axes, distinct_rows, first_appearances
@@ -103,7 +103,7 @@ class Shots:
             _read_only(renumbered),
             None if bases is None else _read_only(listed),
             None if unitaries is None else bloch_axes(listed),
-            None if readout is None else arrays.checked_readout(readout, rows.shape[1]),
+            None if readout is None else checked_readout(readout, rows.shape[1]),
             None
             if readout is None or readout_shots is None
             else checked_shots(readout_shots, (rows.shape[1], 2)),

@@ -6,6 +6,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
+from rhoscope.data.dataset import has_fixed_totals, signal_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def targets(data: Data) -> Targets:
     if data.counts is None:
         return _average_targets(data.observed, data.sigma)
     measurement = data.measurement
-    signal = data.counts if data.background is None else data.counts - data.background
+    signal = signal_of(data)
     if measurement.sums_to_one:
         shots = np.maximum(signal.sum(axis=-1, keepdims=True), 0)
         per_count = 1 / np.where(shots > 0, shots, np.inf)
@@ -68,7 +69,7 @@ def predicted(data: Data, rho: Array) -> Array:
     if data.counts is None:
         return values
     values = np.maximum(values, 0)
-    if data.background is None and data.measurement.sums_to_one:
+    if has_fixed_totals(data):
         return values * data.counts.sum(axis=-1, keepdims=True)
     values /= per_data_set(totals(values), values)
     expected = values * per_data_set(totals(data.counts), values)

@@ -9,33 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rhoscope.core.arrays import Array, frozen_array
+from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.extras import has_numba
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.measurements.base import Kernel, Measurement
 from rhoscope.measurements.pauli_rotations import PauliRotations, setting_bras
-from rhoscope.measurements.readout import JointReadout, checked_matrix, checked_shots, joint_blocks, redrawn
+from rhoscope.measurements.readout import JointReadout, checked_readout, checked_shots, joint_blocks, redrawn
 
 # From (⟨I⟩, ⟨P⟩) to the probabilities of bits 0 and 1.
 _TO_BITS = np.array([[1, 1], [1, -1]]) / 2
 _BLOCK_ELEMENTS = 2**22
 _CACHED_QUBITS = 8
 FUSED_QUBITS = 7
-
-
-def _checked_readout(readout: ArrayLike, qubits: int) -> Array:
-    matrices = frozen_array("readout", readout, float)
-    if matrices.shape == (2, 2):
-        matrices = np.broadcast_to(matrices, (qubits, 2, 2))
-    if matrices.shape != (qubits, 2, 2):
-        raise DataError(
-            f"readout must be one 2 × 2 matrix for each of {qubits} qubits, or joint, got {matrices.shape}"
-        )
-    return np.array(
-        [checked_matrix(matrix, f"readout matrix {qubit}") for qubit, matrix in enumerate(matrices)]
-    )
 
 
 class Pauli(Measurement):
@@ -57,7 +44,7 @@ class Pauli(Measurement):
         self.qubits = len(self.settings[0])
         self.dim = 2**self.qubits
         self.shape = (len(self.settings), self.dim)
-        self.readout = None if readout is None else _checked_readout(readout, self.qubits)
+        self.readout = None if readout is None else checked_readout(readout, self.qubits)
         self.readout_shots = None if readout_shots is None else checked_shots(readout_shots, (self.qubits, 2))
         self.has_calibration_noise = self.readout is not None and self.readout_shots is not None
         self.to_bits = [_TO_BITS] * self.qubits if self.readout is None else list(self.readout @ _TO_BITS)

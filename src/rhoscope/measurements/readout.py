@@ -29,6 +29,15 @@ def checked_matrix(matrix: Array, name: str) -> Array:
     return matrix if np.abs(sums - 1).max() < 1e-14 else matrix / sums
 
 
+def checked_readout(readout: ArrayLike, qubits: int) -> Array:
+    """A matrix for each qubit, from as many or from one for all."""
+    matrices = frozen_array("readout", readout, float)
+    if matrices.shape not in ((2, 2), (qubits, 2, 2)):
+        raise DataError(f"readout must be one 2 × 2 matrix for each of {qubits} qubits, got {matrices.shape}")
+    every = np.broadcast_to(matrices, (qubits, 2, 2))
+    return np.array([checked_matrix(matrix, f"readout matrix {qubit}") for qubit, matrix in enumerate(every)])
+
+
 def checked_shots(shots: ArrayLike, shape: tuple[int, ...]) -> Array:
     array = frozen_array("readout_shots", shots, float)
     if array.min(initial=1) <= 0 or array.shape not in ((), shape):

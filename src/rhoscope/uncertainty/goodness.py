@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rhoscope.core.arrays import Array
+from rhoscope.data.dataset import has_fixed_totals
 from rhoscope.estimators.likelihood import deviances
 from rhoscope.estimators.targets import predicted, totals
 from rhoscope.states.optical import log_factorials
@@ -120,7 +121,7 @@ def goodness_of_counts(counts: Array, expected: Array, fitted: int, width: int) 
 def _fitted(model: Model) -> int:
     """The parameters of a fit to counts, with the totals that it matches."""
     data, fitted = model.data, model.parameters(model.resolved_rank)
-    whole = data.measurement.sums_to_one and data.background is None
+    whole = has_fixed_totals(data)
     return fitted + (int(np.count_nonzero(data.observed.any(axis=-1))) if whole else 1)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
+from rhoscope.data.dataset import has_fixed_totals
 from rhoscope.data.simulation import draw_counts
 from rhoscope.estimators.base import Choices
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
@@ -167,7 +168,7 @@ class Model:
                 np.isnan(data.observed), np.nan, rng.normal(expected, np.asarray(data.sigma), shape)
             )
             return data.replace(values=values)
-        if data.measurement.sums_to_one and data.background is None:
+        if has_fixed_totals(data):
             shots = np.ceil(data.counts.sum(axis=-1) - 1e-6).astype(np.int64)
             counts = draw_counts(np.maximum(expected, 1e-300), np.broadcast_to(shots, shape[:-1]), rng)
         else:

@@ -7,6 +7,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.data import Data
+from rhoscope.data.dataset import signal_of
 from rhoscope.measurements import Process
 from rhoscope.measurements.derived import WithLoss
 from rhoscope.states.choi import survivals
@@ -64,6 +65,6 @@ def mean_survival(data: Data, states: Array) -> Array:
     if process.sent is None:
         return most
     sent = process.sent[..., None] if process.sums_to_one else process.sent
-    signal = data.observed.sum() - (0 if data.background is None else data.background.sum())
+    signal = signal_of(data).sum()
     expected = (sent * process.forward(process.inputs * states)).reshape(len(states), -1).sum(axis=1)
     return np.minimum(signal / expected, most)

@@ -16,6 +16,7 @@ from rhoscope.core.memory import require_memory
 from rhoscope.data import shot_arrays
 from rhoscope.data.shots import Shots
 from rhoscope.measurements import Measurement
+from rhoscope.measurements.readout import checked_readout
 from rhoscope.states.stabilisers import StabiliserState
 
 
@@ -47,7 +48,7 @@ def simulated_shots(
     strengths = frozen_array("depolarising", depolarising, float)
     if strengths.shape not in ((), (qubits,)) or strengths.min() < 0 or strengths.max() > 1:
         raise OptionError(f"depolarising must be one number from 0 to 1, or one for each of {qubits} qubits")
-    confusion = None if readout is None else shot_arrays.checked_readout(readout, qubits)
+    confusion = None if readout is None else checked_readout(readout, qubits)
     places = np.arange(count).repeat(each)
     if isinstance(state, Network):
         if state.qubits != qubits:

@@ -161,7 +161,7 @@ def run_batch(
 ) -> None:
     checked_confidence(wishes.confidence)
     inputs = [wishes.target, job.options.get("model"), *load_file.other_inputs]
-    files = outputs.checked(files, [*inputs, (wishes.target or "").rpartition(":")[0]])
+    files = outputs.checked(files, inputs)
     if len(files) == 1 and not outputs.as_json:
         wishes = replace(wishes, tell=print_news)
     request = Request(

@@ -14,6 +14,7 @@ import typer
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OutputError
 from rhoscope.core.files import CREATOR, FORMAT_KEY, atomic_write
+from rhoscope.io.containers.known import split_source
 
 Force = Annotated[
     bool, typer.Option("--force", help="Let an output replace a file that rhoscope did not write.")
@@ -87,7 +88,8 @@ def check_destination(
 ) -> None:
     """Refuse an output path before the work starts. Not even `force` lets it replace an input."""
     try:
-        if output.exists() and any(is_same_file(output, source) for source in inputs if source):
+        files = (split_source(source)[0] for source in inputs if source)
+        if output.exists() and any(is_same_file(output, file) for file in files if file):
             raise OutputError(f"{output}: this is an input file, and the output would overwrite it")
         if output.is_dir():
             raise OutputError(f"{output}: this is a folder; give the name of a file")

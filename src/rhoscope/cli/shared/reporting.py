@@ -6,6 +6,7 @@ from pathlib import Path
 
 import typer
 
+from rhoscope.io.containers.known import split_source
 from rhoscope.report.record import Record
 
 
@@ -18,7 +19,8 @@ def write_report(
     # A name with a leading dash would be read as an option.
     name = f"./{file}" if str(file).startswith("-") else str(file)
     command = shlex.join(["rhoscope", context.info_name or "", name, *_given_options(context)])
-    html.write(record, path, title=file.name, command=command, inputs=[file, *filter(None, other_inputs)])
+    others = [split_source(source)[0] for source in other_inputs if source]
+    html.write(record, path, title=file.name, command=command, inputs=[file, *filter(None, others)])
 
 
 def _given_options(context: typer.Context) -> Iterator[str]:

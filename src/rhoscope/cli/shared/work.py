@@ -18,6 +18,7 @@ from rhoscope.core.errors import InputError, concerning
 from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.io.containers.known import split_source
 from rhoscope.neural.store import file_stamp
 from rhoscope.report.lines import json_line
 from rhoscope.report.record import Record, Wishes
@@ -93,8 +94,7 @@ class Request:
 
 def _absolute(text: str | None) -> str | None:
     """An option's value, with the absolute path if it is a FILE or FILE:NAME."""
-    is_file = text and any(os.path.isfile(name) for name in (text, text.rpartition(":")[0]))  # noqa: PTH113
-    return str(Path.cwd() / text) if text and is_file else text
+    return str(Path.cwd() / text) if text and split_source(text)[0] else text
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Experiments to learn from, simulated or bootstrapped, each labelled by the exact certificate."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -76,17 +78,25 @@ def assessed_prefixes(data: Data, sizes: Array) -> list[tuple[Data, Assessment]]
     return [(part, assess(part, unit)) for part in (_prefix(data, int(size)) for size in sizes)]
 
 
-def adaptive_run(truth: Array, shots: int | None, most: int, rng: Generator) -> list[tuple[Data, Assessment]]:
-    """Adaptive bases, starting from the computational one, up to the first complete data set."""
-    bases, rows, run = [np.eye(len(truth), dtype=complex)], [], []
+def adaptive_steps(truth: Array, shots: int | None, rng: Generator) -> Iterator[tuple[Data, Assessment]]:
+    """Ever more adaptive bases, starting from the computational one."""
+    bases, rows = [np.eye(len(truth), dtype=complex)], []
     while True:
         rows.append(simulate(truth, measurements.bases(bases[-1]), shots=shots, seed=rng).observed[0])
         measurement = measurements.bases(bases)
         data = Data(measurement, values=rows, sigma=0) if shots is None else Data(measurement, counts=rows)
-        run.append((data, assess(data)))
-        if len(bases) == most or run[-1][1].verdict == "complete":
-            return run
-        bases.append(choose_basis(run[-1][1], "any", rng))
+        yield data, (assessment := assess(data))
+        bases.append(choose_basis(assessment, "any", rng))
+
+
+def adaptive_run(truth: Array, shots: int | None, most: int, rng: Generator) -> list[tuple[Data, Assessment]]:
+    """The steps up to the first complete data set."""
+    run = []
+    for data, assessment in islice(adaptive_steps(truth, shots, rng), most):
+        run.append((data, assessment))
+        if assessment.verdict == "complete":
+            break
+    return run
 
 
 def resampled(data: Data, rng: Generator) -> Data:

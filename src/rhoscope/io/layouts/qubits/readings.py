@@ -17,6 +17,7 @@ from rhoscope.io.layouts.repeats import repeat_notes
 from rhoscope.io.layouts.selection import grouped, kept_rows, weight
 from rhoscope.io.options import ReadOptions, bit_position
 from rhoscope.measurements import pauli
+from rhoscope.shadows.table import distinct_rows
 
 _Z = 2
 _DIGITS = list("0123456789")
@@ -99,18 +100,12 @@ def as_record(readings: Readings, options: ReadOptions) -> Record:
     )
 
 
-def _distinct(rows: Array) -> Array:
-    """A number for each row of digits that only equal rows share."""
-    flat = np.ascontiguousarray(rows).reshape(len(rows), -1)
-    return np.unique(flat.view(f"V{flat[0].nbytes}").ravel(), return_inverse=True)[1]
-
-
 def _repeat_notes(readings: Readings) -> list[str]:
     assert readings.counts is not None
     if readings.counts.max() <= 1:
         return []
-    keys = _distinct(readings.settings)[readings.setting] * len(readings.outcomes)
-    keys += _distinct(readings.outcomes)[readings.outcome]
+    keys = distinct_rows(readings.settings)[1][readings.setting] * len(readings.outcomes)
+    keys += distinct_rows(readings.outcomes)[1][readings.outcome]
     if not (np.diff(np.sort(keys)) == 0).any():
         return []
     return ["rows with the same setting and outcome are added up", *repeat_notes(keys, readings.counts)]
