@@ -83,13 +83,14 @@ def main(names):
     for name in names:
         label, make = CASES[name]
         data, options = make()
-        rs.save(data, path := output_path(f"{name}.{'npz' if name == 'stack' else 'csv'}"))
+        rs.save(data, path := output_path(f"{name}.{'rho' if name == 'stack' else 'csv'}"))
         command = ["-m", "rhoscope", "reconstruct", path, *options]
         before, _ = timed(lambda command=command: run(command, released), budget=BUDGET)
         now, (first, _) = timed(lambda command=command: run(command), budget=BUDGET)
         fit, _ = timed(lambda path=path: run(["-c", FIT, path]), budget=BUDGET / 4)
         rows.append([label, *map(format_seconds, (before, now)), f"{before / now:.1f}×"])
         rows[-1] += map(format_seconds, (first, fit))
+        print(*rows[-1], file=sys.stderr)
     print_table(["Data", "First release", "Now", "Gain", "First figures after", "Loading and fitting"], rows)
 
 

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from common import first_release, format_seconds, lab_data, output_path, peak_memory, print_table, timed
@@ -64,10 +65,12 @@ def floor(arguments):
 
     with threads_for(256):
         likelihood.evaluate_factor(square[None])
-        least, rows = timed(bare)[0], []
+        rows = []
         for rank in (256, 64):
             factor = np.ascontiguousarray(square[None, :, :rank])
-            seconds, _ = timed(lambda factor=factor: likelihood.evaluate_factor(factor))
+            calls = bare, partial(likelihood.evaluate_factor, factor)
+            # Alternating spreads the machine's drift over both.
+            least, seconds = np.median([[timed(call, budget=0.1)[0] for call in calls] for _ in range(15)], 0)
             rows.append([rank, format_seconds(seconds), format_seconds(least), f"{seconds / least:.2f}"])
     print_table(["Columns", "One evaluation", "Floor", "Multiple"], rows)
 
