@@ -4,7 +4,7 @@ import pytest
 import rhoscope as rs
 from rhoscope.measurements import pauli
 from rhoscope.neural.cnn import CNNRecipe
-from rhoscope.neural.cnn.method import padded
+from rhoscope.neural.cnn.padding import padded
 from rhoscope.neural.frequencies import exact_frequencies
 from rhoscope.neural.store import SHIPPED, read_card
 

@@ -9,7 +9,6 @@ import numpy as np
 from rhoscope.calibration.apparatus import Apparatus
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
-from rhoscope.data.dataset import has_fixed_totals
 from rhoscope.estimators.feasible_sets import STATES
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.objective import Objective
@@ -39,7 +38,7 @@ class _Profile(Objective):
 
     def __init__(self, apparatus: Apparatus, stack: Data, start: Array, centres: Array, nats: float) -> None:
         measurement, self._apparatus, self._nats = apparatus.measurement, apparatus, nats
-        is_whole = has_fixed_totals(stack)
+        is_whole = measurement.sums_to_one and stack.background is None
         self.dim, groups = (
             measurement.dim,
             (len(stack), -1, measurement.shape[-1] if is_whole else measurement.size),

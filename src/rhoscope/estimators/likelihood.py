@@ -6,7 +6,6 @@ from rhoscope.core.arrays import Array, dagger, overlap, unit_trace
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.findings import Finding
 from rhoscope.data import Data
-from rhoscope.data.dataset import has_fixed_totals
 from rhoscope.estimators.feasible_sets import POSITIVE, STATES, FixedPartialTrace
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.targets import per_data_set, totals
@@ -87,7 +86,7 @@ class Likelihood(Objective):
         self._whitening: Array | None = None
         # What a matrix adds to the expected total, where that is not fixed.
         self._total: Array | None = None
-        is_normalised = has_fixed_totals(data)
+        is_normalised = measurement.sums_to_one and data.background is None
         if measurement.input_dim > 1:
             measurement = self._of_a_channel(measurement, is_normalised)
         else:

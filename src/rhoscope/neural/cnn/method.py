@@ -5,21 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from rhoscope.core.arrays import Array
 from rhoscope.core.errors import require_choice
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit
 from rhoscope.neural.cnn import MAX_QUBITS, CNNRecipe
+from rhoscope.neural.cnn.padding import padded
 from rhoscope.neural.frequencies import mean_expectations, measured_qubits, misfit_warnings, pauli_frequencies
 from rhoscope.neural.recipe import TrainedMethod, require_torch
 from rhoscope.neural.store import ModelCard, find_model
-
-
-def padded(frequencies: Array, added_qubits: int, padding: str) -> Array:
-    """A stack of frequencies, extended to further qubits that come before the measured ones."""
-    if padding == "mixed":
-        return np.tile(frequencies / 2**added_qubits, 6**added_qubits)
-    return np.pad(frequencies, [(0, 0), (0, frequencies.shape[1] * (6**added_qubits - 1))])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from torch.nn.functional import max_pool2d, pad
 
 from rhoscope.core.arrays import Array
 from rhoscope.neural.cnn import ENSEMBLES, CNNRecipe
-from rhoscope.neural.cnn.method import padded
+from rhoscope.neural.cnn.padding import padded
 from rhoscope.neural.frequencies import exact_frequencies
 from rhoscope.neural.inversion_task import InversionTask
 from rhoscope.neural.layers import CholeskyFactor
