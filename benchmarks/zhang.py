@@ -73,9 +73,9 @@ def first_use_model(ket, settings, shots, prior="device"):
     return card, Experiment(ket, card.config["settings"])
 
 
-def paper_posterior(card, roots, law, shots, rng):
+def paper_posterior(card, roots, rng):
     recipe = FidelityRecipe.from_card(card)
-    return posterior_for(card, paper_counts(Experiment(recipe.ket, recipe.settings), roots, rng, law, shots))
+    return posterior_for(card, paper_counts(Experiment(recipe.ket, recipe.settings), roots, rng))
 
 
 def scores(guess, count):
@@ -96,15 +96,15 @@ def settings_of(name, count, rule):
 
 
 @kept
-def accuracy(name, count, rule="greedy", shots=SHOTS, purity="H", states=TABLE_STATES, **training):
-    options = {"prior": "paper", "shots": shots, "shot_range": 1, "purity": purity, "held_out": 600}
+def accuracy(name, count, rule="greedy", states=TABLE_STATES, **training):
+    options = {"prior": "paper", "shots": SHOTS, "shot_range": 1, "held_out": 600}
     options |= {"target": target_of(name), "settings": settings_of(name, count, rule), **training}
     started = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         card = rs.train("fidelity", output=Path(folder) / "model.safetensors", **options)
 
         def guess(roots, rng):
-            posterior = paper_posterior(card, roots, purity, shots, rng)
+            posterior = paper_posterior(card, roots, rng)
             return posterior.best_window(0.01), posterior.below(EDGES)
 
         return {"seconds": time.process_time() - started} | scores(guess, states)
@@ -135,7 +135,7 @@ def near_one(name, count, prior):
     ket, rng = target_of(name), np.random.default_rng(TEST_SEED)
     card, _ = first_use_model(ket, rs.plan(ket, count), SHOTS, prior)
     roots = rng.uniform(0.95, 1, TEST_STATES)
-    errors = np.abs(paper_posterior(card, roots, "H", SHOTS, rng).quantile(0.5) - roots)
+    errors = np.abs(paper_posterior(card, roots, rng).quantile(0.5) - roots)
     return [np.mean(errors <= 0.01), np.mean(errors[roots < 0.96] <= 0.01), np.quantile(errors, 0.95)]
 
 
@@ -190,8 +190,8 @@ def print_cells(cells, rows):
     print_table(header, [["The paper", *(published(*cell) for cell in cells)], *found])
 
 
-def long_training(name, count, rule="greedy", **changes):
-    return accuracy(name, count, rule, states=CLOSE_STATES, **LONG, **changes)
+def long_training(name, count, rule="greedy"):
+    return accuracy(name, count, rule, states=CLOSE_STATES, **LONG)
 
 
 def hard_cells():

@@ -21,8 +21,8 @@ EDGES = class_edges(CLASSES)
 _STATES, _BLOCK = {TRAINING: 16_000 * CLASSES, VALIDATION: 4000 * CLASSES}, 8000
 
 
-def paper_counts(experiment, roots, rng, law="H", shots=SHOTS):
-    return experiment.poisson_counts(paper_probabilities(experiment, roots**2, law, rng), shots, rng)
+def paper_counts(experiment, roots, rng):
+    return experiment.poisson_counts(paper_probabilities(experiment, roots**2, "H", rng), SHOTS, rng)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,7 +46,7 @@ def _found_in_turn(
     with Progress("intervals", sum(costs)) as progress:
         for place, (name, estimate) in enumerate(estimates.items()):
             progress.follow(BOOTSTRAP, sum(costs[:place]), sum(costs[: place + 1]), name.replace("_", " "))
-            news = f"{name} {estimate}"
+            news = f"{name} {estimate}"  # Reading an interval is what computes it.
             if tell:
                 tell(news)
 

@@ -79,7 +79,6 @@ class RoughFirstSearch(WorkingRankSearch):
     def __init__(self, objective: Objective, rough: Array, kernel: Kernel) -> None:
         self._kernel = kernel
         self._is_rough, self._least, self._least_at = True, np.inf, 0
-        self.factor = np.zeros(0)
         super().__init__(objective, rough)
 
     def _evaluate(self, factor: Array) -> tuple[Array, Array | None, Array]:

@@ -121,20 +121,16 @@ def goodness_of_counts(counts: Array, expected: Array, fitted: int, width: int) 
 def _fitted(model: Model) -> int:
     """The parameters of a fit to counts, with the totals that it matches."""
     data, fitted = model.data, model.parameters(model.resolved_rank)
-    whole = has_fixed_totals(data)
-    return fitted + (int(np.count_nonzero(data.observed.any(axis=-1))) if whole else 1)
+    return fitted + (int(np.count_nonzero(data.observed.any(axis=-1))) if has_fixed_totals(data) else 1)
 
 
 def find_goodness_together(models: Sequence[Model]) -> None:
     """Test the estimates of many sets of counts with one measurement, for `goodness` to return."""
     stack = models[0].data.stacked_with([model.data for model in models[1:]])
     expected = predicted(stack, np.array([model.rho for model in models]))
-    width, parts = (
-        stack.measurement.outcomes_a_setting,
-        (deviances(stack.observed, expected), *_moments(expected)),
-    )
-    for model, *own in zip(models, *parts, strict=True):
-        _found_together[model] = _goodness(own[0], own[1], own[2], _fitted(model), width)
+    width, parts = stack.measurement.outcomes_a_setting, deviances(stack.observed, expected)
+    for model, losses, means, variances in zip(models, parts, *_moments(expected), strict=True):
+        _found_together[model] = _goodness(losses, means, variances, _fitted(model), width)
 
 
 def goodness(model: Model, rho: Array) -> Goodness | None:

@@ -13,7 +13,7 @@ from rhoscope.data.simulation import draw_counts
 from rhoscope.estimators.mle import MLE
 from rhoscope.neural.neural.candidate_features import all_features
 from rhoscope.neural.neural.features import Features
-from rhoscope.neural.neural.prior import random_family
+from rhoscope.neural.neural.prior import qubits_in, random_family
 from rhoscope.states import channels
 from rhoscope.states.metrics import square_root_factor
 from rhoscope.states.priors import log_uniform
@@ -66,7 +66,7 @@ def _sic_experiment(dim: int, shots: float, rng: Generator) -> tuple[measurement
 def _experiment(dim: int, rng: Generator) -> tuple[measurements.Measurement, Array]:
     """A random measurement and its shots."""
     shots, kind = float(log_uniform(_FEWEST_SHOTS, _MOST_SHOTS, 1, rng)[0]), rng.random()
-    qubits = dim.bit_length() - 1 if states.default_dims(dim)[0] == 2 else 0
+    qubits = qubits_in(dim)
     if dim <= 8 and (qubits or dim == 3) and kind > (0.65 if dim <= 3 else 0.92):
         return _sic_experiment(dim, shots, rng)
     if qubits and (kind < (0.45 if dim == 2 else 0.75) or dim > 16):

@@ -13,7 +13,7 @@ from rhoscope.states.qubits import PAULI_MATRICES, basis_bits
 _CNOT = np.eye(4)[[0, 1, 3, 2]]
 
 
-def _qubits(dim: int) -> int:
+def qubits_in(dim: int) -> int:
     """The number of qubits, or 0 for a qudit."""
     return dim.bit_length() - 1 if states.default_dims(dim)[0] == 2 else 0
 
@@ -36,7 +36,7 @@ def _misread(rho: Array, flips: Array, rng: Generator) -> Array:
 def _noisy_circuit(dim: int, level: float, rng: Generator) -> Array:
     """Layers of gates with crosstalk and decoherence, then a readout that nobody corrects."""
     qubits, rho = (
-        _qubits(dim),
+        qubits_in(dim),
         projector(states.haar(dim, seed=rng) if rng.random() < 0.2 else np.eye(dim)[0]),
     )
     layers, (gates, crosstalk, readout) = int(rng.integers(1, 5)), level * rng.dirichlet([2, 0.7, 2])
@@ -58,14 +58,14 @@ def _noisy_circuit(dim: int, level: float, rng: Generator) -> Array:
 
 
 def _noisy_circuits(dim: int, count: int, rng: Generator) -> Array:
-    if not _qubits(dim):
+    if not qubits_in(dim):
         return priors.FAMILIES["blended noise"](dim, count, rng)
     return np.array([_noisy_circuit(dim, level, rng) for level in log_uniform(0.02, 0.5, count, rng)])
 
 
 def _thermal(dim: int, count: int, rng: Generator) -> Array:
     """Gibbs states of dense random Hamiltonians, or of a few Pauli strings on up to three qubits each."""
-    if (qubits := _qubits(dim)) and rng.random() < 0.6:
+    if (qubits := qubits_in(dim)) and rng.random() < 0.6:
         coefficients = np.zeros((count, dim**2))
         for _ in range(int(rng.integers(qubits, 6 * qubits))):
             struck = rng.permuted(
@@ -83,7 +83,7 @@ def _thermal(dim: int, count: int, rng: Generator) -> Array:
 
 def _correlated_noise(dim: int, count: int, rng: Generator) -> Array:
     """One or two jump operators that are random sums over the qubits, beside some local noise."""
-    if not (qubits := _qubits(dim)):
+    if not (qubits := qubits_in(dim)):
         return priors.FAMILIES["unstructured noise"](dim, count, rng)
     rho, levels = priors.FAMILIES["pure"](dim, count, rng), log_uniform(0.005, 0.5, count, rng)
     letters = np.array(
