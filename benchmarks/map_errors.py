@@ -9,6 +9,7 @@ from common import print_table
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.core.parallel import parallel_map, workers
+from rhoscope.neural.classifier.classes import dephased
 from rhoscope.states.optical import padded
 
 LEVELS = 24
@@ -16,7 +17,7 @@ SHAPES = {
     "square": m.grid(3.5, 31),
     "strip": np.linspace(-4, 4, 55) + 1j * np.linspace(-1.4, 1.4, 31)[:, None],
 }
-KINDS = ("lossy cat", "dephased cat", "warm Fock state", "impure binomial")
+KINDS = ("lossy cat", "dephased cat", "warm Fock state", "impure binomial", "large warm cat")
 
 
 def prepared(kind, rng):
@@ -27,11 +28,14 @@ def prepared(kind, rng):
     if kind == "impure binomial":
         ket, share = padded(rs.states.binomial(1, 1), LEVELS), rng.uniform(0, 0.06)
         return ket, (1 - share) * rs.states.projector(ket) + share * padded(np.eye(8) / 8, LEVELS)
+    if kind == "large warm cat":
+        ket, share = rs.states.cat(rng.uniform(1.9, 2.5), cutoff=LEVELS), rng.uniform(0, 0.15)
+        rho = dephased(rs.noise.photon_loss(rs.states.projector(ket), 0.08), rng.uniform(0, 0.1))
+        return ket, (1 - share) * rho + share * rs.states.thermal(rng.uniform(0.5, 1.5), cutoff=LEVELS)
     ket = rs.states.cat(rng.uniform(1.2, 1.9), cutoff=LEVELS)
-    rho, apart = rs.states.projector(ket), np.subtract.outer(*[np.arange(LEVELS)] * 2)
     if kind == "dephased cat":
-        return ket, rho * np.exp(-((rng.uniform(0, 0.15) * apart) ** 2) / 2)
-    return ket, rs.noise.photon_loss(rho, rng.uniform(0, 0.2))
+        return ket, dephased(rs.states.projector(ket), rng.uniform(0, 0.15))
+    return ket, rs.noise.photon_loss(rs.states.projector(ket), rng.uniform(0, 0.2))
 
 
 def scale_cell(order):

@@ -137,6 +137,16 @@ def test_a_map_on_a_strip_with_a_wrong_scale(scale):
     assert result.details["scale"] == pytest.approx(scale, abs=0.02)
 
 
+def test_a_broad_thermal_share_that_passes_for_an_offset_is_allowed_for():
+    cat = rs.noise.photon_loss(rs.states.projector(rs.states.cat(2.5, cutoff=24)), 0.08)
+    rho = 0.87 * cat + 0.13 * rs.states.thermal(1.5, cutoff=24)
+    exact = rs.simulate(rho, m.parity(STRIP))
+    values = np.random.default_rng(0).normal(0.93 * exact.values, 0.03)
+    result = rs.reconstruct(exact.replace(values=values, sigma=None))
+    fidelity = result.fidelity("cat:2.5")
+    assert fidelity.low < rs.states.fidelity(rho, rs.states.cat(2.5, cutoff=24)) < fidelity.value - 0.05
+
+
 def test_residuals_are_a_share_of_the_datas_own_peak():
     exact = rs.simulate("vacuum", m.parity(m.grid(3, 21)))
     values = np.random.default_rng(0).normal(0.2 * exact.values + 0.8, 0.002)

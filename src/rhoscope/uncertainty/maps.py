@@ -10,7 +10,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, unit_trace
 from rhoscope.estimators.averages.problem import Averages
-from rhoscope.estimators.averages.selection import can_calibrate, selected_near
+from rhoscope.estimators.averages.selection import can_calibrate, selected_near, with_evident_ranks
 from rhoscope.estimators.base import Choices
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.derived import Reweighted
@@ -20,6 +20,7 @@ from rhoscope.uncertainty.model import Model
 
 # The share of the state that is allowed for where the map sees nothing at all.
 _UNSEEN = 0.02
+_MOST_HIDDEN = 0.5
 # The sizes that elements are expected to have, outside and inside the fitted state's support.
 _SMALL_ELEMENT, _ANY_ELEMENT = 0.02, 0.3
 _ITERATIONS = 300
@@ -44,7 +45,19 @@ def with_unknown_scale(model: Model) -> Model:
 
 
 def hidden_share(model: Model) -> float:
-    """An upper limit on the share of the state beyond the model's rank, by ridge regression."""
+    """An upper limit on the share of the state beyond the model's rank."""
+    rank = model.rank or 1
+    found = with_evident_ranks(Averages(model.data.as_stack(), uncalibrated=True), model.best, rank)
+    if found.rank == rank:
+        return min(_faint_share(model), _MOST_HIDDEN)
+    richer = replace(model, rho=unit_trace(found.matrix), rank=found.rank, is_best=True)
+    evident = np.linalg.eigvalsh(richer.rho)[:-rank].sum()
+    faint = max(_faint_share(each) for each in (richer, replace(richer, scatter=())))
+    return float(min(evident + faint, _MOST_HIDDEN))
+
+
+def _faint_share(model: Model) -> float:
+    """The same for a share too faint to fit, by ridge regression."""
     levels = min(len(model.rho) * 5 // 4 + 2, MAX_CUTOFF)
     data, rho = model.data.with_cutoff(levels), padded(model.best, levels)
     noise = np.sqrt(1 + sum(each.size**2 for each in model.scatter)) * np.asarray(data.sigma)
@@ -64,5 +77,6 @@ def hidden_share(model: Model) -> float:
     )
     weights = whitened.forward(solution)[0]
     unseen = np.linalg.eigvalsh(beyond - beyond @ whitened.adjoint(weights) @ beyond)[-1]
-    share = max(weights @ residuals, 0) + 1.5 * np.linalg.norm(weights) + _UNSEEN * np.clip(unseen, 0, 1)
-    return float(min(share, 0.5))
+    return float(
+        max(weights @ residuals, 0) + 1.5 * np.linalg.norm(weights) + _UNSEEN * np.clip(unseen, 0, 1)
+    )

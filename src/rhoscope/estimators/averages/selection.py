@@ -17,6 +17,8 @@ _FIRST_CUTOFF = 40
 _FEWEST_POINTS_TO_CALIBRATE = 50
 # Freeing the calibration must win by this much in the criterion, and move the map by this share.
 _DECISIVE, _NOTICEABLE = 10, 0.01
+# A further eigenvector that fits only noise lowers χ² by up to about 2 for each of its parameters.
+_EVIDENT = 2.2
 
 
 def _resized(candidate: Candidate, cutoff: int, rank: int) -> Array:
@@ -31,6 +33,11 @@ def _padded(factor: Array, cutoff: int, rank: int) -> Array:
     block = factor[:cutoff, :rank]
     start[: block.shape[0], : block.shape[1]] += block
     return start
+
+
+def _leading_factor(rho: Array) -> Array:
+    values, vectors = np.linalg.eigh(rho)
+    return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
 
 
 def _best(*candidates: Candidate) -> Candidate:
@@ -103,8 +110,7 @@ class _Selection:
 
     def near(self, rho: Array) -> Candidate:
         """The best model that the leading eigenvectors of an estimate lead to."""
-        values, vectors = np.linalg.eigh(rho)
-        factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+        factor = _leading_factor(rho)
         most, rank, misses = max(self._most_levels, len(rho)), self._rank or 1, 0
         best = self.problem.fit(_padded(factor, len(rho), rank))
         while self._rank is None and misses < 2 and rank < most:
@@ -116,6 +122,20 @@ class _Selection:
 
 def selected_near(problem: Averages, rho: Array) -> Candidate:
     return _Selection(problem, None).near(rho)
+
+
+def with_evident_ranks(problem: Averages, rho: Array, rank: int) -> Candidate:
+    """The fit with each further eigenvector that noise does not explain. The criterion keeps far fewer."""
+    cutoff = len(rho)
+    fit = problem.fit(_padded(_leading_factor(rho), cutoff, rank))
+    while fit.rank < cutoff:
+        richer = problem.fit(_resized(fit, cutoff, fit.rank + 1))
+        used = problem.parameters(cutoff, richer.rank)
+        gain = (fit.misfit - richer.misfit) * (problem.points - used)
+        if gain <= _EVIDENT * (used - problem.parameters(cutoff, fit.rank)) * richer.misfit:
+            break
+        fit = richer
+    return fit
 
 
 def can_calibrate(data: Data) -> bool:
