@@ -36,6 +36,7 @@ class FactorSearch(Search):
 
     _point = ("factor", "cost", "gradient", "slope")
     stacked = (*_point, "_moves", "_changes", "_inverse", "_curvatures", "_scale", "_length", "_metric")
+    _steps_between_metrics = 2
 
     def __init__(self, objective: Objective, factor: Array) -> None:
         self.objective, self._steps = objective, 0
@@ -112,7 +113,7 @@ class FactorSearch(Search):
         self.accept(accepted, factor=factor, cost=cost, gradient=gradient, slope=slope)
         self._length = np.where(accepted, 1, 0.3 * self._length)
         self._steps += 1
-        if self._steps % 2 == 0:
+        if self._steps % self._steps_between_metrics == 0:
             self._update_metric()
         self._remember(move, self.slope - previous)
 

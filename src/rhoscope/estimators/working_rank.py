@@ -3,6 +3,7 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, flat_reals
+from rhoscope.estimators.column_metric import ColumnMetric, Columns
 from rhoscope.estimators.feasible_sets import STATES
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.objective import Objective
@@ -53,15 +54,16 @@ class WorkingRankSearch(FactorSearch):
     def _gap_within_columns(self) -> Array:
         """Far cheaper than the whole gap, which can only be larger."""
         member, gradient = self.objective.feasible.retract(self.factor)[0], np.asarray(self.gradient)
-        values, vectors = np.linalg.eigh(dagger(member[0]) @ member[0])
-        seen = values > 1e-10 * values[-1]
-        span = member @ (vectors[:, seen] / np.sqrt(values[seen]))
+        columns = Columns.of(member[0])
         if self.objective.feasible is STATES:
-            pull = (gradient @ span.astype(gradient.dtype)).astype(complex)
-            pull -= (np.vecdot(span.mT, pull.mT).real @ values[seen]) * span
+            within = columns.restricted(gradient[0])[0]
         else:
-            pull = self.objective.feasible.tangent(self.current(), gradient) @ span
-        return -np.linalg.eigvalsh(dagger(span) @ pull)[:, 0]
+            within = (
+                dagger(columns.span)
+                @ self.objective.feasible.tangent(self.current(), gradient)[0]
+                @ columns.span
+            )
+        return -np.linalg.eigvalsh(within)[:1]
 
     def gap(self, *, final: bool) -> Array:
         may_cut_short = not final and 2 * self.factor.shape[2] < self.objective.dim
@@ -75,6 +77,8 @@ class RoughFirstSearch(WorkingRankSearch):
 
     Rough steps need no logarithms, since the mean of the slopes at a step's ends gives the change in cost.
     """
+
+    _steps_between_metrics = WorkingRankSearch.steps_between_checks
 
     def __init__(self, objective: Objective, rough: Array, kernel: Kernel) -> None:
         self._kernel = kernel
@@ -98,10 +102,17 @@ class RoughFirstSearch(WorkingRankSearch):
             slope,
         )
 
+    def _update_metric(self) -> None:
+        member, damping = self.objective.feasible.retract(self.factor)[0], self.objective.damping(self.cost)
+        self._by_columns = ColumnMetric(member[0], self.gradient[0], self._kernel.curvature, np.max(damping))
+
+    def _preconditioned(self, vectors: Array) -> Array:
+        return flat_reals(self._by_columns(self._as_factor(vectors)))
+
     def gap(self, *, final: bool) -> Array:
         if not self._is_rough:
             return super().gap(final=final)
-        if (gap := self._gap_within_columns())[0] < self._least / 2:
+        if (gap := self._by_columns.gap)[0] < self._least / 2:
             self._least, self._least_at = gap[0], self._steps
         stalled = self._steps - self._least_at > _ROUGH_PATIENCE
         if not (final or stalled or gap < np.maximum(_ROUGH_GAP, self.objective.tolerance(self.cost))):

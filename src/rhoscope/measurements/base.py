@@ -65,6 +65,9 @@ class Condensed(NamedTuple):
 class Kernel(Protocol):
     """For one set of counts, −Σ fⱼ log pⱼ and its gradient: at ρ, at ρ = TT†, or the gradient roughly."""
 
+    # The cost's second derivative in a typical direction of ρ.
+    curvature: float
+
     def __call__(self, rho: Array) -> tuple[float, Array]: ...
 
     def of_factor(self, factor: Array) -> tuple[float, Array]: ...

@@ -173,6 +173,8 @@ class PauliKernel:
         self._starts = np.cumsum([0, *(_LANES * 4 ** np.arange(len(self._to_bits), 0, -1))])
         self._buffers = np.empty((_STRIPS, 2, self._starts[-1]))
         self._shots = np.float32(self._total / 3 ** len(to_bits))
+        # A string with k letters shows in 3⁻ᵏ of the settings, and most have k near 3n/4.
+        self.curvature = 4 * (2 / 3**0.75) ** len(to_bits)
         # Below this size, handing a strip to another thread costs as much as it saves.
         threaded = spare_threads() > 1 and len(to_bits) >= _THREADED_QUBITS
         self._map: Any = ThreadPoolExecutor(_STRIPS).map if threaded else map
