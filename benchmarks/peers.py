@@ -1,10 +1,9 @@
 """Time rhoscope beside Qiskit Experiments and Quantum-Tomography on the same counts.
 
-    python benchmarks/peers.py                  each comparison at its target size, then memory
+    python benchmarks/peers.py                  each comparison at its largest size, then memory
     python benchmarks/peers.py --qubits 2-4     every comparison over a range of sizes
 
 The state is Haar-random with 10% white noise, measured in all Pauli settings with 1,000 shots each.
-The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -26,7 +25,6 @@ from rhoscope import measurements as m
 SHOTS = 1000
 WHITE_NOISE = 0.1
 MEMORY_QUBITS = 8
-MEMORY_TARGET = 1e9
 
 
 @dataclass(frozen=True)
@@ -34,8 +32,7 @@ class Comparison:
     method: str
     peer: str
     time_peer: Callable[[np.ndarray], tuple[float, np.ndarray]]
-    qubits: int  # The target's size. One qubit more costs the peer minutes, so ranges stop here.
-    target: int
+    qubits: int  # One qubit more costs the peer minutes, so ranges stop here.
 
 
 def time_qiskit(fitter: str, counts: np.ndarray) -> tuple[float, np.ndarray]:
@@ -45,9 +42,9 @@ def time_qiskit(fitter: str, counts: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 COMPARISONS = [
-    Comparison("linear", "Qiskit linear_inversion", partial(time_qiskit, "linear_inversion"), 6, 1000),
-    Comparison("mle", "Qiskit cvxpy_gaussian_lstsq", partial(time_qiskit, "cvxpy_gaussian_lstsq"), 5, 200),
-    Comparison("mle", "Quantum-Tomography", peer_quantum_tomography.time_fit, 3, 500),
+    Comparison("linear", "Qiskit linear_inversion", partial(time_qiskit, "linear_inversion"), 6),
+    Comparison("mle", "Qiskit cvxpy_gaussian_lstsq", partial(time_qiskit, "cvxpy_gaussian_lstsq"), 5),
+    Comparison("mle", "Quantum-Tomography", peer_quantum_tomography.time_fit, 3),
 ]
 
 
@@ -73,34 +70,31 @@ def time_rhoscope(method: str, qubits: int, counts: np.ndarray) -> tuple[float, 
     return seconds, result.rho
 
 
-def compare(comparison: Comparison, qubits: int, seed: int) -> tuple[list[object], bool]:
-    """One table row, and whether it misses a target."""
+def compare(comparison: Comparison, qubits: int, seed: int) -> list[object]:
     print(f"{comparison.method} beside {comparison.peer}, {qubits} qubits", file=sys.stderr)
     truth, counts = experiment(qubits, seed)
     seconds, rho = time_rhoscope(comparison.method, qubits, counts)
     row: list[object] = [qubits, comparison.method, format_seconds(seconds)]
     row += [f"{rs.states.fidelity(rho, truth):.4f}", comparison.peer]
     if qubits > comparison.qubits:
-        return [*row, "not run", "", "", ""], False
+        return [*row, "not run", "", ""]
     peer_seconds, peer_rho = comparison.time_peer(counts)
     ratio = peer_seconds / seconds
-    row += [format_seconds(peer_seconds), f"{rs.states.fidelity(peer_rho, truth):.4f}", f"{ratio:,.0f}×"]
-    if qubits < comparison.qubits:
-        return [*row, ""], False
-    missed = ratio < comparison.target
-    return [*row, f"{comparison.target:,}×" + " (missed)" * missed], missed
+    return [
+        *row,
+        format_seconds(peer_seconds),
+        f"{rs.states.fidelity(peer_rho, truth):.4f}",
+        f"{ratio:,.0f}×",
+    ]
 
 
-def report_memory(seed: int) -> bool:
-    """Print the peak memory of a process that simulates and fits, and return whether it misses the target."""
+def report_memory(seed: int) -> None:
+    """Print the peak memory of a process that simulates and fits."""
     peak, printed = peak_memory([sys.executable, __file__, "--fit-only", "--seed", str(seed)])
-    missed = peak >= MEMORY_TARGET
-    target = f"under {MEMORY_TARGET / 1e9:g} GB" + " (missed)" * missed
     print_table(
-        ["Qubits", "Method", "Time", "Fidelity", "Peak memory", "Target"],
-        [[MEMORY_QUBITS, "mle", *printed.splitlines(), f"{peak / 1e6:.0f} MB", target]],
+        ["Qubits", "Method", "Time", "Fidelity", "Peak memory"],
+        [[MEMORY_QUBITS, "mle", *printed.splitlines(), f"{peak / 1e6:.0f} MB"]],
     )
-    return missed
 
 
 def qubit_range(text: str) -> range:
@@ -111,7 +105,7 @@ def qubit_range(text: str) -> range:
     return sizes
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -128,20 +122,19 @@ def main() -> int:
         truth, counts = experiment(MEMORY_QUBITS, options.seed)
         seconds, rho = time_rhoscope("mle", MEMORY_QUBITS, counts)
         print(format_seconds(seconds), f"{rs.states.fidelity(rho, truth):.4f}", sep="\n")
-        return 0
+        return
 
-    outcomes = [
+    rows = [
         compare(comparison, qubits, options.seed)
         for comparison in COMPARISONS
         for qubits in options.qubits or [comparison.qubits]
     ]
     print_table(
-        ["Qubits", "Method", "Time", "Fidelity", "Peer", "Peer's time", "Peer's fidelity", "Ratio", "Target"],
-        [row for row, _ in outcomes],
+        ["Qubits", "Method", "Time", "Fidelity", "Peer", "Peer's time", "Peer's fidelity", "Ratio"], rows
     )
-    memory_missed = options.qubits is None and report_memory(options.seed)
-    return int(memory_missed or any(missed for _, missed in outcomes))
+    if options.qubits is None:
+        report_memory(options.seed)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

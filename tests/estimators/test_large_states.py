@@ -34,7 +34,8 @@ def test_the_kernel_gives_the_same_from_a_factor_and_nearly_so_in_single_precisi
     kernel = fast.fused_likelihood(counts[0])
     cost, gradient = kernel(rho)
     assert kernel.of_factor(factor)[0] == pytest.approx(cost, rel=1e-12)
-    np.testing.assert_allclose(kernel.of_factor(factor)[1], gradient, atol=1e-11)
+    np.testing.assert_allclose(kernel.of_factor(factor)[1], gradient @ factor, atol=1e-11)
+    np.testing.assert_allclose(kernel.of_factor(factor)[2], gradient, atol=1e-11)
     np.testing.assert_allclose(kernel.rough_gradient(factor), gradient + np.eye(128), atol=1e-5)
 
 

@@ -134,8 +134,8 @@ class Likelihood(Objective):
     def evaluate_factor(self, factor: Array) -> tuple[Array, Array, Array | None]:
         if self.kernel is None or len(factor) > 1:
             return super().evaluate_factor(factor)
-        cost, gradient = self.kernel.of_factor(factor[0])
-        return np.array([cost]), gradient @ factor, gradient[None]
+        cost, pull, gradient = self.kernel.of_factor(factor[0])
+        return np.array([cost]), pull[None], gradient[None]
 
     def tolerance(self, cost: Array) -> Array:
         return self._tolerance

@@ -152,6 +152,15 @@ def _coordinates_of_square(factor: Array) -> Array:
     return (((1 - 1j) * factor).view(reals) @ factor.view(reals).T).ravel()
 
 
+def _product(hermitian: Array, coordinates: Array, factor: Array) -> Array:
+    """`hermitian @ factor`, by Gauss's three real products in place of four."""
+    real, imaginary, product = factor.real.copy(), factor.imag.copy(), np.empty_like(factor)
+    shared = hermitian.real.copy() @ (real + imaginary)
+    np.subtract(shared, coordinates @ imaginary, out=product.real)
+    np.subtract(shared, coordinates.T @ real, out=product.imag)
+    return product
+
+
 class PauliKernel:
     """For one data set: the negative log-likelihood of a state for each count, and its gradient.
 
@@ -199,10 +208,11 @@ class PauliKernel:
         cost, gradient = self._pass(hermitian_coordinates(rho))
         return cost, from_hermitian_coordinates(gradient)
 
-    def of_factor(self, factor: Array) -> tuple[float, Array]:
-        """The same for ρ = TT†."""
-        cost, gradient = self._pass(_coordinates_of_square(factor))
-        return cost, from_hermitian_coordinates(gradient)
+    def of_factor(self, factor: Array) -> tuple[float, Array, Array]:
+        """For ρ = TT†: the cost, the gradient times T, and the gradient."""
+        cost, coordinates = self._pass(_coordinates_of_square(factor))
+        gradient = from_hermitian_coordinates(coordinates)
+        return cost, _product(gradient, coordinates.reshape(gradient.shape), factor), gradient
 
     def rough_gradient(self, factor: Array) -> Array:
         """For ρ = TT†, the gradient plus the identity, in single precision and a third of the time."""
