@@ -7,12 +7,11 @@ Results are kept in benchmarks/output as they come, so a run of the same code re
 Only seconds reports times, so only it needs an idle machine.
 """
 
-import sys
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from common import format_seconds, kept, kept_as, print_table, timed
+from common import format_seconds, kept, kept_as, print_table, run_parts, timed
 from networks import model_of
 
 import rhoscope as rs
@@ -209,17 +208,5 @@ def seconds():
     print_table(["A whole fit of the binomial state", "cgan", "auto"], rows)
 
 
-SECTIONS = {
-    "losses": losses,
-    "noise": noise,
-    "states": states,
-    "few-points": few_points,
-    "one-pass": one_pass,
-    "seconds": seconds,
-}
-
 if __name__ == "__main__":
-    if set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(__doc__)
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    run_parts(losses, noise, states, few_points, one_pass, seconds)

@@ -74,6 +74,16 @@ def kept(measure: Callable[..., Value]) -> Callable[..., Value]:
     return measured
 
 
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run those that the command line names, or all."""
+    named = {part.__name__.replace("_", "-"): part for part in parts}
+    if set(sys.argv[1:]) - set(named):
+        sys.exit(f"the parts are: {' '.join(named)}")
+    for name in sys.argv[1:] or named:
+        print(f"## {name}\n\n{named[name].__doc__ or ''}".strip(), end="\n\n")
+        named[name]()
+
+
 def lab_data(name: str) -> Path | None:
     """A file or folder of public lab data, or None after saying that it is skipped."""
     folder = os.environ.get("RHOSCOPE_LAB_DATA")

@@ -1,6 +1,5 @@
 """What xu.py and lohani.py share: mean fidelities, and time per state."""
 
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,14 +28,6 @@ def through(task: Any) -> Callable[[rs.Data], Array]:
     """The states that a task's trained network makes of data. The methods load only their own networks."""
     network = network_of(task)
     return lambda data: state_from_factor(predict(network, task.inputs(pauli_frequencies(data, ""))))
-
-
-def run_parts(*parts: Callable[[], None]) -> None:
-    named = {part.__name__.replace("_", "-"): part for part in parts}
-    if set(sys.argv[1:]) - set(named):
-        sys.exit(f"the parts are: {' '.join(named)}")
-    for name in sys.argv[1:] or named:
-        named[name]()
 
 
 def _seconds_per_state(data: rs.Data, method: str) -> tuple[float, float]:

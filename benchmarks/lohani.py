@@ -4,8 +4,8 @@ The parts our-training and paper-form train six models each. Only time needs an 
 """
 
 import numpy as np
-from common import lab_data, print_table
-from inversion import mean_fidelity, measured, print_times, run_parts
+from common import lab_data, print_table, run_parts
+from inversion import mean_fidelity, measured, print_times
 from inversion_paper_forms import LohaniForm
 from networks import model_of, trained
 

@@ -1,4 +1,4 @@
-"""The certificate, adaptive bases and both networks beside Tables II and III of Teo et al. (2021)."""
+"""The certificate and adaptive bases beside Table II of Teo et al. (2021), and the networks' verdicts."""
 
 import argparse
 import collections
@@ -10,16 +10,13 @@ import warnings
 import cvxpy
 import numpy as np
 from common import format_seconds, keep_models_with_results, kept, print_table, timed
-from scipy.stats import mannwhitneyu
+from networks import model_of
 
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.completeness.fitting_states import constraints_from
 from rhoscope.completeness.width import Width, probe
-from rhoscope.neural.iccnet_fidnet import FidNetRecipe, ICCNetRecipe
 from rhoscope.neural.iccnet_fidnet.experiments import adaptive_run, assessed_prefixes, label_of
-from rhoscope.neural.iccnet_fidnet.targets import wrong_target
-from rhoscope.neural.store import SUFFIX, cache_folder
 
 RANKS, SIZES = (1, 2, 3), np.arange(1, 11)
 VERDICTS = ("complete", "incomplete", "undecided")
@@ -38,7 +35,6 @@ def digits(assessment):
     return 10 * label_of(assessment.s_cvx)
 
 
-@functools.cache
 def haar_runs(shots, rank, count):
     """For each test state: the state, and its data and exact assessment at every K."""
     rng, runs = np.random.default_rng([2021, shots or 0, rank]), []
@@ -91,67 +87,6 @@ def adaptive(count):
         ["Shots", "Rank", "Mean K to complete", "Fidelity then", *(f"K = {size}" for size in SIZES[1:-1])],
         rows,
     )
-
-
-def trained(recipe):
-    """A model, trained first unless this code has done so."""
-    path = cache_folder() / f"{recipe.file_stem()}{SUFFIX}"
-    return path if path.exists() else rs.train(recipe.kind, **vars(recipe)).path
-
-
-def error_of_means(labels):
-    """The error of predicting each K's mean, for labels with K on the last axis."""
-    return np.abs(labels - labels.mean(axis=0)).mean()
-
-
-def networks(count):
-    runs = [run for rank in RANKS for run in haar_runs(None, rank, count)]
-    rng = np.random.default_rng(7)
-    targets = {
-        "right": [truth for truth, _ in runs],
-        "wrong": [wrong_target(truth, rng) for truth, _ in runs],
-    }
-    labels = np.array([[digits(found) for _, found in prefixes[1:]] for _, prefixes in runs])
-    rows, images = [], {"encoding": "image", "prior": "paper", "states": 1500, "epochs": 15, "batch_size": 32}
-    for name, model in (("invariant (shipped)", None), ("image", trained(ICCNetRecipe(**images)))):
-        guess = np.array(
-            [
-                [digits(rs.certify(data, "iccnet", model=model)) for data, _ in prefixes[1:]]
-                for _, prefixes in runs
-            ]
-        )
-        complete, called = labels > 3, guess > 3
-        f1 = 2 * (complete & called).sum() / (complete.sum() + called.sum())
-        area = mannwhitneyu(guess[complete], guess[~complete]).statistic / (
-            complete.sum() * (~complete).sum()
-        )
-        rows.append([name, f"{np.abs(guess - labels).mean():.3f}", f"{f1:.3f}", f"{area:.3f}"])
-    print_table(
-        ["ICCNet", "Mean absolute error", "F1", "ROC area"],
-        [*rows, ["mean for each K", f"{error_of_means(labels):.3f}", "", ""]],
-    )
-    pairs = {kind: list(zip(chosen, runs, strict=True)) for kind, chosen in targets.items()}
-    exact = {
-        kind: np.array(
-            [[rs.states.fidelity(found.rho, target) for _, found in run[1]] for target, run in each]
-        )
-        for kind, each in pairs.items()
-    }
-    rows = []
-    for name, model in (
-        ("invariant (shipped)", None),
-        ("image", trained(FidNetRecipe(**images, targets="right"))),
-    ):
-        row = [name]
-        for kind, each in pairs.items():
-            guess = [
-                [rs.estimate_fidelity(data, target, "fidnet", model=model).value for data, _ in run[1]]
-                for target, run in each
-            ]
-            row.append(f"{np.abs(guess - exact[kind]).mean():.4f}")
-        rows.append(row)
-    rows.append(["mean for each K", *(f"{error_of_means(table):.4f}" for table in exact.values())])
-    print_table(["FidNet, mean absolute error", "Right targets", "Wrong targets"], rows)
 
 
 def white(share):
@@ -278,7 +213,7 @@ def bootstrap(count):
                 "prior": "paper",
                 "bootstrap": extra,
             }
-            icc, fid = (trained(recipe(**options, epochs=80)) for recipe in (ICCNetRecipe, FidNetRecipe))
+            icc, fid = (model_of(name, **options, epochs=80) for name in ("iccnet", "fidnet"))
             errors = [
                 (
                     digits(rs.certify(data, "iccnet", model=icc)) - digits(found),
@@ -353,8 +288,7 @@ def network_speed(count):
 
 
 SECTIONS = {
-    section.__name__: section
-    for section in (haar, adaptive, networks, verdicts, bootstrap, speed, network_speed)
+    section.__name__: section for section in (haar, adaptive, verdicts, bootstrap, speed, network_speed)
 }
 
 if __name__ == "__main__":

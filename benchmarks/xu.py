@@ -5,8 +5,8 @@ The parts dense and paper-form train for over an hour each. Only time and one-pa
 
 import numpy as np
 import torch
-from common import format_seconds, kept, output_path, print_table, timed
-from inversion import mean_fidelity, measured, print_times, run_parts, through
+from common import format_seconds, kept, output_path, print_table, run_parts, timed
+from inversion import mean_fidelity, measured, print_times, through
 from inversion_paper_forms import SigmoidNetwork, XuForm
 
 import rhoscope as rs

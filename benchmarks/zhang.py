@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import keep_models_with_results, kept, kept_folder, lab_data, peak_memory, print_table
+from common import keep_models_with_results, kept, kept_folder, lab_data, peak_memory, print_table, run_parts
 from networks import network_of
 from scipy.special import softmax
 from zhang_noise import HELD_OUT, NOISES
@@ -326,15 +326,6 @@ def first_use():
     print_table(["Call", "Seconds", "Processor seconds", "Peak memory, GB"], rows)
 
 
-SECTIONS = {
-    each.__name__: each
-    for each in (first_use, headline, table, hard_cells, paper_form, plans, coverage, held_out, lab)
-}
-
 if __name__ == "__main__":
-    if set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"the sections are: {' '.join(SECTIONS)}")
     keep_models_with_results()
-    for section in sys.argv[1:] or SECTIONS:
-        print(f"## {section}\n\n{SECTIONS[section].__doc__}\n")
-        SECTIONS[section]()
+    run_parts(first_use, headline, table, hard_cells, paper_form, plans, coverage, held_out, lab)

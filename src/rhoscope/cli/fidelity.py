@@ -76,15 +76,16 @@ def _answers(
             if method is not None or isinstance(data, Shots):
                 raise
     dense, answers = dense_data(data), _Answers(method or "neural")
-    if method is None and not any(network.values()):
+    if answers.method == "neural":
         try:
             readable_table(dense)
         except InputError as error:
+            if method is not None or any(network.values()):
+                raise
             answers = _Answers("bounds", notes=[Finding("no-network", f"No network was asked: {error}")])
     ask = partial(estimate_fidelity, dense, target, answers.method, confidence=confidence, **network)
     if answers.method == "neural":
         # A network may have to be trained, so what needs none comes first.
-        readable_table(dense)
         _add_exact_answers(answers, dense, target, confidence)
         for label, text in _rows(answers, None) if tells else ():
             print_news(f"{label} {text.strip()}")
