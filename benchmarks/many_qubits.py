@@ -4,7 +4,7 @@
 
 Finished fits are kept in benchmarks/output, so an interrupted run goes on where it stopped. The part `ions`
 needs RHOSCOPE_LAB_DATA, and `correlators` needs PennyLane, which cannot share an environment with quimb.
-Run `correlators`, `million`, `speed` and `dense` on an idle machine.
+Run `correlators`, `million` and `speed` on an idle machine.
 """
 
 import argparse
@@ -17,7 +17,6 @@ from pathlib import Path
 
 import numpy as np
 from common import format_seconds, output_path, peak_memory, print_table, timed
-from scaling import full_counts
 
 import rhoscope as rs
 from rhoscope.api.shots.targets import read_target
@@ -263,12 +262,10 @@ def deep():
 
 def _child(task):
     """One measurement, in a process of its own so that its peak memory is its own."""
-    if task == "dense":
-        _, data = full_counts(10, SEED)
-    elif task == "chain":
+    if task == "chain":
         data = random_shots(f"brickwork:2,{SEED}", 100, 400_000, SEED)
     start = time.perf_counter()
-    if task in ("dense", "chain"):
+    if task == "chain":
         rs.reconstruct(data)
     else:
         rs.load(task).expectation(correlator_names(100))
@@ -307,13 +304,7 @@ def speed():
     print_table(["Fit", "Time", "Peak memory"], [_measured("Chain, 100 qubits", "chain")])
 
 
-def dense():
-    print_table(["Fit", "Time", "Peak memory"], [_measured("Dense, 10 qubits", "dense")])
-
-
-PARTS = {
-    part.__name__: part for part in (ions, correlators, coverage, chains, small, deep, million, speed, dense)
-}
+PARTS = {part.__name__: part for part in (ions, correlators, coverage, chains, small, deep, million, speed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
