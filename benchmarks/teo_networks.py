@@ -113,7 +113,12 @@ class _PaperForm(_OnTableI):
 class PaperICCNet(_PaperForm, ICCNetTask): ...
 
 
-class PaperFidNet(_PaperForm, FidNetTask): ...
+class PaperFidNet(_PaperForm, FidNetTask):
+    def prepare(self, folder, network):
+        """It starts at the mean label. Otherwise its sigmoids saturate on the way, and it stays constant."""
+        super().prepare(folder, network)
+        labels = torch.from_numpy(self._training[0][2])
+        torch.nn.init.constant_(network.members[-1][-1].bias, labels.mean().logit())
 
 
 class OurICCNet(_OnTableI, ICCNetTask): ...
@@ -123,8 +128,9 @@ class OurFidNet(_OnTableI, FidNetTask): ...
 
 
 def paper_form(name, dim, size):
-    options = {"encoding": "image", "prior": "paper", "learning_rate": 2e-3, "epochs": 500, "patience": 30}
+    options = {"encoding": "image", "prior": "paper", "epochs": 500, "patience": 30}
     options |= {"dim": dim, "settings": size, "batch_size": CASES[dim].batches[name == "fidnet"]}
+    options["learning_rate"] = 1e-3 if name == "fidnet" else 2e-3
     task, more = (PaperFidNet, {"targets": "right"}) if name == "fidnet" else (PaperICCNet, {})
     return trained(task(task.recipe_type(**options, **more)))
 
