@@ -52,7 +52,9 @@ def hidden_share(model: Model) -> float:
         return min(_faint_share(model), _MOST_HIDDEN)
     richer = replace(model, rho=unit_trace(found.matrix), rank=found.rank, is_best=True)
     evident = np.linalg.eigvalsh(richer.rho)[:-rank].sum()
-    faint = max(_faint_share(each) for each in (richer, replace(richer, scatter=())))
+    faint = _faint_share(richer)
+    if richer.scatter:  # The scatter may have been this very share, and it blunts the regression.
+        faint = max(faint, _faint_share(replace(richer, scatter=())))
     return float(min(evident + faint, _MOST_HIDDEN))
 
 

@@ -30,6 +30,12 @@ _AFFORDABLE_DECOMPOSITION = 2e10
 _TRIAL_ITERATIONS, _FINAL_ITERATIONS = 400, 5000
 
 
+def leading_factor(matrix: Array) -> Array:
+    """T with TT† = `matrix`, largest column first."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """A fitted matrix TT†, its weighted squared error, and its information criterion."""
@@ -159,8 +165,7 @@ class Averages:
         else:
             search = _TrialSearch(_TrialError(linear_map, problem, 0.3, 1e-1 * _PERFECT_FIT), factor[None])
         found = run(search, _FINAL_ITERATIONS if final else _TRIAL_ITERATIONS, "least-squares")
-        values, vectors = np.linalg.eigh(found.sigma[0])
-        fitted = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, : factor.shape[1]]
+        fitted = leading_factor(found.sigma[0])[:, : factor.shape[1]]
         misfit = float(self.misfit(found.sigma)[0])
         converged, iterations = bool(found.converged[0]), int(found.iterations[0])
         return Candidate(fitted, misfit, self.score(misfit, *factor.shape), converged, iterations)

@@ -10,7 +10,7 @@ from rhoscope.core.errors import require_integer
 from rhoscope.core.findings import Finding
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
-from rhoscope.estimators.averages.problem import Averages, Candidate
+from rhoscope.estimators.averages.problem import Averages, Candidate, leading_factor
 from rhoscope.estimators.base import Choices, Fit, Method
 
 _FIRST_CUTOFF = 40
@@ -33,11 +33,6 @@ def _padded(factor: Array, cutoff: int, rank: int) -> Array:
     block = factor[:cutoff, :rank]
     start[: block.shape[0], : block.shape[1]] += block
     return start
-
-
-def _leading_factor(rho: Array) -> Array:
-    values, vectors = np.linalg.eigh(rho)
-    return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
 
 
 def _best(*candidates: Candidate) -> Candidate:
@@ -110,7 +105,7 @@ class _Selection:
 
     def near(self, rho: Array) -> Candidate:
         """The best model that the leading eigenvectors of an estimate lead to."""
-        factor = _leading_factor(rho)
+        factor = leading_factor(rho)
         most, rank, misses = max(self._most_levels, len(rho)), self._rank or 1, 0
         best = self.problem.fit(_padded(factor, len(rho), rank))
         while self._rank is None and misses < 2 and rank < most:
@@ -127,7 +122,7 @@ def selected_near(problem: Averages, rho: Array) -> Candidate:
 def with_evident_ranks(problem: Averages, rho: Array, rank: int) -> Candidate:
     """The fit with each further eigenvector that noise does not explain. The criterion keeps far fewer."""
     cutoff = len(rho)
-    fit = problem.fit(_padded(_leading_factor(rho), cutoff, rank))
+    fit = problem.fit(_padded(leading_factor(rho), cutoff, rank))
     while fit.rank < cutoff:
         richer = problem.fit(_resized(fit, cutoff, fit.rank + 1))
         used = problem.parameters(cutoff, richer.rank)
