@@ -13,7 +13,7 @@ from rhoscope.calibration.detectors import (
 )
 from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import UnsuitedError
-from rhoscope.data import Data
+from rhoscope.data.dataset import Data, signal_of
 from rhoscope.measurements import Learned, LearnedByQubit, Measurement, pauli
 from rhoscope.states import partial_trace
 from rhoscope.states.qubits import basis_bits
@@ -55,7 +55,7 @@ def _goodness(counts: Array, expected: Array, parameters: int) -> Goodness:
 
 
 def _signal(data: Data) -> Array:
-    return data.observed if data.background is None else np.maximum(data.observed - data.background, 0)
+    return np.maximum(signal_of(data), 0)
 
 
 def _by_qubit(data: Data, states: Array, counts: Array) -> list[Problem]:
