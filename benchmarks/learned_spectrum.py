@@ -9,6 +9,7 @@ import itertools
 
 import numpy as np
 from common import format_seconds, kept, lab_data, output_path, print_table, timed
+from zhang_noise import HELD_OUT as UNSEEN_NOISES
 from zhang_noise import collective_decay
 
 import rhoscope as rs
@@ -43,12 +44,14 @@ def collective_dephasing(dim, count, rng):
     return rs.states.projector(rs.states.haar(dim, size=count, seed=rng)) * np.exp(-decay / 2)
 
 
-def superradiance(dim, count, rng):
-    """Random kets whose qubits all emit into one mode."""
-    kets, levels = rs.states.haar(dim, size=count, seed=rng), log_uniform(0.005, 0.4, count, rng)
-    return np.array(
-        [collective_decay(ket, level, None, rng) for ket, level in zip(kets, levels, strict=True)]
-    )
+def under(noise):
+    """The family of random kets after one kind of noise."""
+
+    def family(dim, count, rng):
+        kets, levels = rs.states.haar(dim, size=count, seed=rng), log_uniform(0.005, 0.4, count, rng)
+        return np.array([noise(ket, level, None, rng) for ket, level in zip(kets, levels, strict=True)])
+
+    return family
 
 
 def open_quench(dim, count, rng, steps=12):
@@ -71,9 +74,15 @@ def open_quench(dim, count, rng, steps=12):
     return rho
 
 
-# None of these is trained on. The first two were known when the network was designed; the last two were not.
-HELD_OUT = {"spin chain": spin_chain, "collective dephasing": collective_dephasing}
-UNSEEN = {"collective decay": superradiance, "open quench": open_quench}
+# None of these is trained on, but their figures were known when the prior was designed.
+HELD_OUT = {
+    "spin chain": spin_chain,
+    "collective dephasing": collective_dephasing,
+    "collective decay": under(collective_decay),
+    "open quench": open_quench,
+}
+# No choice of prior or network may rest on these.
+UNSEEN = {name: under(noise) for name, noise in UNSEEN_NOISES.items()}
 EVERY_FAMILY = FAMILIES | HELD_OUT | UNSEEN
 
 

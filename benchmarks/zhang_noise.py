@@ -79,7 +79,8 @@ def collective_decay(ket, level, settings, rng):
 
 def fluctuating_exchange(ket, level, settings, rng):
     """Excitations hop between all pairs, with dipolar couplings whose common size fluctuates."""
-    qubits = _qubits(ket)
+    if (qubits := _qubits(ket)) == 1:
+        return states.projector(ket)
     places = np.arange(qubits) + rng.normal(0, 0.08, qubits)
     pairs = list(itertools.combinations(range(qubits), 2))
     couplings = np.array([abs(places[a] - places[b]) ** -3 for a, b in pairs])

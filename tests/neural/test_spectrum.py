@@ -61,6 +61,17 @@ def test_it_hardly_loses_on_a_plain_mixed_qubit():
     assert neural.mean() < 1.15 * mle.mean()
 
 
+def test_it_does_not_lose_on_two_qubits_in_one_fluctuating_field():
+    ones = np.array([0, 1, 1, 2])
+    decay = np.geomspace(0.01, 0.5, 300)[:, None, None] * (ones[:, None] - ones) ** 2
+    truth = rs.states.projector(rs.states.haar(4, size=300, seed=1)) * np.exp(-decay / 2)
+    data = rs.simulate(truth, m.pauli(2), shots=10_000, seed=2)
+    neural, mle = (
+        1 - rs.states.fidelity(rs.reconstruct(data, name).rho, truth) for name in ("neural", "mle")
+    )
+    assert neural.mean() < 1.1 * mle.mean()
+
+
 def test_the_thermal_candidate_has_the_pairs_of_the_state_and_more_entropy():
     rho = rs.states.hilbert_schmidt(8, seed=2)
     warm = thermal(rho[None])[0]

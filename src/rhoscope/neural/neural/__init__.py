@@ -13,10 +13,10 @@ class SpectrumRecipe(Recipe):
 
     kind: ClassVar[str] = "neural"
     before: ClassVar[dict[str, Any]] = {"candidates": False}
-    epochs: int = option(20, "The most passes to make.")
+    epochs: int = option(16, "The most passes to make.")
     batch_size: int = option(16, "Groups of like experiments a step.")
     learning_rate: float = option(3e-3, "The peak learning rate.")
-    examples: int = option(680_000, "About how many simulated experiments to learn from.")
+    examples: int = option(1_000_000, "About how many simulated experiments to learn from.")
     max_qubits: int = option(7, "The largest system to learn from; the model serves larger ones too.")
     width: int = option(128, "Units in each hidden layer.")
     correct_eigenvectors: bool = option(True, "Let the network add the patterns that local noise leaves.")

@@ -14,6 +14,7 @@ from rhoscope.neural.neural.features import EIGENVECTOR_FEATURES, FIT_FEATURES
 from rhoscope.neural.neural.noise_models import PATTERNS
 
 _EXCHANGES = 2
+_ONE_QUBIT_SHARE = 0.25
 # Three gates, and a factor on white noise and on each pattern. A candidate adds a gate and a factor.
 _OWN_OUTPUTS = 4 + PATTERNS
 
@@ -67,13 +68,13 @@ def blended(diagonal: Any, weights: Any, patterns: Any, xp: Any) -> Any:
 
 
 def tempered(recipe: SpectrumRecipe, diagonal: Any, weights: Any, eigenvalues: Any) -> tuple[Any, Any]:
-    """A trained network's output as it is used: on one qubit, half way back to maximum likelihood.
+    """A trained network's output as it is used: on one qubit, it stays near maximum likelihood.
 
-    There is little to gain there, and since infidelity is convex, this at least halves any loss.
+    There is little to gain there, and since infidelity is convex, the share cuts any loss at least as much.
     """
     if eigenvalues.shape[1] > 2 or not recipe.candidates:
         return diagonal, weights
-    return (diagonal + eigenvalues) / 2, weights / 2
+    return eigenvalues + _ONE_QUBIT_SHARE * (diagonal - eigenvalues), _ONE_QUBIT_SHARE * weights
 
 
 class SpectrumNetwork:

@@ -81,14 +81,19 @@ def _thermal(dim: int, count: int, rng: Generator) -> Array:
     return unit_trace(from_spectrum(weights, vectors))
 
 
+def _single_letters(dim: int) -> Array:
+    """X, Y and Z on each qubit, of shape (3, qubits, d, d)."""
+    return np.array(
+        [[_on(each, qubit, dim) for qubit in range(qubits_in(dim))] for each in PAULI_MATRICES[1:]]
+    )
+
+
 def _correlated_noise(dim: int, count: int, rng: Generator) -> Array:
     """One or two jump operators that are random sums over the qubits, beside some local noise."""
     if not (qubits := qubits_in(dim)):
         return priors.FAMILIES["unstructured noise"](dim, count, rng)
     rho, levels = priors.FAMILIES["pure"](dim, count, rng), log_uniform(0.005, 0.5, count, rng)
-    letters = np.array(
-        [[_on(letter, qubit, dim) for qubit in range(qubits)] for letter in PAULI_MATRICES[1:]]
-    )
+    letters = _single_letters(dim)
     for _ in range(int(rng.integers(1, 3))):
         axes = np.where(rng.random((count, 1, 1)) < 0.6, [[0], [0], [1]], rng.normal(size=(count, 3, qubits)))
         fields = axes * rng.normal(size=(count, 1, qubits))
@@ -96,7 +101,24 @@ def _correlated_noise(dim: int, count: int, rng: Generator) -> Array:
         energies, vectors = np.linalg.eigh(np.tensordot(fields, letters, 2))
         decay = np.exp(-levels[:, None, None] * (energies[:, :, None] - energies[:, None]) ** 2 / 3)
         rho = vectors @ (dagger(vectors) @ rho @ vectors * decay) @ dagger(vectors)
-    return priors.with_device_noise(rho, levels * rng.random(count) ** 3 * (rng.random(count) < 0.7), rng)
+    # One choice for the whole group, or the states with local noise would hide a loss on the others.
+    return priors.with_device_noise(rho, levels * rng.random(count) ** 3 * (rng.random() < 0.5), rng)
+
+
+def _repeated_error(dim: int, count: int, rng: Generator) -> Array:
+    """One random jump, up to three times. The eigenvalues fall steeply and then end, which suits mle."""
+    if (qubits := qubits_in(dim)) and rng.random() < 0.7:
+        axes = rng.normal(size=(count, 3, 2 * rng.choice([1, qubits]))).view(complex)
+        jumps = np.tensordot(axes * rng.normal(size=(count, 1, qubits)), _single_letters(dim), 2)
+    else:
+        jumps = rng.normal(size=(count, dim, 2 * dim)).view(complex)
+    sizes = np.linalg.norm(jumps, axis=(1, 2), keepdims=True)
+    jumps *= np.sqrt(dim * log_uniform(0.005, 0.5, (count, 1, 1), rng)) / sizes
+    rho = term = priors.FAMILIES["pure"](dim, count, rng)
+    for times in range(1, int(rng.integers(2, 5))):
+        term = jumps @ term @ dagger(jumps) / times
+        rho = rho + term
+    return unit_trace(rho)
 
 
 def _noisy_mixture(dim: int, count: int, rng: Generator) -> Array:
@@ -116,6 +138,7 @@ FAMILIES: dict[str, Family] = priors.FAMILIES | {
     "noisy circuit": _noisy_circuits,
     "thermal": _thermal,
     "correlated noise": _correlated_noise,
+    "repeated error": _repeated_error,
     "noisy mixture": _noisy_mixture,
     "any purity": _any_purity,
 }
@@ -125,6 +148,7 @@ _SHARES = {
     "blended noise": 3,
     "thermal": 3,
     "correlated noise": 2,
+    "repeated error": 2,
     "noisy mixture": 2,
     "unstructured noise": 2,
 }
