@@ -104,7 +104,7 @@ def test_misfit_forgives_distortion_but_not_another_class():
     ("label", "parameters", "turn", "words"),
     [
         ("fock", {"photons": 3}, 0, "n = 3"),
-        ("coherent", {"alpha": 1.1 - 0.7j}, 0, "|α| = 1.30, turned by -32°"),
+        ("coherent", {"alpha": 1.1 - 0.69j}, 0, "|α| = 1.30, turned by -32°"),
         ("thermal", {"mean_photons": 0.37}, 0, "0.37 photons"),
         ("cat", {"alpha": 2.01 * np.exp(0.4j), "spacing": 0, "word": 1}, 0, "odd cat, |α| = 2.01"),
         ("binomial", {"spacing": 2, "order": 3, "word": 1}, 0.2, "S = 2, N = 3, word 1, turned by 12°"),
