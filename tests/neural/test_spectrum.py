@@ -13,12 +13,15 @@ from rhoscope.neural.neural.prior import FAMILIES
 from rhoscope.neural.store import SHIPPED, read_model, write_model
 
 
-def ratio_to_mle(family, measurement, shots, count=60):
-    truth = FAMILIES[family](measurement.dim, count, np.random.default_rng(7))
-    data = rs.simulate(truth, measurement, shots=shots, seed=8)
+def ratio_on(data, truth):
     neural, mle = (rs.reconstruct(data, method).rho for method in ("neural", "mle"))
     assert_physical(neural)
     return (1 - rs.states.fidelity(neural, truth).mean()) / (1 - rs.states.fidelity(mle, truth).mean())
+
+
+def ratio_to_mle(family, measurement, shots, count=60):
+    truth = FAMILIES[family](measurement.dim, count, np.random.default_rng(7))
+    return ratio_on(rs.simulate(truth, measurement, shots=shots, seed=8), truth)
 
 
 @pytest.mark.parametrize(
@@ -55,10 +58,7 @@ def test_it_wins_on_other_measurements_too(measurement, shots):
 def test_it_hardly_loses_on_a_plain_mixed_qubit():
     truth = np.tile(np.diag([0.845, 0.155]), (400, 1, 1))
     data = rs.simulate(truth, m.sic(), shots=400, seed=3)
-    neural, mle = (
-        1 - rs.states.fidelity(rs.reconstruct(data, name).rho, truth) for name in ("neural", "mle")
-    )
-    assert neural.mean() < 1.15 * mle.mean()
+    assert ratio_on(data, truth) < 1.15
 
 
 def test_it_does_not_lose_on_two_qubits_in_one_fluctuating_field():
@@ -66,10 +66,7 @@ def test_it_does_not_lose_on_two_qubits_in_one_fluctuating_field():
     decay = np.geomspace(0.01, 0.5, 300)[:, None, None] * (ones[:, None] - ones) ** 2
     truth = rs.states.projector(rs.states.haar(4, size=300, seed=1)) * np.exp(-decay / 2)
     data = rs.simulate(truth, m.pauli(2), shots=10_000, seed=2)
-    neural, mle = (
-        1 - rs.states.fidelity(rs.reconstruct(data, name).rho, truth) for name in ("neural", "mle")
-    )
-    assert neural.mean() < 1.1 * mle.mean()
+    assert ratio_on(data, truth) < 1.1
 
 
 def test_the_thermal_candidate_has_the_pairs_of_the_state_and_more_entropy():
