@@ -37,8 +37,8 @@ class Classifier(nn.Module):
 
     def __init__(self, inputs, hidden):
         super().__init__()
-        sizes = itertools.pairwise([inputs, *hidden])
-        self.hidden = nn.Sequential(*(part for size in sizes for part in (nn.Linear(*size), nn.ReLU())))
+        layers = (nn.Linear(*size) for size in itertools.pairwise([inputs, *hidden]))
+        self.hidden = nn.Sequential(*(part for layer in layers for part in (layer, nn.ReLU(inplace=True))))
         self.last = nn.Linear(hidden[-1], CLASSES)
         self.register_buffer("mean", torch.zeros(inputs))
         self.register_buffer("scale", torch.ones(()))
