@@ -129,7 +129,7 @@ class LohaniForm(CNNTask):
         return torch.view_as_real(network(frequencies) - factor).square().sum((1, 2, 3)).mean() / self.dim**2
 
     def optimisers(self, network):
-        return [torch.optim.Adagrad(network.parameters(), self.recipe.learning_rate)]
+        return [torch.optim.Adagrad(network.parameters(), self.recipe.learning_rate, fused=True)]
 
     def schedule(self, share):
         return 1

@@ -49,10 +49,14 @@ def dense() -> None:
     print_table(["Qubits", *SHOT_COLUMNS], rows)
 
 
+@kept
+def _of_paper_form(qubits: int) -> list[str]:
+    return _scores(qubits, through(XuForm.on(qubits)))
+
+
 def paper_form() -> None:
     print("The same with the paper's network, examples, loss and optimiser")
-    rows = [[qubits, *_scores(qubits, through(XuForm.on(qubits)))] for qubits in STATES]
-    print_table(["Qubits", *SHOT_COLUMNS], rows)
+    print_table(["Qubits", *SHOT_COLUMNS], [[qubits, *_of_paper_form(qubits)] for qubits in STATES])
 
 
 def curve() -> None:
