@@ -1,19 +1,20 @@
 """The results of Lohani and others (2022) for `cnn`: python benchmarks/lohani.py [PART...]
 
-The parts our-training and paper-form train six models each. Only time needs an idle machine.
+The part paper-form trains a model for each size. Only time needs an idle machine.
 """
 
 import numpy as np
 from common import lab_data, print_table, run_parts
 from inversion import mean_fidelity, measured, print_times
 from inversion_paper_forms import LohaniForm
-from networks import model_of, trained
+from networks import trained
 
 import rhoscope as rs
 from rhoscope.neural.cnn import ENSEMBLES
 
 PAPERS_ENSEMBLES = ("hilbert-schmidt", "bures")
-STATES, PAIRS, EPOCHS = 1000, 20_000, 16
+STATES, PAIRS = 1000, 20_000
+COLUMNS = ["m", "n", "Mixed padding", "Zero padding", "Subsystem"]
 
 
 def _rows(most: int, ensemble: str, path) -> list[list[object]]:
@@ -32,19 +33,17 @@ def _rows(most: int, ensemble: str, path) -> list[list[object]]:
     return rows
 
 
-def _print_figures(model) -> None:
+def padding() -> None:
     for ensemble in PAPERS_ENSEMBLES:
-        print(f"Mean fidelity on exact data of {STATES} {ensemble} states (the paper's Figs. 2 to 4)")
-        rows = [row for most in (2, 3, 4) for row in _rows(most, ensemble, model(most, ensemble))]
-        print_table(["m", "n", "Mixed padding", "Zero padding", "Subsystem"], rows)
-
-
-def our_training() -> None:
-    _print_figures(lambda most, ensemble: model_of("cnn", qubits=most, ensemble=ensemble, epochs=EPOCHS))
+        print(f"The shipped model on exact data of {STATES} {ensemble} states (the paper's Figs. 2 to 4)")
+        print_table(COLUMNS, _rows(4, ensemble, None))
 
 
 def paper_form() -> None:
-    _print_figures(lambda most, ensemble: trained(LohaniForm.on(most, ensemble)).path)
+    ensemble = "hilbert-schmidt"
+    print(f"The paper's form on exact data of {STATES} {ensemble} states (its Figs. 2 and 3)")
+    paths = {most: trained(LohaniForm.on(most, ensemble)).path for most in (2, 3, 4)}
+    print_table(COLUMNS, [row for most, path in paths.items() for row in _rows(most, ensemble, path)])
 
 
 def without_data() -> None:
@@ -71,8 +70,6 @@ def shipped() -> None:
         means = [mean_fidelity(measured(rho, 1000), rho, name) for rho in samples for name in ("cnn", "mle")]
         rows.append([qubits, *(f"{mean:.3f}" for mean in means)])
     print_table(["Qubits", "cnn, Hilbert–Schmidt", "mle", "cnn, pure states", "mle"], rows)
-    print("On exact data of Hilbert–Schmidt states")
-    print_table(["m", "n", "Mixed padding", "Zero padding", "Subsystem"], _rows(4, "hilbert-schmidt", None))
     if path := lab_data("ibm-jakarta-2q/testdata_qubit_size_2.npz"):
         data = rs.load(path, array="freqs", settings="first-fastest", shots=8000)
         mean = mean_fidelity(data, rs.reconstruct(data, "mle").rho, "cnn")
@@ -84,4 +81,4 @@ def time() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(shipped, our_training, paper_form, without_data, time)
+    run_parts(shipped, padding, paper_form, without_data, time)
