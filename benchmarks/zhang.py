@@ -42,7 +42,7 @@ TABLE = SHORT | {"epochs": 16, "learning_rate": 0.01}
 LONG = {"epochs": 600, "patience": 600}
 TEST_STATES, TABLE_STATES, CLOSE_STATES = 8000, 4000, 40_000
 HARD_CELLS = [("general 4", 2), ("Dicke 4", 4), ("Dicke 4", 7)]
-PAPER_CELLS = [("general 4", 2), ("general 5", 4)]
+PAPER_CELLS = [("general 5", 4)]
 TEST_SEED = 2021
 # The target, its settings and their shots.
 COVERAGE_CASES = [("general 5", 4, SHOTS), ("GHZ 4", 4, 1000)]
