@@ -12,12 +12,12 @@ class ClassifierRecipe(Recipe):
     """The network behind classify, which names an optical state from its Husimi picture."""
 
     kind: ClassVar[str] = "classifier"
-    epochs: int = option(60, "The most passes to make.")
-    patience: int = option(60, "Stop after this many epochs without a better validation loss.")
+    epochs: int = option(75, "The most passes to make.")
+    patience: int = option(75, "Stop after this many epochs without a better validation loss.")
     batch_size: int = option(192, "Examples a step.")
     learning_rate: float = option(4e-3, "The peak learning rate.")
-    examples: int = option(60_000, "Clean states to learn from. Each pass mixes and distorts them afresh.")
-    width: int = option(40, "Filters in the first layer.")
+    examples: int = option(120_000, "Clean states to learn from. Each pass mixes and distorts them afresh.")
+    width: int = option(48, "Filters in the first layer.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -16,7 +16,7 @@ from rhoscope.states import channels
 OUTLIER = len(LABELS)
 
 # Each source's share of the examples, and the share of those that is distorted.
-_SOURCES = {"paper": (0.62, 0.58), "lab": (0.26, 0.15), "outlier": (0.12, 0.2)}
+_SOURCES = {"paper": (0.62, 0.75), "lab": (0.26, 0.15), "outlier": (0.12, 0.2)}
 _OUTLIER_SHARES = (0.2, 0.2, 0.2, 0.1, 0.24, 0.06)
 _VERY_NOISY_SHARE, _RESAMPLED_SHARE, _BLANK_SHARE = 0.06, 0.09, 0.08
 _STRIP_SHARE, _OUT_OF_SIGHT_SHARE = 0.3, 0.03
