@@ -109,7 +109,7 @@ TABLE_S7 = {
     "general 4": "YXXZ XYZX ZZYY YZXX XYZY YXZZ ZZYX",
     "general 5": "YYXZX XZZYZ ZYYYY XZYXX XXZZY YZXXZ ZYXZY",
 }
-# The paper's ReLU network for its five-qubit state: its hidden layers, batch size and epochs (Tables S2 and S8).
+# The paper's ReLU network for five qubits: its hidden layers, batch size and epochs (Tables S2 and S8).
 TABLE_S2 = {"general 5": ((500, 300), 16_384, 200)}
 
 
