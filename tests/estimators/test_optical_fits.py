@@ -77,8 +77,11 @@ def test_qutips_scale_is_named():
 
 
 def test_a_grid_that_cuts_the_state_off_is_named():
-    result = rs.reconstruct(noisy("coherent:2", m.wigner(m.grid(2, 21))))
-    assert any("cuts the state off" in warning for warning in result.warnings)
+    data = noisy("coherent:2", m.wigner(m.grid(2, 21)))
+    for scale in (1, 3):
+        warnings = rs.reconstruct(data.replace(values=scale * data.values)).warnings
+        (warning,) = (each for each in warnings if "cuts the state off" in each)
+        assert ("So is the fitted scale" in warning) == (scale != 1)
 
 
 def test_homodyne_samples_give_the_state_before_the_loss():

@@ -87,10 +87,12 @@ def map_warnings(
     if not isinstance(measurement, PhaseSpace):
         return
     if (share := _share_off_the_map(measurement, rho)) > _NOTABLE_SHARE:
+        # A free scale lets the fit put any weight where nothing was measured.
+        scale = "" if choices.scale is None else " So is the fitted scale, which can then read high."
         yield Finding(
             "map-cut-off",
             f"The grid cuts the state off: {share:.0%} of the fitted {measurement.title} map lies outside "
-            "the measured range, and that part is a guess. Measure larger displacements.",
+            f"the measured range, and that part is a guess.{scale} Measure larger displacements.",
         )
     if values is None:
         return
