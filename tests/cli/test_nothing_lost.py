@@ -37,6 +37,24 @@ def test_an_output_replaces_only_its_own_kind_unless_forced(run, option):
         np.testing.assert_array_equal(np.load(path), rs.reconstruct(DATA).rho)
 
 
+def into_a_closed_pipe(line, folder):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe:
+        command = [sys.executable, "-m", "rhoscope", *line.split()]
+        return subprocess.run(command, cwd=folder, stdout=pipe, stderr=pipe, timeout=120).returncode
+
+
+def test_a_closed_pipe_costs_no_output_and_ends_a_run_that_has_none(tmp_path):
+    for name in ("a.csv", "b.csv"):
+        rs.save(DATA, tmp_path / name)
+    assert into_a_closed_pipe("reconstruct a.csv -o a.rho", tmp_path) == 0
+    np.testing.assert_array_equal(rs.load(tmp_path / "a.rho").counts, DATA.counts)
+    assert into_a_closed_pipe("reconstruct a.csv missing.csv b.csv --summary all.csv", tmp_path) == 2
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 4
+    assert into_a_closed_pipe("reconstruct a.csv missing.csv", tmp_path) == 0
+
+
 def test_a_rerun_whose_pattern_matches_its_own_summary_resumes(run):
     for name in ("a.csv", "b.csv"):
         rs.save(DATA, name)

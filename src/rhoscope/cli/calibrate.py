@@ -1,6 +1,5 @@
 """`rhoscope calibrate`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from rhoscope.cli.shared.numbers import numbers_in
 from rhoscope.cli.shared.output import print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.cli.shared.reporting import write_plot, write_report
+from rhoscope.core.console import remark
 from rhoscope.core.errors import concerning
 from rhoscope.report.record import Wishes
 
@@ -61,4 +61,4 @@ def calibrate(
     if report is not None:
         write_report(record, report, context, files[0], [*map(str, files[1:]), *inputs])
     if output is not None:
-        print(f"wrote {output}; use it with --measurement {output}", file=sys.stderr)
+        remark(f"wrote {output}; use it with --measurement {output}")

@@ -11,6 +11,7 @@ from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.output import BAD_INPUT, print_error, print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
+from rhoscope.core.console import say
 from rhoscope.core.errors import InputError, OptionError, concerning
 from rhoscope.core.text import complex_text
 from rhoscope.neural.classifier.pictures import ALPHAS
@@ -62,7 +63,7 @@ def classify(
         check_outputs([*files, *load_file.other_inputs], force, plot=plot)
         if len(files) > 1:
             raise OptionError(f"{plot}: a plot shows one file's result; give one file")
-    succeeded = 0
+    printed = failed = False
     for file in files:
         try:
             data = load_file(file)
@@ -72,13 +73,16 @@ def classify(
                 record = _record(result, points)
         except InputError as error:
             print_error(error)
+            failed = True
             continue
-        print(end="\n" if succeeded and not as_json else "")
-        print_record(record, as_json, file=str(file))
-        succeeded += 1
+        is_read = as_json or not printed or say("")
+        is_read &= print_record(record, as_json, file=str(file))
+        printed = True
         if plot is not None:
             from rhoscope import plots
 
             plots.save(plots.grad_cam(result, proposed=points, title=file.name), plot)
-    if succeeded < len(files):
+        if not is_read:
+            break
+    if failed:
         raise typer.Exit(BAD_INPUT)

@@ -11,6 +11,7 @@ import typer
 from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.output import BAD_INPUT
 from rhoscope.cli.shared.reading import Loader, reads_files
+from rhoscope.core.console import say
 from rhoscope.core.errors import InputError, OptionError, UnsuitedError
 from rhoscope.core.findings import Finding
 from rhoscope.core.text import aligned, printable
@@ -50,10 +51,9 @@ def inspect(
     refused = False
     for place, file in enumerate(files):
         found = _inspected(file, load_file)
-        if place and not wants_json:
-            print()
-        print(as_json(found) if wants_json else _text(found), flush=True)
         refused |= found["refusal"] is not None
+        if not say(as_json(found) if wants_json else ("\n" if place else "") + _text(found)):
+            break
     if refused:
         raise typer.Exit(BAD_INPUT)
     if plot is not None:

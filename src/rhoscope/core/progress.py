@@ -5,6 +5,7 @@ import time
 from contextvars import ContextVar
 from typing import Any, Self
 
+from rhoscope.core.console import remark
 from rhoscope.core.text import printable
 
 _BAR_DELAY = 1.0
@@ -60,7 +61,7 @@ class Progress:
             self._draw(done, note)
         else:
             self._due = time.monotonic() + _LOG_INTERVAL
-            print(f"{self.description}: {share:.0%} {note}".rstrip(), file=sys.stderr, flush=True)
+            remark(f"{self.description}: {share:.0%} {note}".rstrip())
 
     def _draw(self, done: float, note: str) -> None:
         if self._bar is None:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from rhoscope.core.arrays import Array
+from rhoscope.core.console import remark
 from rhoscope.core.errors import FileError, InputError, OutputError, UnsuitedError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.text import aligned
@@ -156,7 +156,7 @@ def _readable_cards(folder: Path, kind: str = "") -> list[ModelCard]:
         try:
             cards.append(read_card(path))
         except InputError as error:
-            print(f"skipped {error}", file=sys.stderr)
+            remark(f"skipped {error}")
     return cards
 
 

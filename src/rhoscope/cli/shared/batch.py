@@ -1,6 +1,5 @@
 """What the commands that fit many files share: their options, their loop, and their outputs."""
 
-import sys
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -24,6 +23,7 @@ from rhoscope.cli.shared.output import BAD_INPUT, print_error, print_news
 from rhoscope.cli.shared.reading import Loader
 from rhoscope.cli.shared.reporting import write_plot, write_report
 from rhoscope.cli.shared.work import Job, Outcome, Request, process
+from rhoscope.core.console import remark, say
 from rhoscope.core.errors import OptionError, checked_confidence
 from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.report.record import Wishes
@@ -130,7 +130,7 @@ def _outcomes(
     finally:
         ledger.write()
     if skipped:
-        print(f"skipped {skipped} of {len(files)} files, which an earlier run finished", file=sys.stderr)
+        remark(f"skipped {skipped} of {len(files)} files, which an earlier run finished")
 
 
 def _write(
@@ -170,7 +170,7 @@ def run_batch(
     if jobs is not None or cluster is not None:
         request = request.anchored()
     may_skip = len(files) > 1 and not (outputs.as_json and outputs.lines is None)
-    failed = printed = False
+    failed, printed, is_read = False, False, True
     run = _outcomes(
         request, files, Ledger(files, outputs.lines, outputs.summary, columns(job.figures)), may_skip
     )
@@ -179,11 +179,13 @@ def run_batch(
             if outcome.error is not None:
                 print_error(outcome.error)
             elif outputs.as_json:
-                print("\n".join(outcome.lines), flush=True)
+                is_read = say("\n".join(outcome.lines))
             elif outcome.text:
-                print(("\n" if printed else "") + outcome.text, flush=True)
+                is_read = say(("\n" if printed else "") + outcome.text)
                 printed = True
             failed |= outcome.error is not None
+            if not (is_read or outputs.lines or outputs.summary):
+                break
     if failed:
         raise typer.Exit(BAD_INPUT)
     _write(outcome, job, outputs, context, inputs)

@@ -16,6 +16,7 @@ from rhoscope.cli.shared.numbers import numbers_in
 from rhoscope.cli.simulate.optical import simulated_map, simulated_samples
 from rhoscope.cli.simulate.shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array
+from rhoscope.core.console import remark
 from rhoscope.core.errors import OptionError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.memory import require_memory
@@ -175,7 +176,7 @@ def simulate(
         linear_map = _measurement(measurement, len(rho).bit_length() - 1, labels)
         _write(data.simulate(rho, linear_map, shots=shots, sigma=sigma, seed=seed), output)
     if output is not None:
-        print(f"wrote {output}", file=sys.stderr)
+        remark(f"wrote {output}")
 
 
 def _single(rho: Array, state: str) -> Array:

@@ -1,11 +1,11 @@
 """Finding, or training, the network for a data set, and asking it."""
 
 import os
-import sys
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
+from rhoscope.core.console import remark
 from rhoscope.core.errors import InputError, OptionError, UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
@@ -86,7 +86,7 @@ def model_for(ket: Array, table: PauliTable, prior: str, device: str) -> ModelCa
         return find_model("fidelity", None, objection, "")
     except InputError:
         recipe = first_use_recipe(ket, table, prior)
-    print("Training a network for this target, these settings and shots. It is kept.", file=sys.stderr)
+    remark("Training a network for this target, these settings and shots. It is kept.")
     from rhoscope.neural import runtime, training
     from rhoscope.neural.fidelity.task import FidelityTask
 
