@@ -1,6 +1,7 @@
 """The results of Xu and Xu (2018) for `nne`: python benchmarks/xu.py [PART...]
 
-The parts dense and paper-form train for over an hour each. Only time and one-pass need an idle machine.
+The parts dense and paper-form train for about an hour each; curve and special use the models of paper-form.
+Only time and one-pass need an idle machine.
 """
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from common import format_seconds, kept, output_path, print_table, run_parts, timed
 from inversion import mean_fidelity, measured, print_times, through
 from inversion_paper_forms import SigmoidNetwork, XuForm
+from networks import trained
 
 import rhoscope as rs
 from rhoscope.core.arrays import Array
@@ -60,25 +62,32 @@ def paper_form() -> None:
 
 
 def curve() -> None:
-    """Fig. 2, from the cards of the shipped models."""
+    """Fig. 2, from the cards of the models."""
     from matplotlib.figure import Figure
 
-    figure = Figure((6, 3.6), layout="constrained")
-    ax = figure.subplots()
+    figure = Figure((9, 3.6), layout="constrained")
+    theirs, ours = figure.subplots(1, 2)
     for index, qubits in enumerate(STATES):
-        training, validation = np.transpose(read_card(SHIPPED / f"nne-{qubits}q{SUFFIX}").training["curve"])
-        epochs = 1 + np.arange(len(training))
-        ax.semilogy(epochs, training, color=f"C{index}", label=str(qubits))
-        ax.semilogy(epochs, validation, ".", color=f"C{index}")
-    ax.set(xlabel="Epoch", ylabel="Mean infidelity on exact data")
-    figure.legend(title="Qubits", loc="outside right center", frameon=False)
+        cards = {theirs: trained(XuForm.on(qubits)), ours: read_card(SHIPPED / f"nne-{qubits}q{SUFFIX}")}
+        for ax, card in cards.items():
+            training, validation = np.transpose(card.training["curve"])
+            epochs = 1 + np.arange(len(training))
+            ax.semilogy(epochs, training, color=f"C{index}")
+            ax.semilogy(epochs, validation, ".", color=f"C{index}", markersize=3)
+    theirs.set(title="The paper's form", xlabel="Epoch", ylabel="Root-mean-square error of ρ")
+    ours.set(title="The shipped models", xlabel="Epoch", ylabel="Mean infidelity")
+    figure.legend(
+        ours.lines[::2], map(str, STATES), title="Qubits", loc="outside right center", frameon=False
+    )
     figure.savefig(output_path("nne-training.png"), dpi=110)
 
 
 def _infidelities(state: Array, shots: int, repeats: int) -> list[str]:
     rho = np.repeat(state[None], repeats, axis=0)
     data = measured(rho, shots)
-    return [f"{1 - mean_fidelity(data, rho, method):.5f}" for method in ("nne", "mle")]
+    papers = rs.states.fidelity(through(XuForm.on(len(state).bit_length() - 1))(data), rho).mean()
+    means = [papers, *(mean_fidelity(data, rho, method) for method in ("nne", "mle"))]
+    return [f"{1 - mean:.5f}" for mean in means]
 
 
 def special() -> None:
@@ -87,10 +96,12 @@ def special() -> None:
     for weight in (0, 0.2, 0.4, 0.6, 0.8, 0.9, 1):
         state = rs.states.werner(weight)
         rows.append([weight, *_infidelities(state, 200, 300), *_infidelities(state, 2000, 300)])
-    print_table(["q", "nne, 200 shots", "mle", "nne, 2,000 shots", "mle"], rows)
+    print_table(
+        ["q", "Paper's form, 200 shots", "nne", "mle", "Paper's form, 2,000 shots", "nne", "mle"], rows
+    )
     print("Mean infidelity on the maximally mixed state at 2,000 shots, over 100 experiments (Fig. 5)")
     rows = [[qubits, *_infidelities(np.eye(2**qubits) / 2**qubits, 2000, 100)] for qubits in STATES]
-    print_table(["Qubits", "nne", "mle"], rows)
+    print_table(["Qubits", "Paper's form", "nne", "mle"], rows)
 
 
 def time() -> None:
