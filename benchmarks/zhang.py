@@ -42,8 +42,9 @@ TABLE = SHORT | {"epochs": 16, "learning_rate": 0.01}
 LONG = {"epochs": 600, "patience": 600}
 TEST_STATES, TABLE_STATES, CLOSE_STATES = 8000, 4000, 40_000
 HARD_CELLS = [("general 4", 2), ("Dicke 4", 4), ("Dicke 4", 7)]
-PAPER_CELLS = [("general 5", 4)]
+PAPER_CELLS = [("general 4", 2), ("general 5", 4)]
 TEST_SEED = 2021
+NEAR_ONE_COLUMNS = ["Within ±0.01, %", "From 0.95 to 0.96", "95% of errors"]
 # The target, its settings and their shots.
 COVERAGE_CASES = [("general 5", 4, SHOTS), ("GHZ 4", 4, 1000)]
 HELD_OUT_CASES = [
@@ -110,14 +111,18 @@ def accuracy(name, count, rule="greedy", states=TABLE_STATES, **training):
         return {"seconds": time.process_time() - started} | scores(guess, states)
 
 
+def mass_below_edges(task, roots, rng):
+    """Measure a state of each root fidelity: the chance that the paper's network puts below each edge."""
+    chances = softmax(predict(network_of(task), paper_counts(task.experiment, roots, rng)), axis=1)
+    return np.pad(chances.cumsum(axis=1), [(0, 0), (1, 0)])
+
+
 @kept
 def paper_accuracy(name, count):
-    task = PaperNetwork.for_cell(name, count)
-    network, centres = network_of(task), np.linspace(0.01, 0.99, 491)
+    task, centres = PaperNetwork.for_cell(name, count), np.linspace(0.01, 0.99, 491)
 
     def guess(roots, rng):
-        chances = softmax(predict(network, paper_counts(task.experiment, roots, rng)), axis=1)
-        below = np.pad(chances.cumsum(axis=1), [(0, 0), (1, 0)])
+        below = mass_below_edges(task, roots, rng)
         masses = [
             np.interp(centres + 0.01, EDGES, row) - np.interp(centres - 0.01, EDGES, row) for row in below
         ]
@@ -130,25 +135,35 @@ def both_scores(result):
     return f"{per_cent(result['class'])} ({per_cent(result['value'])})"
 
 
+def scores_near_one(median):
+    """`median` measures a state of each root fidelity, and estimates that."""
+    rng = np.random.default_rng(TEST_SEED)
+    roots = rng.uniform(0.95, 1, TEST_STATES)
+    errors = np.abs(median(roots, rng) - roots)
+    within = [per_cent(np.mean(each <= 0.01)) for each in (errors, errors[roots < 0.96])]
+    return [*within, f"±{np.quantile(errors, 0.95):.4f}"]
+
+
 @kept
 def near_one(name, count, prior):
-    ket, rng = target_of(name), np.random.default_rng(TEST_SEED)
+    ket = target_of(name)
     card, _ = first_use_model(ket, rs.plan(ket, count), SHOTS, prior)
-    roots = rng.uniform(0.95, 1, TEST_STATES)
-    errors = np.abs(paper_posterior(card, roots, rng).quantile(0.5) - roots)
-    return [np.mean(errors <= 0.01), np.mean(errors[roots < 0.96] <= 0.01), np.quantile(errors, 0.95)]
+    return scores_near_one(lambda roots, rng: paper_posterior(card, roots, rng).quantile(0.5))
+
+
+@kept
+def paper_near_one(name, count):
+    task = PaperNetwork.for_cell(name, count)
+    return scores_near_one(
+        lambda roots, rng: [np.interp(0.5, below, EDGES) for below in mass_below_edges(task, roots, rng)]
+    )
 
 
 def headline():
     """Root fidelity from 0.95 to 1, by the models and the value that estimate_fidelity uses."""
-    rows = []
     cases = [("general 5", 4, "paper"), ("general 5", 4, "device"), ("general 7", 3, "paper")]
-    for case in (*cases, ("random 8", 3, "paper")):
-        within, at_edge, error = near_one(*case)
-        rows.append([*case, per_cent(within), per_cent(at_edge), f"±{error:.4f}"])
-    print_table(
-        ["Target", "Settings", "Prior", "Within ±0.01, %", "From 0.95 to 0.96", "95% of errors"], rows
-    )
+    rows = [[*case, *near_one(*case)] for case in (*cases, ("random 8", 3, "paper"))]
+    print_table(["Target", "Settings", "Prior", *NEAR_ONE_COLUMNS], rows)
 
 
 def table():
@@ -206,6 +221,7 @@ def paper_form():
     """The paper's network, settings, examples and optimiser, beside ours."""
     rows = {"Its network and settings": paper_accuracy}
     print_cells(PAPER_CELLS, rows | {"Our network, its settings": partial(long_training, rule="paper")})
+    print_table(["Its network", *NEAR_ONE_COLUMNS], [["general 5, k = 4", *paper_near_one("general 5", 4)]])
 
 
 def plans():

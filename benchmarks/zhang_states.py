@@ -109,8 +109,8 @@ TABLE_S7 = {
     "general 4": "YXXZ XYZX ZZYY YZXX XYZY YXZZ ZZYX",
     "general 5": "YYXZX XZZYZ ZYYYY XZYXX XXZZY YZXXZ ZYXZY",
 }
-# The paper's ReLU network for five qubits: its hidden layers, batch size and epochs (Tables S2 and S8).
-TABLE_S2 = {"general 5": ((500, 300), 16_384, 200)}
+# The paper's ReLU network for two targets: its hidden layers, batch size and epochs (Tables S2 and S8).
+TABLE_S2 = {"general 4": ((2000,), 8192, 400), "general 5": ((500, 300), 16_384, 200)}
 
 
 def innsbruck_targets():
