@@ -8,7 +8,7 @@ import typer
 from rhoscope import api
 from rhoscope.api.classification import Classification
 from rhoscope.cli.shared.destinations import Force, check_outputs
-from rhoscope.cli.shared.output import BAD_INPUT, print_error, print_record
+from rhoscope.cli.shared.output import BAD_INPUT, print_error, record_text
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.core.arrays import Array
 from rhoscope.core.console import say
@@ -75,8 +75,8 @@ def classify(
             print_error(error)
             failed = True
             continue
-        is_read = as_json or not printed or say("")
-        is_read &= print_record(record, as_json, file=str(file))
+        gap = "\n" if printed and not as_json else ""
+        is_read = say(gap + record_text(record, as_json, file=str(file)))
         printed = True
         if plot is not None:
             from rhoscope import plots

@@ -19,5 +19,9 @@ def print_news(news: str) -> None:
     remark(printable(f"so far: {news}"))
 
 
-def print_record(record: Record, wants_json: bool, **heading: str) -> bool:
-    return say(json_line(record, **heading) if wants_json else summary_text(record, *heading.items()))
+def record_text(record: Record, wants_json: bool, **heading: str) -> str:
+    return json_line(record, **heading) if wants_json else summary_text(record, *heading.items())
+
+
+def print_record(record: Record, wants_json: bool, **heading: str) -> None:
+    say(record_text(record, wants_json, **heading))
