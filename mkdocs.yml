@@ -18,13 +18,17 @@ nav:
       - optical.md
       - processes.md
       - many-qubits.md
+      - figures.md
+      - entanglement.md
       - error-bars.md
+      - assumptions.md
       - calibration.md
       - readout.md
       - certify.md
       - fidelity.md
       - classify.md
       - many-states.md
+      - differ.md
       - report.md
       - plots.md
   - Methods:
@@ -39,6 +43,7 @@ nav:
       - photonics.md
       - optical-files.md
       - selecting.md
+      - descriptions.md
       - saving.md
       - qiskit.md
       - conventions.md

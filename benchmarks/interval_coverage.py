@@ -14,6 +14,7 @@ from rhoscope.states.channels import add_white_noise
 
 KINDS, SHOTS = ("pure", "nearly pure", "mixed"), (100, 1000, 10_000)
 NONLINEAR = ("purity", "entropy", "negativity")
+WEAK = (-0.2, 0, 0.03, 0.06)
 # The percentile bootstrap refits every resample, so it gets fewer trials: (trials, resamples).
 PLAIN = {1: (500, 100), 2: (200, 100), 3: (60, 60), 4: (30, 40)}
 
@@ -97,6 +98,66 @@ def large(trials):
     print_table(["White noise", "Shots", *NONLINEAR], parallel_map(large_cell, orders, "coverage"))
 
 
+def error_cell(order):
+    qubits, kind, shots, trials = order
+    rng, found = np.random.default_rng([2029, qubits, KINDS.index(kind), shots]), {}
+    kets = rs.states.haar(2**qubits, size=trials, seed=rng)
+    truths = states_of(kind, kets, rng)
+    results = rs.reconstruct(rs.simulate(truths, m.pauli(qubits), shots=shots, seed=rng))
+    for result, ket, truth in zip(results, kets, truths, strict=True):
+        pairs = {"fidelity": (result.fidelity(ket), rs.states.fidelity(truth, ket))}
+        for name in NONLINEAR if qubits == 2 else ["purity"]:
+            pairs[name] = getattr(result, name)(), getattr(rs.states, name)(truth)
+        for name, (figure, exact) in pairs.items():
+            found.setdefault(name, []).append([figure.value - exact, figure.error])
+    cells = []
+    for misses, errors in (np.transpose(each) for each in found.values()):
+        covered = np.mean(np.abs(misses) <= 1.96 * errors + 1e-9)
+        cells.append(f"{covered:.0%}, {np.linalg.norm(errors) / np.linalg.norm(misses):.2g}")
+    return [qubits, kind, shots, *cells, *[""] * (4 - len(cells))]
+
+
+def standard_errors(trials, sizes):
+    """How often value ± 1.96 error holds the truth, and the error over the value's true RMS error."""
+    orders = list(itertools.product(sizes, KINDS, SHOTS, [trials]))
+    header = ["Qubits", "State", "Shots", "fidelity", *NONLINEAR]
+    print_table(header, parallel_map(error_cell, orders, "standard errors"))
+
+
+def weak_cell(order):
+    """White noise brings the ket to this signed concurrence, which is negative for a separable state."""
+    kind, concurrence, shots, trials = order
+    rng = np.random.default_rng([2031, WEAK.index(concurrence), shots])
+    if kind == "random":
+        kets = rs.states.haar(4, size=10 * trials, seed=rng)
+        kets = kets[rs.states.concurrence(rs.states.projector(kets)) > 0.3][:trials]
+    else:
+        kets = np.tile([np.cos(0.09), 0, 0, 1j * np.sin(0.09)], (trials, 1))
+    pure = rs.states.projector(kets)
+    whole = rs.states.concurrence(pure)[:, None, None]
+    noise = (whole - concurrence) / (whole + 0.5)
+    truths, found = (1 - noise) * pure + noise * np.eye(4) / 4, []
+    results = rs.reconstruct(rs.simulate(truths, m.pauli(2), shots=shots, seed=rng))
+    for result, truth in zip(results, truths, strict=True):
+        ours, other = result.concurrence(), result.negativity()
+        found.append(
+            [
+                holds(ours.low, ours.high, rs.states.concurrence(truth)),
+                holds(other.low, other.high, rs.states.negativity(truth)),
+                ours.high == 0,
+            ]
+        )
+    label = f"{concurrence:g}" if concurrence >= 0 else f"separable ({concurrence:g})"
+    return [kind, label, shots, *(f"{share:.1%}" for share in np.mean(found, axis=0))]
+
+
+def weak(trials):
+    """Near the border of the separable states, where the figures of entanglement are clipped at zero."""
+    orders = list(itertools.product(("random", "near HH"), WEAK, (200, 2000), [trials]))
+    header = ["Ket", "True concurrence", "Shots", "Concurrence", "Negativity", "Interval is [0, 0]"]
+    print_table(header, parallel_map(weak_cell, orders, "weak entanglement"))
+
+
 def fires(counts):
     results = rs.reconstruct(rs.Data(m.pauli(2), counts=counts))
     failed = [check.passed is False for result in results for check in result.checks() if check.name == "fit"]
@@ -121,7 +182,7 @@ def fit_check(trials):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["random", "ghz", "large", "fit"])
+    parser.add_argument("--only", choices=["random", "ghz", "large", "errors", "weak", "fit"])
     parser.add_argument("--trials", type=int, default=500)
     parser.add_argument("--qubits", type=int, nargs="+", default=[1, 2, 3, 4])
     parser.add_argument("--jobs", type=int)
@@ -133,5 +194,9 @@ if __name__ == "__main__":
             coverage(arguments.trials, [2], "ghz")
         if arguments.only in (None, "large"):
             large(arguments.trials // 10)
+        if arguments.only in (None, "errors"):
+            standard_errors(arguments.trials, arguments.qubits)
+        if arguments.only in (None, "weak"):
+            weak(arguments.trials)
     if arguments.only in (None, "fit"):
         fit_check(arguments.trials)

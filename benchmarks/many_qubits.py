@@ -21,7 +21,7 @@ from common import format_seconds, output_path, peak_memory, print_table, timed
 import rhoscope as rs
 from rhoscope.api.shots.targets import read_target
 from rhoscope.chains.families import stacked
-from rhoscope.chains.likelihood import Likelihood
+from rhoscope.chains.likelihood import ShotLikelihood
 from rhoscope.chains.network import Network, depolarising
 from rhoscope.shadows.observables import pauli_terms
 
@@ -293,14 +293,14 @@ def speed():
         _, truth = noisy(f"brickwork:2,{SEED}", qubits)
         rng = np.random.default_rng(SEED)  # The cost of a pass does not depend on the outcomes.
         bits, bases = (rng.integers(top, size=(count, qubits), dtype=np.uint8) for top in (2, 3))
-        cost = Likelihood(rs.Shots(bits, bases=bases)._table).cost_and_gradient
+        cost = ShotLikelihood(rs.Shots(bits, bases=bases)._table).cost_and_gradient
         arguments = stacked(truth.tensors), np.arange(count)
         cost(arguments[0], arguments[1][:10])
         seconds, _ = timed(lambda cost=cost, arguments=arguments: cost(*arguments), budget=0.5)
         rows.append(
             (qubits, f"{count:,}", format_seconds(seconds), f"{1e9 * seconds / qubits / count:.1f} ns")
         )
-    print_table(["Qubits", "Shots", "Likelihood and gradient", "A qubit and shot"], rows)
+    print_table(["Qubits", "Shots", "ShotLikelihood and gradient", "A qubit and shot"], rows)
     print_table(["Fit", "Time", "Peak memory"], [_measured("Chain, 100 qubits", "chain")])
 
 

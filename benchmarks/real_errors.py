@@ -14,11 +14,16 @@ from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.states.channels import add_white_noise
 from rhoscope.states.qubits import PAULI_MATRICES
-from rhoscope.uncertainty.checks import check_fit
+from rhoscope.uncertainty.checks import FitCheck
 
 SHOTS = (10**3, 10**4, 10**5)
 ERRORS = ("none", "rotations", "drifting state", "drifting intensity")
 OTHER_ERRORS = ("fading state", "contrast")
+
+
+def fit_check(result):
+    """The check on the fit alone, which is far quicker than all of them."""
+    return FitCheck(result._analysis.fit_test).verdict()
 
 
 def turned(rho, angles):
@@ -126,7 +131,7 @@ def false_alarms(share, seed):
         for _ in range(max(1, round(share * trials))):
             data, rank = sparse_data(name, rng)
             fit = rs.reconstruct(data, rs.methods.MLE(rank=rank, tolerance=5 if name[1] == 500 else None))
-            verdicts.append(check_fit(fit._model).passed)
+            verdicts.append(fit_check(fit).passed)
         rows.append([*name, len(verdicts), verdicts.count(False), verdicts.count(None)])
     print_table(["Data", "Dimension or qubits", "Shots", "Trials", "False alarms", "Not checked"], rows)
 
@@ -145,7 +150,7 @@ def false_suspicions(trials, seed):
             ].counts.copy()
             pair = rng.choice(len(counts), 2, replace=False)
             counts[pair] = counts[pair[::-1] if swapped else pair]
-            check = check_fit(rs.reconstruct(rs.Data(measurement, counts=counts))._model)
+            check = fit_check(rs.reconstruct(rs.Data(measurement, counts=counts)))
             blamed[swapped] += [check.option is not None] if check.passed is False else []
         rows.append([measurement.describe(), *(f"{sum(each)} of {len(each)}" for each in blamed.values())])
     print_table(["Measurement", "Slip suspected, with none", "With two labels swapped"], rows)

@@ -134,7 +134,7 @@ CONDITIONS = {
 
 @kept
 def verdict_counts(condition, shots, count):
-    """How often each exact verdict met each of ICCNet's, and how FidNet's interval fared."""
+    """How often each exact verdict met each of ICCNet's, and how often FidNet flagged the data."""
     measure, noise, _ = CONDITIONS[condition]
     rng, tally = np.random.default_rng([2022, *condition.encode(), shots or 0]), collections.Counter()
     for index in range(count):
@@ -145,7 +145,6 @@ def verdict_counts(condition, shots, count):
         for part, exact in assessed_prefixes(data, sizes):
             tally[f"{exact.verdict} as {rs.certify(part, 'iccnet').verdict}"] += 1
             estimate = rs.estimate_fidelity(part, meant, "fidnet")
-            tally["held"] += bool(estimate.low <= rs.states.fidelity(exact.rho, meant) <= estimate.high)
             tally["flagged"] += any(warning.code == "unfamiliar-data" for warning in estimate.warnings)
     return tally
 
@@ -159,8 +158,8 @@ def verdicts(count):
         wrong = [f"{found[1, 0]} of {found[1].sum()}", f"{found[0, 1]} of {found[0].sum()}"]
         every = sum(number for key, number in tally.items() if " as " in key)
         recognised = f"{found[0, 0] / found[0].sum():.0%}" if found[0].any() else "–"
-        shares = [f"{tally[key] / every:.0%}" for key in ("flagged", "held")]
-        return [name, shots, *wrong, f"{found[:, :2].sum() / found.sum():.0%}", recognised, *shares]
+        flagged = f"{tally['flagged'] / every:.0%}"
+        return [name, shots, *wrong, f"{found[:, :2].sum() / found.sum():.0%}", recognised, flagged]
 
     for condition, (*_, levels) in CONDITIONS.items():
         for shots in levels:
@@ -168,7 +167,7 @@ def verdicts(count):
             rows.append(row(condition, shots or "exact", tally))
             total += tally
     header = ["Incomplete, called complete", "Complete, called incomplete", "Decided", "Complete, called so"]
-    print_table(["Data", "Shots", *header, "Flagged", "FidNet covers"], [*rows, row("All", "", total)])
+    print_table(["Data", "Shots", *header, "Flagged"], [*rows, row("All", "", total)])
 
 
 def faulty_device(kind, count, rng):

@@ -19,7 +19,7 @@ import rhoscope as rs
 from rhoscope.core.arrays import unit_trace
 from rhoscope.neural import runtime
 from rhoscope.neural.iccnet_fidnet.encodings import Invariants, encoder_for
-from rhoscope.neural.iccnet_fidnet.experiments import Record
+from rhoscope.neural.iccnet_fidnet.experiments import NetworkInput
 from rhoscope.neural.iccnet_fidnet.targets import wrong_target
 from rhoscope.neural.iccnet_fidnet.task import FidNetTask, ICCNetTask
 from rhoscope.neural.store import SHIPPED, SUFFIX, read_card
@@ -147,7 +147,7 @@ def ours(name, dim):
 
 
 class Example(NamedTuple):
-    record: Record
+    record: NetworkInput
     digits: float
     estimate: np.ndarray
     targets: dict[str, np.ndarray]
@@ -161,7 +161,7 @@ def examples(kind, size, stream):
             truth, estimate = (
                 unit_trace(shard[name][index].astype(complex)) for name in ("truth", "estimate")
             )
-            record = Record(kets.astype(complex), frequencies, shard["noise"][index])
+            record = NetworkInput(kets.astype(complex), frequencies, shard["noise"][index])
             targets = {"right": truth, "wrong": wrong_target(truth, rng)}
             found.append(Example(record, 10 * shard["label"][index], estimate, targets))
     return found

@@ -18,13 +18,13 @@ from common import keep_models_with_results, kept, kept_folder, lab_data, peak_m
 from networks import network_of
 from scipy.special import softmax
 from zhang_noise import HELD_OUT, NOISES
-from zhang_paper_form import EDGES, PaperNetwork, paper_counts
+from zhang_paper_form import EDGES, PaperNetwork, class_of, paper_counts
 from zhang_states import TABLE_S7, TABLE_S8, general, innsbruck_targets
 
 import rhoscope as rs
 from rhoscope.data.pauli_table import PauliTable
 from rhoscope.fidelity.bounds import fidelity_range
-from rhoscope.fidelity.classes import class_of, draw_root_fidelities
+from rhoscope.fidelity.classes import draw_root_fidelities
 from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.priors import draw_states, family_shares
 from rhoscope.neural.fidelity import FidelityRecipe
@@ -74,6 +74,13 @@ def first_use_model(ket, settings, shots, prior="device"):
     return card, Experiment(ket, card.config["settings"])
 
 
+def best_window(posterior, half_width):
+    """The value that is most likely to be within ±half_width of the truth."""
+    centres = np.linspace(half_width, 1 - half_width, 600)
+    chances = posterior.below(centres + half_width) - posterior.below(centres - half_width)
+    return centres[chances.argmax(axis=1)]
+
+
 def paper_posterior(card, roots, rng):
     recipe = FidelityRecipe.from_card(card)
     return posterior_for(card, paper_counts(Experiment(recipe.ket, recipe.settings), roots, rng))
@@ -88,7 +95,7 @@ def scores(guess, count):
     for roots in draw_root_fidelities(count, 122, rng).reshape(-1, TABLE_STATES):
         window, below = guess(roots, rng)
         mass = below[:, np.minimum(labels + 5, 122)] - below[:, np.maximum(labels - 4, 0)]
-        hits.append([abs(window - roots) <= 0.01, abs(mass.argmax(axis=1) - class_of(roots, 122)) <= 4])
+        hits.append([abs(window - roots) <= 0.01, abs(mass.argmax(axis=1) - class_of(roots)) <= 4])
     return dict(zip(("value", "class"), np.mean(hits, axis=(0, 2)).tolist(), strict=True))
 
 
@@ -106,7 +113,7 @@ def accuracy(name, count, rule="greedy", states=TABLE_STATES, **training):
 
         def guess(roots, rng):
             posterior = paper_posterior(card, roots, rng)
-            return posterior.best_window(0.01), posterior.below(EDGES)
+            return best_window(posterior, 0.01), posterior.below(EDGES)
 
         return {"seconds": time.process_time() - started} | scores(guess, states)
 

@@ -9,7 +9,7 @@ import torch
 from torch import nn
 from zhang_states import TABLE_S2, TABLE_S7, TABLE_S8
 
-from rhoscope.fidelity.classes import class_edges, class_of, draw_root_fidelities
+from rhoscope.fidelity.classes import class_edges, draw_root_fidelities
 from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.paper_states import paper_probabilities
 from rhoscope.neural.recipe import Recipe
@@ -19,6 +19,10 @@ from rhoscope.neural.task import TRAINING, VALIDATION, Task, minibatches
 CLASSES, SHOTS = 122, 10_000
 EDGES = class_edges(CLASSES)
 _STATES, _BLOCK = {TRAINING: 16_000 * CLASSES, VALIDATION: 4000 * CLASSES}, 8000
+
+
+def class_of(roots):
+    return np.searchsorted(EDGES[1:-1], roots, side="right")
 
 
 def paper_counts(experiment, roots, rng):
@@ -73,7 +77,7 @@ class PaperNetwork(Task):
         rng = self.stream(stream)
         roots = draw_root_fidelities(_STATES[stream], CLASSES, rng)
         blocks = [paper_counts(self.experiment, block, rng) for block in roots.reshape(-1, _BLOCK)]
-        return np.concatenate(blocks), class_of(roots, CLASSES)
+        return np.concatenate(blocks), class_of(roots)
 
     def prepare(self, folder, network):
         self._training, self._validation = map(self._examples, _STATES)

@@ -4,6 +4,7 @@ import itertools
 from functools import reduce
 
 import numpy as np
+from scipy.linalg import expm
 
 from rhoscope import measurements as m
 from rhoscope import states
@@ -33,6 +34,17 @@ def pauli_outcomes(settings, readout=None):
     )
 
 
+def turn(letter, degrees):
+    return expm(-0.5j * np.radians(degrees) * np.array(PAULI[letter]))
+
+
+def pulse_outcomes(settings, confusion=None):
+    """For settings that list each site's unitary, and a whole matrix a[measured, prepared]."""
+    wholes = [reduce(np.kron, setting) for setting in settings]
+    rows = np.eye(len(wholes[0])) if confusion is None else confusion
+    return np.array([whole.conj().T @ np.diag(row) @ whole for whole in wholes for row in rows])
+
+
 def strings(letters, qubits):
     return ["".join(word) for word in itertools.product(letters, repeat=qubits)]
 
@@ -47,6 +59,11 @@ def _examples():
     yield "subset", m.pauli(subset), pauli_outcomes(subset)
     yield "readout", m.pauli(3, readout=READOUT), pauli_outcomes(strings("XYZ", 3), READOUT)
     yield "bases", m.bases(unitaries), np.array([np.outer(k, k.conj()) for u in unitaries for k in u.T])
+    pulses = {"I": np.eye(2), "X": turn("X", 180), "X90": turn("X", 90), "Y-90": turn("Y", -90)}
+    products = list(itertools.product(pulses.values(), repeat=2))
+    yield "pulses", m.pulses(list(pulses), qubits=2), pulse_outcomes(products)
+    misread = pulse_outcomes(products, np.kron(*READOUT[:2]))
+    yield "pulses-readout", m.pulses(list(pulses), qubits=2, readout=READOUT[:2]), misread
     outer = np.array([time * np.outer(k, k.conj()) for k, time in zip(kets, times, strict=True)])
     yield "projectors", m.projectors(kets, times), outer
     yield "operators", m.operators(effects), effects

@@ -1,8 +1,9 @@
 """Quantum tomography: from a lab's file to a state or gate that you can trust."""
 
 from importlib import import_module as _import_module
-from typing import Any as _Any
+from typing import TYPE_CHECKING
 
+from rhoscope import io as io
 from rhoscope import measurements, methods, states
 from rhoscope._version import __version__
 from rhoscope.api import (
@@ -10,19 +11,29 @@ from rhoscope.api import (
     Certificate,
     ChainReconstruction,
     Classification,
+    Comparison,
+    EntanglementCheck,
     Estimate,
     FidelityCheck,
+    Inspection,
+    Pairs,
     ProcessReconstruction,
+    ProcessReconstructions,
     Reconstruction,
     Reconstructions,
     calibrate,
     certify,
+    check_entanglement,
     check_fidelity,
     classify,
+    compare,
+    differ,
     estimate_fidelity,
+    inspect,
     load_result,
     measure_until_complete,
     next_basis,
+    pairs,
     plan,
     reconstruct,
     reconstruct_process,
@@ -41,20 +52,29 @@ __all__ = [
     "Certificate",
     "ChainReconstruction",
     "Classification",
+    "Comparison",
     "Data",
+    "EntanglementCheck",
     "Estimate",
     "FidelityCheck",
     "InputError",
+    "Inspection",
+    "Pairs",
     "ProcessReconstruction",
+    "ProcessReconstructions",
     "Reconstruction",
     "Reconstructions",
     "Shots",
     "__version__",
     "calibrate",
     "certify",
+    "check_entanglement",
     "check_fidelity",
     "classify",
+    "compare",
+    "differ",
     "estimate_fidelity",
+    "inspect",
     "load",
     "load_result",
     "measure_until_complete",
@@ -62,6 +82,7 @@ __all__ = [
     "methods",
     "next_basis",
     "noise",
+    "pairs",
     "plan",
     "reconstruct",
     "reconstruct_process",
@@ -72,9 +93,14 @@ __all__ = [
     "workers",
 ]
 
+# A type checker that saw `__getattr__` would accept any misspelt name.
+if TYPE_CHECKING:
+    from rhoscope import plots as plots
+    from rhoscope import qiskit as qiskit
+else:
 
-def __getattr__(name: str) -> _Any:
-    # Matplotlib is slow to import and Qiskit is optional, so these load when they are first used.
-    if name in ("plots", "qiskit"):
-        return _import_module(f"rhoscope.{name}")
-    raise AttributeError(f"module 'rhoscope' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        # Matplotlib is slow to import and Qiskit is optional, so these load when they are first used.
+        if name in ("plots", "qiskit"):
+            return _import_module(f"rhoscope.{name}")
+        raise AttributeError(f"module 'rhoscope' has no attribute {name!r}")

@@ -4,26 +4,43 @@ A state may be given in any form that a target may, or as a result. `ax` takes t
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from rhoscope.api import Classification, Reconstruction
+from rhoscope.api import Classification, ProcessReconstruction, Reconstruction
 from rhoscope.api.described import Described
+from rhoscope.api.state.pictures import city_picture, pauli_picture, target_matrix
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, StateError, UnsuitedError, require_choice, require_integer
+from rhoscope.core.unused import without_effect
 from rhoscope.measurements.modes.phase_space import checked_displacements
-from rhoscope.report.plots import evidence, fits, spheres, states
-from rhoscope.report.plots.canvas import as_text, new_figure, own_or_new, save
-from rhoscope.report.record import Matrix
-from rhoscope.states import as_density_matrix, default_dims
+from rhoscope.report.plots import draw, evidence, fits, for_journal, spheres, states
+from rhoscope.report.plots.canvas import as_text, figure_of, new_figure, own_or_new, save
+from rhoscope.report.record import Matrix, Picture, RecordOptions, matrix_of
+from rhoscope.states import as_density_matrix
 from rhoscope.states.convert import StateLike, as_optical_state
 from rhoscope.states.metrics import bloch_coordinates
 from rhoscope.states.named import is_optical_name
+from rhoscope.states.space import assumed_space, mode_space, stated_space
 
-__all__ = ["bloch", "fit", "grad_cam", "hinton", "husimi", "overview", "photon_numbers", "save", "wigner"]
+__all__ = [
+    "bloch",
+    "city",
+    "difference",
+    "fit",
+    "grad_cam",
+    "hinton",
+    "husimi",
+    "overview",
+    "pauli",
+    "photon_numbers",
+    "save",
+    "wigner",
+]
 
 
 def _matrix(state: StateLike, dims: Sequence[int] | None = None) -> Matrix:
@@ -31,10 +48,12 @@ def _matrix(state: StateLike, dims: Sequence[int] | None = None) -> Matrix:
     if rho.ndim > 2:
         raise StateError(f"a plot shows one state, got a stack of shape {rho.shape}")
     if isinstance(state, Reconstruction):
-        return Matrix(rho, tuple(dims or state.dims), state.data.measurement.is_mode)
-    return Matrix(
-        rho, tuple(dims or default_dims(len(rho))), isinstance(state, str) and is_optical_name(state)
-    )
+        own = matrix_of(rho, state.data)
+        return own if dims is None else replace(own, space=stated_space(dims))
+    if dims is not None:
+        return Matrix(rho, stated_space(dims))
+    is_optical = isinstance(state, str) and is_optical_name(state)
+    return Matrix(rho, mode_space(len(rho)) if is_optical else assumed_space(len(rho)))
 
 
 def _mode(state: StateLike) -> Array:
@@ -72,24 +91,99 @@ def hinton(
 
     Args:
         part: "real" or "imag". Both share one scale. A matrix of more than 64 rows is drawn as an image.
-        dims: The sizes of the subsystems, for the labels. By default a power of two means qubits.
+        dims: The sizes of the subsystems, for the labels. A result knows its own; for a bare matrix, a
+            power of two means qubits.
     """
     require_choice("part", part, ("real", "imag"))
     return states.draw_hinton(own_or_new(ax), _matrix(state, dims), part)
 
 
+def _drawn(picture: Picture, columns: int | None, axes: Axes | Sequence[Axes] | None) -> Figure:
+    if axes is None:
+        return for_journal(picture, columns)
+    without_effect("your own axes have their size already", columns=columns is not None)
+    panels = np.ravel(np.array(axes)).tolist()
+    if len(panels) != len(picture.panels):
+        raise OptionError(f"this plot needs {len(picture.panels)} axes, got {len(panels)}")
+    draw(picture, panels)
+    return figure_of(panels[0])
+
+
+def city(
+    state: StateLike | ProcessReconstruction,
+    target: StateLike | None = None,
+    *,
+    dims: Sequence[int] | None = None,
+    columns: int | None = None,
+    axes: Sequence[Axes] | None = None,
+) -> Figure:
+    """3D bars of the real and imaginary parts of ρ, or of a gate's χ, with the target's as outlines.
+
+    Args:
+        dims: As for `hinton`.
+        columns: The width, as 1 or 2 columns of a journal. By default, the least that the labels allow.
+        axes: Two ordinary axes, without a 3D projection, in place of a new figure.
+    """
+    if isinstance(state, ProcessReconstruction):
+        without_effect("a gate knows its subsystems", dims=dims is not None)
+        return _drawn(state._picture("city", RecordOptions(target)), columns, axes)
+    matrix = _matrix(state, dims)
+    return _drawn(city_picture(matrix, target_matrix(matrix.space, target)), columns, axes)
+
+
+def pauli(
+    state: StateLike,
+    target: StateLike | None = None,
+    *,
+    confidence: float = 0.95,
+    intervals: bool | None = None,
+    columns: int | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """A bar for each Pauli string, beside the target's. A result's bars have their intervals.
+
+    Beyond three qubits it shows the 63 strings that are largest in the state or the target.
+
+    Args:
+        intervals: True to wait for them, False for none. By default they are drawn if they are quick.
+    """
+    if isinstance(state, Reconstruction):
+        return _drawn(state._picture("pauli", state._options(target, confidence, intervals)), columns, ax)
+    without_effect(
+        "a bare state has no intervals",
+        confidence=confidence != RecordOptions.confidence,
+        intervals=bool(intervals),
+    )
+    matrix = _matrix(state)
+    return _drawn(pauli_picture(matrix, target_matrix(matrix.space, target)), columns, ax)
+
+
+def difference(
+    gate: ProcessReconstruction,
+    target: StateLike,
+    *,
+    columns: int | None = None,
+    axes: Axes | Sequence[Axes] | None = None,
+) -> Figure:
+    """A gate's Pauli transfer matrix minus its target's. For qudits, two panels show the Choi matrix's."""
+    _require_result(gate, ProcessReconstruction, "reconstruct_process")
+    return _drawn(gate._picture("difference", RecordOptions(target)), columns, axes)
+
+
 def bloch(state: StateLike, *, qubit: int | None = None, ax: Axes | None = None) -> Figure:
     """The Bloch vector of a lone qubit, or of the subsystem `qubit`, with a dotted line to show its depth."""
     matrix = _matrix(state)
-    parts = len(matrix.dims)
-    if matrix.of_mode:
-        raise UnsuitedError("a mode has no Bloch sphere; plot its Wigner function")
+    parts = len(matrix.space.dims)
     if qubit is None and parts > 1:
         raise OptionError(f"this state has {parts} parts; choose one with qubit=0 to {parts - 1}")
     index = require_integer("qubit", 0 if qubit is None else qubit, minimum=0, maximum=parts - 1)
-    if matrix.dims[index] != 2:
-        raise UnsuitedError(f"a Bloch sphere shows two levels, and this system has {matrix.dims[index]}")
-    return spheres.draw_vector(own_or_new(ax), bloch_coordinates(matrix.values, index, matrix.dims))
+    kind, size = matrix.space.kinds[index], matrix.space.dims[index]
+    if kind == "mode":
+        raise UnsuitedError("a mode has no Bloch sphere; plot its Wigner function")
+    if kind != "qubit":
+        raise UnsuitedError(f"a Bloch sphere shows two levels, and this system has {size}")
+    vector = bloch_coordinates(matrix.values, index, matrix.space.dims)
+    return spheres.draw_vector(own_or_new(ax), vector, matrix.qubit_levels)
 
 
 def wigner(

@@ -8,6 +8,7 @@ from rhoscope.api import reconstruct, reconstruct_process
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.extras import require_extra
+from rhoscope.data import Data
 from rhoscope.estimators.base import Method
 
 require_extra("qiskit", "qiskit", "rhoscope.qiskit")
@@ -18,7 +19,7 @@ from rhoscope.interop.qiskit_experiments import Side, fit_outcomes, fit_process,
 __all__ = ["calibration_circuits", "circuits", "fitter", "load", "process_circuits"]
 
 
-def load(result: Any, *, mitigate: bool = True) -> Any:
+def load(result: Any, *, mitigate: bool = True) -> Data | Any:
     """The counts that Qiskit measured, with Qiskit's qubit 0 as the first qubit.
 
     Args:

@@ -108,7 +108,10 @@ def test_the_saved_result_serves_as_the_measurement_of_states_and_gates(option, 
     for seed, name in enumerate(["known.csv", "gate.csv"]):
         rs.save(rs.Data(nominal, counts=measured(PRODUCTS, real, m.pauli(2), seed=seed).counts), name)
     rs.save(measured(RHO, real, m.pauli(2), seed=2), "state.csv")
-    assert "absorbed" in run(f"calibrate known.csv -o cal.rho --report cal.html --plot cal.png {option}").out
+    assert (
+        "errors pass into"
+        in run(f"calibrate known.csv -o cal.rho --report cal.html --plot cal.png {option}").out
+    )
     assert rs.load_result("cal.rho").by_qubit == bool(option)
     state = json.loads(run("reconstruct state.csv --measurement cal.rho --target phi+ --json").out)
     gate = json.loads(run("process gate.csv --measurement cal.rho --target identity --json").out)

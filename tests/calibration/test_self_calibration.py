@@ -139,14 +139,14 @@ def test_what_the_data_cannot_determine_is_refused(data, kind, words):
 def test_the_command_reports_each_fault_and_what_cannot_be_seen(run, tmp_path):
     rs.save(unequal_detectors(), "run.csv")
     command = "reconstruct run.csv --self-calibrate efficiency"
-    assert "common efficiency" in run(f"{command} --report run.html").out
+    assert "common efficiency" in " ".join(run(f"{command} --report run.html").out.split())
     assert "qubit 1: efficiency" in (tmp_path / "run.html").read_text()
     assert len(json.loads(run(f"{command} --json").out)["apparatus"]) == 2
 
 
 def test_efficiencies_and_axes_mend_a_real_bell_state(lab_data):
     data = rs.load(lab_data / "kwiat-examples/bell_psi_data.txt")
-    assert "--self-calibrate efficiency,axes" in rs.reconstruct(data).warnings[0]
+    assert '--self-calibrate "efficiency,axes"' in rs.reconstruct(data).warnings[0]
     result = rs.reconstruct(data, self_calibrate=["efficiency", "axes"])
     assert deviances(data.counts, result.prediction).sum() <= 20
     assert [each.value for each in result.apparatus.values()][:2] == pytest.approx([0.87, 1.13], abs=0.01)

@@ -46,7 +46,8 @@ def test_twelve_qubits_under_a_memory_cap_work_or_are_refused_at_once(run, monke
     run("simulate ghz --qubits 12 --settings plan:15 --shots 100 -o g.csv")
     monkeypatch.setattr(memory, "memory_limit", lambda: 2 * 10**9)
     assert json.loads(run("fidelity g.csv --target ghz --json").out)["fidelity"]["low"] > 0.95
-    for options in ("--target w", "--target cluster", "--target ghz --method bounds"):
+    assert "from two settings" in run("fidelity g.csv --target ghz --method bounds").out
+    for options in ("--target w", "--target cluster", "--target w --method bounds"):
         refused = run(f"fidelity g.csv {options}")
         assert refused.code == 2 and "--rank" in refused.err
 

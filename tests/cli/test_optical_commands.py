@@ -26,7 +26,7 @@ def test_a_qutip_map_needs_its_scale_and_the_summary_shows_photon_numbers(run):
     np.save("w.npy", np.exp(-((x - np.sqrt(0.5)) ** 2) - (y - np.sqrt(2)) ** 2) / np.pi)
     command = "reconstruct w.npy --quantity wigner --x-axis -4:5 --cutoff 12"
     assert "--qutip-scale" in run(f"{command} --rank 1").out
-    summary = run(f"{command} --qutip-scale sqrt2 --plot w.svg").out
+    summary = run(f"{command} --qutip-scale sqrt2 --plot w.svg --full").out
     assert "<a> = 0.5000+1.0000i" in summary
     assert "    0  0.2865  ###" in summary
     assert "warning" not in summary
@@ -48,7 +48,7 @@ def test_chalmers_loads_with_options_only(run, lab_data):
         ("reconstruct w.npy --quantity wigner --x-axis x.npy -o x.npy", "is an input file"),
         ("reconstruct w.npy --quantity wigner --x-axis x.npy --target phi+", "no state of one mode"),
         ("reconstruct w.npy --plot w.jpg", "must end in"),
-        ("reconstruct w.npy w.npy --plot w.png", "give one file"),
+        ("reconstruct w.npy w.npy -o rho.npy", "give one file"),
         ("reconstruct w.npy --plot w.png", "--x-axis"),
         ("reconstruct w.npy --qutip-scale yes", "such as sqrt2"),
         ("reconstruct w.npy w.npy --efficiency 80", "at most 1"),

@@ -3,7 +3,7 @@ import pytest
 
 import rhoscope as rs
 from rhoscope.fidelity import device_states
-from rhoscope.fidelity.classes import CLASSES, class_edges, class_of, draw_root_fidelities
+from rhoscope.fidelity.classes import CLASSES, class_edges, draw_root_fidelities
 from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.paper_states import PURITY_LAWS, draw_mixtures
 from rhoscope.fidelity.priors import draw_family, family_shares
@@ -17,8 +17,8 @@ def test_the_classes_are_the_papers_and_equally_likely(classes):
     assert widths[[0, -1]] == pytest.approx(
         {66: (0.1, 0.02 / 5), 122: (0.05, 0.02 / 9), 234: (0.025, 0.02 / 17)}[classes]
     )
-    drawn = class_of(draw_root_fidelities(400 * classes, classes, np.random.default_rng(0)), classes)
-    assert np.bincount(drawn) == pytest.approx([400] * classes, abs=90)
+    drawn = draw_root_fidelities(400 * classes, classes, np.random.default_rng(0))
+    assert np.histogram(drawn, class_edges(classes))[0] == pytest.approx([400] * classes, abs=90)
 
 
 @pytest.mark.parametrize(

@@ -148,10 +148,8 @@ def test_mistakes_are_named():
 
 def test_without_qiskit_the_error_names_the_extra():
     code = "import sys; sys.modules['qiskit'] = None; import rhoscope; rhoscope.qiskit"
-    assert (
-        'pip install "qiskit>='
-        in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
-    )
+    message = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    assert '"qiskit>=' in message.partition("pip install")[2]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """Writers of every container, so that one data set can be saved in each."""
 
 import json
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -110,3 +112,36 @@ def write(tmp_path, monkeypatch):
         return name
 
     return write_file
+
+
+CAPPED = """
+import json, resource, sys, time
+import h5py, openpyxl, yaml
+import rhoscope as rs
+
+resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+for keywords in json.load(sys.stdin):
+    start = time.process_time()
+    try:
+        message = repr(rs.load(keywords.pop("path"), **keywords))
+    except rs.InputError as error:
+        message = str(error)
+    print(json.dumps([message, time.process_time() - start]))
+"""
+
+
+@pytest.fixture
+def load_capped(monkeypatch):
+    """Load files in a process with 1 GB of memory, and return each one's refusal, which must come quickly."""
+    if sys.platform != "linux":
+        pytest.skip("only Linux enforces a cap on memory")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+
+    def refusals(calls):
+        listed = json.dumps(list(calls), default=str)
+        lines = subprocess.check_output([sys.executable, "-c", CAPPED], input=listed, text=True).splitlines()
+        for message, seconds in map(json.loads, lines):
+            assert seconds < 2, message
+            yield message
+
+    return refusals

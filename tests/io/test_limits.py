@@ -1,10 +1,7 @@
 """Whatever a file holds, it gives data or an InputError, and a huge one is refused before it is read."""
 
 import io
-import json
 import struct
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
@@ -16,21 +13,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rhoscope as rs
-
-CAPPED = """
-import json, resource, sys, time
-import h5py, openpyxl
-import rhoscope as rs
-
-resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
-for path in sys.argv[1:]:
-    start = time.process_time()
-    try:
-        message = repr(rs.load(path))
-    except rs.InputError as error:
-        message = str(error)
-    print(json.dumps([message, time.process_time() - start]))
-"""
 
 
 def zip_declaring(path, member, size):
@@ -76,17 +58,12 @@ TOO_LARGE = [
 ]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
-def test_what_is_too_large_is_refused_quickly_under_a_memory_cap(tmp_path, monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+def test_what_is_too_large_is_refused_quickly_under_a_memory_cap(tmp_path, load_capped):
     paths = [tmp_path / f"{number}.dat" for number in range(len(TOO_LARGE))]
     for path, (write, _) in zip(paths, TOO_LARGE, strict=True):
         write(path)
-    lines = subprocess.check_output([sys.executable, "-c", CAPPED, *paths], text=True).splitlines()
-    for line, (_, expected) in zip(lines, TOO_LARGE, strict=True):
-        message, seconds = json.loads(line)
+    for message, (_, expected) in zip(load_capped({"path": each} for each in paths), TOO_LARGE, strict=True):
         assert any(words in message for words in expected.split("|")), message
-        assert seconds < 2, message
 
 
 def test_a_subset_of_12_qubits_loads(tmp_path):

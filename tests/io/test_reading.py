@@ -76,7 +76,7 @@ def test_every_spelling_gives_the_same_counts(load, content):
         (PAULI.replace("01", "02"), "row 2: unknown outcome '02'"),
         (PAULI.replace("01", "00 1"), "row 2.*which bits.*option bits"),
         ("setting,counts\nH,0\nV,0\n", "row 2 to row 3: all counts are zero"),
-        ("setting,counts\nXZ,5\n", "row 2.*need an outcome column"),
+        ("setting,counts\nXZ,5\n", "row 2.*Pauli settings need an outcome"),
         ("setting,counts,counts\nH,5,6\n", "row 1.*could both be counts"),
         ("setting,counts,time\nH,5,0\n", "row 2: time '0' must be above zero"),
         ("observable,value\nX,0.1\nZ,480\n", "row 3: value 480 is far outside"),

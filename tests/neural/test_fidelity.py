@@ -3,6 +3,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import rhoscope as rs
 from rhoscope import measurements as m
@@ -14,6 +15,7 @@ from rhoscope.neural.fidelity import FidelityRecipe, prediction
 from rhoscope.neural.fidelity.task import FidelityTask, posterior_for
 from rhoscope.neural.store import read_model, write_model
 from rhoscope.states import channels, projector
+from rhoscope.states.qubits import PAULI_MATRICES
 
 KET = rs.states.haar(4, seed=8)
 SETTINGS = rs.plan(KET, 4)
@@ -90,6 +92,25 @@ def test_data_unlike_the_prior_is_flagged_and_left_to_the_bounds(card):
     assert prediction.UNLIKE_PRIOR in rs.estimate_fidelity(data, KET).warnings
     assert "bounds" in rs.check_fidelity(data, KET, 0.9).estimate.method
     assert [rs.check_fidelity(measured(), KET, level).verdict for level in (0.7, 0.995)] == ["above", "below"]
+
+
+def test_the_interval_and_the_verdict_allow_for_excess_scatter(card):
+    rng, truth, ideal = np.random.default_rng(3), np.vdot(KET, RHO @ KET).real, m.pauli(SETTINGS * 3)
+    clean = rs.estimate_fidelity(rs.simulate(RHO, ideal, shots=333), KET)
+    assert clean.high - clean.low < 0.15 and not clean.warnings
+    codes = []
+    for _ in range(3):
+        counts = []
+        for place in range(ideal.shape[0]):
+            angles = rng.normal(scale=0.18, size=(2, 3))
+            turn = np.kron(*(expm(-0.5j * np.tensordot(own, PAULI_MATRICES[1:], 1)) for own in angles))
+            counts.append(rng.multinomial(333, ideal.forward(turn @ RHO @ turn.conj().T)[place]))
+        data = rs.Data(ideal, counts=counts)
+        found = rs.estimate_fidelity(data, KET)
+        assert found.low < truth < found.high and found.high - found.low > 1.5 * (clean.high - clean.low)
+        assert rs.check_fidelity(data, KET, truth).verdict == "undecided"
+        codes += [warning.code for warning in found.warnings]
+    assert "excess-scatter" in codes
 
 
 def test_noise_that_spares_a_symmetric_target_does_not_stretch_the_interval(tmp_path):

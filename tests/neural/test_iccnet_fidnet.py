@@ -6,7 +6,7 @@ import pytest
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.neural.iccnet_fidnet.encodings import Image, Invariants, _exponent, image_side
-from rhoscope.neural.iccnet_fidnet.experiments import assessed_prefixes, label_of, record_of, resampled
+from rhoscope.neural.iccnet_fidnet.experiments import assessed_prefixes, label_of, network_input, resampled
 from rhoscope.neural.iccnet_fidnet.targets import weighted_haar, wrong_target
 from rhoscope.neural.store import read_model, write_model
 
@@ -64,7 +64,38 @@ def test_outside_their_prior_the_networks_decide_nothing(data, code):
     certificate, estimate = rs.certify(data, "iccnet"), rs.estimate_fidelity(data, np.eye(16) / 16, "fidnet")
     assert (certificate.verdict, certificate.complete) == ("undecided", False)
     assert {code, "network-undecided"} <= {warning.code for warning in certificate.warnings}
-    assert (estimate.low, estimate.high) == (0, 1)
+    assert code in {warning.code for warning in estimate.warnings}
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_fidnets_interval_holds_the_truth_and_the_network_never_decides(rank):
+    for seed in range(2):
+        target = rs.states.ginibre(16, rank, seed=seed)
+        made = 0.95 * target + 0.05 * np.eye(16) / 16
+        data = rs.simulate(
+            made, m.bases(rs.states.haar_unitary(16, size=4, seed=seed)), shots=1000, seed=seed
+        )
+        estimate = rs.estimate_fidelity(data, target, "fidnet")
+        assert estimate.low < rs.states.fidelity(made, target) <= estimate.high
+        check = rs.check_fidelity(data, target, 0.9, method="fidnet")
+        assert (check.verdict, check.estimate.prior) == ("undecided", None)
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_beside_fidnet_enough_data_still_decides(rank):
+    target = rs.states.ginibre(4, rank, seed=3)
+    made = 0.7 * target + 0.3 * rs.states.ginibre(4, 2, seed=4)
+    data, truth = rs.simulate(made, m.three_photon(), shots=50_000), rs.states.fidelity(made, target)
+    check = rs.check_fidelity(data, target, truth + 0.06, method="fidnet")
+    assert check.verdict == "below" and check.estimate.low < truth < check.estimate.high
+    assert ("mixed-target" in [warning.code for warning in check.estimate.warnings]) == (rank > 1)
+
+
+def test_without_a_sigma_fidnet_gives_a_value_and_no_verdict():
+    ket = rs.states.haar(16, seed=1)
+    exact = rs.simulate(ket, m.bases(rs.states.haar_unitary(16, size=6, seed=2)), shots=None)
+    check = rs.check_fidelity(rs.Data(exact.measurement, values=exact.values), ket, 0.5, method="fidnet")
+    assert (check.verdict, check.estimate.low, check.estimate.high) == ("undecided", 0, 1)
 
 
 def test_fidnet_says_when_bases_overlap():
@@ -102,7 +133,7 @@ def test_only_the_invariant_encoding_ignores_a_common_rotation():
     turn, target = rs.states.haar_unitary(4, seed=5), rs.states.ginibre(4, 1, seed=6)
     for encoding in (Invariants, Image):
         rows = [
-            encoding(record_of(rs.simulate(u @ RHO @ u.conj().T, m.bases(u @ UNITARIES)))).encode(
+            encoding(network_input(rs.simulate(u @ RHO @ u.conj().T, m.bases(u @ UNITARIES)))).encode(
                 u @ target @ u.conj().T
             )
             for u in (np.eye(4), turn)
@@ -111,8 +142,8 @@ def test_only_the_invariant_encoding_ignores_a_common_rotation():
 
 
 def test_the_image_has_the_papers_size_and_exponents():
-    assert len(Image(record_of(rs.simulate(RHO, m.bases(UNITARIES)))).encode(RHO)) == 4 * 16 + 3 * 4
-    assert len(Image(record_of(rs.simulate(RHO, m.three_photon(), shots=50))).encode()) == 16 * 17
+    assert len(Image(network_input(rs.simulate(RHO, m.bases(UNITARIES)))).encode(RHO)) == 4 * 16 + 3 * 4
+    assert len(Image(network_input(rs.simulate(RHO, m.three_photon(), shots=50))).encode()) == 16 * 17
     assert image_side(4, 16, 16, False) == 33
     values, vectors = np.linalg.eigh(_exponent(UNITARIES[0]))
     np.testing.assert_allclose(vectors * np.exp(1j * values) @ vectors.conj().T, UNITARIES[0], atol=1e-12)

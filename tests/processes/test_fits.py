@@ -172,7 +172,7 @@ def test_mistakes_are_named():
         (lambda: gate.fidelity(np.eye(4)[[0, 1, 3, 2]]), "not positive"),
         (lambda: gate.fidelity("hadamard"), "unknown gate"),
         (lambda: gate.average_fidelity(random_kraus(2)), "unitary target"),
-        (lambda: m.process(["0" * 9], m.pauli(["Z" * 9])), "would need"),
+        (lambda: m.process(9, m.pauli(["Z" * 9])), "would need"),
         (lambda: m.process(["0", "1+"], m.pauli(1)), "mixed lengths"),
     ]:
         with pytest.raises(rs.InputError, match=cause):

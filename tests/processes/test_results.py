@@ -8,6 +8,7 @@ import qutip
 from processes.channels import applied, random_kraus
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as info
+from qiskit.circuit.library import XXPlusYYGate
 from scipy.linalg import expm
 
 import rhoscope as rs
@@ -71,7 +72,12 @@ def test_conversions_act_as_the_channel_does_and_serve_as_targets(outputs):
 @pytest.mark.parametrize("name", GATES)
 def test_named_gates_are_qiskits_with_the_first_qubit_in_control(name):
     circuit = QuantumCircuit(len(GATES[name]).bit_length() - 1)
-    getattr(circuit, {"cnot": "cx", "toffoli": "ccx"}.get(name, name))(*range(circuit.num_qubits))
+    if name == "ms":
+        circuit.rxx(np.pi / 2, 0, 1)
+    elif name == "sqrt_iswap":
+        circuit.append(XXPlusYYGate(-np.pi / 2), [0, 1])
+    else:
+        getattr(circuit, {"cnot": "cx", "toffoli": "ccx"}.get(name, name))(*range(circuit.num_qubits))
     np.testing.assert_allclose(GATES[name], info.Operator(circuit).reverse_qargs().data, atol=1e-12)
 
 
@@ -85,7 +91,7 @@ def test_a_coherent_error_is_named_and_told_from_noise():
     )
     assert gate.coherent_error("cnot").value == pytest.approx(5e-4, rel=0.15)
     assert abs(np.vdot(gate.nearest_unitary, error @ GATES["cnot"])) / 4 > 0.99999
-    assert "count against the gate" in str(gate)
+    assert "The inputs are exactly the stated ones." in str(gate)
 
 
 @pytest.mark.parametrize(("qubits", "share"), [(1, 0), (1, 0.05), (2, 0)])

@@ -1,12 +1,14 @@
 """What a release promises: its names, its JSON keys, and files that it stored.
 
-Run this with a release installed to pin it: `python tests/release/promises.py tests/release/NAME`.
+Run this with a release installed to pin it: `python tests/release/promises.py tests/release/VERSION`.
+It only grows, and each folder holds as much of it as its release knew.
 """
 
 import contextlib
 import dataclasses
 import inspect
 import io
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -17,6 +19,9 @@ import typer
 import rhoscope as rs
 from rhoscope import cli
 from rhoscope import measurements as m
+from rhoscope.measurements.modes.heterodyne import Heterodyne
+from rhoscope.measurements.modes.moments import Moments
+from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
 
 MODULES = ("measurements", "methods", "states", "noise", "plots", "qiskit", "io")
 JSON_COMMANDS = {
@@ -26,6 +31,18 @@ JSON_COMMANDS = {
     "plan": "plan ghz --qubits 3 --json",
     "fidelity": "fidelity pauli.csv --target HD --method linear --threshold 0.5 --json",
     "classify": "classify husimi.rho --next 2 --json",
+    "reconstruct with excess scatter": "reconstruct drifting.rho --target HD --json",
+    "reconstruct a map": "reconstruct wigner.csv --no-intervals --json",
+    "reconstruct a chain": "reconstruct shots.rho --method chain --bond 2 --target ghz --json",
+    "self-calibrate": "reconstruct plates.rho --self-calibrate efficiency --no-intervals --json",
+    "process": "process process.csv --target x --json",
+    "process with loss": "process lossy.rho --lossy --json",
+    "calibrate": "calibrate known.rho --json",
+    "inspect": "inspect pauli.csv --json",
+    "inspect a refusal": "inspect summary.csv --json",
+    "pairs": "pairs shots.rho --json",
+    "fidelity with bounds": "fidelity observables.csv --target HD --json",
+    "plan unitaries": "plan haar --qubits 2 --settings 2 --json",
 }
 
 
@@ -91,8 +108,14 @@ def data_sets():
     def averaged(measurement, state=mode, sigma=0.01):
         return rs.simulate(state, measurement).replace(sigma=sigma)
 
+    pauli, edges = counted(m.pauli(2)), np.linspace(-3, 3, 11)
+    angles = np.array(list(itertools.product([(0, 0), (45, 22.5), (45, 0)], repeat=2)))
+    plates = m.waveplates(angles[..., 0], angles[..., 1], detectors=2)
+    confusion = 0.92 * np.eye(4) + 0.08 * np.roll(np.eye(4), 1, axis=0)
+    gate = np.array([0.9**0.5 * turn, 0.1**0.5 * np.diag([1, 1j])])
+    ghz = counted(m.pauli(3), rs.states.ghz(3))
     return {
-        "pauli": counted(m.pauli(2)),
+        "pauli": pauli,
         "few": counted(m.pauli(["ZZ"])),
         "readout": counted(m.pauli(2, readout=[[0.97, 0.06], [0.03, 0.94]])),
         "projectors": counted(m.projectors(labels, times=np.arange(1, 17) / 8)),
@@ -104,6 +127,25 @@ def data_sets():
         "husimi": averaged(m.husimi(m.grid(4, 12), thermal_photons=0), sigma=0),
         "generalised_q": averaged(m.generalised_q(alphas[4], [0, 1], cutoff=4)),
         "homodyne": counted(m.homodyne([0, 1, 2], np.linspace(-3, 3, 9), efficiency=0.9, cutoff=4), mode),
+        "drifting": pauli.replace(counts=pauli.counts + 60 * (np.arange(36) % 5 == 0).reshape(9, 4)),
+        "plates": counted(plates),
+        "joint_readout": counted(m.pauli(2, readout={(0, 1): confusion})),
+        "calibrated_readout": counted(m.pauli(2, readout=[[0.97, 0.06], [0.03, 0.94]], readout_shots=2000)),
+        "heterodyne": counted(Heterodyne(edges, edges, 0.5, cutoff=4), mode),
+        "moments": averaged(Moments(2, cutoff=4)),
+        "density": averaged(QuadratureDensity([0, 1, 2], edges, 0.9, cutoff=4)),
+        "process": counted(m.process(1, m.pauli(1)), gate),
+        "lossy": counted(m.process(1, m.pauli(1), sent=500), turn @ np.diag([1, 0.7])),
+        "known": counted(m.process(list("01+-RL"), m.pauli(1)), np.eye(2)),
+        "shots": rs.Shots.from_data(ghz.replace(counts=ghz.counts // 10)),
+        "turned_shots": rs.Shots(
+            ["01", "11", "10"],
+            unitaries=[[turn, np.eye(2)], [np.eye(2), turn]],
+            settings=[0, 1, 1],
+            readout=[[0.97, 0.06], [0.03, 0.94]],
+            readout_shots=2000,
+            notes=["after pulses"],
+        ),
     }
 
 
@@ -117,15 +159,27 @@ def results(data):
         "estimate": rs.estimate_fidelity(data["pauli"], "HD", "linear"),
         "check": rs.check_fidelity(data["few"], "phi+", 0.3, method="bounds"),
         "classification": rs.classify(data["husimi"]),
+        "self_calibrated": rs.reconstruct(data["plates"], self_calibrate="efficiency"),
+        "gate": rs.reconstruct_process(data["process"], rank=2),
+        "lossy_gate": rs.reconstruct_process(data["lossy"], trace_preserving=False),
+        "gates": rs.reconstruct_process([data["process"], data["known"]], "linear"),
+        "chain": rs.reconstruct(data["shots"], rs.methods.Chain(bond=2)),
+        "calibration": (calibration := rs.calibrate(data["known"])),
+        "calibration_by_qubit": rs.calibrate(data["known"], by_qubit=True),
+        "calibrated": rs.reconstruct(rs.Data(calibration.measurement, counts=data["known"].counts[2])),
     }
 
 
 def contents(thing):
     """The numbers and words that a stored thing holds, as plain values."""
-    if isinstance(thing, rs.Reconstructions):
+    if isinstance(thing, rs.Reconstructions | list):
         return [contents(each) for each in thing]
-    if isinstance(thing, rs.Data):
+    if isinstance(thing, rs.Data | rs.Shots):
         return thing.describe()
+    if isinstance(thing, m.Measurement):
+        return contents(thing.operators())
+    if isinstance(thing, rs.ChainReconstruction):
+        return {name: contents(getattr(thing, name)) for name in ("data", "tensors", "details", "warnings")}
     if dataclasses.is_dataclass(thing):
         names = [field.name for field in dataclasses.fields(thing) if not field.name.startswith("_")]
         return {name: contents(getattr(thing, name)) for name in names}
@@ -137,16 +191,28 @@ def contents(thing):
     return list(thing) if isinstance(thing, tuple) else thing
 
 
+def figures(made):
+    """Intervals that rest on what a file holds beside the result's fields."""
+    estimates = {
+        "chain": made["chain"].fidelity("ghz"),
+        "calibrated": made["calibrated"].expectation("Z"),
+        "self_calibrated": next(iter(made["self_calibrated"].apparatus.values())),
+        "lossy_gate": made["lossy_gate"].survival(),
+    }
+    return {name: [each.value, each.low, each.high] for name, each in estimates.items()}
+
+
 def pin(folder):
     folder.mkdir(exist_ok=True)
     with contextlib.chdir(folder):
         data = data_sets()
         for name, each in (data | (made := results(data))).items():
             rs.save(each, f"{name}.rho")
-        for name in ("pauli", "few", "projectors", "observables", "wigner", "homodyne"):
+        for name in ("pauli", "few", "projectors", "observables", "wigner", "homodyne", "process"):
             rs.save(data[name], f"{name}.csv")
         rs.save(data["pauli"], "pauli.json")
         printed("reconstruct pauli.csv few.csv --no-intervals --summary summary.csv -o lines.jsonl")
+        printed("process process.csv known.rho --no-intervals --summary gates.csv -o gates.jsonl")
         rs.train("nne", qubits=1, width=8, epochs=2, output="nne.safetensors")
         qubit = rs.Data(m.pauli(1), counts=[[70, 30], [20, 80], [55, 45]])
         keys = {name: sorted(key_paths(json.loads(printed(line)))) for name, line in JSON_COMMANDS.items()}
@@ -156,6 +222,7 @@ def pin(folder):
             "flags": flags(),
             "keys": keys,
             "results": {name: contents(each) for name, each in made.items()},
+            "figures": figures(made),
             "model": contents(rs.reconstruct(qubit, "nne", model="nne.safetensors").rho),
         }
         parts = (

@@ -14,7 +14,7 @@ import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.cli import main
 from rhoscope.report.html import numbers, wording
-from rhoscope.report.record import Wishes
+from rhoscope.report.record import RecordOptions
 
 KET = rs.states.haar(4, seed=1)
 MARKUP = "<img src=x onerror=alert(1)> & it's {{7+7}} $x$.csv"
@@ -88,7 +88,7 @@ def test_names_stay_text_and_nothing_is_linked(folder):
     page = Page((folder / "out.html").read_text("utf-8"))
     assert MARKUP in page.pieces and "<b>.npy" in page.text
     links = [each[key] for _, each in page.tags for key in ("src", "href") if key in each]
-    assert len(links) == 9 and all(link.startswith("data:") for link in links)
+    assert len(links) == 12 and all(link.startswith("data:") for link in links)
     assert "script" not in dict(page.tags)
 
 
@@ -106,7 +106,7 @@ def open_in_chromium(path, profile):
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
 def test_chromium_opens_it_without_errors_or_requests(folder, tmp_path):
     page, console = open_in_chromium(folder / "out.html", tmp_path / "first")
-    assert MARKUP in page.pieces and len(page.pictures) == 8
+    assert MARKUP in page.pieces and len(page.pictures) == 11
     assert console == []
     # The page's policy turns any request into a line on the console, as this altered copy shows.
     altered = (folder / "out.html").read_text("utf-8").replace("<main>", '<main><img src="x.png" alt="">')
@@ -125,7 +125,7 @@ def test_a_mode_has_its_wigner_function_and_no_bloch_sphere(tmp_path):
 
 def test_the_verdict_follows_the_checks(result):
     def verdict(changed):
-        return wording.verdict(changed._record(Wishes(intervals=False)))
+        return wording.verdict(changed._record(RecordOptions(intervals=False)))
 
     swapped = rs.Data(m.pauli(2), counts=result.data.counts[[8, *range(1, 8), 0]])
     assert verdict(rs.reconstruct(swapped)).headline == "The state does not fully explain the data"
@@ -135,13 +135,13 @@ def test_the_verdict_follows_the_checks(result):
 
 
 def test_the_tables_put_each_element_in_its_place(result):
-    _, imaginary = numbers.tables(result._record(Wishes(errors=True)).sections[0].matrix)
+    _, imaginary = numbers.tables(result._record(RecordOptions(errors=True)).sections[0].matrix)
     label, cells = imaginary.rows[1]
     assert label == "01"
     assert float(cells[2].value.replace("−", "-")) == pytest.approx(result.rho[1, 2].imag, abs=5e-5)
     assert float(cells[2].error) == pytest.approx(result.elements().error[1, 2].imag, abs=5e-5)
     large = rs.reconstruct(rs.simulate("HVD", m.pauli(3), shots=1000, seed=0))
-    rows = numbers.tables(large._record(Wishes(intervals=False)).sections[0].matrix)[0].rows
+    rows = numbers.tables(large._record(RecordOptions(intervals=False)).sections[0].matrix)[0].rows
     assert {label for label, _ in rows[:3]} == {"010, 010", "010, 011", "011, 011"}
 
 
@@ -168,7 +168,7 @@ def test_the_notebook_card_escapes_notes_and_needs_no_matplotlib(result):
 
 
 def test_the_bloch_vector_is_that_of_the_chosen_qubit(result):
-    spheres = result._record(Wishes(intervals=False)).sections[1].pictures
+    spheres = result._record(RecordOptions(intervals=False)).sections[1].pictures
     for qubit, strings in enumerate((("XI", "YI", "ZI"), ("IX", "IY", "IZ"))):
         expected = [result.expectation(string).value for string in strings]
         np.testing.assert_allclose(spheres[qubit].arguments["vector"], expected, atol=1e-12)

@@ -106,7 +106,7 @@ def test_forty_qubits_agree_with_quimb():
 def test_the_kernel_gives_the_dense_probabilities(kind, bonds):
     state = random_network(bonds)
     shots = simulated_shots(state, plan_of(kind, state.qubits, 7), 10, readout=READOUT)
-    logs = likelihood.Likelihood(shots._table).logs(3 * stacked(state.tensors), np.arange(70))
+    logs = likelihood.ShotLikelihood(shots._table).logs(3 * stacked(state.tensors), np.arange(70))
     data = shots.marginal()
     assert logs.sum() == pytest.approx(
         np.vdot(data.counts, np.log(data.measurement.forward(dense(state)))), 1e-5
@@ -125,7 +125,7 @@ def test_gradients_match_finite_differences(kind, family):
             else NoisyKet(model.parameters[0], model.channels())
         )
     shots = simulate("w", plan_of(kind, 6, 100), shots=1, readout=READOUT)
-    cost = likelihood.Likelihood(shots._table).cost_and_gradient
+    cost = likelihood.ShotLikelihood(shots._table).cost_and_gradient
     gradients = model.pulled_back(cost(model.tensors(), np.arange(100))[1])
     for place, gradient in enumerate(gradients):
         step = 1e-3 * gradient / np.abs(gradient).max()
@@ -143,14 +143,14 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
     for threads in ("1", "2", "5"):
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
         results.append(
-            likelihood.Likelihood(table).cost_and_gradient(stacked(state.tensors), np.arange(9000))
+            likelihood.ShotLikelihood(table).cost_and_gradient(stacked(state.tensors), np.arange(9000))
         )
     assert all(cost == results[0][0] and np.array_equal(slope, results[0][1]) for cost, slope in results)
 
 
 def test_a_thousand_qubits_do_not_underflow_and_impossible_shots_stay_finite():
     shots = simulate("0" * 1000, ["X" * 1000, "Z" * 1000], shots=1)
-    measure = likelihood.Likelihood(shots._table)
+    measure = likelihood.ShotLikelihood(shots._table)
     zeros, ones = (stacked(Network.of_ket(read_target(bit * 1000, None).tensors).tensors) for bit in "01")
     assert measure.logs(zeros, np.arange(2)) == pytest.approx([-1000 * np.log(2), 0], abs=1e-3)
     cost, gradient = measure.cost_and_gradient(ones, np.arange(2))

@@ -123,9 +123,11 @@ def test_an_incoherent_mixture_has_half_the_fidelity():
 
 
 def test_settings_that_are_no_plan_give_no_fidelity():
-    for settings in (["XZ" * 10, "ZX" * 10], rs.plan("random", 500, qubits=20)):
+    for settings in (["XZ" * 10, "ZZ" * 10], rs.plan("random", 500, qubits=20)):
         with pytest.raises(rs.InputError, match="target's plan"):
             rs.estimate_fidelity(simulate("cluster", settings, shots=5), "cluster")
+    with pytest.raises(rs.InputError, match="target's plan"):  # These two only bound it.
+        rs.estimate_fidelity(simulate("cluster", ["XZ" * 10, "ZX" * 10], shots=5), "cluster", method="linear")
 
 
 def test_a_lost_setting_widens_the_interval():

@@ -74,7 +74,8 @@ def test_the_table_of_correlators_equals_one_at_a_time(readout):
     readout = None if readout is None else np.tile(readout, (2, 1, 1))
     bases = rng.integers(3, size=(60, 6))
     bits = rng.random((460, 6)) < rng.random((60, 6))[settings]
-    shots = Shots(bits, bases=bases, settings=settings, readout=readout, readout_shots=20_000)
+    calibration = {} if readout is None else {"readout": readout, "readout_shots": 20_000}
+    shots = Shots(bits, bases=bases, settings=settings, **calibration)
     names = [f"{a}{i} {b}{j}" for i, j in itertools.combinations(range(6), 2) for a in "XYZ" for b in "XYZ"]
     for name, found in zip(names, shots.expectation(names), strict=True):
         alone = shots.expectation(name)

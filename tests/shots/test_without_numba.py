@@ -6,7 +6,7 @@ import pytest
 
 import rhoscope as rs
 from rhoscope.chains import passes
-from rhoscope.chains.likelihood import Likelihood
+from rhoscope.chains.likelihood import ShotLikelihood
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_the_plain_passes_give_the_compiled_likelihood(both_ways, in_pauli_bases
     table, rng = rs.simulate("w", plan(in_pauli_bases), shots=10)._table, np.random.default_rng(1)
     tensors = rng.standard_normal((14, 3, 2, 2, 3)) + 1j * rng.standard_normal((14, 3, 2, 2, 3))
     tensors[0, 1:], tensors[-1, ..., 1:] = 0, 0
-    compiled, plain = both_ways(lambda: Likelihood(table).cost_and_gradient(tensors / 4, np.arange(200)))
+    compiled, plain = both_ways(lambda: ShotLikelihood(table).cost_and_gradient(tensors / 4, np.arange(200)))
     assert plain[0] == pytest.approx(compiled[0], rel=1e-5)
     np.testing.assert_allclose(plain[1], compiled[1], atol=1e-4 * np.abs(compiled[1]).max())
 

@@ -95,3 +95,23 @@ def test_a_cutoff_that_is_too_small_is_flagged(cutoff):
     )
     verdicts = {each.name: each.passed for each in rs.reconstruct(data).checks()}
     assert verdicts["cutoff"] == verdicts["fit"] == (cutoff == 12)
+
+
+@pytest.mark.parametrize("detectors", [1, 2])
+def test_the_other_order_of_the_plates_is_suspected(detectors):
+    quarter, half = np.random.default_rng(0).uniform(0, 180, (2, 30, 2))
+    real = m.waveplates(quarter, half, detectors=detectors, plate_order="hwp-qwp")
+    counts = rs.simulate(rs.states.haar(4), real, shots=2000).counts
+    found = check("fit", rs.Data(m.waveplates(quarter, half, detectors=detectors), counts=counts))
+    assert (found.code, found.option) == ("fit-labels", "--plate-order hwp-qwp")
+
+
+def test_an_intervals_words_give_the_bias_that_moves_its_end():
+    rng, settings = np.random.default_rng(0), ["X", "Y", "Z"] * 300
+    tilted = np.array([0, 0, 0.7]) + np.cross(0.15 * rng.standard_normal((900, 3)), [0, 0, 0.7])
+    means = 0.7 * (tilted / np.linalg.norm(tilted, axis=1, keepdims=True))[np.arange(900), np.arange(900) % 3]
+    counts = rng.multinomial(5000, np.transpose([1 + means, 1 - means]) / 2)
+    found = rs.reconstruct(rs.Data(m.pauli(settings), counts=counts)).expectation("Z")
+    bias = float(found.method.partition("up to ")[2].split()[0])
+    assert found.low < 0.7 < found.high
+    assert found.value + bias == pytest.approx(0.7, abs=0.005)

@@ -132,3 +132,51 @@ def test_frequencies_given_as_counts_get_no_error_bars():
     for figure in (result.fidelity(KET), result.purity(), result.entropy()):
         assert figure.low is None
         assert "look like frequencies" in figure.warnings[0]
+
+
+def with_concurrence(concurrence):
+    """KET in white noise. A negative concurrence makes it separable by that margin."""
+    whole = rs.states.concurrence(KET)
+    noise = (whole - concurrence) / (whole + 0.5)
+    return (1 - noise) * rs.states.projector(KET) + noise * np.eye(4) / 4
+
+
+def test_weak_entanglement_is_not_ruled_out_by_a_separable_fit():
+    results = rs.reconstruct(rs.simulate([with_concurrence(0.03)] * 60, m.pauli(2), shots=200))
+    separable = [result for result in results if result.concurrence().value == 0]
+    assert len(separable) > 8
+    for name in ("concurrence", "negativity"):
+        truth = getattr(rs.states, name)(with_concurrence(0.03))
+        assert sum(not holds(getattr(result, name)(), truth) for result in separable) <= 4
+
+
+def test_a_clearly_separable_state_has_no_entanglement_and_no_error():
+    result = rs.reconstruct(rs.simulate(with_concurrence(-0.3), m.pauli(2), shots=2000))
+    for estimate in (result.concurrence(), result.negativity()):
+        assert (estimate.value, estimate.low, estimate.high, estimate.error) == (0, 0, 0, 0)
+
+
+def test_a_rank_that_the_data_refutes_is_named_and_not_assumed():
+    truth = 0.85 * rs.states.projector(KET) + 0.15 * np.eye(4) / 4
+    result = rs.reconstruct(rs.simulate(truth, m.pauli(2), shots=3000), rank=1)
+    for name in ("concurrence", "negativity", "entropy", "purity"):
+        estimate, exact = getattr(result, name)(), getattr(rs.states, name)(truth)
+        assert holds(estimate, exact) and not estimate.warnings
+        assert estimate.error == pytest.approx(abs(estimate.value - exact), rel=0.4)
+    (warning,) = result.to_dict()["findings"]
+    assert (warning["code"], warning["option"]) == ("fit-failed", "--rank")
+    assert "rank is too low" in warning["message"] and "drift" not in warning["message"]
+
+
+def test_a_fault_that_no_rank_mends_is_not_blamed_on_the_rank():
+    counts = rs.simulate(KET, m.pauli(2), shots=3000).counts[[1, 0, *range(2, 9)]]
+    (warning,) = rs.reconstruct(rs.Data(m.pauli(2), counts=counts), rank=1).warnings
+    assert warning.option != "--rank"
+
+
+@pytest.mark.parametrize(("truth", "rank"), [(NEARLY_PURE, 1), (rs.states.qubits_ket("HD"), None)])
+def test_an_error_agrees_with_its_interval(truth, rank):
+    result = rs.reconstruct(rs.simulate(truth, m.pauli(2), shots=100), rank=rank)
+    direct = rs.estimate_fidelity(result.data, "HD", "linear")
+    for each in (result.fidelity("HD"), direct, result.purity(), result.entropy(), result.concurrence()):
+        assert each.error <= max(each.value - each.low, each.high - each.value) <= 4 * each.error

@@ -10,13 +10,14 @@ from scipy.stats import t as student
 
 import rhoscope as rs
 from rhoscope import measurements as m
+from rhoscope.analysis.intervals.agreement import entropy_range
+from rhoscope.core.shell import split_words
 from rhoscope.data.relabelling import relabelled
 from rhoscope.io import example_file
 from rhoscope.report.lines import json_line
-from rhoscope.report.record import Wishes
+from rhoscope.report.record import RecordOptions
 from rhoscope.states.channels import add_white_noise
 from rhoscope.states.qubits import PAULI_MATRICES
-from rhoscope.uncertainty.agreement import entropy_range
 from rhoscope.uncertainty.scatter import ExtraNoise
 
 KET = rs.states.haar(4, seed=5)
@@ -60,11 +61,11 @@ def test_intervals_include_the_excess_unless_told_not_to(experiment):
 
 def test_the_record_gives_both_parts_and_the_size_of_the_errors():
     result = rs.reconstruct(turned_settings(np.random.default_rng(3)))
-    record = json.loads(json_line(result._record(Wishes(KET))))
+    record = json.loads(json_line(result._record(RecordOptions(KET))))
     assert record["excess"]["size"] == pytest.approx(0.03, rel=0.5)
     assert "rad" in record["excess"]["description"]
     assert record["purity"]["low"] < record["excess"]["without"]["purity"]["low"]
-    alone = rs.reconstruct(result.data, shot_noise_only=True)._record(Wishes(KET))
+    alone = rs.reconstruct(result.data, shot_noise_only=True)._record(RecordOptions(KET))
     assert "excess-left-out" in [warning.code for warning in alone.warnings]
 
 
@@ -210,7 +211,7 @@ def test_following_the_option_of_a_diagnosis_mends_the_fit(measurement, slip):
     data = relabelled(rs.simulate(RHO, measurement, shots=4000), slip)
     found = check("fit", rs.reconstruct(data), KET)
     assert "is suspected" in found.message
-    mended = rs.reconstruct(relabelled(data, found.option.removeprefix("--relabel ")))
+    mended = rs.reconstruct(relabelled(data, split_words(found.option)[1]))
     assert check("fit", mended).passed and mended.fidelity(KET).value > 0.94
 
 

@@ -3,8 +3,16 @@
 from rhoscope.api.calibration import Calibration, calibrate
 from rhoscope.api.certification import Certificate, certify, measure_until_complete, next_basis
 from rhoscope.api.classification import Classification, classify
-from rhoscope.api.fidelity import check_fidelity, estimate_fidelity, plan
-from rhoscope.api.process.results import ProcessReconstruction, reconstruct_process
+from rhoscope.api.comparison import Comparison, compare
+from rhoscope.api.entanglement import EntanglementCheck
+from rhoscope.api.fidelity.entanglement import check_entanglement
+from rhoscope.api.fidelity.estimates import check_fidelity, estimate_fidelity
+from rhoscope.api.fidelity.planning import plan
+from rhoscope.api.fidelity.verdicts import FidelityCheck
+from rhoscope.api.inspection import Inspection, inspect
+from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions, reconstruct_process
+from rhoscope.api.qubit_pairs import Pairs, pairs
+from rhoscope.api.runs.two_runs import differ
 from rhoscope.api.saving import load_result, save
 from rhoscope.api.shots.reconstruction import ChainReconstruction
 from rhoscope.api.shots.simulation import simulate
@@ -13,26 +21,35 @@ from rhoscope.api.state.results import Reconstruction
 from rhoscope.api.state.stacks import Reconstructions
 from rhoscope.api.training import train
 from rhoscope.core.estimate import Estimate
-from rhoscope.fidelity.sequential import FidelityCheck
 
 __all__ = [
     "Calibration",
     "Certificate",
     "ChainReconstruction",
     "Classification",
+    "Comparison",
+    "EntanglementCheck",
     "Estimate",
     "FidelityCheck",
+    "Inspection",
+    "Pairs",
     "ProcessReconstruction",
+    "ProcessReconstructions",
     "Reconstruction",
     "Reconstructions",
     "calibrate",
     "certify",
+    "check_entanglement",
     "check_fidelity",
     "classify",
+    "compare",
+    "differ",
     "estimate_fidelity",
+    "inspect",
     "load_result",
     "measure_until_complete",
     "next_basis",
+    "pairs",
     "plan",
     "reconstruct",
     "reconstruct_process",

@@ -1,34 +1,52 @@
 """What does the apparatus really measure?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from rhoscope.analysis.assumptions.sites import ERROR, KNOWN_STATES
 from rhoscope.api.described import Described
 from rhoscope.api.fitted import fit_values, method_in_words
 from rhoscope.api.inputs import require_data
 from rhoscope.api.process.choi_states import process_of
-from rhoscope.api.state.assessing import check_convergence
 from rhoscope.calibration.known_states import Problem, learned, problems_of
+from rhoscope.calibration.labels import check_labels
 from rhoscope.core.arrays import Array, trace
 from rhoscope.core.errors import DataError, UnsuitedError, concerning
-from rhoscope.core.estimate import Estimate
-from rhoscope.core.findings import Check, Finding, failures
+from rhoscope.core.estimate import Estimate, student_quantile
+from rhoscope.core.findings import Assumption, Check, Finding, assumptions_among, failures, findings_among
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
 from rhoscope.estimators.mle import MLE
-from rhoscope.estimators.unbiased import normal_quantile
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.preparations import Preparations
-from rhoscope.report.record import Figure, Picture, Record, Section, Wishes, data_facts
+from rhoscope.report.record import Picture, Record, RecordOptions, Section, ShownFigure, data_facts
 from rhoscope.states.metrics import unchecked_fidelity
+from rhoscope.uncertainty.checks import check_convergence
 from rhoscope.uncertainty.goodness import Goodness
 
 _FOLDS = 5
 _OPERATORS_LISTED = 8
-_ABSORBS = "any error in the known states is absorbed into the operators, and passes on to every later result"
+_UNTESTABLE = (
+    "There are too few known states for the data to disagree with a detector, so drift or an error in "
+    "those states would go unseen."
+)
+
+
+def _mean_fidelity(fidelities: Array, confidence: float) -> Estimate:
+    """Infidelities are skewed, so their mean is taken for a scaled χ² with the scatter that it shows."""
+    loss, count = max(1 - float(fidelities.mean()), 1e-12), len(fidelities)
+    error = float(fidelities.std(ddof=1)) / count**0.5
+    # The cube root of a χ² is nearly normal (Wilson and Hilferty).
+    spread = error / (3 * loss)
+    margin = student_quantile(confidence, count - 1) * spread
+    low, high = (1 - loss / max(1 - spread**2 + sign * margin, 1e-4) ** 3 for sign in (-1, 1))
+    return Estimate(
+        1 - loss, max(low, 0), max(high, 1 - loss), confidence, "the scatter of the states", error=error
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +69,8 @@ class Calibration(Described):
     by_qubit: bool = False
     # The deviance, its expectation and its variance.
     deviance: tuple[float, float, float] = (0, 1, 2)
+    _states_are_in_file: bool = False
+    _takes_target = False
 
     @cached_property
     def _problems(self) -> list[Problem]:
@@ -93,8 +113,12 @@ class Calibration(Described):
             [unchecked_fidelity(each, self.states) for each in (MLE().fit(self.data).rho, fits)]
         )
 
+    @cached_property
+    def _labels(self) -> Check:
+        return check_labels(self.data, self.states, states_are_in_file=self._states_are_in_file)
+
     def checks(self) -> tuple[Check, ...]:
-        """Did the fit converge, does a detector explain the data, and do the states determine it?"""
+        """Did the fit converge, does a detector explain the data, is it unique, and are the labels right?"""
         statistic, expected, variance = self.deviance
         test = Goodness(statistic, expected, variance, expected, expected, np.zeros(0))
         fit = Check("fit", True, f"A detector explains the data ({test.in_words()}).")
@@ -103,6 +127,8 @@ class Calibration(Described):
             if self.by_qubit:
                 advice += " Or the qubits' detectors disturb each other; calibrate them together."
             fit = Check("fit", False, f"No detector explains the data ({test.in_words()}). {advice}")
+        elif len(self._problems) == 1 and not self._problems[0].has_freedom:
+            fit = Check("fit", None, _UNTESTABLE)
         unique = Check("unique", True, "The known states determine every operator.")
         if undetermined := max(each.undetermined for each in self._problems):
             size = self._problems[0].states[0].size
@@ -111,13 +137,20 @@ class Calibration(Described):
                 f"those stay near their nominal values. Add at least {undetermined} states of other kinds."
             )
             unique = Check("unique", False, message)
-        return check_convergence("mle", self.converged, self.iterations), fit, unique
+        return check_convergence("mle", self.converged, self.iterations), fit, unique, self._labels
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return (*(note for note in self.data.notes if isinstance(note, Finding)), *failures(self.checks()))
+    def warnings(self) -> tuple[Finding, ...]:
+        return (*findings_among(self.data.notes), *failures(self.checks()))
 
-    def _record(self, wishes: Wishes) -> Record:
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        """What the learned operators rest on. The cost is to the fidelity of a pure state."""
+        loss = 1 - (1 - ERROR) ** len(self.measurement.dims)
+        cost = {"held_out_fidelity": (-loss, 0.0), "nominal_fidelity": (-loss, loss)}
+        return (*assumptions_among(self.data.notes), KNOWN_STATES.costing(cost, {}, {}))
+
+    def _record(self, options: RecordOptions) -> Record:
         names, (infidelities, ratios) = list(self.differences), np.transpose(list(self.differences.values()))
         worst = np.argsort(-infidelities - (ratios - 1) ** 2)[:_OPERATORS_LISTED]
         table = [["operator", "infidelity", "efficiency", ""]]
@@ -127,28 +160,18 @@ class Calibration(Described):
             for values, title, base in ((infidelities, "Infidelity to nominal", 0), (ratios, "Efficiency", 1))
         ]
         figures = {
-            "largest_infidelity": Figure(
+            "largest_infidelity": ShownFigure(
                 Estimate(float(infidelities.max())), "of an operator to its nominal one"
             )
         }
         held_out = self.held_out if len(self.states) > 1 else np.zeros((0, 2))
         if len(held_out):
-            margins = normal_quantile(wishes.confidence) * held_out.std(axis=0, ddof=1) / len(held_out) ** 0.5
-            before, after = (
-                Estimate(
-                    mean,
-                    max(mean - margin, 0),
-                    min(mean + margin, 1),
-                    wishes.confidence,
-                    "the scatter of the states",
-                )
-                for mean, margin in zip(held_out.mean(axis=0).tolist(), margins.tolist(), strict=True)
-            )
+            before, after = (_mean_fidelity(each, options.confidence) for each in held_out.T)
             figures = {
-                "held_out_fidelity": Figure(
+                "held_out_fidelity": ShownFigure(
                     after, "on average, with operators learned from the other states"
                 ),
-                "nominal_fidelity": Figure(before, "of the same states, with the nominal operators"),
+                "nominal_fidelity": ShownFigure(before, "of the same states, with the nominal operators"),
                 **figures,
             }
         pictures.append(
@@ -162,10 +185,10 @@ class Calibration(Described):
                 ("method", method_in_words("mle", self.converged, self.iterations, self.gap)),
             ],
             fit_values(self, "mle") | {"by_qubit": self.by_qubit, "differences": differences},
-            tuple(note for note in self.data.notes if isinstance(note, Finding)),
+            findings_among(self.data.notes),
             figures,
             covers="the choice of known states",
-            remarks=[("note", _ABSORBS)],
+            assumptions=self.assumptions,
             checks=self.checks(),
             sections=[Section("operators", "The operators", caption, pictures, table=table)],
             overview=pictures,
@@ -211,7 +234,7 @@ def _stack_and_states(data: Any, states: Any) -> tuple[Data, Array]:
     return stack, known
 
 
-def calibrate(data: Any, states: Any = None, *, by_qubit: bool = False) -> Calibration:
+def calibrate(data: Data | Sequence[Data], states: Any = None, *, by_qubit: bool = False) -> Calibration:
     """Learn the operators that were really measured, by maximum likelihood from the nominal ones.
 
     Args:
@@ -225,4 +248,6 @@ def calibrate(data: Any, states: Any = None, *, by_qubit: bool = False) -> Calib
     deviance = test.statistic, test.expected, test.variance
     converged, iterations = all(fit.converged for fit in fits), max(fit.iterations for fit in fits)
     gap = sum(fit.gap for fit in fits)
-    return Calibration(measurement, stack, known, converged, iterations, gap, by_qubit, deviance)
+    return Calibration(
+        measurement, stack, known, converged, iterations, gap, by_qubit, deviance, states is None
+    )

@@ -3,21 +3,28 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rhoscope.api.inputs import require_one_data_set
+from rhoscope.api.next_basis import proposal_in_words, proposal_of
 from rhoscope.completeness.adaptive import choose_basis
 from rhoscope.completeness.fitting_states import MAX_DIMENSION, check_size, physical_fit
 from rhoscope.completeness.width import THRESHOLD, Assessment, assess
 from rhoscope.core.arrays import Array, Seed, generator
 from rhoscope.core.errors import OptionError, concerning, require_choice, require_integer
-from rhoscope.core.findings import Finding
+from rhoscope.core.findings import Finding, coded
 from rhoscope.core.text import aligned
 from rhoscope.core.threads import threads_for
+from rhoscope.core.unused import without_effect
 from rhoscope.data import Data
 from rhoscope.measurements import Bases, bases
+from rhoscope.measurements.base import in_place_of
+from rhoscope.report.lines import plain_values
+from rhoscope.report.record import Record, data_facts
+from rhoscope.states.space import Space, assumed_space
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff
 
 AMONG = ("any", "product", "pauli")
@@ -49,8 +56,11 @@ class Certificate:
     method: str
     data: Data
     prior: str | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     _assessment: Assessment | None = field(default=None)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(coded, self.warnings)))
 
     @property
     def complete(self) -> bool:
@@ -63,7 +73,7 @@ class Certificate:
 
     def next_basis(self, *, among: str = "any", seed: Seed = 0) -> Array:
         """What `rhoscope.next_basis` gives for this data, without solving the programs again."""
-        _check_among(among, self.data.measurement.dims)
+        _check_among(among, self.data.space)
         with threads_for(self.data.measurement.dim):
             assessment = self._assessment or _assessed(self.data)
             return choose_basis(assessment, among, generator(seed))
@@ -76,6 +86,21 @@ class Certificate:
         rows.append(("s_cvx", f"{self.s_cvx:.3g} (complete below {THRESHOLD:g})"))
         return rows + ([("trained prior", self.prior)] if self.prior else [])
 
+    def _record(self, among: str | None, seed: Seed) -> Record:
+        rows, proposal = [*self._facts(), *data_facts(self.data)[1:]], None
+        if among is not None and not self.complete:
+            proposal = proposal_of(self.next_basis(among=among, seed=seed), among)
+            rows.append(("measure next", proposal_in_words(proposal)))
+        names = ("method", "verdict", "complete", "s_cvx", "predicted", "prior")
+        return Record(rows, {name: getattr(self, name) for name in names} | {"next": proposal}, self.warnings)
+
+    def to_dict(self, *, among: str | None = None, seed: Seed = 0) -> dict[str, Any]:
+        """What `rhoscope certify` prints with --json, as plain values.
+
+        With `among`, as for `next_basis`, "next" holds the basis to measure if the data is not complete.
+        """
+        return plain_values(self._record(among, seed))
+
     def summary_rows(self) -> list[tuple[str, str]]:
         return self._facts() + [("warning", warning) for warning in self.warnings]
 
@@ -83,11 +108,9 @@ class Certificate:
         return aligned(self.summary_rows())
 
 
-def _check_among(among: str, dims: tuple[int, ...]) -> None:
-    if require_choice("kind of basis", among, AMONG) != "any" and set(dims) != {2}:
-        raise OptionError(
-            f"{among} bases are for qubits, and the data is of one system with {dims[0]} levels"
-        )
+def _check_among(among: str, space: Space) -> None:
+    if require_choice("kind of basis", among, AMONG) != "any" and not space.is_qubits:
+        raise OptionError(f"{among} bases are for qubits, and the data is of {space}")
 
 
 def _assessed(data: Data) -> Assessment:
@@ -97,12 +120,12 @@ def _assessed(data: Data) -> Assessment:
     return assess(data)
 
 
-def _caveats(data: Data, complete: bool) -> tuple[str, ...]:
+def _caveats(data: Data, complete: bool) -> tuple[Finding, ...]:
     caveats = []
     if complete and not data.is_exact:
         message = "Unique is not the same as accurate: the estimate still carries the noise of the data."
         caveats.append(Finding("unique-not-accurate", message))
-    if data.measurement.is_mode:
+    if data.space.has_mode:
         message = f"The verdict covers only states on the lowest {data.measurement.dim} Fock levels."
         caveats.append(Finding("cutoff-assumed", message))
     return tuple(caveats)
@@ -123,18 +146,18 @@ def certify(
 
         guess, verdict = predict_completeness(data, model, device)
         advice = _UNDECIDED if verdict == "undecided" else _PREDICTED
-        warnings = (advice, *guess.warnings, *_caveats(data, verdict == "complete"))
+        warnings = (advice, *map(coded, guess.warnings), *_caveats(data, verdict == "complete"))
         return Certificate(verdict, 10 ** (-10 * guess.value), method, data, guess.prior, warnings)
     if model is not None:
         raise OptionError("the exact method takes no model; iccnet does")
+    unused = without_effect("the exact method uses no network", device=device != "cpu")
     data = with_chosen_cutoff(data)
     with threads_for(data.measurement.dim):
         if data.determines_every_state:
-            return Certificate("complete", 0.0, method, data, warnings=_caveats(data, True))
+            return Certificate("complete", 0.0, method, data, warnings=(*_caveats(data, True), *unused))
         found = _assessed(data)
-    return Certificate(
-        found.verdict, found.s_cvx, method, data, None, _caveats(data, found.verdict == "complete"), found
-    )
+    warnings = (*_caveats(data, found.verdict == "complete"), *unused)
+    return Certificate(found.verdict, found.s_cvx, method, data, None, warnings, found)
 
 
 def next_basis(data: Data, *, among: str = "any", seed: Seed = 0) -> Array:
@@ -144,7 +167,7 @@ def next_basis(data: Data, *, among: str = "any", seed: Seed = 0) -> Array:
         among: "any" gives the eigenbasis of the fitting state of least entropy. "product" gives one
             basis a qubit, and "pauli" one of X, Y and Z a qubit.
     """
-    _check_among(among, require_one_data_set(data, "next_basis").measurement.dims)
+    _check_among(among, require_one_data_set(data, "next_basis").space)
     return certify(data).next_basis(among=among, seed=seed)
 
 
@@ -154,9 +177,10 @@ def _extended(data: Data | None, basis: Array, answer: ArrayLike, exact: bool) -
         row = Data(bases(basis), counts=np.asarray(answer)[None]).observed
     unitaries = basis[None]
     if data is not None:
-        unitaries = np.concatenate([data.measurement.arguments()["unitaries"], unitaries])
+        unitaries = np.concatenate([cast(Bases, data.measurement).unitaries, unitaries])
         row = np.concatenate([data.observed, row])
-    return Data(bases(unitaries), values=row, sigma=0) if exact else Data(bases(unitaries), counts=row)
+    measurement = bases(unitaries) if data is None else in_place_of(data.measurement, bases(unitaries))
+    return Data(measurement, values=row, sigma=0) if exact else Data(measurement, counts=row)
 
 
 def measure_until_complete(
@@ -189,8 +213,10 @@ def measure_until_complete(
         if data
         else require_integer("the dimension", start, minimum=2, maximum=MAX_DIMENSION)
     )
+    if data is not None:
+        without_effect("the data to start from holds counts", exact=exact and not data.is_exact)
     basis, rng, exact = np.eye(dim, dtype=complex), generator(seed), exact if data is None else data.is_exact
-    _check_among(among, bases(basis).dims)
+    _check_among(among, (data.space if data else assumed_space(dim)))
     most = dim**2 if max_bases is None else require_integer("max_bases", max_bases)
     try:
         data = data or _extended(None, basis, measure(basis.copy()), exact)

@@ -2,9 +2,10 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from rhoscope.api.state.reconstruction import reconstruct
 from rhoscope.api.state.results import Reconstruction
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError, require_integer
-from rhoscope.core.findings import Finding
-from rhoscope.core.text import aligned
+from rhoscope.core.findings import Finding, coded
+from rhoscope.core.text import aligned, complex_text
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.data.dataset import signal_of
@@ -25,6 +26,8 @@ from rhoscope.neural.classifier.members import Member, best_member
 from rhoscope.neural.classifier.proposals import proposed
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import find_model
+from rhoscope.report.lines import plain_values
+from rhoscope.report.record import Record, data_facts
 
 UNFAMILIAR = "unfamiliar"
 
@@ -63,6 +66,8 @@ class Classification:
     _network: Any = field(kw_only=True)
     _fit: Reconstruction | None = field(kw_only=True)
     _doubts: tuple[str, ...] = field(kw_only=True)
+    # A file holds this in place of the network.
+    _grad_cam: Array | None = field(default=None, kw_only=True)
 
     @property
     def alphas(self) -> Array:
@@ -84,14 +89,16 @@ class Classification:
     @cached_property
     def grad_cam(self) -> Array:
         """How much each pixel of `picture` speaks for the nearest class, from 0 to 1."""
+        if self._grad_cam is not None:
+            return self._grad_cam
         from rhoscope.neural.classifier.verdict import heat_map
 
         return heat_map(self._network, self.picture, self.nearest)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Finding, ...]:
         """What to know before trusting the label or the member, in plain words."""
-        return self._doubts + self.reconstruction.warnings
+        return (*map(coded, self._doubts), *self.reconstruction.warnings)
 
     def next_displacements(self, count: int) -> Array:
         """Displacements α to measure next, best first: where Grad-CAM is high and points are few."""
@@ -112,6 +119,26 @@ class Classification:
                 ("best member", str(self.member)),
             ]
         return [*rows, ("class", f"{UNFAMILIAR}: none of the seven kinds"), ("nearest", str(self.member))]
+
+    def _record(self, proposed: Array | None) -> Record:
+        """The class, its best member, and any displacements to measure next."""
+        rows, member = [*self.summary_rows(), *data_facts(self.data)[1:]], self.member
+        if proposed is not None:
+            rows.append(
+                ("measure next", "\n".join(f"α = {complex_text(alpha, 3):>13}" for alpha in proposed))
+            )
+        best = {name: getattr(member, name) for name in ("label", "parameters", "rotation", "fidelity")}
+        values = {name: getattr(self, name) for name in ("label", "familiar", "probabilities", "model")} | {
+            "member": best | {"description": str(member)},
+            "next": None if proposed is None else proposed.tolist(),
+            "notes": self.data.notes,
+        }
+        return Record(rows, values, self.warnings)
+
+    def to_dict(self, *, displacements: int | None = None) -> dict[str, Any]:
+        """What `rhoscope classify` prints with --json. "next" holds so many `displacements` to measure."""
+        proposed = None if displacements is None else self.next_displacements(displacements)
+        return plain_values(self._record(proposed))
 
     def __repr__(self) -> str:
         return aligned([*self.summary_rows(), *(("warning", warning) for warning in self.warnings)])
@@ -203,7 +230,17 @@ def _classified(data: Data, network: Any, model: str) -> Classification:
     )
 
 
-def classify(data: Data, *, model: str | os.PathLike[str] | None = None, device: str = "cpu") -> Any:
+@overload
+def classify(
+    data: Data, *, model: str | os.PathLike[str] | None = ..., device: str = ...
+) -> Classification: ...
+@overload
+def classify(
+    data: Sequence[Data], *, model: str | os.PathLike[str] | None = ..., device: str = ...
+) -> list[Classification]: ...
+def classify(
+    data: Data | Sequence[Data], *, model: str | os.PathLike[str] | None = None, device: str = "cpu"
+) -> Classification | list[Classification]:
     """Name the kind of state of one bosonic mode, by the network of Ahmed et al., PRR 3, 033278.
 
     Args:
@@ -212,19 +249,21 @@ def classify(data: Data, *, model: str | os.PathLike[str] | None = None, device:
         device: Where torch runs.
 
     Returns:
-        A `Classification`, or a list of them for a stack.
+        A `Classification`, or a list of them for a stack or a list. Typed code passes `[stack]`.
     """
-    require_data(data)
-    if not data.measurement.is_mode:
-        raise UnsuitedError(
-            "classify names optical states, from a Husimi, Wigner or parity map or from homodyne samples; "
-            f"this is qubit or qudit data ({data.measurement.describe()}), so use reconstruct"
-        )
+    is_list = isinstance(data, list | tuple)
+    given: Any = data if is_list else [data]
+    for item in (items := [require_data(item) for item in given]):
+        if item.space.kinds != ("mode",):
+            raise UnsuitedError(
+                "classify names optical states, from a Husimi, Wigner or parity map or from homodyne "
+                f"samples; this is qubit or qudit data ({item.measurement.describe()}), so use reconstruct"
+            )
     require_torch("classify")
     card = find_model(ClassifierRecipe.kind, model, lambda card: None, "run: rhoscope train classifier")
     from rhoscope.neural.classifier.task import ClassifierTask
     from rhoscope.neural.runtime import load_network
 
     network = load_network(ClassifierTask, card, device)
-    results = [_classified(data[index], network, card.name) for index in range(len(data))]
-    return results if data.is_stack else results[0]
+    results = [_classified(one, network, card.name) for item in items for one in item]
+    return results if is_list or items[0].is_stack else results[0]

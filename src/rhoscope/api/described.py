@@ -3,12 +3,16 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from rhoscope.core.errors import OptionError, OutputError
+from rhoscope.core.errors import OptionError, OutputError, checked_confidence
 from rhoscope.core.text import aligned
-from rhoscope.report.record import Record, Wishes
+from rhoscope.core.unused import without_effect
+from rhoscope.report.lines import plain_values
+from rhoscope.report.record import Record, RecordOptions
+from rhoscope.states.convert import StateLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,25 +22,52 @@ _CARD_PATIENCE = 0.1
 
 
 class Described(ABC):
-    @staticmethod  # noqa: B027
-    def _prepare_records(results: Sequence[Any], brief: bool) -> None:
-        """Do at once, for the results of one stack, what each record would otherwise do alone."""
+    _takes_target: ClassVar[bool] = True
 
     @abstractmethod
-    def _record(self, wishes: Wishes) -> Record:
+    def _record(self, options: RecordOptions) -> Record:
         """Everything that is said about this result."""
+
+    @classmethod
+    def _records(
+        cls, results: Sequence[Self], targets: Sequence[Any], options: RecordOptions
+    ) -> list[Record]:
+        """The records of many results, each with its own target."""
+        pairs = zip(results, targets, strict=True)
+        return [result._record(replace(options, target=target)) for result, target in pairs]
+
+    @classmethod
+    def _options(cls, target: StateLike, confidence: float, intervals: bool | None) -> RecordOptions:
+        if not cls._takes_target:
+            without_effect(f"a {cls.__name__} has no figure that needs one", target=target is not None)
+        if intervals is False:
+            without_effect("there are no intervals", confidence=confidence != RecordOptions.confidence)
+        name = os.fspath(target) if isinstance(target, str | os.PathLike) else RecordOptions.target_name
+        return RecordOptions(target, name, checked_confidence(confidence), intervals)
+
+    def to_dict(
+        self, target: StateLike | None = None, *, confidence: float = 0.95, intervals: bool | None = None
+    ) -> dict[str, Any]:
+        """What the command prints with --json, as plain values.
+
+        Args:
+            intervals: True for all of them, False for none. By default, those that are quick.
+        """
+        return plain_values(
+            self._record(replace(self._options(target, confidence, intervals), pictures=False))
+        )
 
     def plot(self, *, title: str = "") -> "Figure":
         """A Matplotlib figure of the result, and of the data beside the fit."""
         from rhoscope.report.plots import overview
 
-        return overview(self._record(Wishes(intervals=False)), title)
+        return overview(self._record(RecordOptions(intervals=False)), title)
 
     def report(
         self,
         path: str | os.PathLike[str],
         *,
-        target: Any = None,
+        target: StateLike | None = None,
         title: str = "",
         source: str | os.PathLike[str] | None = None,
         confidence: float = 0.95,
@@ -56,14 +87,14 @@ class Described(ABC):
             raise OptionError(f"{source}: the source must be the file that the data came from")
         if source is not None and Path(path).exists() and Path(path).samefile(source):
             raise OutputError(f"{path}: this is the source, and the report would overwrite it")
-        name = os.fspath(target) if isinstance(target, str | os.PathLike) else ""
-        record = self._record(Wishes(target, name or "the target", confidence, intervals, errors=True))
-        html.write(record, path, title=title or Path(source or "").name, inputs=filter(None, (source, name)))
+        record = self._record(replace(self._options(target, confidence, intervals), errors=True))
+        inputs = [each for each in (source, target) if isinstance(each, str | os.PathLike)]
+        html.write(record, path, title=title or Path(source or "").name, inputs=inputs)
 
     def _repr_html_(self) -> str:
         from rhoscope.report import html
 
-        return html.card(self._record(Wishes(errors=True, patience=_CARD_PATIENCE, quiet=True)))
+        return html.card(self._record(RecordOptions(errors=True, patience=_CARD_PATIENCE, quiet=True)))
 
     def __repr__(self) -> str:
-        return aligned(self._record(Wishes(intervals=False)).rows(), wrap=True)
+        return aligned(self._record(RecordOptions(intervals=False)).rows(), wrap=True)

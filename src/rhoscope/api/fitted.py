@@ -20,6 +20,14 @@ def fit_values(result: Any, method: str) -> dict[str, Any]:
     return {"method": method, **values, "gap": gap, "notes": result.data.notes}
 
 
+def coordinate_values(data: Data) -> dict[str, Any]:
+    """One data set's coordinates for JSON, which has no NaN."""
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in data.coordinates.items()
+    }
+
+
 def residuals_section(data: Data, predicted: Array, subject: str) -> Section:
     panels = ("The data", f"What the {subject} predicts", "The residuals")
     caption = f"The residual is the data minus what the {subject} predicts. A good fit leaves no pattern."

@@ -25,6 +25,8 @@ def require_one_data_set(data: object, purpose: str) -> Data:
     checked = require_state_data(data)
     if len(checked) > 1:
         raise DataError(
-            f"{purpose} takes one data set, and this is a stack of {len(checked)}; pick one with data[i]"
+            f"{purpose} takes one data set, and this is a stack of {len(checked)}; pick one with --index, "
+            "or in Python with data[i]",
+            option="--index",
         )
     return checked[0] if checked.is_stack else checked

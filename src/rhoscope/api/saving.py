@@ -4,7 +4,7 @@ import dataclasses
 import os
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from rhoscope import io
 from rhoscope.api.calibration import Calibration
 from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
-from rhoscope.api.process.results import ProcessReconstruction
+from rhoscope.api.fidelity.verdicts import FidelityCheck
+from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions
+from rhoscope.api.qubit_pairs import Pairs
 from rhoscope.api.shots.reconstruction import ChainReconstruction, chain_fields, chain_from_fields
 from rhoscope.api.state.results import Reconstruction
 from rhoscope.api.state.stacks import Reconstructions
@@ -22,10 +24,21 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.base import Choices
-from rhoscope.fidelity.sequential import FidelityCheck
 from rhoscope.io.containers.binary import binary_kind
 from rhoscope.io.saving.archive import SUFFIX, Codec, public_fields, read_archive, write_archive
+from rhoscope.measurements.base import on_levels
 
+Result: TypeAlias = (
+    Reconstruction
+    | Reconstructions
+    | ProcessReconstruction
+    | ChainReconstruction
+    | Calibration
+    | Certificate
+    | Classification
+    | Estimate
+    | FidelityCheck
+)
 _CHECKED_FIELDS: dict[Any, type] = {Array: np.ndarray, Data: Data, str: str}
 
 
@@ -44,9 +57,7 @@ def _classification_fields(result: Classification) -> dict[str, Any]:
 
 
 def _classification(*, doubts: tuple[str, ...], grad_cam: Array, **stored: Any) -> Classification:
-    result = _built(Classification, **stored, _network=None, _fit=None, _doubts=doubts)
-    vars(result)["grad_cam"] = grad_cam
-    return result
+    return _built(Classification, **stored, _network=None, _fit=None, _doubts=doubts, _grad_cam=grad_cam)
 
 
 def _reconstruction_fields(result: Reconstruction) -> dict[str, Any]:
@@ -80,21 +91,23 @@ def _stacked(parts: list[Any]) -> Data | Shots | None:
     if len(parts) == 1:
         return parts[0]
     if len({part.measurement.dim for part in parts}) > 1:
-        parts = [part.with_cutoff(None) if part.measurement.is_mode else part for part in parts]
+        parts = [part.replace(measurement=on_levels(part.measurement, None)) for part in parts]
     return parts[0].stacked_with(parts[1:]) if len({part.stacking_key for part in parts}) == 1 else None
 
 
-def save(thing: object, path: str | os.PathLike[str]) -> None:
+def save(thing: object, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write data or a result, atomically and without rounding.
 
     Args:
-        thing: Any `Data` or `Shots`, any result, or a list of results.
+        thing: Any `Data` or `Shots`, any result, or a list of results. `Pairs` is saved as its `results`.
         path: A .rho file holds any of these exactly. Data that fits a table may also go to .csv, .tsv
             or .txt, and Pauli counts to .json.
+        force: Replace a .rho file of another kind, such as a calibration by a state, without a warning.
     """
     if isinstance(thing, Data | Shots):
-        io.save(thing, path)
+        io.save(thing, path, force=force)
         return
+    thing, kind = (thing.results, "pairs") if isinstance(thing, Pairs) else (thing, None)
     results = list(thing) if isinstance(thing, list | tuple) and thing else [thing]
     for result in results:
         if not isinstance(result, tuple(codec.kind for codec in _CODECS)):
@@ -105,14 +118,19 @@ def save(thing: object, path: str | os.PathLike[str]) -> None:
     data = _stacked([getattr(result, "data", None) for result in parts])
     if isinstance(thing, Calibration):  # So that the file serves as --measurement.
         data = thing.data.replace(measurement=thing.measurement)
-    write_archive(path, data, thing, _CODECS)
+    write_archive(path, data, thing, _CODECS, kind=kind, force=force)
 
 
-def load_result(path: str | os.PathLike[str]) -> Any:
-    """The result that `save` wrote to a .rho file. `load` gives its data alone."""
+def load_result(path: str | os.PathLike[str]) -> Result | list[Result]:
+    """The result that `save` wrote to a .rho file. `load` gives its data alone.
+
+    The file decides its type, so typed code narrows it with `isinstance`.
+    """
     with concerning(path):
         if binary_kind(Path(path)) != "rho" and Path(path).exists():
             raise FileError(f"this is no {SUFFIX} file; open measurement files with rs.load")
         if (result := read_archive(Path(path), "result", _CODECS)) is None:
             raise FileError("the file holds data and no result; open it with rs.load")
+    if isinstance(result, list) and all(isinstance(each, ProcessReconstruction) for each in result):
+        result = ProcessReconstructions(result)
     return result

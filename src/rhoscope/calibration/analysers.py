@@ -25,7 +25,7 @@ def product_of(factors: list[Array]) -> Array:
 
 def factored(measurement: Measurement) -> tuple[Array, list[Array]] | None:
     """Each operator's weight, and its factors with 1 for I; or None unless all are products on qubits."""
-    if measurement.is_mode or set(measurement.dims) != {2}:
+    if not measurement.space.is_qubits:
         return None
     terms = pauli_expectations(measurement.operators()) / measurement.dim
     weights, qubits = terms[:, 0], len(measurement.dims)

@@ -40,7 +40,7 @@ def _efficiencies(measurement: Measurement, factors: list[Array] | None) -> tupl
         )
         words = "outcome 1 over outcome 0" if has_ports else "V, A and L over H, D and R"
         return [f"qubit {qubit}: efficiency of {words}" for qubit in range(qubits)], bits
-    if not has_ports or measurement.is_mode:
+    if not has_ports:
         raise UnsuitedError(f"{measurement.describe()} have no detectors whose efficiencies could differ")
     names = [f"efficiency of outcome {outcome} over outcome 0" for outcome in range(1, width)]
     return names, np.tile(np.eye(width)[:, 1:], (measurement.size // width, 1))

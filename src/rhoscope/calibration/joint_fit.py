@@ -192,5 +192,9 @@ class JointModel(Model):
         return self.refit_all(stack).expected
 
     @property
+    def bootstrap_in_words(self) -> str:
+        return "a bootstrap that fits the apparatus anew each time"
+
+    @property
     def seconds_per_evaluation(self) -> float:
         return 1e-5 + 2e-8 * self.data.measurement.size * (len(self.rho) ** 2 + 20 * len(self.found))

@@ -15,6 +15,7 @@ from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.data.dataset import Data, signal_of
 from rhoscope.measurements import Learned, LearnedByQubit, Measurement, pauli
+from rhoscope.measurements.base import hermitian_coordinates, in_place_of
 from rhoscope.states import partial_trace
 from rhoscope.states.qubits import basis_bits
 from rhoscope.uncertainty.goodness import Goodness, goodness_of_counts
@@ -39,6 +40,16 @@ class Problem:
         return max(
             max(len(unseen_directions(each)), not is_determined(each, self.is_whole)) for each in shown
         )
+
+    @property
+    def has_freedom(self) -> bool:
+        """Whether there are more counts than operators could match, if they need not be positive."""
+        shown = [self.states[rows] for rows in self.counts.sum(axis=-1).T > 0 if rows.any()]
+        ranks = [np.linalg.matrix_rank(hermitian_coordinates(each), rtol=1e-6) for each in shown]
+        if self.is_whole:
+            return sum(map(len, shown)) > sum(ranks)
+        # Each state's intensity is unknown, but for a common factor.
+        return bool((self.counts.shape[-1] - 1) * len(shown[0]) > self.counts.shape[-1] * ranks[0] - 1)
 
     def parameters(self, fit: DetectorFit) -> int:
         """How many numbers the fit took from the data, apart from the totals."""
@@ -115,4 +126,4 @@ def learned(data: Data, states: Array, by_qubit: bool) -> tuple[Measurement, lis
         return product, fits, _goodness(counts, expected, parameters)
     shape = (*nominal.shape, nominal.dim, nominal.dim)
     found = Learned(fits[0].operators.reshape(shape), errors[0].reshape(-1, *shape), nominal.setting_names())
-    return found, fits, tests[0]
+    return in_place_of(nominal, found), fits, tests[0]

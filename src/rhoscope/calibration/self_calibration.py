@@ -15,10 +15,12 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Check, Finding
+from rhoscope.core.shell import quoted
 from rhoscope.data import Data
 from rhoscope.estimators.base import Choices, Fit, Method
 from rhoscope.estimators.likelihood import deviances
 from rhoscope.estimators.mle import MLE
+from rhoscope.uncertainty.fit_test import FitTest
 from rhoscope.uncertainty.goodness import Goodness, goodness, redundancy
 from rhoscope.uncertainty.model import Model
 
@@ -86,14 +88,14 @@ class SelfCalibrated(Method):
     def _is_needed(self, kind: str, data: Data, plain: Array, found: JointFit) -> bool:
         """Whether the fit is clearly worse without this kind of fault."""
         others = [each for each in self.kinds if each != kind]
-        expected = Model(data[0], plain).expected(plain)
+        expected = Model(data[0], plain).predict(plain)
         if others:
             expected = _from_nominal(Apparatus(data.measurement, others), data, plain).expected
         gain = deviances(data.observed, expected).sum() - deviances(data.observed, found.expected).sum()
         return bool(gain > _chance_gain(Apparatus(data.measurement, [kind])))
 
     def fit_slice(self, data: Data) -> Fit:
-        if data.counts is None or data.measurement.is_mode:
+        if data.counts is None or data.space.has_mode:
             raise UnsuitedError("a self-calibration needs the counts of qubits or qudits")
         apparatus = Apparatus(data.measurement, self.kinds)
         if not len(apparatus.sizes) or data.determines_every_state is False:
@@ -139,7 +141,8 @@ def fitted_faults(model: JointModel, choices: Choices) -> dict[str, Estimate]:
     for name, kind, value, error in rows:
         numbers = value + _MARGIN * error * np.array([0, -1, 1])
         value, low, high = (np.exp(numbers) if kind == "efficiency" else numbers).tolist()
-        found[name] = Estimate(value, low, high, 0.95, "a bootstrap")
+        deviation = value * error if kind == "efficiency" else error
+        found[name] = Estimate(value, low, high, 0.95, "a bootstrap", error=deviation)
     return found
 
 
@@ -174,19 +177,19 @@ def _mended(model: Model, kinds: tuple[str, ...], poor: Goodness) -> Goodness | 
     )
 
 
-def with_advice(check: Check, model: Model) -> Check:
+def with_advice(check: Check, fit_test: FitTest) -> Check:
     """A failed check on the fit, naming the least self-calibration that would mend it, if one would."""
-    data = model.data
-    if check.passed is not False or check.option or model.fits_apparatus or data.counts is None:
-        return check
+    model, data = fit_test.model, fit_test.model.data
     if (
-        data.measurement.is_mode
-        or model.rank is not None
-        or not model.affords(50_000)
-        or not data.determines_every_state
+        check.passed is not False
+        or check.option
+        or data.counts is None
+        or data.measurement.subject != "state"
     ):
         return check
-    poor = goodness(model, model.best)
+    if model.rank is not None or not model.affords(50_000) or not model.inverts_well:
+        return check
+    poor = fit_test.of_best
     if poor is None or poor.is_marginal or not (every := tuple(_applicable(data))):
         return check
     mended = cache(lambda kinds: _mended(model, kinds, poor))
@@ -198,7 +201,7 @@ def with_advice(check: Check, model: Model) -> Check:
         if tests:
             kinds = min(tests, key=lambda each: tests[each].statistic)
             option, words = (
-                f"--self-calibrate {','.join(kinds)}",
+                f"--self-calibrate {quoted(','.join(kinds))}",
                 " and ".join(_WORDS[kind] for kind in kinds),
             )
             advice = (

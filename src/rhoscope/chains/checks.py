@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from rhoscope.chains.hidden import Twin
-from rhoscope.chains.likelihood import Likelihood
-from rhoscope.chains.local import Comparison, confirmed_mixed
+from rhoscope.chains.likelihood import ShotLikelihood
+from rhoscope.chains.local import LocalComparison, confirmed_mixed
 from rhoscope.chains.network import Network
 from rhoscope.chains.outcome import LOST_IN_ALL
 from rhoscope.chains.sampling import noisy_bits, sampled_bits
-from rhoscope.chains.search import Candidate, Search, likeness, same_state
+from rhoscope.chains.search import ChainSearch, FittedChain, likeness, same_state
 from rhoscope.core.findings import Check
 from rhoscope.shadows.table import ShotTable, unitaries_along
 
@@ -23,7 +23,7 @@ _ENTROPY_WINDOW = 12
 _WITHOUT_A_MODEL = "Use the figures of the shots themselves: expectation, purity and marginal."
 
 
-def check_starts(search: Search) -> Check:
+def check_starts(search: ChainSearch) -> Check:
     starts = len(search.repeats) + 1
     same = sum(same_state(each.state, search.best.state) for each in search.repeats) + 1
     if same > 1:
@@ -45,7 +45,7 @@ def _too_mixed(state: Network) -> str | None:
     return None
 
 
-def check_size(search: Search, state: Network, local: Comparison) -> Check:
+def check_size(search: ChainSearch, state: Network, local: LocalComparison) -> Check:
     if search.outgrown:
         message = (
             f"The chain is too small: larger bonds kept predicting held-out shots better, up to the limit of "
@@ -67,7 +67,7 @@ def check_size(search: Search, state: Network, local: Comparison) -> Check:
     return Check("size", True, f"Bonds above {state.bond} predict held-out shots no better.")
 
 
-def check_held_out(search: Search, rng: np.random.Generator) -> Check:
+def check_held_out(search: ChainSearch, rng: np.random.Generator) -> Check:
     """Held-out shots must be as likely as the chain's own shots in the same settings."""
     table, best = search.likelihood.table, search.best
     used, settings = np.unique(table.settings[search.split.held], return_inverse=True)
@@ -77,7 +77,7 @@ def check_held_out(search: Search, rng: np.random.Generator) -> Check:
     bits = noisy_bits(sampled_bits(best.state, listed, settings, rng), table.confusion, rng)
     directions = None if table.directions is None else table.directions[used]
     own = ShotTable(bits, settings, None if table.bases is None else listed, directions, table.readout)
-    logs = Likelihood(own).logs(best.model.tensors(), np.arange(len(bits)))
+    logs = ShotLikelihood(own).logs(best.model.tensors(), np.arange(len(bits)))
     excess, error = search.split.mean_and_error(logs - best.logs)
     numbers = f"{best.cost:.3f} nats each, where the chain expects {best.cost - excess:.3f} ± {error:.3f}"
     if abs(excess) > 4 * error + 0.002 * table.qubits:
@@ -95,7 +95,7 @@ def check_enough(state: Network, replicas: Sequence[Network]) -> Check:
     return Check("shots", True, f"{words}.")
 
 
-def check_local(local: Comparison) -> Check:
+def check_local(local: LocalComparison) -> Check:
     if words := local.disagreement():
         message = f"The chain contradicts the shots: {words}. A target to start from may help. "
         message += _WITHOUT_A_MODEL
@@ -104,7 +104,9 @@ def check_local(local: Comparison) -> Check:
     return Check("local", True, f"{counts} agree with their values without a model.")
 
 
-def check_unique(best: Network, rivals: list[Candidate], twin: Twin | None, local: Comparison) -> Check:
+def check_unique(
+    best: Network, rivals: list[FittedChain], twin: Twin | None, local: LocalComparison
+) -> Check:
     open_figures = "The shots do not determine the fidelity, the purity or long Pauli strings"
     if name := local.unmeasured_neighbours():
         message = f"{open_figures}: no setting measured {name}. Measure in random bases."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhoscope.chains.families import Family
-from rhoscope.chains.likelihood import Likelihood
+from rhoscope.chains.likelihood import ShotLikelihood
 from rhoscope.core.arrays import Array
 
 _MOMENTUM, _MEMORY = 0.9, 0.98
@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
 
 
 def descend(
-    model: Family, likelihood: Likelihood, shots: Array, schedule: Schedule, rng: np.random.Generator
+    model: Family, likelihood: ShotLikelihood, shots: Array, schedule: Schedule, rng: np.random.Generator
 ) -> Iterator[float]:
     """Move the model's parameters by Adam, at a rate that falls to zero, and yield each batch's cost."""
     steps, free = schedule.steps, model.parameters[: 1 if schedule.holds_noise else None]

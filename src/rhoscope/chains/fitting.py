@@ -6,9 +6,9 @@ import numpy as np
 
 from rhoscope.chains import checks
 from rhoscope.chains.hidden import hidden_twin
-from rhoscope.chains.local import Comparison
+from rhoscope.chains.local import LocalComparison
 from rhoscope.chains.outcome import ChainFit, Trial
-from rhoscope.chains.search import Search
+from rhoscope.chains.search import ChainSearch
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.progress import Progress
@@ -26,7 +26,7 @@ def fit_chain(
             f"a chain needs at least {_FEWEST_SHOTS} shots to check itself, got {len(table.bits)}"
         )
     with Progress("fitting a chain", 1) as progress, threads_for(1):
-        search = Search(table, bond, rng, progress.update)
+        search = ChainSearch(table, bond, rng, progress.update)
         search.run(target)
         best, model = search.best, search.final()
         state = model.network()
@@ -36,7 +36,7 @@ def fit_chain(
             twins.append(hidden_twin(search.ket.state, search.likelihood))
         twin = max(filter(None, twins), key=lambda each: each.shift, default=None)
         rivals = [each for each in search.tried if each is not best and not search.beats(best, each)]
-        local = Comparison(state, table)
+        local = LocalComparison(state, table)
         found = [
             checks.check_starts(search),
             checks.check_size(search, state, local),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhoscope.chains.families import stacked
-from rhoscope.chains.likelihood import Likelihood
+from rhoscope.chains.likelihood import ShotLikelihood
 from rhoscope.chains.network import Network
 from rhoscope.core.arrays import Array
 from rhoscope.states.qubits import PAULI_MATRICES
@@ -48,7 +48,7 @@ def _largest_share(gains: Array) -> float:
     return float(np.append(shares, 1)[last + 1])
 
 
-def hidden_twin(state: Network, likelihood: Likelihood) -> Twin | None:
+def hidden_twin(state: Network, likelihood: ShotLikelihood) -> Twin | None:
     """The twin that could move the state the most, if there is any."""
     turns = [(qubit, *_turned(state, qubit)) for qubit in range(state.qubits)]
     quiet = [(qubit, twin) for qubit, change, twin in turns if change < _LARGEST_LOCAL_CHANGE]

@@ -32,7 +32,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads)
 
 
-class Likelihood:
+class ShotLikelihood:
     """For tensors of shape (n, bond, 2, Kraus, bond), whose outer bonds use their first index alone."""
 
     def __init__(self, table: ShotTable) -> None:

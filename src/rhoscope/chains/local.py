@@ -129,7 +129,7 @@ def _blocks(state: Network, table: ShotTable) -> list[Block]:
     return [block for block in blocks if not math.isnan(block.measured.value)]
 
 
-class Comparison:
+class LocalComparison:
     """Pauli strings on neighbours and on pairs, and the purities of blocks."""
 
     def __init__(self, state: Network, table: ShotTable) -> None:

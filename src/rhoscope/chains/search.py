@@ -9,7 +9,7 @@ import numpy as np
 from rhoscope.chains.descent import Schedule, descend
 from rhoscope.chains.families import DepolarisedKet, Family, NoisyKet, Purified
 from rhoscope.chains.held_out import Split
-from rhoscope.chains.likelihood import Likelihood
+from rhoscope.chains.likelihood import ShotLikelihood
 from rhoscope.chains.network import Network, compressed
 from rhoscope.core.arrays import Array
 from rhoscope.core.memory import require_memory
@@ -41,7 +41,7 @@ Model = TypeVar("Model", bound=Family)
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class FittedChain:
     """A fit to the training shots, with its log-probability of each held-out shot."""
 
     model: Any
@@ -64,7 +64,7 @@ def same_state(first: Network, second: Network) -> bool:
     return likeness(first, second) > max(0.9 ** max(first.qubits / 40, 1), 0.5)
 
 
-class Search:
+class ChainSearch:
     """Call `run`, and then read what it found.
 
     Attributes:
@@ -84,7 +84,7 @@ class Search:
         rng: np.random.Generator,
         report: Callable[[float, str], None],
     ) -> None:
-        self.likelihood, self.split, self._rng = Likelihood(table), Split(table, rng), rng
+        self.likelihood, self.split, self._rng = ShotLikelihood(table), Split(table, rng), rng
         self._qubits, self._report, self._stage, self._share = table.qubits, report, 0.0, 0.0
         work = table.qubits * (1 if table.bases is not None else 4)
         self._asked, self._reached = most, 1
@@ -92,9 +92,9 @@ class Search:
         require_memory(
             400 * table.qubits * min(self.most, 2 ** (table.qubits // 2)) ** 4, "a chain this large"
         )
-        self.tried: list[Candidate] = []
-        self.richer: list[Candidate] = []
-        self.repeats: list[Candidate] = []
+        self.tried: list[FittedChain] = []
+        self.richer: list[FittedChain] = []
+        self.repeats: list[FittedChain] = []
         self.outgrown, self.lost = False, 0.0
 
     def _enter(self, share: float) -> None:
@@ -111,17 +111,17 @@ class Search:
                 self._report(self._stage, f"bond {model.bond}, {cost:.2f} nats a shot")
         return model
 
-    def _candidate(self, model: Family, start: str, *schedules: Schedule) -> Candidate:
+    def _candidate(self, model: Family, start: str, *schedules: Schedule) -> FittedChain:
         model = self._descended(model, *schedules)
-        return Candidate(
+        return FittedChain(
             model, start, self.likelihood.logs(model.tensors(), self.split.held), model.network()
         )
 
-    def beats(self, first: Candidate, second: Candidate) -> bool:
+    def beats(self, first: FittedChain, second: FittedChain) -> bool:
         gain, error = self.split.mean_and_error(first.logs - second.logs)
         return gain > _SIGNIFICANT * error
 
-    def _pruned(self, found: Candidate) -> Candidate:
+    def _pruned(self, found: FittedChain) -> FittedChain:
         """With smaller bonds if all their last terms are as light as noise, and held-out shots agree.
 
         Pruning bond by bond would also drop light terms that are real, and so lower every fidelity.
@@ -132,22 +132,22 @@ class Search:
         smaller = self._candidate(found.model.resized(bond), found.start, _POLISH)
         return smaller if smaller.cost <= found.cost else found
 
-    def _finished(self, model: Family, start: str, *schedules: Schedule) -> Candidate:
+    def _finished(self, model: Family, start: str, *schedules: Schedule) -> FittedChain:
         self.tried.append(self._pruned(self._candidate(model, start, *schedules, _POLISH)))
         return self.tried[-1]
 
-    def _random_start(self, number: int) -> Candidate:
+    def _random_start(self, number: int) -> FittedChain:
         product = self._rng.normal(size=(self._qubits, 1, 2, 1, 2)) @ [1, 1j]
         model = DepolarisedKet.near(list(product), _STARTING_ERRORS[(number - 1) % len(_STARTING_ERRORS)])
         model = model.grown(min(_STARTING_BOND, self.most), self._rng, 0.3)
         return self._candidate(model, f"random start {number}", _START, _SETTLE)
 
-    def _target_start(self, target: Sequence[Array]) -> Candidate:
+    def _target_start(self, target: Sequence[Array]) -> FittedChain:
         model = DepolarisedKet.near(compressed(target, self.most), min(_STARTING_ERRORS))
         model = model.grown(max(model.bond, min(_STARTING_BOND, self.most)), self._rng)
         return self._candidate(model, "the target", _NEAR_START, _SETTLE)
 
-    def _grown(self, found: Candidate, reached: int) -> tuple[Candidate, int]:
+    def _grown(self, found: FittedChain, reached: int) -> tuple[FittedChain, int]:
         """Larger bonds while they pay, and the size that the result was allowed."""
         for bond in sorted({*_BONDS, _STARTING_BOND, self.most}):
             if bond <= reached or (model := found.model.grown(bond, self._rng)).bond <= reached:
@@ -170,12 +170,12 @@ class Search:
             self._note_lost(whole, found.model.bond)
         return found, reached
 
-    def _note_lost(self, whole: Candidate, bond: int) -> None:
+    def _note_lost(self, whole: FittedChain, bond: int) -> None:
         self.lost = max(
             1 - whole.model.resized(bond).network().overlap(whole.state) / whole.state.purity(), 0
         )
 
-    def _repeated(self, start: Candidate, reached: int) -> Candidate:
+    def _repeated(self, start: FittedChain, reached: int) -> FittedChain:
         """The best fit's size and family, from another start."""
         model, schedules = start.model, []
         if reached > model.bond:
@@ -235,7 +235,7 @@ class Search:
             if table.readout is not None and table.readout_shots is not None:
                 # Each part gets the calibration that its share of those shots could have given.
                 readout = redrawn(table.readout, table.readout_shots / _REPLICAS, self._rng)[0]
-                self.likelihood = Likelihood(replace(table, readout=readout))
+                self.likelihood = ShotLikelihood(replace(table, readout=readout))
             replicas.append(self._descended(model, _REPLICA, shots=part).network())
         self.likelihood = whole
         return replicas

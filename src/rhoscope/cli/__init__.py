@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from rhoscope._version import __version__
-from rhoscope.cli.shared.output import BAD_INPUT, print_error
+from rhoscope.cli.shared.output import BAD_INPUT, plain_warnings, print_error
+from rhoscope.core.console import flush_streams, say
 from rhoscope.core.errors import InputError
 from rhoscope.core.memory import FEWER_UNKNOWNS
 
@@ -21,6 +22,7 @@ _COMMANDS = (
     "inspect",
     "pairs",
     "compare",
+    "differ",
     "certify",
     "plan",
     "fidelity",
@@ -34,7 +36,7 @@ _COMMANDS = (
 
 def _print_version(requested: bool) -> None:
     if requested:
-        print(f"rhoscope {__version__}")
+        say(f"rhoscope {__version__}")
         raise typer.Exit
 
 
@@ -71,10 +73,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        _application(words[0] if words else "")(args=arguments, prog_name="rhoscope")
+        with plain_warnings():
+            _application(words[0] if words else "")(args=arguments, prog_name="rhoscope")
     except InputError as error:
         print_error(error)
         sys.exit(BAD_INPUT)
     except MemoryError:
         print_error(InputError(f"there is not enough memory for this; {FEWER_UNKNOWNS}"))
         sys.exit(BAD_INPUT)
+    except OSError:
+        # Typer prints its help itself, and does not know how Windows reports a closed pipe.
+        if flush_streams():
+            raise
+        sys.exit(1)
+    finally:
+        flush_streams()

@@ -14,7 +14,8 @@ from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.cli.shared.reporting import write_plot, write_report
 from rhoscope.core.console import remark
 from rhoscope.core.errors import concerning
-from rhoscope.report.record import Wishes
+from rhoscope.core.shell import quoted
+from rhoscope.report.record import RecordOptions
 
 
 @reads_files
@@ -45,7 +46,7 @@ def calibrate(
 ) -> None:
     """Learn what the apparatus really measures, from the counts of known states."""
     inputs = [states, *load_file.other_inputs]
-    check_outputs([*files, *inputs], force, result=output, plot=plot, report=report)
+    check_outputs([*files, *inputs], force, calibration=output, plot=plot, report=report)
     data, known = (
         [load_file(file) for file in files],
         None if states is None else numbers_in(states, "--states"),
@@ -53,12 +54,12 @@ def calibrate(
     with concerning(files[0]):
         found = api.calibrate(data, known.split(",") if isinstance(known, str) else known, by_qubit=by_qubit)
     if output is not None:
-        api.save(found, output)
-    record = found._record(Wishes())
+        api.save(found, output, force=True)
+    record = found._record(RecordOptions())
     print_record(record, as_json, file=str(files[0]))
     if plot is not None:
         write_plot(record, plot, files[0])
     if report is not None:
         write_report(record, report, context, files[0], [*map(str, files[1:]), *inputs])
     if output is not None:
-        remark(f"wrote {output}; use it with --measurement {output}")
+        remark(f"wrote {output}; use it with --measurement {quoted(str(output))}")

@@ -1,6 +1,7 @@
 """`rhoscope certify`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,14 +12,9 @@ from rhoscope import api
 from rhoscope.cli.shared.destinations import Force, check_destination, save_array
 from rhoscope.cli.shared.output import print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
-from rhoscope.core.arrays import Array
 from rhoscope.core.errors import concerning
-from rhoscope.core.files import FORMAT_KEY, atomic_write
-from rhoscope.core.text import decimal
-from rhoscope.report.record import Record, data_facts
-from rhoscope.states.metrics import bloch_coordinates
-
-_BASIS_FORMAT = 1
+from rhoscope.core.files import atomic_write
+from rhoscope.core.unused import without_effect
 
 
 @reads_files
@@ -43,54 +39,29 @@ def certify(
     force: Force = False,
 ) -> None:
     """Say whether the data is complete, and what to measure next."""
-    if next_path is not None:
-        inputs = [file, *load_file.other_inputs]
+    if next_path is None:
+        without_effect("it belongs to --next", **{"--among": among is not None, "--seed": seed != 0})
+    else:
+        inputs = [file, model, *load_file.other_inputs]
         check_destination(next_path, "basis", suffixes=(".json", ".npy"), inputs=inputs, force=force)
     data = load_file(file)
     among = among or ("pauli" if data.measurement.outcomes_are_bits else "any")
     with concerning(file):
-        certificate = api.certify(data, method, model=model)
-        basis = (
-            None
-            if next_path is None or certificate.complete
-            else certificate.next_basis(among=among, seed=seed)
+        record = api.certify(data, method, model=model)._record(None if next_path is None else among, seed)
+    if next_path is not None:
+        record = replace(record, facts=[*record.facts, _write(record.values["next"], next_path)])
+    print_record(record, as_json, file=str(file))
+
+
+def _write(proposal: dict[str, Any] | None, path: Path) -> tuple[str, str]:
+    """The summary's row on what was written."""
+    if proposal is None:
+        return "measure next", f"nothing, so {path} was not written"
+    if path.suffix.lower() == ".npy":
+        save_array(
+            path, np.array(proposal["basis"]["real"]) + 1j * np.array(proposal["basis"]["imag"]), "basis"
         )
-    rows, proposal = [*certificate._facts(), *data_facts(data)[1:]], None
-    if basis is not None and next_path is not None:
-        proposal = _proposal(basis, among)
-        if next_path.suffix.lower() == ".npy":
-            save_array(next_path, basis, "basis")
-        else:
-            with atomic_write(next_path) as temporary:
-                temporary.write_text(json.dumps(proposal) + "\n")
-        rows.append(("measure next", f"{_in_words(proposal)}written to {next_path}"))
-    elif next_path is not None:
-        rows.append(("measure next", f"nothing, so {next_path} was not written"))
-    names = ("method", "verdict", "complete", "s_cvx", "predicted", "prior")
-    values = {name: getattr(certificate, name) for name in names} | {"next": proposal}
-    print_record(Record(rows, values, certificate.warnings), as_json, file=str(file))
-
-
-def _proposal(basis: Array, among: str) -> dict[str, Any]:
-    proposal: dict[str, Any] = {
-        FORMAT_KEY: _BASIS_FORMAT,
-        "basis": {"real": basis.real.tolist(), "imag": basis.imag.tolist()},
-    }
-    if among != "any":
-        axes = np.array(
-            [bloch_coordinates(basis[:, 0], qubit) for qubit in range(len(basis).bit_length() - 1)]
-        )
-        proposal["axes"] = axes.round(12).tolist()
-        if among == "pauli":
-            proposal["setting"] = "".join("XYZ"[axis] for axis in axes.argmax(axis=1))
-    return proposal
-
-
-def _in_words(proposal: dict[str, Any]) -> str:
-    if "setting" in proposal:
-        return f"{proposal['setting']}, "
-    lines = (
-        f"qubit {index} along ({', '.join(map(decimal, axis))})\n"
-        for index, axis in enumerate(proposal.get("axes", ()))
-    )
-    return "".join(lines) or "a basis with its kets in columns, "
+    else:
+        with atomic_write(path) as temporary:
+            temporary.write_text(json.dumps(proposal) + "\n")
+    return "", f"written to {path}"

@@ -16,13 +16,13 @@ NO_MATRIX = "a chain has no density matrix to save; save it as a .rho file"
 
 def read_for_fit(load_file: Loader, path: Path, options: dict[str, Any]) -> Data | Shots:
     """`Shots` if a chain is to be fitted to them, and otherwise `Data`."""
-    record = load_file.shots(path) if options["method"] == Chain.name else load_file.record(path)
-    if wants_chain(record, options["method"]):
-        return record
+    data = load_file.shots(path) if options["method"] == Chain.name else load_file.measured(path)
+    if wants_chain(data, options["method"]):
+        return data
     if options.get("bond") is not None:
         raise OptionError("--bond is the size of a chain; add --method chain", option="--method chain")
     with concerning(path):
-        return record.marginal() if isinstance(record, Shots) else record
+        return data.marginal() if isinstance(data, Shots) else data
 
 
 def chain_digest(shots: Shots, target: Any) -> str:

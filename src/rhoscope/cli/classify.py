@@ -6,30 +6,12 @@ from typing import Annotated
 import typer
 
 from rhoscope import api
-from rhoscope.api.classification import Classification
 from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.output import BAD_INPUT, print_error, record_text
 from rhoscope.cli.shared.reading import Loader, reads_files
-from rhoscope.core.arrays import Array
 from rhoscope.core.console import say
 from rhoscope.core.errors import InputError, OptionError, concerning
-from rhoscope.core.text import complex_text
 from rhoscope.neural.classifier.pictures import ALPHAS
-from rhoscope.report.record import Record, data_facts
-
-
-def _record(result: Classification, proposed: Array | None = None) -> Record:
-    """The class, its best member, and any displacements to measure next."""
-    rows, member = [*result.summary_rows(), *data_facts(result.data)[1:]], result.member
-    if proposed is not None:
-        rows.append(("measure next", "\n".join(f"α = {complex_text(alpha, 3):>13}" for alpha in proposed)))
-    best = {name: getattr(member, name) for name in ("label", "parameters", "rotation", "fidelity")}
-    values = {name: getattr(result, name) for name in ("label", "familiar", "probabilities", "model")} | {
-        "member": best | {"description": str(member)},
-        "next": None if proposed is None else proposed.tolist(),
-        "notes": result.data.notes,
-    }
-    return Record(rows, values, result.warnings)
 
 
 @reads_files
@@ -60,7 +42,7 @@ def classify(
 ) -> None:
     """Name the kind of optical state behind each file."""
     if plot is not None:
-        check_outputs([*files, *load_file.other_inputs], force, plot=plot)
+        check_outputs([*files, model, *load_file.other_inputs], force, plot=plot)
         if len(files) > 1:
             raise OptionError(f"{plot}: a plot shows one file's result; give one file")
     printed = failed = False
@@ -68,20 +50,28 @@ def classify(
         try:
             data = load_file(file)
             with concerning(file):
-                result = api.classify(data, model=model, device=device)
-                points = None if proposals is None else result.next_displacements(proposals)
-                record = _record(result, points)
+                if plot is not None and len(data) > 1:
+                    raise OptionError(f"{plot} shows one data set of the stack; choose it with --index")
+                results = api.classify([data], model=model, device=device)
+                points = [
+                    None if proposals is None else each.next_displacements(proposals) for each in results
+                ]
+                records = [result._record(proposed) for result, proposed in zip(results, points, strict=True)]
         except InputError as error:
             print_error(error)
             failed = True
             continue
-        gap = "\n" if printed and not as_json else ""
-        is_read = say(gap + record_text(record, as_json, file=str(file)))
+        texts = [
+            record_text(record, as_json, file=str(file), **({"index": index} if records[1:] else {}))
+            for index, record in enumerate(records)
+        ]
+        gap = "" if as_json else "\n"
+        is_read = say((gap if printed else "") + f"{gap}\n".join(texts))
         printed = True
         if plot is not None:
             from rhoscope import plots
 
-            plots.save(plots.grad_cam(result, proposed=points, title=file.name), plot)
+            plots.save(plots.grad_cam(results[0], proposed=points[0], title=file.name), plot)
         if not is_read:
             break
     if failed:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from rhoscope.core.console import say
 from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
 from rhoscope.io import example_file
@@ -16,4 +17,4 @@ def example() -> None:
             temporary.write_bytes(content)
     elif not destination.is_file() or destination.read_bytes() != content:
         raise OutputError(f"{destination} exists and differs from the example; move it away first")
-    print(f"The example is in {destination}. Try:\n  rhoscope reconstruct {destination} --target phi+")
+    say(f"The example is in {destination}. Try:\n  rhoscope reconstruct {destination} --target phi+")

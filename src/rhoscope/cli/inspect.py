@@ -1,32 +1,22 @@
 """`rhoscope inspect`."""
 
-import shlex
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from rhoscope.cli.shared.destinations import Force, check_outputs
+from rhoscope.api.inspection import inspected
+from rhoscope.cli.shared.destinations import Force, check_destination, check_outputs
 from rhoscope.cli.shared.output import BAD_INPUT
 from rhoscope.cli.shared.reading import Loader, reads_files
-from rhoscope.core.console import say
-from rhoscope.core.errors import InputError, OptionError, UnsuitedError
-from rhoscope.core.findings import Finding
-from rhoscope.core.text import aligned, printable
-from rhoscope.io.inspection import Entry, contents
-from rhoscope.io.layouts.processes import is_process
-from rhoscope.io.options import Log
-from rhoscope.report.lines import as_json
-
-_CONTAINERS = {
-    "text": "text", "json": "JSON", "xlsx": "an Excel workbook", "npy": "a NumPy array", "npz": "NumPy "
-    "arrays",
-    "hdf5": "HDF5", "mat": "MATLAB", "mat73": "MATLAB 7.3", "rho": "rhoscope's own",
-}  # fmt: skip
-_ENTRIES_SHOWN = 20
-_MOST_STEPS = 5
+from rhoscope.core.console import remark, say
+from rhoscope.core.errors import OptionError, OutputError, UnsuitedError
+from rhoscope.core.files import atomic_write
+from rhoscope.core.shell import quoted
+from rhoscope.io.options import ReadOptions
+from rhoscope.io.reading import described_and_loaded
+from rhoscope.report.lines import json_line
 
 
 @reads_files
@@ -41,18 +31,43 @@ def inspect(
         Path | None,
         typer.Option(metavar="OUT", help="Draw analogue shots with their boundary (.png, .pdf, .svg)."),
     ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="OUT.toml", help="Save the description, or a draft of one to complete."
+        ),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Show what a file holds, how it would be read, and the command that reads it."""
-    if plot is not None:
-        if len(files) > 1:
-            raise OptionError(f"{plot}: this shows one data set; give one file, or --join")
-        check_outputs([*files, *load_file.other_inputs], force, plot=plot)
-    refused = False
+    if (plot or output) and len(files) > 1:
+        raise OptionError(f"{plot or output}: this is for one data set; give one file, or --join")
+    check_outputs([*files, *load_file.other_inputs], force, plot=plot)
+    if output is not None:
+        if output.is_file() and output.suffix == ".toml" and not force:
+            cause = (
+                f"{output}: this file exists, and may hold your own answers; give another name, or --force"
+            )
+            raise OutputError(cause, code="would-overwrite", option="--force")
+        check_destination(
+            output, "description", suffixes=(".toml",), inputs=[*files, *load_file.other_inputs], force=force
+        )
+    refused, folder = False, output.parent if output else Path()
     for place, file in enumerate(files):
-        found = _inspected(file, load_file)
-        refused |= found["refusal"] is not None
-        if not say(as_json(found) if wants_json else ("\n" if place else "") + _text(found)):
+        found = inspected(
+            load_file.joined or file, load_file.options, folder, always_drafts=output is not None
+        )
+        if output is not None and found.description is not None:
+            with atomic_write(output) as temporary:
+                temporary.write_text(found.description, "utf-8")
+            remark(
+                f"The {'draft' if found.refusal else 'description'} is in {output}; use it with "
+                f"--description {quoted(str(output))}"
+            )
+        elif output is not None:
+            remark(f"{output} is not written, since the file cannot be read so.")
+        refused |= found.refusal is not None
+        if not say(json_line(found._record()) if wants_json else ("\n" if place else "") + str(found)):
             break
     if refused:
         raise typer.Exit(BAD_INPUT)
@@ -61,8 +76,8 @@ def inspect(
 
 
 def _draw(file: Path, loader: Loader, plot: Path) -> None:
-    loader.record(file, log := Log())
-    if not log.clouds:
+    account = described_and_loaded(loader.joined or file, ReadOptions(**loader.options))[1].account
+    if not account.clouds:
         raise UnsuitedError(
             f"{plot}: only analogue shots are drawn here; reconstruct --plot draws other data"
         )
@@ -70,79 +85,7 @@ def _draw(file: Path, loader: Loader, plot: Path) -> None:
     from rhoscope.report.plots.clouds import clouds_figure
 
     clouds: dict[int, Any] = {}
-    for qubit, cloud in log.clouds:  # Files that are joined have a cloud each.
+    for qubit, cloud in account.clouds:  # Files that are joined have a cloud each.
         earlier = [clouds[qubit].signals] if qubit in clouds else []
         clouds[qubit] = cloud._replace(signals=np.concatenate([*earlier, cloud.signals]))
     canvas.save(clouds_figure(clouds, file.name), plot)
-
-
-def _inspected(file: Path, loader: Loader) -> dict[str, Any]:
-    """A refusal's advice is followed as far as it goes, so that a complete command is one that has worked."""
-    found: dict[str, Any] = {"file": str(file), "container": None, "contents": [], "refusal": None}
-    found |= {"data": None, "notes": [], "findings": [], "command": None, "complete": False}
-    try:
-        found["container"], entries = contents(file)
-        found["contents"] = [asdict(entry) for entry in entries]
-    except InputError:
-        pass  # Reading it will give the cause.
-    lacking: list[str] = []
-    command = "reconstruct"
-    for _ in range(_MOST_STEPS):
-        try:
-            record = loader.record(file)
-        except InputError as error:
-            found["refusal"] = found["refusal"] or {
-                "code": error.code,
-                "message": str(error),
-                "option": error.option,
-            }
-            if error.option is None:
-                return found
-            if (following := loader.following(error.option)) is None:
-                lacking = [error.option]
-                command = "process" if error.code == "unknown-preparation" else command
-                break
-            loader = following
-        else:
-            warnings = [note for note in record.notes if isinstance(note, Finding)]
-            found |= {
-                "data": record.describe(),
-                "notes": [note for note in record.notes if note not in warnings],
-            }
-            found["findings"] = [
-                {"code": each.code, "message": each, "option": each.option} for each in warnings
-            ]
-            found["complete"] = True
-            command = "process" if is_process(record) else command
-            break
-    else:
-        return found
-    words = ["rhoscope", command, *map(str, loader.joined or [file]), *loader.words()]
-    return found | {"command": " ".join([shlex.join(words), *lacking])}
-
-
-def _entry_text(entry: Entry) -> str:
-    if entry.kind in ("table", "sheet"):
-        words = f"{entry.shape[0]:,} rows of {entry.shape[1]} columns"
-    else:
-        words = "" if entry.kind == "value" else f"{entry.kind} {entry.shape}"
-    if entry.columns:
-        words += f": {', '.join(entry.columns):.200}"
-    example = f"; the first is {entry.example}" if words and entry.example else entry.example
-    return f"{entry.name}: {words}{example}" if entry.name else words + example
-
-
-def _text(found: dict[str, Any]) -> str:
-    entries = [_entry_text(Entry(**entry)) for entry in found["contents"]]
-    if entries[_ENTRIES_SHOWN:]:
-        entries[_ENTRIES_SHOWN:] = ["... and more, which --json lists"]
-    rows = [("file", found["file"]), ("format", _CONTAINERS.get(found["container"], found["container"]))]
-    rows += [("" if place else "holds", entry) for place, entry in enumerate(entries)]
-    if refusal := found["refusal"]:
-        rows.append(("not read", refusal["message"].removeprefix(found["file"] + ": ")))
-        rows.append(("if that fits" if found["complete"] else "fill in", found["command"]))
-    rows += [("data", found["data"]), ("read as", "; ".join(found["notes"]))]
-    rows += [("warning", each["message"]) for each in found["findings"]]
-    if not refusal:
-        rows.append(("command", found["command"]))
-    return aligned((label, printable(text)) for label, text in rows if text)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rhoscope.core.console import say
 from rhoscope.neural.store import cache_folder, list_models
 
 
@@ -14,6 +15,6 @@ def models(
 ) -> None:
     """List the shipped and cached models, with their test figures."""
     for card in list_models():
-        print(json.dumps(asdict(card), default=str) if as_json else f"{card}\n")
+        say(json.dumps(asdict(card), default=str) if as_json else f"{card}\n")
     if not as_json:
-        print(f"Models that you train go to {cache_folder()}")
+        say(f"Models that you train go to {cache_folder()}")

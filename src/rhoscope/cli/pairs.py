@@ -6,14 +6,13 @@ from typing import Annotated
 import typer
 
 from rhoscope import api
-from rhoscope.api.pairs import Pairs
 from rhoscope.api.state.method_table import METHODS
 from rhoscope.cli.shared.destinations import Force, check_outputs
 from rhoscope.cli.shared.output import print_record
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.cli.shared.reporting import write_plot, write_report
 from rhoscope.core.errors import concerning, require_choice, require_number
-from rhoscope.report.record import Wishes
+from rhoscope.report.record import RecordOptions
 
 
 @reads_files
@@ -38,14 +37,14 @@ def pairs(
     """Reconstruct every pair of qubits, and map their entanglement."""
     require_choice("method", method, ("auto", *METHODS))
     require_number("--confidence", confidence, low=0, high=1, exclusive=True)
-    check_outputs([file, *load_file.other_inputs], force, result=output, plot=plot, report=report)
+    check_outputs([file, *load_file.other_inputs], force, pairs=output, plot=plot, report=report)
     shots = load_file.shots(file)
     with concerning(file):
-        found = Pairs(shots, load_file.options.get("qubits"), method=method, jobs=jobs)
-        record = found.record(Wishes(confidence=confidence))
+        found = api.pairs(shots, method, jobs=jobs)
+        record = found._record(RecordOptions(confidence=confidence))
     print_record(record, as_json, file=str(file))
     if output is not None:
-        api.save(found.results, output)
+        api.save(found, output, force=True)
     if plot is not None:
         write_plot(record, plot, file)
     if report is not None:

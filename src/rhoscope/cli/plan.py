@@ -1,39 +1,11 @@
 """`rhoscope plan`."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import typer
 
-from rhoscope import api
-from rhoscope.api.fidelity import plan_rule, planned_target
-from rhoscope.api.shots.plans import UNTARGETED
+from rhoscope.api.fidelity.plan_record import describe_plan
 from rhoscope.cli.shared.output import print_record
-from rhoscope.core.arrays import Array
-from rhoscope.fidelity.planning import RULES, covered_weight
-from rhoscope.report.record import Record
-from rhoscope.shadows.table import bloch_axes
-
-
-def _with_weights(target: str, done: list[str], chosen: list[str], values: dict[str, Any]) -> Record:
-    ket = planned_target(target, len(chosen[0]))
-    covered = [covered_weight(ket, done + chosen[: count + 1]) for count in range(len(chosen))]
-    rows = [
-        (setting, f"{share:.1%}, which determines the fidelity" if share > 1 - 1e-10 else f"{share:.1%}")
-        for setting, share in zip(chosen, covered, strict=True)
-    ]
-    return Record([("setting", "Pauli weight covered so far"), *rows], values | {"covered_weight": covered})
-
-
-def _angle_rows(unitaries: Array) -> Sequence[tuple[str, str]]:
-    x, y, z = np.moveaxis(bloch_axes(unitaries), -1, 0)
-    angles = np.degrees(np.stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)], axis=-1))
-    rows = [
-        (str(index), " ".join(f"{a:z.6g},{b:z.6g}" for a, b in row))
-        for index, row in enumerate(angles.round(9))
-    ]
-    return [("setting", "each qubit's axis: its polar angle and azimuth, in degrees"), *rows]
 
 
 def plan(
@@ -53,7 +25,7 @@ def plan(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="greedy, largest, stabilisers or equator. The default: greedy, or stabilisers if large.",
+            help="greedy (the default), largest, stabilisers (that if large), equator or two-settings.",
         ),
     ] = None,
     measured: Annotated[
@@ -64,13 +36,4 @@ def plan(
 ) -> None:
     """Choose the settings to measure: for the fidelity to a target, for all pairs, or at random."""
     done = [setting.strip() for setting in measured.split(",")] if measured else []
-    rule = rule if target in UNTARGETED else plan_rule(target, qubits, rule, done)
-    chosen = api.plan(target, settings, qubits=qubits, rule=rule, measured=done, seed=seed)
-    values = {"target": target, "rule": rule}
-    if isinstance(chosen, np.ndarray):
-        record = Record(_angle_rows(chosen), values | {"unitaries": chosen})
-    elif rule in RULES:
-        record = _with_weights(target, done, chosen, values | {"settings": chosen})
-    else:
-        record = Record([(setting, "") for setting in chosen], values | {"settings": chosen})
-    print_record(record, as_json)
+    print_record(describe_plan(target, settings, qubits, rule, done, seed), as_json)

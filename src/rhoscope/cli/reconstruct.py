@@ -2,29 +2,36 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from rhoscope import api
+from rhoscope.api.asked_figures import asked_names
 from rhoscope.api.inputs import require_state_data
+from rhoscope.api.state.asked import ASKED_FIGURES
+from rhoscope.api.state.figures import FIGURES
 from rhoscope.api.state.method_table import METHOD_NAMES
-from rhoscope.api.state.record import FIGURES
 from rhoscope.cli.chain import NO_MATRIX, chain_digest, fitted_chain, read_for_fit
 from rhoscope.cli.shared import batch
 from rhoscope.cli.shared.destinations import Force
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.cli.shared.targets import read_targets, with_target_notes
 from rhoscope.cli.shared.work import Job
+from rhoscope.cli.subsystems import parsed_dims, require_cut
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
-from rhoscope.report.record import Wishes
+from rhoscope.report.record import RecordOptions
 
 
 class StateJob(Job):
     figures = FIGURES
+    kinds = ("state", "chain")
+
+    def kind_for(self, data: Data | Shots) -> str:
+        return "chain" if isinstance(data, Shots) else "state"
 
     def read(self, load_file: Loader, path: Path) -> Data | Shots:
         return read_for_fit(load_file, path, self.options)
@@ -35,17 +42,21 @@ class StateJob(Job):
     def with_targets(self, data: Data | Shots, target: str, index: int | None) -> tuple[Any, Sequence[Any]]:
         if isinstance(data, Shots):
             return data, [target]
-        return with_target_notes(require_state_data(data), target), read_targets(target, data, index)
+        # The subsystems say what the digits of a typed ket mean.
+        data = require_state_data(data).replace(dims=self.options.get("dims"))
+        return with_target_notes(data, target), read_targets(target, data, index)
 
     def fit(self, data: Data | Shots, target: Any) -> Sequence[Any]:
+        require_cut(data, self.options.get("dims"), self.options.get("cut"))
         if isinstance(data, Shots):
             return [fitted_chain(data, target, self.options)]
         return api.reconstruct(
-            data.as_stack(), **{name: self.options[name] for name in self.options.keys() - {"bond"}}
+            [data], **{name: self.options[name] for name in self.options.keys() - {"bond", "cut"}}
         )
 
     def gathered(self, results: Sequence[Any]) -> Any:
-        return results[0] if len(results) == 1 else api.Reconstructions(results)
+        are_states = len(results) > 1 and all(isinstance(each, api.Reconstruction) for each in results)
+        return api.Reconstructions(results) if are_states else super().gathered(results)
 
     def matrices(self, results: Sequence[Any]) -> Array:
         if isinstance(results[0], api.ChainReconstruction):
@@ -68,7 +79,7 @@ def reconstruct(
         str | None,
         typer.Option(
             metavar="STATE",
-            help="Give the fidelity to this: phi+, ghz, HV, cat:2, '0.6|0> + 0.8i|1>' or a file.",
+            help='Give the fidelity to this: phi+, ghz, HH+VV, cat:2, "0.6|0> + 0.8i|1>" or a file.',
         ),
     ] = None,
     rank: Annotated[int | None, typer.Option(min=1, help="The largest rank that the state may have.")] = None,
@@ -80,13 +91,34 @@ def reconstruct(
     self_calibrate: Annotated[
         str | None, typer.Option(metavar="A,B", help="Fit faults too: efficiency, axes or plates, drift.")
     ] = None,
+    dims: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="The sizes of the subsystems, such as 3,3 or signal=3,idler=3."),
+    ] = None,
+    cut: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="One side of the cut for the negativity, by labels or places."),
+    ] = None,
+    up_to: batch.UpTo = None,
+    figures: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="Add figures: chsh, tangle, entanglement_of_formation, linear_entropy."
+        ),
+    ] = None,
     confidence: batch.Confidence = 0.95,
     intervals: batch.Intervals = None,
     shot_noise_only: batch.ShotNoiseOnly = False,
+    full: batch.Full = False,
     as_json: batch.Json = False,
     output: batch.Output = None,
     plot: batch.Plot = None,
+    show: Annotated[
+        Literal["city", "pauli"] | None,
+        typer.Option(help="What --plot draws instead: 3D bars or Pauli bars."),
+    ] = None,
     report: batch.Report = None,
+    paper: batch.Paper = None,
     table: batch.Summary = None,
     force: Force = False,
     jobs: batch.Jobs = None,
@@ -96,8 +128,22 @@ def reconstruct(
     require_choice("method", method, (*METHOD_NAMES, "chain"))
     if method == "chain" and output and output.suffix.lower() == ".npy":
         raise OptionError(f"{output}: {NO_MATRIX}")
-    options = {"method": method, "rank": rank, "bond": bond, "model": model, "device": device}
+    options: dict[str, Any] = {"method": method, "rank": rank, "bond": bond, "model": model, "device": device}
+    if dims is not None:
+        options["dims"] = parsed_dims(dims)
+    if cut is not None:
+        options["cut"] = cut
     job = StateJob(options | {"shot_noise_only": shot_noise_only, "self_calibrate": self_calibrate})
-    wishes = Wishes(target, target or "", confidence, intervals, errors=report is not None)
-    outputs = batch.Outputs(as_json, output, plot, report, table, force)
-    batch.run_batch(context, files, load_file, job, wishes, outputs, jobs, cluster)
+    asked = asked_names(figures, up_to, target, ASKED_FIGURES)
+    record_options = RecordOptions(
+        target,
+        target or "",
+        confidence,
+        intervals,
+        full=full,
+        errors=report is not None,
+        figures=asked,
+        cut=cut,
+    )
+    outputs = batch.Outputs(as_json, output, plot, report, table, force, show, paper)
+    batch.run_batch(context, files, load_file, job, record_options, outputs, jobs, cluster)

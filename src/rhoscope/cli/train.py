@@ -9,6 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from rhoscope.api.training import RECIPES, train
+from rhoscope.core.console import say
+from rhoscope.core.shell import quoted
 from rhoscope.neural.recipe import Recipe
 
 _SHARED = {
@@ -29,7 +31,8 @@ def _parameter(name: str, kind: Any, default: Any, description: str) -> inspect.
 def _command(recipe: type[Recipe]) -> Callable[..., None]:
     def command(**options: Any) -> None:
         card = train(recipe.kind, **options)
-        print(f"{card}\nChoose it with: --model {card.path if options['output'] else card.name}")
+        model = str(card.path) if options["output"] else card.name
+        say(f"{card}\nChoose it with: --model {quoted(model)}")
 
     # A field without help, such as an array, is for Python callers only.
     fields = [field for field in dataclasses.fields(recipe) if "help" in field.metadata]

@@ -51,7 +51,7 @@ def concerning(subject: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (f"{subject}: {error}",)
+        error.args = (f"{subject}: {error}",) if subject != "" else error.args
         raise
 
 

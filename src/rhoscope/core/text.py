@@ -31,6 +31,10 @@ def aligned(rows: Iterable[tuple[str, str]], *, wrap: bool = False) -> str:
     )
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def decimal(value: float, digits: int = 4) -> str:
     """A fixed-point number that never reads -0.0000."""
     return f"{round(float(value), digits) + 0.0:.{digits}f}"

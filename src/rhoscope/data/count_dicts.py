@@ -15,10 +15,12 @@ BIT_ORDERS = ("rhoscope", "qiskit")
 
 
 def outcome_index(key: object, qubits: int, bit_order: str, bits: Sequence[int] | None = None) -> int:
-    """The column of an outcome written as a bit string. Spaces between registers are ignored."""
+    """The column of an outcome: a bit string, a tuple of bits, or the number that the bits spell."""
     if isinstance(key, Integral):
-        raise DataError(f"outcome {key!r} must be a bit string such as {'0' * qubits!r}, not a number")
-    text = str(key).replace(" ", "")
+        if bits is not None or not 0 <= int(key) < 2**qubits:
+            raise DataError(f"outcome {key!r} must be a bit string such as {'0' * qubits!r}, not a number")
+        key = f"{int(key):0{qubits}b}"
+    text = "".join(map(str, key)) if isinstance(key, tuple) else str(key).replace(" ", "")
     if (
         text.startswith("0x")
         and bit_order == "qiskit"

@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, first_entry, frozen_array
 from rhoscope.core.errors import DataError
+from rhoscope.data.coordinates import Coordinates, checked_coordinates, concatenated, fits, indexed
 from rhoscope.data.count_dicts import tabulate_counts
 from rhoscope.data.quadrature_bins import bin_quadratures
 from rhoscope.measurements import Measurement, pauli
+from rhoscope.measurements.base import in_place_of
 from rhoscope.measurements.derived import Flattened
+from rhoscope.states.space import Dims, Space
 
-ARRAY_NAMES = ("counts", "values", "sigma", "background")
+ARRAY_NAMES = ("counts", "values", "sigma", "background", "leaked")
 
 
 def _non_negative(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
@@ -38,7 +41,13 @@ class Data:
         values: Averages, of the measurement's shape. NaN marks a missing point.
         sigma: The standard error of the values, as one number or one a value; 0 means exact.
         background: Expected counts that do not come from the state, such as accidentals.
+        leaked: The shots that were left out because they had leaked to other levels. It has the shape of
+            the counts, of which only each setting's sum matters.
         notes: The conventions that a reader applied. Summaries repeat them.
+        dims: The subsystems, if the measurement does not state them: sizes such as (3, 3), or sizes by
+            label such as {"signal": 3, "idler": 3}. `space` then holds them.
+        coordinates: What tells the data sets of a stack apart, such as {"delay": [0, 10, 20]}. One data set
+            has a single value under each name.
     """
 
     measurement: Measurement
@@ -46,7 +55,9 @@ class Data:
     values: Array | None
     sigma: Array | None
     background: Array | None
+    leaked: Array | None
     notes: tuple[str, ...]
+    coordinates: Coordinates
 
     def __init__(
         self,
@@ -57,11 +68,16 @@ class Data:
         sigma: ArrayLike | None = None,
         background: ArrayLike | None = None,
         notes: Sequence[str] = (),
+        dims: Dims | None = None,
+        coordinates: Coordinates | None = None,
+        leaked: ArrayLike | None = None,
     ) -> None:
         if not isinstance(measurement, Measurement):
             raise DataError(f"expected a measurement such as pauli(2), got {type(measurement).__name__}")
         if (counts is None) == (values is None):
             raise DataError("give either counts or values")
+        if dims is not None:
+            measurement = measurement.with_dims(dims)
         vars(self).update(dict.fromkeys(ARRAY_NAMES), measurement=measurement, notes=tuple(notes))
         if counts is not None:
             if sigma is not None:
@@ -71,6 +87,12 @@ class Data:
             if background is not None:
                 raise DataError("background belongs to counts; subtract it from values")
             self._take_values(values, sigma)
+        if leaked is not None:
+            if not measurement.sums_to_one:
+                raise DataError(f"leaked needs all outcomes of each setting, unlike {measurement.describe()}")
+            vars(self)["leaked"] = _non_negative("leaked", leaked, self.observed.shape)
+        given = {} if coordinates is None else coordinates
+        vars(self)["coordinates"] = checked_coordinates(given, len(self) if self.is_stack else None)
 
     def _take_counts(self, counts: ArrayLike, background: ArrayLike | None) -> None:
         if not self.measurement.positive:
@@ -86,7 +108,7 @@ class Data:
         array = frozen_array("values", values, float, allow_nan=True)
         self._check_shape("values", array)
         self._check_each_holds("values are all missing (NaN)", ~np.isnan(array))
-        if self.measurement.is_mode:
+        if self.space.has_mode:
             self._check_each_holds("values are all zero", np.nan_to_num(array))
         vars(self)["values"] = array
         if sigma is not None:
@@ -151,6 +173,11 @@ class Data:
         return changed
 
     @property
+    def space(self) -> Space:
+        """The subsystems that were measured, with their `kinds`, `dims` and `labels`."""
+        return self.measurement.space
+
+    @property
     def observed(self) -> Array:
         """The counts or the values, whichever this holds."""
         observed: Any = self.values if self.counts is None else self.counts
@@ -187,7 +214,7 @@ class Data:
         """The number of data sets."""
         return len(self.observed) if self.is_stack else 1
 
-    def __getitem__(self, index: int | slice | Array) -> Self:
+    def __getitem__(self, index: int | slice | list[int] | Array) -> Self:
         """One data set of a stack, or a smaller stack."""
         return self.as_stack()._indexed(index)
 
@@ -198,7 +225,9 @@ class Data:
     def stacking_key(self) -> tuple[object, ...]:
         """Data sets that share this can be put in one stack."""
         absent = (vars(self)[name] is None for name in ARRAY_NAMES)
-        return self.measurement.fingerprint, self.notes, self.is_exact, *absent
+        named = sorted((name, np.asarray(each).dtype.kind == "U") for name, each in self.coordinates.items())
+        measured = self.measurement.fingerprint, self.space, self.measurement.is_of_polarisation
+        return *measured, self.notes, self.is_exact, *absent, *named
 
     def stacked_with(self, others: Sequence[Self]) -> Self:
         """One stack of this data and then the others, which must share its `stacking_key`."""
@@ -206,22 +235,48 @@ class Data:
         for name in ARRAY_NAMES:
             if parts[0][name] is not None:
                 vars(whole)[name] = np.concatenate([part[name] for part in parts])
+        vars(whole)["coordinates"] = concatenated([part["coordinates"] for part in parts])
         return whole
 
     def as_stack(self) -> Self:
         """This data with a stack axis, of length 1 if it had none."""
         return self if self.is_stack else self._indexed(None)
 
-    def _indexed(self, index: int | slice | Array | None) -> Self:
+    def _indexed(self, index: int | slice | list[int] | Array | None) -> Self:
         part = copy.copy(self)
         vars(part).update(
-            {name: array[index] for name in ARRAY_NAMES if (array := vars(self)[name]) is not None}
+            {name: array[index] for name in ARRAY_NAMES if (array := vars(self)[name]) is not None},
+            coordinates=indexed(self.coordinates, index),
         )
         return part
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some of the constructor's arguments changed."""
-        return type(self)(**(vars(self) | changes))
+        """A checked copy with some of the constructor's arguments changed.
+
+        It keeps the subsystems, the coordinates and the share that leaked, as far as they still apply.
+        """
+        if isinstance(changes.get("measurement"), Measurement):
+            changes["measurement"] = in_place_of(self.measurement, changes["measurement"])
+        arguments: dict[str, Any] = vars(self) | {"coordinates": None, "leaked": None} | changes
+        changed = type(self)(**arguments)
+        if "leaked" not in changes and self.leaked is not None and changed.measurement.sums_to_one:
+            vars(changed)["leaked"] = self._leaked_beside(changed.observed)
+        if "coordinates" not in changes:
+            length = len(changed) if changed.is_stack else None
+            kept = {name: values for name, values in self.coordinates.items() if fits(values, length)}
+            vars(changed)["coordinates"] = checked_coordinates(kept, length)
+        return changed
+
+    def _leaked_beside(self, observed: Array) -> Array:
+        """The leaked shots that go with other numbers: at the same odds, for each data set and input."""
+        leaked: Any = self.leaked
+        if observed is self.observed or np.array_equal(observed, self.observed):
+            return leaked
+        kept = int(self.is_stack) + (self.measurement.subject == "process")
+        is_aligned = observed.ndim == leaked.ndim and observed.shape[:kept] == leaked.shape[:kept]
+        axes = tuple(range(kept if is_aligned else 0, leaked.ndim))
+        lost, stayed = (np.nansum(each, axes, keepdims=is_aligned) for each in (leaked, self.observed))
+        return np.nan_to_num(observed).clip(min=0) * lost / np.maximum(stayed, 1e-300)
 
     def describe(self) -> str:
         """A few words for summaries."""

@@ -42,14 +42,24 @@ class PauliTable:
         return replace(self, settings=tuple(settings), counts=self.counts[rows])
 
 
+def _at_equal_exposure(totals: Array, exposures: Array) -> Array:
+    """Scaling to a setting's shortest exposure never claims more counts than there were."""
+    return totals * (exposures.min(axis=1, keepdims=True) / np.where(exposures > 0, exposures, 1))
+
+
+def pauli_counts(stack: Data, settings: tuple[str, ...]) -> Array:
+    """The counts of these settings in each data set, as `pauli_table` pools them."""
+    measured, totals, exposures = pooled(stack, "the method neural", _INSTEAD)
+    return _at_equal_exposure(totals, exposures)[:, [measured.index(setting) for setting in settings]]
+
+
 def pauli_table(data: Data, user: str = "the method neural") -> PauliTable:
     """The whole settings of one data set."""
     settings, (totals,), exposures = pooled(data, user, _INSTEAD)
     if data.counts is None and not (data.is_exact and np.isfinite(data.observed).all()):
         raise UnsuitedError(f"{user} needs counts, and these are averages; {_INSTEAD}")
     totals = np.maximum(totals * _SHOTS_OF_EXACT_VALUES, 0) if data.counts is None else totals
-    # Scaling to a setting's shortest exposure never claims more counts than there were.
-    counts = totals * (exposures.min(axis=1, keepdims=True) / np.where(exposures > 0, exposures, 1))
+    counts = _at_equal_exposure(totals, exposures)
     if not (filled := counts.any(axis=1)).any():
         raise UnsuitedError(f"{user} needs all outcomes of at least one Pauli setting; {_INSTEAD}")
     kept = tuple(np.array(settings)[filled].tolist())

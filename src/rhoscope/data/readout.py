@@ -16,9 +16,10 @@ _Group = tuple[int, ...]
 
 # The chance of finding any correlation in a device that has none.
 _FALSE_ALARMS = 0.002
-_LARGEST_GROUP = 8
+_LARGEST_JOINT = 2**8
 # A correlation that misplaces less probability than this is below what tomography resolves.
 _NOTABLE = 1e-3
+_LEAST_CONTRAST = 0.1
 JOINT_NOTE = "readout errors are in the likelihood, as one joint matrix"
 
 
@@ -31,39 +32,50 @@ class ReadoutModel(NamedTuple):
 
 
 class _Calibration(NamedTuple):
-    """A row of bits for each preparation and outcome, with its count."""
+    """A row of digits for each preparation and outcome, with its count."""
 
     prepared: Array
     outcomes: Array
     counts: Array
+    levels: int
 
     def tally(self, group: _Group) -> Array:
         """Counts [measured, prepared] of these qubits, whatever the others did."""
-        places, size = 2 ** np.arange(len(group))[::-1], 2 ** len(group)
+        places, size = self.levels ** np.arange(len(group))[::-1], self.levels ** len(group)
         cells = (self.outcomes[:, group] @ places) * size + self.prepared[:, group] @ places
         return np.bincount(cells, self.counts, size**2).reshape(size, size)
 
 
-def _calibration(records: Records, bit_order: str, bits: Sequence[int] | None) -> _Calibration:
+def _levels_in(key: str, sites: int, levels: int, bit_order: str, selection: Sequence[int] | None) -> Array:
+    if levels == 2:
+        return (
+            np.frombuffer(f"{outcome_index(key, sites, bit_order, selection):0{sites}b}".encode(), np.uint8)
+            & 1
+        )
+    text = str(key).replace(" ", "")[:: -1 if bit_order == "qiskit" else 1]
+    chosen = text if selection is None else "".join(text[place : place + 1] for place in selection)
+    if len(chosen) != sites or chosen.strip("0123456789"[:levels]):
+        raise DataError(f"{key!r:.40} must give a level from 0 to {levels - 1} for each of {sites} qudits")
+    return np.array(list(map(int, chosen)), np.uint8)
+
+
+def _calibration(
+    records: Records, bit_order: str, bits: Sequence[int] | None, levels: int = 2
+) -> _Calibration:
     records = list(records)
     if not records:
         raise DataError("the calibration has no counts")
     qubits = len(str(records[0][0]).replace(" ", "")) if bits is None else np.size(bits)
     bits = check_bits(bits, qubits)
 
-    def digits(key: str, selection: Sequence[int] | None) -> Array:
-        return (
-            np.frombuffer(f"{outcome_index(key, qubits, bit_order, selection):0{qubits}b}".encode(), np.uint8)
-            & 1
-        )
-
     rows = []
     for prepared, outcome, _ in records:
         with concerning(f"prepared state {prepared!r:.40}"):
             selection = None if len(str(prepared).replace(" ", "")) == qubits else bits
-            rows.append((digits(prepared, selection), digits(outcome, bits)))
+            pairs = (prepared, selection), (outcome, bits)
+            rows.append([_levels_in(key, qubits, levels, bit_order, places) for key, places in pairs])
     both: Array = np.array(rows)
-    return _Calibration(both[:, 0], both[:, 1], np.array([count for _, _, count in records], float))
+    return _Calibration(both[:, 0], both[:, 1], np.array([count for _, _, count in records], float), levels)
 
 
 def _single_tallies(calibration: _Calibration) -> Array:
@@ -73,7 +85,7 @@ def _single_tallies(calibration: _Calibration) -> Array:
         qubit, state = np.argwhere(shots == 0)[0]
         raise DataError(
             f"the calibration has no counts with qubit {qubit} prepared in {state}; "
-            f"measure at least {'0' * qubits} and {'1' * qubits}"
+            f"measure at least {' and '.join(str(level) * qubits for level in range(calibration.levels))}"
         )
     return tallies
 
@@ -120,7 +132,9 @@ def _grouped(calibration: _Calibration, joint: bool) -> tuple[list[_Group], dict
     tests: dict[tuple[_Group, _Group], _Dependence] = {}
     while True:
         for first, second in combinations(groups, 2):
-            if (first, second) not in tests and len(first + second) <= _LARGEST_GROUP + 1:
+            if (first, second) not in tests and calibration.levels ** len(
+                first + second
+            ) <= 2 * _LARGEST_JOINT:
                 tests[first, second] = _dependence(calibration, first, second)
         found = {
             pair: tests[pair]
@@ -130,7 +144,9 @@ def _grouped(calibration: _Calibration, joint: bool) -> tuple[list[_Group], dict
         fit = [
             pair
             for pair in found
-            if joint and found[pair].determined and len(pair[0] + pair[1]) <= _LARGEST_GROUP
+            if joint
+            and found[pair].determined
+            and calibration.levels ** len(pair[0] + pair[1]) <= _LARGEST_JOINT
         ]
         if not fit:
             return groups, {
@@ -153,6 +169,7 @@ def readout_model(
     *,
     qubits: Sequence[int] | None = None,
     joint: bool = True,
+    levels: int = 2,
 ) -> ReadoutModel:
     """The simplest readout that explains (prepared, outcome, count) records, as `tally_readout` takes them.
 
@@ -160,11 +177,11 @@ def readout_model(
         qubits: The places of the measured qubits among those calibrated, first qubit first.
         joint: False if the data can take only a matrix for each qubit.
     """
-    calibration = _calibration(records, bit_order, bits)
+    calibration = _calibration(records, bit_order, bits, levels)
     if qubits is not None:
         chosen = list(qubits)
-        calibration = _Calibration(
-            calibration.prepared[:, chosen], calibration.outcomes[:, chosen], calibration.counts
+        calibration = calibration._replace(
+            prepared=calibration.prepared[:, chosen], outcomes=calibration.outcomes[:, chosen]
         )
     singles = _single_tallies(calibration)
     matrices, count = singles / singles.sum(axis=1, keepdims=True), len(singles)
@@ -172,7 +189,7 @@ def readout_model(
         # Probabilities have no noise that is known, so there is nothing to test against.
         whole = (
             calibration.tally(tuple(range(count)))
-            if joint and 1 < count <= _LARGEST_GROUP
+            if joint and count > 1 and levels**count <= _LARGEST_JOINT
             else np.zeros((1, 1))
         )
         exact = "the calibration holds no whole counts, so it is taken as exact"
@@ -182,6 +199,12 @@ def readout_model(
 
     groups, unmodelled = _grouped(calibration, joint)
     notes: list[str] = []
+    if (contrasts := np.abs(matrices[:, 0, 0] - matrices[:, 0, 1])).min() < _LEAST_CONTRAST:
+        message = (
+            f"In the calibration, qubit {contrasts.argmin()} reads nearly the same whether 0 or 1 was "
+            "prepared. Are its labels and axes right?"
+        )
+        notes.append(Finding("readout-uninformative", message))
     if unmodelled and max(unmodelled.values()) > _NOTABLE:
         remedy = (
             "prepare every pattern of 0 and 1 on them"
@@ -210,6 +233,9 @@ def readout_model(
 
 def readout_note(matrices: Array) -> str:
     """The error rates in words, first qubit first."""
+    if len(matrices[0]) > 2:
+        each = ("/".join(f"{1 - right:.2%}" for right in matrix.diagonal()) for matrix in matrices[:6])
+        return f"readout errors are in the likelihood, of each level by qudit: {', '.join(each)}"
     rates = ", ".join(f"{matrix[1, 0]:.2%}/{matrix[0, 1]:.2%}" for matrix in matrices[:12])
     rates += ", ..." if len(matrices) > 12 else ""
     return f"readout errors are in the likelihood, P(1|0)/P(0|1) by qubit: {rates}"

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rhoscope.core.arrays import Array, dagger, first_entry, frozen_array
+from rhoscope.core.arrays import Array, first_entry, frozen_array
 from rhoscope.core.errors import DataError, OptionError, concerning, require_choice
 from rhoscope.data.count_dicts import BIT_ORDERS, check_bits, outcome_index
+from rhoscope.measurements.kets import exactly_unitary
 
 MOST_QUBITS = 1000
-# Loose enough for amplitudes typed to three decimals.
-_ROUNDING = 5e-3
 
 
 def _from_text(name: str, text: Array, symbols: str) -> Array:
@@ -53,7 +52,7 @@ def small_digits(name: str, value: Any, symbols: str) -> Array:
         wrong = ~np.isin(array, range(len(symbols)))
         meaning = "0 for the +1 eigenstate, or 1" if symbols == "01" else "0, 1 or 2 for X, Y or Z"
         raise DataError(f"{first_entry(name, array, wrong)}; expected {meaning}")
-    return array.astype(np.uint8, copy=False)
+    return array.view(np.uint8) if array.dtype == np.int8 else array.astype(np.uint8, copy=False)
 
 
 def whole_numbers(name: str, value: ArrayLike, length: int) -> Array:
@@ -69,14 +68,7 @@ def checked_unitaries(unitaries: ArrayLike) -> Array:
     array = frozen_array("unitaries", unitaries, complex)
     if array.ndim != 4 or array.shape[2:] != (2, 2) or not array.size:
         raise DataError(f"unitaries must have shape (settings, qubits, 2, 2), got {array.shape}")
-    errors = np.abs(dagger(array) @ array - np.eye(2)).max(axis=(2, 3))
-    if errors.max() > _ROUNDING:
-        setting, qubit = np.unravel_index(errors.argmax(), errors.shape)
-        raise DataError(f"unitaries[{setting}, {qubit}] is not unitary: U†U is off by {errors.max():.2g}")
-    if errors.max() > 1e-12:
-        left, _, right = np.linalg.svd(array)
-        return left @ right
-    return array
+    return exactly_unitary(array, lambda setting, qubit: f"unitaries[{setting}, {qubit}]")
 
 
 def checked_plan(settings: Any) -> Array:

@@ -1,24 +1,35 @@
 """Single shots on many qubits."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rhoscope.core.arrays import Array, dagger
+from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.memory import require_memory
+from rhoscope.core.unused import without_effect
 from rhoscope.data import shot_arrays as arrays
 from rhoscope.data.dataset import Data
-from rhoscope.measurements import Measurement, Pauli, operators
-from rhoscope.measurements import bases as whole_bases
+from rhoscope.data.leaked_shots import LEAKED_LEVEL, checked_leaked, leakage_of_all_notes, with_shots_returned
+from rhoscope.measurements import Measurement, Pauli, ProductBases
 from rhoscope.measurements.pauli_algebra import require_state_memory
-from rhoscope.measurements.readout import checked_readout, checked_shots
+from rhoscope.measurements.readout import checked_readout, checked_shots, with_readout_errors
 from rhoscope.shadows import expectations, purities
 from rhoscope.shadows.observables import chosen_qubits, is_list, pauli_terms
 from rhoscope.shadows.table import ShotTable, bloch_axes, distinct_rows, first_appearances
+from rhoscope.states.space import Space, labelled_dims, qubit_space, stated_space
+
+
+def _goes_in_step(listed: Array, places: Array) -> bool:
+    """Whether `listed` has each shot's own setting already, so that `places` would pick the wrong rows."""
+    if len(listed) != len(places):
+        return False
+    _, first, groups = np.unique(places, return_index=True, return_inverse=True)
+    repeats_alike = len(first) < len(places) and np.array_equal(listed[first[groups]], listed)
+    return repeats_alike and not np.array_equal(listed[places], listed)
 
 
 def _rows(bits: Array, listed: Array, settings: ArrayLike | None, name: str) -> tuple[Array, Array]:
@@ -40,7 +51,20 @@ def _rows(bits: Array, listed: Array, settings: ArrayLike | None, name: str) -> 
         places = np.arange(len(bits)) % len(listed)
     elif (places := arrays.whole_numbers("settings", settings, len(bits))).max() >= len(listed):
         raise DataError(f"settings names number {places.max()}, and {name} has only {len(listed)}")
+    elif _goes_in_step(listed, places):
+        raise DataError(
+            f"{name} has a row for each row of bits already; leave out settings, or list each setting once"
+        )
     return bits.reshape(-1, bits.shape[-1]), places.repeat(bits.shape[1] if bits.ndim == 3 else 1)
+
+
+def _labelled_qubits(labels: Sequence[str | int] | None, qubits: int) -> Space:
+    if labels is None:
+        return qubit_space(qubits)
+    dims = dict.fromkeys(map(str, labels), 2)
+    if isinstance(labels, str) or not len(dims) == len(labels) == qubits:
+        raise DataError(f"labels must list a distinct label for each of {qubits} qubits, got {labels!r:.60}")
+    return stated_space(dims)
 
 
 def _read_only(array: Array, order: Any = "F") -> Array:
@@ -62,6 +86,9 @@ class Shots:
         readout: One matrix a[measured, prepared] a qubit, or one for all of them.
         readout_shots: The calibration shots behind each column of those, so that intervals allow for them.
         notes: The conventions that a reader applied. Summaries repeat them.
+        labels: What the lab calls each qubit. `space` then holds them.
+        leaked: The outcomes (shots, n) of further shots that were left out, with 2 for each leaked qubit.
+        leaked_settings: The bases or unitaries of each of those. Fewer qubits get their shots back.
     """
 
     def __init__(
@@ -75,9 +102,13 @@ class Shots:
         readout: ArrayLike | None = None,
         readout_shots: ArrayLike | None = None,
         notes: Sequence[str] = (),
+        labels: Sequence[str | int] | None = None,
+        leaked: ArrayLike | None = None,
+        leaked_settings: ArrayLike | None = None,
     ) -> None:
         if (bases is None) == (unitaries is None):
             raise DataError("give either bases or unitaries")
+        without_effect("there is no readout", readout_shots=readout is None and readout_shots is not None)
         if unitaries is not None:
             name, listed = "unitaries", arrays.checked_unitaries(unitaries)
         elif (listed := np.atleast_2d(arrays.small_digits(name := "bases", bases, "XYZ"))).ndim != 2:
@@ -96,7 +127,13 @@ class Shots:
         first, renumbered = first_appearances(distinct_rows(keys)[1][places])
         kept = places[first]
         listed = listed if np.array_equal(kept, np.arange(len(listed))) else listed[kept]
-        self.notes = tuple(notes)
+        self.notes, self._space = tuple(notes), _labelled_qubits(labels, rows.shape[1])
+        self.leaked: Array | None = None
+        self._leaked_settings: Array | None = None
+        if leaked is not None:
+            self.leaked, self._leaked_settings = map(
+                _read_only, checked_leaked(leaked, leaked_settings, listed)
+            )
         self.unitaries = None if unitaries is None else _read_only(listed, "C")
         self._table = ShotTable(
             _read_only(rows),
@@ -140,12 +177,21 @@ class Shots:
             counts=counts[settings, outcomes],
             readout=measurement.readout_matrices(),
             readout_shots=measurement.arguments().get("readout_shots"),
-            notes=data.notes,
+            notes=(*data.notes, *leakage_of_all_notes(data)),
+            labels=data.space.labels,
+            leaked=None
+            if data.leaked is None
+            else np.full((round(data.leaked.sum()), len(measurement.dims)), LEAKED_LEVEL),
         )
 
     @property
     def qubits(self) -> int:
         return self._table.qubits
+
+    @property
+    def space(self) -> Space:
+        """The qubits, with their `labels`."""
+        return self._space
 
     @property
     def bits(self) -> Array:
@@ -172,7 +218,13 @@ class Shots:
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments, as arrays and plain values."""
+        labelled = {} if self.space == qubit_space(self.qubits) else {"labels": self.space.labels}
+        leaked = (
+            {} if self.leaked is None else {"leaked": self.leaked, "leaked_settings": self._leaked_settings}
+        )
         return {
+            **labelled,
+            **leaked,
             "bits": self.bits,
             "bases": self._table.bases,
             "unitaries": self.unitaries,
@@ -186,14 +238,20 @@ class Shots:
         """A checked copy with some of the constructor's arguments changed."""
         return type(self)(**(self.arguments() | changes))
 
-    def expectation(self, observable: Any, *, confidence: float = 0.95) -> Any:
+    @overload
+    def expectation(self, observable: str, *, confidence: float = ...) -> Estimate: ...  # type: ignore[overload-overlap]
+    @overload
+    def expectation(self, observable: Sequence[object], *, confidence: float = ...) -> list[Estimate]: ...  # type: ignore[overload-overlap]
+    @overload
+    def expectation(self, observable: object, *, confidence: float = ...) -> Estimate: ...
+    def expectation(self, observable: Any, *, confidence: float = 0.95) -> Estimate | list[Estimate]:
         """An unbiased `Estimate`, or a list of them for a list of observables.
 
         One that was never measured has the value NaN, and a warning that names it.
 
         Args:
             observable: `"X0 Y7"`, `"XIY"`, a sum such as `"0.5 Z0 Z1 - X2"`, a dictionary from strings to
-                coefficients, or Qiskit's `SparsePauliOp`.
+                coefficients, or Qiskit's `SparsePauliOp` or `SparseObservable`.
         """
         several = is_list(observable)
         sums = [pauli_terms(each, self.qubits) for each in (observable if several else [observable])]
@@ -209,14 +267,20 @@ class Shots:
         """The shots of these qubits alone, in this order."""
         chosen, given = chosen_qubits(qubits, self.qubits), self.arguments()
         columns = {
-            key: given[key][:, chosen] for key in ("bits", "bases", "unitaries") if given[key] is not None
+            key: given[key][:, chosen]
+            for key in ("bits", "bases", "unitaries", "leaked", "leaked_settings")
+            if given.get(key) is not None
         }
-        return self.replace(**columns, **self._readout_of(chosen), notes=self._notes_on(chosen))
+        labels = [self.space.labels[qubit] for qubit in chosen]
+        changes = {**columns, **self._readout_of(chosen), "notes": self._notes_on(chosen), "labels": labels}
+        return type(self)(**with_shots_returned(given | changes))
 
     def marginal(self, qubits: Sequence[int] | None = None) -> Data:
         """The counts of a few qubits, in this order, for everything that takes `Data`."""
         chosen, table = chosen_qubits(qubits, self.qubits), self._table.simplest
         require_state_memory(len(chosen))
+        if self.leaked is not None and len(chosen) < self.qubits:
+            return self.restricted(chosen).marginal()
         readout = self._readout_of(chosen)
         if table.bases is not None:
             codes = table.bases[:, chosen] @ 3 ** np.arange(len(chosen))[::-1]
@@ -226,11 +290,15 @@ class Shots:
         else:
             assert self.unitaries is not None
             first, rows = distinct_rows(self.unitaries[:, chosen])
-            measurement = _product_bases(self.unitaries[:, chosen][first], readout["readout"])
+            measurement = ProductBases(self.unitaries[:, chosen][first])
+            if self.readout is not None:
+                measurement = with_readout_errors(measurement, readout["readout"], readout["readout_shots"])
         require_memory(24 * measurement.size, f"the counts of {measurement.describe()}")
         cells = measurement.dim * rows[table.settings] + table.outcomes(chosen)
         counts = np.bincount(cells, minlength=measurement.size).reshape(measurement.shape)
-        return Data(measurement, counts=counts, notes=self._notes_on(chosen))
+        leaked = None if self.leaked is None else counts * len(self.leaked) / len(self)
+        notes, dims = self._notes_on(chosen), labelled_dims(self.space, chosen)
+        return Data(measurement, counts=counts, notes=notes, dims=dims, leaked=leaked)
 
     def _readout_of(self, chosen: list[int]) -> dict[str, Any]:
         given = {"readout": self.readout, "readout_shots": self._table.readout_shots}
@@ -252,16 +320,3 @@ class Shots:
 
     def __repr__(self) -> str:
         return f"<Shots: {self.describe()}>"
-
-
-def _product_bases(unitaries: Array, readout: Array | None) -> Measurement:
-    count, qubits = unitaries.shape[:2]
-    dim = 2**qubits
-    require_memory(96 * count * dim ** (2 if readout is None else 3), f"{count:,} bases of {qubits} qubits")
-    whole, confusion = np.ones((count, 1, 1)), np.ones((1, 1))
-    for qubit in range(qubits):
-        whole = np.einsum("kab,kcd->kacbd", whole, unitaries[:, qubit]).reshape(count, 2 << qubit, -1)
-        confusion = confusion if readout is None else np.kron(confusion, readout[qubit])
-    if readout is None:
-        return whole_bases(dagger(whole))
-    return operators(dagger(whole)[:, None] @ (confusion[:, :, None] * whole[:, None]))

@@ -10,8 +10,10 @@ from rhoscope.core.errors import OptionError
 from rhoscope.core.memory import require_memory
 from rhoscope.data.dataset import Data
 from rhoscope.measurements import Measurement, Process, homodyne
-from rhoscope.states.convert import StateLike, as_density_matrix, as_optical_state
+from rhoscope.measurements.base import on_levels
+from rhoscope.states.convert import StateLike, as_density_matrix, as_optical_state, projector
 from rhoscope.states.gates import as_choi
+from rhoscope.states.space import state_on
 
 _TABULATED_PHASES = 1536
 
@@ -41,12 +43,10 @@ def _expected(state: StateLike, measurement: Measurement) -> Array:
         return measurement.forward(
             as_choi(state, inputs, measurement.dim // inputs, may_lose=True, name="gate")
         )
-    if measurement.is_mode:
-        # A cutoff belongs to the fit; nature measures the whole state.
-        rho = as_density_matrix(as_optical_state(state))
-        measurement = measurement.with_cutoff(rho.shape[-1])
-    else:
-        rho = as_density_matrix(state, measurement.dim)
+    state = state_on(measurement.space, state)
+    rho = projector(state) if state.ndim == 1 else state
+    # A cutoff belongs to the fit; nature measures the whole state.
+    measurement = on_levels(measurement, rho.shape[-1])
     require_memory(32 * measurement.size * rho[..., 0, 0].size, what)
     return measurement.forward(rho)
 

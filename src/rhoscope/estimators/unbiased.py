@@ -1,20 +1,15 @@
 """The unbiased linear estimate of observables. It ignores positivity, so the boundary cannot bias it."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, overlap, trace
+from rhoscope.core.estimate import normal_quantile
 from rhoscope.data import Data
 from rhoscope.estimators.targets import Targets, targets
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.inversion import solve_normal_equations, traceless
-
-
-def normal_quantile(confidence: float) -> float:
-    """z such that ±z standard errors hold this share of a normal distribution."""
-    return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,14 @@
 """What the data says about the fidelity without any prior."""
 
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from rhoscope.core.arrays import Array, overlap
+from rhoscope.core.arrays import Array, dagger, from_spectrum, overlap
 from rhoscope.core.errors import UnsuitedError
-from rhoscope.core.estimate import Estimate
+from rhoscope.core.estimate import Estimate, error_in_step
 from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
@@ -16,22 +20,29 @@ from rhoscope.estimators.profile import observable_range
 from rhoscope.estimators.search import run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import predicted, targets, totals
-from rhoscope.estimators.unbiased import linear_estimate
+from rhoscope.estimators.unbiased import LinearEstimate, linear_estimate
 from rhoscope.fidelity.direct import OUT_OF_RANGE
 from rhoscope.fidelity.planning import determines_fidelity
+from rhoscope.fidelity.scatter_allowance import excess_findings
 from rhoscope.states import projector
-from rhoscope.uncertainty.intervals import Intervals
+from rhoscope.uncertainty.budget import ErrorBudget
+from rhoscope.uncertainty.fit_test import FitTest
 from rhoscope.uncertainty.model import Model
 
 # An outcome's mean deviance is 1 with many counts, and peaks at 1.16 near 1.3 expected counts.
 _FEW_COUNTS = 1.16
 _SIGMA_OF_EXACT_VALUES = 1e-4
 _MISFIT_CONFIDENCE = 0.9999
-_WORTH_A_WARNING = 4
+_TANGENT_MIXING = 0.02
 _MISFIT = Finding(
     "fit-failed",
     "No state fits the data within its noise, which points to drift or a miscalibrated measurement. "
-    "The interval allows for the scatter between settings, but not for an error that they share.",
+    "The bounds allow for the scatter between settings, but not for an error that they share.",
+)
+_MIXED_TARGET = Finding(
+    "mixed-target",
+    "For a mixed target the lower bound is that of the overlap tr ρσ, which stays below the fidelity however "
+    "much is measured. Once the settings determine the state, reconstruct it and ask the result's fidelity.",
 )
 
 
@@ -73,18 +84,36 @@ def _objective(data: Data) -> tuple[Objective, Array]:
     return SquaredError(data.measurement, problem, tolerance=0.5, exact_fit=0.01 / nats.max()), nats
 
 
+def _tangent(target: Array, rho: Array) -> Array:
+    """Observables that no state's fidelity to the target exceeds, and that nearly equal it near `rho`.
+
+    This is Alberti's F(ρ, σ) ≤ tr(ρA) tr(σA⁻¹), with the A that is best at a state of full rank.
+    """
+    values, vectors = np.linalg.eigh(target)
+    factor = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-12]
+    inside = (1 - _TANGENT_MIXING) * rho + _TANGENT_MIXING * np.eye(len(target)) / len(target)
+    squares, axes = np.linalg.eigh(dagger(factor) @ inside @ factor)
+    roots = np.sqrt(squares.clip(1e-18))
+    return factor @ from_spectrum(roots.sum(axis=-1, keepdims=True) / roots, axes) @ dagger(factor)
+
+
 def fidelity_range(
-    stack: Data, ket: Array, confidence: float, inflation: float = 1
+    stack: Data, state: Array, confidence: float, inflation: float = 1
 ) -> tuple[Array, Array, Array]:
-    """For each data set: the least and greatest fidelity within its noise, and whether any state fits."""
+    """For each data set: limits on the fidelity within its noise, and whether any state fits.
+
+    For a ket they are the least and greatest fidelity. For a density matrix they lie outside those.
+    """
     _require_known_noise(stack)
-    target, dim = projector(ket), len(ket)
+    target, dim = projector(state) if state.ndim == 1 else state, len(state)
     with threads_for(dim):
         objective, nats = _objective(stack)
         start = objective.to_frame(np.tile((target + np.eye(dim) / dim) / 2, (len(stack), 1, 1)))
         best = run(FactorSearch(_objective(stack)[0], starting_factor(start)), 3000, "best fit")
         slack = inflation * likelihood_slack(_freedom(stack), confidence) / nats
         low, high = observable_range(objective, best.sigma, target, slack)
+        if state.ndim > 1:
+            high = observable_range(objective, best.sigma, _tangent(target, best.rho), slack)[1]
     misfit = best.cost * nats
     if stack.counts is not None:
         misfit = totals(deviances(stack.counts, predicted(stack, best.rho))) / 2
@@ -96,47 +125,74 @@ def fidelity_range(
     return np.clip(low, 0, 1), np.clip(high, 0, 1), fits
 
 
-def _intervals(data: Data) -> Intervals:
-    """What finds any excess scatter, where a best fit is quick to have."""
-    blank = np.eye(data.measurement.dim, dtype=complex) / data.measurement.dim
-    return Intervals(Model.of(data, blank, Choices()), lambda: None)
+@dataclass(frozen=True, eq=False)
+class WithoutPrior:
+    """The two estimates of the fidelity that need no prior. They share any excess scatter.
 
+    The target is a ket, or the density matrix of a mixed state, which has bounds alone.
+    """
 
-def linear_fidelity(data: Data, ket: Array, confidence: float) -> tuple[Estimate, float] | None:
-    """The unbiased estimate and its error from shot noise, or None if the settings do not determine it."""
-    _require_known_noise(data)
-    if data.measurement.outcomes_are_bits and not determines_fidelity(ket, data.measurement.setting_names()):
-        return None
-    # Where there is no solution the solver may diverge, and then reports the fidelity as undetermined.
-    with threads_for(len(ket)), np.errstate(all="ignore"):
-        found = linear_estimate(data, projector(ket)[None])
-    if not found.determined[0]:
-        return None
-    value = float(found.value[0])
-    intervals = _intervals(data)
-    low, high = (float(end[0]) for end in intervals.linear_ends(found, confidence)[:2])
-    warnings: tuple[str, ...] = ()
-    if (excess := intervals.excess) is not None and excess.ratio > _WORTH_A_WARNING:
-        warnings += (
-            Finding(
-                "excess-scatter", f"The interval includes {excess.in_words(data)}, which the data shows."
-            ),
+    data: Data
+    target: Array
+    confidence: float
+
+    @cached_property
+    def budget(self) -> ErrorBudget:
+        """It finds any excess scatter, where a best fit is quick to have."""
+        blank = np.eye(len(self.target), dtype=complex) / len(self.target)
+        return ErrorBudget(FitTest(Model.of(self.data, blank, Choices())))
+
+    @cached_property
+    def _inverted(self) -> LinearEstimate | None:
+        data, ket = self.data, self.target
+        _require_known_noise(data)
+        if ket.ndim > 1:
+            return None
+        if data.measurement.outcomes_are_bits and not determines_fidelity(
+            ket, data.measurement.setting_names()
+        ):
+            return None
+        # Where there is no solution the solver may diverge, and then reports the fidelity as undetermined.
+        with threads_for(len(ket)), np.errstate(all="ignore"):
+            found = linear_estimate(data, projector(ket)[None])
+        return found if found.determined[0] else None
+
+    @property
+    def shot_noise(self) -> float | None:
+        """The part of the linear estimate's standard error that the data's own noise makes."""
+        return None if self._inverted is None else float(self._inverted.spread[0])
+
+    @cached_property
+    def linear(self) -> Estimate | None:
+        """The unbiased estimate, or None if the settings do not determine it."""
+        if (found := self._inverted) is None:
+            return None
+        (low,), (high,), deviations = self.budget.linear_ends(found, self.confidence)
+        value, low, high = float(found.value[0]), float(low), float(high)
+        warnings = list(excess_findings(self.budget))
+        if -1e-9 < value < 1 + 1e-9:
+            low, value, high = np.clip([low, value, high], 0, 1).tolist()
+        else:
+            warnings.append(OUT_OF_RANGE)
+        error = math.hypot(found.spread[0], *(each[0] for each in deviations))
+        error = error_in_step(error, value, low, high, self.confidence)
+        return Estimate(
+            value, low, high, self.confidence, "unbiased linear estimate", None, tuple(warnings), error
         )
-    if -1e-9 < value < 1 + 1e-9:
-        low, value, high = np.clip([low, value, high], 0, 1).tolist()
-    else:
-        warnings += (OUT_OF_RANGE,)
-    estimate = Estimate(value, low, high, confidence, "unbiased linear estimate", None, warnings)
-    return estimate, float(found.spread[0])
 
-
-def fidelity_bounds(data: Data, ket: Array, confidence: float) -> Estimate:
-    """The bounds, around the linear estimate where there is one and otherwise around their middle."""
-    low, high, fits = (each.item() for each in fidelity_range(data.as_stack(), ket, confidence))
-    if not fits and (excess := _intervals(data).excess) is not None:
-        ends = fidelity_range(data.as_stack(), ket, confidence, excess.inflation(confidence))[:2]
-        low, high = (end.item() for end in ends)
-    linear = linear_fidelity(data, ket, confidence)
-    value = (low + high) / 2 if linear is None else min(max(linear[0].value, low), high)
-    method = "bounds over all states that fit"
-    return Estimate(value, low, high, confidence, method, None, () if fits else (_MISFIT,))
+    @cached_property
+    def bounds(self) -> Estimate:
+        """They stand around the linear estimate where there is one, and otherwise around their middle."""
+        problem = self.data.as_stack(), self.target, self.confidence
+        low, high, fits = (each.item() for each in fidelity_range(*problem))
+        # The bounds are wide enough for a slight excess, which clean data too shows now and then.
+        warnings = [*([] if fits else [_MISFIT]), *excess_findings(self.budget)]
+        if warnings and (excess := self.budget.excess) is not None:
+            low, high = (
+                end.item() for end in fidelity_range(*problem, excess.inflation(self.confidence))[:2]
+            )
+        value = (low + high) / 2 if self.linear is None else min(max(self.linear.value, low), high)
+        method = "bounds over all states that fit"
+        if self.target.ndim > 1:
+            warnings.append(_MIXED_TARGET)
+        return Estimate(value, low, high, self.confidence, method, None, tuple(warnings))

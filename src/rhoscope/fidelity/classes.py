@@ -12,10 +12,6 @@ def class_edges(classes: int) -> Array:
     return np.interp(np.arange(classes + 1), np.cumsum([0, *CLASSES[classes]]), [0, 0.6, 0.8, 1])
 
 
-def class_of(root_fidelity: Array, classes: int) -> Array:
-    return np.searchsorted(class_edges(classes)[1:-1], root_fidelity, side="right")
-
-
 def draw_root_fidelities(count: int, classes: int, rng: np.random.Generator) -> Array:
     """Every class is equally likely, and so is every value within a class."""
     return np.interp(rng.uniform(0, classes, count), np.arange(classes + 1), class_edges(classes))

@@ -119,8 +119,11 @@ def _sample(averager: Averager, stratum: Stratum, most: int) -> Sample:
     return Sample(terms[: usable[0]], usable[1], stratum.size)
 
 
-def _parity_oscillation(table: ShotTable, state: StabiliserState) -> Sample | None:
-    """A GHZ state's coherence is the amplitude of cos nθ in the parity, along any angles that resolve it."""
+def parity_oscillation(table: ShotTable, state: StabiliserState, *, sine: bool = False) -> Sample | None:
+    """A GHZ state's coherence is the amplitude of cos nθ in the parity, along any angles that resolve it.
+
+    That of sin nθ is its imaginary part.
+    """
     if table.directions is None or state.canonical != StabiliserState.ghz(state.qubits).canonical:
         return None
     first = table.directions[:, 0]
@@ -135,7 +138,7 @@ def _parity_oscillation(table: ShotTable, state: StabiliserState) -> Sample | No
         return None
     phases = np.outer(np.arange(state.qubits, -1, -2), list(averages))
     waves = np.vstack([np.cos(phases), np.sin(phases)])
-    wanted = np.eye(len(waves))[0]
+    wanted = np.eye(len(waves))[len(phases) if sine else 0]
     weights = np.linalg.lstsq(waves, wanted, rcond=1e-4)[0]
     if np.abs(waves @ weights - wanted).max() > 1e-3:
         return None
@@ -154,13 +157,13 @@ def _sampling_variance(table: ShotTable, sample: Sample) -> float:
     return float(max(scatter - noise, 0)) / (count - 1) * (1 - count / sample.population)
 
 
-def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float) -> tuple[Estimate, float]:
-    """The unbiased estimate and its standard error."""
+def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float) -> Estimate:
+    """The unbiased estimate."""
     (home, rest), averager, tally = _strata(state), Averager(table), Tally(table)
     listed = home.size < 2**_MOST_LISTED_GENERATORS
     samples = [
         _sample(averager, home, _MOST_SAMPLED if listed else _MOST_SAMPLED_AT_HOME),
-        _parity_oscillation(table, state) or _sample(averager, rest, _MOST_SAMPLED),
+        parity_oscillation(table, state) or _sample(averager, rest, _MOST_SAMPLED),
     ]
     unknown, sampling, freedom = 0.0, 0.0, []
     for stratum, sample in zip((home, rest), samples, strict=True):
@@ -196,6 +199,5 @@ def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float)
         warnings.append(Finding("plan-incomplete", message))
     if not -1e-9 < value < 1 + 1e-9:
         warnings.append(OUT_OF_RANGE)
-    return replace(estimate, warnings=tuple(warnings)), math.sqrt(
-        variance + shots.calibration + shots.step**2
-    )
+    error = math.sqrt(variance + shots.calibration + shots.step**2)
+    return replace(estimate, warnings=tuple(warnings), error=error)

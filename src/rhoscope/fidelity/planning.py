@@ -13,6 +13,7 @@ from rhoscope.measurements import Pauli, pauli
 from rhoscope.measurements.pauli_algebra import apply_factors, pauli_expectations
 from rhoscope.states import projector
 
+MOST_PLANNED_QUBITS = 10
 RULES = ("greedy", "largest")
 # Rows X, Y, Z of a setting; columns I, X, Y, Z of the strings that it covers.
 _COVERS = np.hstack([np.ones((3, 1)), np.eye(3)])

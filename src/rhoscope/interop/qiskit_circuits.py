@@ -4,7 +4,7 @@ A circuit's label is the name of its classical register, such as `setting_XZ`. U
 survives every transpiler, sampler and OpenQASM export, so a result needs nothing else to be read.
 """
 
-import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -13,37 +13,54 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
 from rhoscope.core.errors import DataError, require_integer
-from rhoscope.core.findings import Finding
+from rhoscope.core.unused import users_level
 from rhoscope.data import Data
+from rhoscope.data.agreement import circuit_notes
 from rhoscope.data.count_dicts import tabulate_counts
 from rhoscope.data.readout import ReadoutModel, readout_model
 from rhoscope.data.shots import Shots
-from rhoscope.interop.qiskit_plans import AXES_LABEL, needs_shots, plan_labels, rotate, shots_of
+from rhoscope.interop.qiskit_plans import (
+    LABEL,
+    OWN_MEASUREMENTS,
+    needs_shots,
+    plan_labels,
+    rotate,
+    shots_of,
+)
 from rhoscope.measurements import pauli, process
 from rhoscope.measurements.pauli_algebra import parse_strings
 from rhoscope.measurements.pauli_settings import all_settings
 from rhoscope.measurements.preparations import standard_labels
+from rhoscope.states.circuits import wires_after_routing, wires_of
 
 ORDER_NOTE = "the first qubit is Qiskit's first measured qubit; bit 0 is the +1 eigenstate"
 
-OWN_MEASUREMENTS = Finding(
-    "own-measurements",
-    "the circuit has classical bits of its own, which were summed over; a qubit that it measured "
-    "has lost its coherence, so remove any final measurements",
-)
-
-_LABEL = re.compile(rf"setting_[XYZ]+|prepared_[01]+|{AXES_LABEL}|process_[HVDARL]+_[XYZ]+")
 _MOST_QUBITS_IN_FULL, _MOST_QUBITS_OF_A_GATE = 10, 4
 _PREPARING = {"H": "", "V": "x", "D": "h", "A": "xh", "R": "hs", "L": "xhs"}
 
 
-def _measured_qubits(circuit: QuantumCircuit, qubits: Sequence[int] | None) -> list[int]:
+class LayoutWarning(UserWarning):
+    code = "physical-qubits"
+
+
+def _chosen_wires(
+    circuit: QuantumCircuit, qubits: Sequence[int] | None, *, at_start: bool = False
+) -> list[int]:
+    """The wires that `qubits` names, or else those where the original circuit's qubits end, or start."""
     if not isinstance(circuit, QuantumCircuit):
         raise DataError(f"expected a QuantumCircuit, got {type(circuit).__name__}")
-    given = range(circuit.num_qubits) if qubits is None else np.atleast_1d(qubits).tolist()
+    own = wires_of(circuit)[0 if at_start else 1]
+    given = own if qubits is None else np.atleast_1d(qubits).tolist()
     chosen = [require_integer("each of qubits", q, minimum=0, maximum=circuit.num_qubits - 1) for q in given]
     if not chosen or len(set(chosen)) != len(chosen):
         raise DataError(f"qubits must list at least one qubit and none twice, got {chosen}")
+    # Such numbers could as well be meant for the original circuit, where they name other qubits.
+    if chosen != own and max(chosen) < len(own) and (moved := [own[qubit] for qubit in chosen]) != chosen:
+        message = (
+            f"qubits={chosen} counts the physical qubits of this transpiled circuit; for the original "
+            f"circuit's qubits of those numbers, give qubits={moved}"
+        )
+        warnings.warn(message, LayoutWarning, stacklevel=users_level())
     return chosen
 
 
@@ -64,9 +81,10 @@ def circuits(
         circuit: Prepares the state, and does not measure it.
         settings: Such as `["XZ", "YY"]`, or a plan. The leftmost letter is the first of `qubits`.
             The default is all 3ⁿ. An array (K, n, 2, 2) gives the unitaries before a Z readout.
-        qubits: The indices of the qubits to measure, first qubit first. The default is all, from 0.
+        qubits: The indices of the qubits to measure, first qubit first. The default is all, from 0. For a
+            transpiled circuit they are physical qubits, and the default is where the original's qubits end.
     """
-    return _with_settings(circuit, settings, _measured_qubits(circuit, qubits), "setting")
+    return _with_settings(circuit, settings, _chosen_wires(circuit, qubits), "setting")
 
 
 def _with_settings(
@@ -103,9 +121,11 @@ def process_circuits(
 
     Args:
         preparations: Labels such as `["0+", "1R"]`. The default is all products of 0, 1, + and R.
-        settings, qubits: As for `circuits`. Those qubits are both prepared and measured.
+        settings, qubits: As for `circuits`. Those qubits are both prepared and measured. In a transpiled
+            circuit they are prepared where they start, and measured where routing leaves them.
     """
-    chosen = _measured_qubits(circuit, qubits)
+    chosen = _chosen_wires(circuit, qubits, at_start=True)
+    ends = wires_after_routing(circuit, chosen)
     if len(chosen) > _MOST_QUBITS_OF_A_GATE and (preparations is None or settings is None):
         raise DataError(
             f"a gate on {len(chosen)} qubits takes 12^{len(chosen)} circuits; choose fewer with qubits="
@@ -121,7 +141,7 @@ def process_circuits(
             for gate in _PREPARING[letter]:
                 getattr(prepared, gate)(qubit)
         prepared.barrier(chosen)
-        made += _with_settings(prepared.compose(circuit), settings, chosen, f"process_{letters}")
+        made += _with_settings(prepared.compose(circuit), settings, ends, f"process_{letters}")
     return made
 
 
@@ -132,7 +152,7 @@ def calibration_circuits(
 
     They must run on the physical qubits that the tomography circuits measure.
     """
-    chosen = _measured_qubits(circuit, qubits)
+    chosen = _chosen_wires(circuit, qubits)
     zeros, ones = QuantumCircuit(circuit.num_qubits), QuantumCircuit(circuit.num_qubits)
     ones.x(chosen)
     return [
@@ -147,7 +167,7 @@ def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
         yield from _registers(result.result())
     elif hasattr(result, "join_data"):  # One circuit's result from a sampler.
         for name, bits in result.data.items():
-            if _LABEL.fullmatch(name):
+            if LABEL.fullmatch(name):
                 if bits.size > 1:
                     raise DataError("the result sweeps parameters, so it holds many states; bind them first")
                 yield name, bits.get_counts()
@@ -156,7 +176,7 @@ def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
         for index, experiment in enumerate(result.results):
             start = 0
             for name, size in (experiment.header or {}).get("creg_sizes", []):
-                if _LABEL.fullmatch(name):
+                if LABEL.fullmatch(name):
                     yield name, marginal(result.get_counts(index), range(start, start + size))
                     yield from [("", {})] if start else []
                 start += size
@@ -178,23 +198,6 @@ def marginal(counts: Mapping[str, int], clbits: Sequence[int]) -> dict[str, int]
         short = "".join(bits[-1 - clbit] for clbit in reversed(clbits))
         kept[short] = kept.get(short, 0) + count
     return kept
-
-
-def _pooling_notes(runs: Mapping[str, list[dict[str, int]]]) -> list[str]:
-    """That circuits with the same setting were added up, and whether their counts agree."""
-    if not (repeated := [each for each in runs.values() if len(each) > 1]):
-        return []
-    from scipy.stats import chi2, chi2_contingency
-
-    tables = [[[run.get(key, 0) for key in set().union(*each)] for run in each] for each in repeated]
-    tests = [chi2_contingency(table, correction=False) for table in tables]
-    note = f"{sum(map(len, runs.values()))} circuits were added up into {len(runs)} settings"
-    if chi2.sf(sum(test.statistic for test in tests), max(sum(test.dof for test in tests), 1)) > 1e-4:
-        return [note]
-    advice = (
-        "but their counts disagree, as those of different circuits would; load each circuit's results alone"
-    )
-    return [Finding("pooled-differ", f"{note}, {advice}")]
 
 
 def read_result(result: Any, mitigate: bool) -> Data | Shots:
@@ -221,7 +224,7 @@ def read_result(result: Any, mitigate: bool) -> Data | Shots:
         if calibration and mitigate
         else ReadoutModel(None, None, [])
     )
-    notes += _pooling_notes(runs) + words
+    notes += circuit_notes({name.partition("_")[2]: each for name, each in runs.items()}) + words
     if are_shots:
         return shots_of(counts, readout, notes, shots)
     counts = {name.partition("_")[2]: each for name, each in counts.items()}

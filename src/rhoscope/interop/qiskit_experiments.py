@@ -8,16 +8,28 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import DataError
+from rhoscope.core.findings import Finding
 from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
+from rhoscope.data.agreement import circuit_notes
 from rhoscope.data.readout import ReadoutModel, readout_model, readout_note
 from rhoscope.interop.qiskit_batches import Component, tomographies
-from rhoscope.interop.qiskit_circuits import ORDER_NOTE, OWN_MEASUREMENTS, marginal
+from rhoscope.interop.qiskit_circuits import ORDER_NOTE, marginal
+from rhoscope.interop.qiskit_plans import OWN_MEASUREMENTS
 from rhoscope.measurements import Measurement, operators, pauli, process
+from rhoscope.states.circuits import wires_of
 from rhoscope.states.qubits import reversed_order
 
 # What the indices of PauliMeasurementBasis and PauliPreparationBasis stand for.
 _LETTERS, _PREPARED = "ZXY", "01+R"
+# By the letter of its metadata: a basis's name among an analysis's options, and in the experiment.
+_BASES = {"m": ("measurement_basis", "_meas_circ_basis"), "p": ("preparation_basis", "_prep_circ_basis")}
+_PAULI_BASES = ("PauliMeasurementBasis", "PauliPreparationBasis")
+_CALIBRATION_UNUSED = Finding(
+    "calibration-unused",
+    "the readout calibration is not applied to a custom basis, so readout errors count against the result",
+)
+_LAYOUT_NOTE = "the circuit was transpiled, so the qubits are in the order of the original circuit"
 
 
 def _reversed_qubits(array: Array, qubits: int, axes: int) -> Array:
@@ -71,7 +83,9 @@ def _measurement(measured: Side, readout: ReadoutModel | None) -> tuple[Measurem
             [[basis.matrix(row, k, measured.wires) for k in outcomes] for row in distinct.tolist()]
         )
         notes = [ORDER_NOTE.partition(";")[0], f"operators from the experiment's {basis.name}"]
-        return operators(_reversed_qubits(matrices, size, 2)), rows.ravel(), notes
+        if readout is not None:
+            notes.append(_CALIBRATION_UNUSED)
+        return operators(_reversed_qubits(matrices, size, 2)).with_dims((2,) * size), rows.ravel(), notes
     if measured.indices.max() >= len(_LETTERS):
         raise DataError("the experiment did not use the Pauli basis, and its own is not stored with the data")
     settings, rows = np.unique(
@@ -110,25 +124,68 @@ def as_data(
         measurement, rows = process(states, measurement), inputs * measurement.shape[0] + rows
     table = np.zeros((measurement.size // 2**size, 2**size))
     np.add.at(table, rows, _reversed_qubits(counts, size, 1))
-    if len(rows) > (distinct := len(set(rows.tolist()))):
-        notes.append(f"{len(rows)} circuits were added up into {distinct} settings")
+    if len(rows) > len(set(rows.tolist())):
+        runs: dict[str, list[dict[int, float]]] = {}
+        for row, own in zip(rows.tolist(), counts.tolist(), strict=True):
+            runs.setdefault(measurement.setting_name(row), []).append(dict(enumerate(own)))
+        notes += circuit_notes(runs)
     return Data(measurement, counts=table.reshape(measurement.shape), notes=notes)
 
 
+_BASES_ASSUMED = Finding(
+    "bases-unknown",
+    "This ExperimentData lacks its experiment, so the default Pauli bases are assumed. If it had others, "
+    "make "
+    "the experiment again, and load data = ExperimentData(experiment=experiment) after "
+    "data.add_data(stored.data()).",
+)
+
+
+def _basis(experiment: Any, letter: str) -> Any:
+    """The basis that the circuits were made from, or the analysis's model of it, with any errors."""
+    option, attribute = _BASES[letter]
+    if (own := getattr(experiment, attribute, None)) is None:
+        from qiskit_experiments.library.tomography import basis
+
+        return basis.PauliMeasurementBasis() if letter == "m" else basis.PauliPreparationBasis()
+    modelled = getattr(getattr(experiment.analysis, "options", None), option, None)
+    # An analysis that was attached afterwards has the Pauli bases, whatever was measured.
+    is_default = type(modelled).__name__ in _PAULI_BASES and type(own).__name__ not in _PAULI_BASES
+    return own if modelled is None or is_default else modelled
+
+
+def _original_order(experiment: Any, is_process: bool) -> dict[str, list[int]]:
+    """The places of the original circuit's qubits, if the experiment has all of a transpiled circuit's."""
+    circuit = experiment._circuit
+    (starts, ends), every = wires_of(circuit), tuple(range(circuit.num_qubits))
+    is_whole = experiment._meas_indices == every
+    if is_process:
+        is_whole = is_whole and experiment._prep_indices == every and len(starts) == len(every)
+    is_moved = tuple(ends) != every or (is_process and tuple(starts) != every)
+    return {"p": starts, "m": ends} if is_whole and is_moved else {}
+
+
 def _read_tomography(part: Component, mitigate: bool) -> Data:
-    first, options = part.circuits[0][0], getattr(getattr(part.experiment, "analysis", None), "options", None)
+    first = part.circuits[0][0]
     if first.get("cond_clbits"):
         raise DataError("the experiment has a state for each conditional outcome; use the fitter")
-    table = np.zeros((len(part.circuits), 2 ** len(first["m_idx"])))
+    bases = {letter: _basis(part.experiment, letter) for letter in _BASES if f"{letter}_idx" in first}
+    is_known = hasattr(part.experiment, _BASES["m"][1])
+    order = _original_order(part.experiment, "p" in bases) if is_known else {}
+
+    def ordered(items: Sequence[int], letter: str) -> list[int]:
+        return [items[place] for place in order[letter]] if order else list(items)
+
+    def side(letter: str) -> Side:
+        indices = np.array([ordered(metadata[f"{letter}_idx"], letter) for metadata, _ in part.circuits])
+        qubits = part.metadata.get(f"{letter}_qubits")
+        return Side(indices, bases[letter], qubits and ordered(qubits, letter))
+
+    measured, readout = side("m"), None
+    table = np.zeros((len(part.circuits), 2 ** measured.indices.shape[1]))
     for row, (metadata, counts) in zip(table, part.circuits, strict=True):
-        for key, count in marginal(counts, metadata["clbits"]).items():
+        for key, count in marginal(counts, ordered(metadata["clbits"], "m")).items():
             row[int(key, 2)] += count
-
-    def side(letter: str, basis: str) -> Side:
-        indices = np.array([metadata[f"{letter}_idx"] for metadata, _ in part.circuits])
-        return Side(indices, getattr(options, basis, None), part.metadata.get(f"{letter}_qubits"))
-
-    measured, readout = side("m", "measurement_basis"), None
     if part.calibration and mitigate and measured.qubits:
         records = [
             (of["state_label"], *item) for of, counts in part.calibration.circuits for item in counts.items()
@@ -136,8 +193,11 @@ def _read_tomography(part: Component, mitigate: bool) -> Data:
         # The calibration covers all of the circuit's qubits, of which only some may be measured.
         places = list(map(list(part.calibration.metadata["physical_qubits"]).index, measured.qubits))
         readout = readout_model(records, "qiskit", qubits=places)
-    data = as_data(table, measured, side("p", "preparation_basis") if "p_idx" in first else None, readout)
-    return data.replace(notes=[*data.notes, OWN_MEASUREMENTS]) if min(first["clbits"]) > 0 else data
+    data = as_data(table, measured, side("p") if "p" in bases else None, readout)
+    notes = [_LAYOUT_NOTE] if order else []
+    notes += [] if is_known else [_BASES_ASSUMED]
+    notes += [OWN_MEASUREMENTS] if min(first["clbits"]) > 0 else []
+    return data.replace(notes=[*data.notes, *notes])
 
 
 def read_experiment(experiment_data: Any, mitigate: bool) -> Data | list[Data]:

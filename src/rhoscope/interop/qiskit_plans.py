@@ -4,20 +4,27 @@ A setting of unitaries is labelled `axes_` and then, in hexadecimal, the two ang
 So its result, too, needs nothing else to be read.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError
+from rhoscope.core.findings import Finding
 from rhoscope.data.shot_arrays import checked_plan
 from rhoscope.data.shots import Shots
 from rhoscope.shadows.designs import spelled
 from rhoscope.shadows.table import bloch_axes, unitaries_along
 
-AXES_LABEL = r"axes_(?:[0-9a-f]{12})+"
+OWN_MEASUREMENTS = Finding(
+    "own-measurements",
+    "the circuit has classical bits of its own, which were summed over; a qubit that it measured "
+    "has lost its coherence, so remove any final measurements",
+)
+
+LABEL = re.compile(r"setting_[XYZ]+|prepared_[01]+|axes_(?:[0-9a-f]{12})+|process_[HVDARL]+_[XYZ]+")
 MOST_DENSE_QUBITS = 12
 _DIGITS = 6
 _STEP = 2 * np.pi / 16**_DIGITS
@@ -48,7 +55,7 @@ def _angles(label: str) -> Array:
     )
 
 
-def rotate(circuit: QuantumCircuit, qubits: Sequence[int], label: str) -> None:
+def rotate(circuit: Any, qubits: Sequence[int], label: str) -> None:
     """Add the gates after which a Z readout measures the labelled setting."""
     if label.startswith("axes_"):
         for qubit, (polar, azimuth) in zip(qubits, _angles(label), strict=True):
@@ -59,6 +66,14 @@ def rotate(circuit: QuantumCircuit, qubits: Sequence[int], label: str) -> None:
             circuit.sdg(qubit)
         if letter != "Z":
             circuit.h(qubit)
+
+
+def label_unitaries(labels: Sequence[str]) -> Array:
+    """What acts on each qubit before its Z readout, of shape (K, n, 2, 2)."""
+    polar, azimuth = np.array([_angles(label) for label in labels]).transpose(2, 0, 1)
+    return unitaries_along(
+        np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], axis=-1)
+    )
 
 
 def needs_shots(labels: Sequence[str]) -> bool:
@@ -77,9 +92,7 @@ def shots_of(
         raise DataError("the circuits of this result measure different numbers of qubits")
     listed: dict[str, Any] = {"bases": [label.removeprefix("setting_") for label in counts]}
     if any(label.startswith("axes_") for label in counts):
-        polar, azimuth = np.array([_angles(label) for label in counts]).transpose(2, 0, 1)
-        axes = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
-        listed = {"unitaries": unitaries_along(np.stack(axes, axis=-1))}
+        listed = {"unitaries": label_unitaries(list(counts))}
     return Shots(
         [key.encode() for outcomes in counts.values() for key in outcomes],
         **listed,

@@ -1,24 +1,29 @@
 """What a file holds, whether or not it can be read as data."""
 
+import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from rhoscope.io.containers.arrays import Arrays
-from rhoscope.io.containers.binary import binary_kind
-from rhoscope.io.containers.json_text import is_json, json_document
-from rhoscope.io.containers.known import CONTAINERS
-from rhoscope.io.containers.text import DELIMITERS, is_comment, lines_of, read_text
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import InputError
+from rhoscope.io.containers.arrays import Arrays, StoredArray
+from rhoscope.io.containers.cells import cells_of, usual_delimiter
+from rhoscope.io.containers.fields import some, text_of
+from rhoscope.io.containers.source import Source
+from rhoscope.io.containers.text import DELIMITERS, is_comment, lines_of
 from rhoscope.io.containers.trees import as_array
-from rhoscope.io.containers.workbooks import sheet_texts
-from rhoscope.io.layouts.qubits.json_counts import is_counts
-from rhoscope.io.layouts.tables.header import cells_of
+from rhoscope.io.proposals.collections import is_counts
+from rhoscope.io.vendors.formats import as_format
 
 _MOST_ENTRIES = 1000
 _LINES_SAMPLED = 50
-_CHARACTERS = 10**4
+_CHARACTERS = _LARGEST_SAMPLED = 10**4
 
 
 @dataclass(frozen=True)
@@ -31,25 +36,55 @@ class Entry:
     columns: tuple[str, ...] = ()
     example: str = ""
 
+    def in_words(self) -> str:
+        if self.kind in ("table", "sheet"):
+            words = f"{self.shape[0]:,} rows of {self.shape[1]} columns"
+        else:
+            words = "" if self.kind in ("value", "unreadable") else f"{self.kind} {self.shape}"
+        if any(self.columns):
+            words += f"{' along' if self.kind in ('array', 'text') else ':'} {some(self.columns, 60):.800}"
+        opening = "; the first is " if self.kind in ("table", "sheet", "records") else "; " if words else ""
+        words += opening + self.example if self.example else ""
+        return f"{self.name}: {words}" if self.name else words
 
-def contents(path: Path) -> tuple[str, list[Entry]]:
-    """The kind of container, and what is in it."""
-    if (kind := binary_kind(path)) == "rho":
-        return kind, []
-    if kind == "xlsx":
-        return kind, [_table(name, "sheet", sheet.text) for name, sheet in sheet_texts(path).items()]
-    if kind is not None:
-        return kind, _arrays(CONTAINERS[kind](path))
-    if is_json(path, text := read_text(path)):
-        return "json", list(islice(_keys(json_document(text), ""), _MOST_ENTRIES))
-    return "text", [_table("", "table", text)]
+
+def contents(sources: Sequence[Source]) -> list[Entry]:
+    if sources[0].has_cells:
+        return [
+            _table(each.sheet[0] if each.sheet else "", "sheet" if each.sheet else "table", each.text)
+            for each in sources
+        ]
+    if sources[0].stored is not None:
+        return _arrays(sources[0].stored)
+    return list(islice(_keys(as_format(sources[0], None).tree, ""), _MOST_ENTRIES))
 
 
 def _arrays(arrays: Arrays) -> list[Entry]:
     return [
-        Entry(name, "text" if array.is_text else "array", array.shape)
+        Entry(
+            name,
+            "unreadable" if array.problem else "text" if array.is_text else "array",
+            array.shape,
+            array.axes,
+            array.problem or _sample(array),
+        )
         for name, array in islice(arrays.items(), _MOST_ENTRIES)
     ]
+
+
+def _sample(array: StoredArray) -> str:
+    """The first entries of what is small enough to be labels or a parameter."""
+    with suppress(InputError):
+        if math.prod(array.shape) <= _LARGEST_SAMPLED and (array.is_text or len(array.shape) < 2):
+            return _first_entries(array.read())
+    return ""
+
+
+def _first_entries(values: Array) -> str:
+    return some(
+        f"{entry:.6g}" if isinstance(entry, float | complex) else text_of(entry)
+        for entry in np.ravel(values)[:7].tolist()
+    )
 
 
 def _keys(node: Any, path: str) -> Any:
@@ -60,16 +95,20 @@ def _keys(node: Any, path: str) -> Any:
             (len(node),),
             example=", ".join(f"{key}: {node[key]}" for key in islice(node, 2))[:60],
         )
+    elif isinstance(node, StoredArray):
+        yield from _arrays({path: node})
     elif not isinstance(node, dict | list):
         yield Entry(path, "value", example=str(node)[:60])
     elif (array := as_array(node)) is not None:
-        yield Entry(path, "text" if array.dtype.kind == "U" else "array", array.shape)
+        yield Entry(
+            path, "text" if array.dtype.kind == "U" else "array", array.shape, example=_first_entries(array)
+        )
     elif (
         isinstance(node, list)
         and node
         and all(isinstance(item, dict) and not is_counts(item) for item in node)
     ):
-        yield Entry(path, "records", (len(node),), tuple(node[0]))
+        yield Entry(path, "records", (len(node),), tuple(node[0]), f"{node[0]!r:.200}")
     else:
         for key, child in node.items() if isinstance(node, dict) else enumerate(node):
             yield from _keys(child, f"{path}/{key}" if path else str(key))
@@ -81,7 +120,7 @@ def _table(name: str, kind: str, text: str) -> Entry:
     lines = [line[:_CHARACTERS] for line in islice(plain, _LINES_SAMPLED)]
     if not lines:
         return Entry(name, kind, (0, 0))
-    delimiter = next((mark for mark in "\t;,| " if len(cells_of(lines[len(lines) // 2], mark)) > 1), ",")
+    delimiter = usual_delimiter(lines)
     rows = [cells_of(line, delimiter) for line in lines]
     width = len(rows[len(rows) // 2])
     rows = rows[[len(row) for row in rows].index(width) :]

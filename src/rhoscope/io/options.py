@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -74,31 +74,6 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-@dataclass
-class Log:
-    """What the readers did, over all the files of one data set.
-
-    Attributes:
-        applied: The options that were acted on, so that `load` can refuse the others.
-        shares: For each selection in words, the weight that it applied to, and the weight of all.
-        values: The weight of each value of the option `each`.
-        readout: How a boundary between analogue shots assigned those of a calibration.
-        clouds: A qubit's number, its analogue shots and that boundary.
-        notes: What applies to all the data sets in a file.
-    """
-
-    applied: set[str] = field(default_factory=set)
-    shares: dict[str, tuple[float, float]] = field(default_factory=dict)
-    values: dict[str, float] = field(default_factory=dict)
-    readout: list[tuple[str, str, float]] | None = None
-    clouds: list[Any] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def share(self, words: str, part: float, whole: float) -> None:
-        before = self.shares.get(words, (0, 0))
-        self.shares[words] = before[0] + part, before[1] + whole
-
-
 def listed(option: str | Iterable[object]) -> list[str]:
     """The parts of an option that may be a list, or one text with commas."""
     return [str(part).strip() for part in (option.split(",") if isinstance(option, str) else option)]
@@ -108,13 +83,15 @@ def listed(option: str | Iterable[object]) -> list[str]:
 class ReadOptions:
     """The options of `load`, which documents them. None leaves the choice to the file."""
 
+    description: str | os.PathLike[str] | None = None
     measurement: "Measurement | ArrayLike | str | os.PathLike[str] | None" = None
     preparations: ArrayLike | str | os.PathLike[str] | None = None
     boundary: str | float | None = None
     readout_rows: str | None = None
+    readout_qubits: Sequence[int] | None = None
     join: bool | None = None
     keep: str | Mapping[str, object] | None = None
-    each: str | None = None
+    each: str | Sequence[str] | None = None
     leaked: int | Sequence[int] | None = None
     qubits: Sequence[int] | None = None
     columns: str | Sequence[str] | None = None
@@ -145,17 +122,21 @@ class ReadOptions:
     degrees: bool | None = None
     vacuum_variance: float | None = None
     readout: Any = None
+    thermal: ArrayLike | None = None
     config: str | os.PathLike[str] | None = None
     window: float | None = None
     detector_efficiency: ArrayLike | None = None
     crosstalk: ArrayLike | str | os.PathLike[str] | None = None
     plate_order: str | None = None
-    # The rest are no options. Copies share the log.
-    log: Log = field(default_factory=Log, compare=False, repr=False)
+    # The rest are no options.
     wants_shots: bool = False
     declared: Collection[str] = ()
     # Only a file declares this: the spread of phases, in radians, that each histogram gathers.
     phase_width: float | None = None
+    # Only a description states these.
+    levels: int | None = None
+    site_bases: Any = None
+    response: Any = None
 
     def __post_init__(self) -> None:
         if self.qutip_scale is True:
@@ -165,7 +146,7 @@ class ReadOptions:
                 check(name, getattr(self, name))
         if self.decimal not in (None, ".", ","):
             raise OptionError(f"decimal must be '.' or ',', not {self.decimal!r}")
-        for name, most in (("leaked", 9), ("qubits", None)):
+        for name, most in (("leaked", 9), ("qubits", None), ("readout_qubits", None)):
             if (value := getattr(self, name)) is not None:
                 least = 2 if name == "leaked" else 0
                 numbers = [
@@ -173,8 +154,27 @@ class ReadOptions:
                     for each in np.ravel(value).tolist()
                 ]
                 object.__setattr__(self, name, numbers)
-        if self.each in self.conditions:
-            raise OptionError(f"--keep and --each both name {self.each!r}; give one of them")
+        for name, kinds in (
+            ("flip_rl", bool | int | np.bool_),
+            ("degrees", bool | int | np.bool_),
+            ("relabel", str),
+        ):
+            if not isinstance(value := getattr(self, name), kinds | None):
+                raise OptionError(
+                    f"{name} must be {'a text' if kinds is str else 'true or false'}, not {value!r}"
+                )
+        if not isinstance(self.each, str | list | tuple | None):
+            raise OptionError(f"each must be a text or a list of texts, not {self.each!r}")
+        if len(set(self.parameters)) < len(self.parameters):
+            raise OptionError(f"--each names a parameter twice: {self.each!r}")
+        for name in self.parameters:
+            if name in self.conditions:
+                raise OptionError(f"--keep and --each both name {name!r}; give one of them")
+
+    @property
+    def parameters(self) -> list[str]:
+        """The option `each`, as names."""
+        return list(filter(None, listed(self.each or ())))
 
     @property
     def conditions(self) -> dict[str, list[str]]:
@@ -189,10 +189,23 @@ class ReadOptions:
             found.setdefault(name, []).append(value)
         return found
 
-    def take(self, name: str) -> Any:
-        """An option's value, for a reader that will apply it."""
-        self.log.applied.add(name)
-        return getattr(self, name)
+    @property
+    def leaked_levels(self) -> list[int]:
+        return [] if self.leaked is None else np.ravel(self.leaked).tolist()
+
+    @property
+    def selecting(self) -> list[str]:
+        """The columns and bits that `keep` and `each` may name. A column's own name may hold a comma."""
+        whole = [self.each] if self.each and isinstance(self.each, str) else []
+        return list(dict.fromkeys([*self.conditions, *whole, *self.parameters]))
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        return {name: value for name in OPTIONS if (value := getattr(self, name)) is not None}
+
+    def only(self, names: Collection[str]) -> "ReadOptions":
+        """Without the other options. Whoever gets these can apply no option that it has not asked for."""
+        return replace(self, **dict.fromkeys(set(OPTIONS) - set(names)))  # type: ignore[arg-type]
 
     def given(self, *names: str) -> str | None:
         """The first of these options that is set, as the command line spells it."""
@@ -221,8 +234,6 @@ class ReadOptions:
                     if name == "flip_rl":
                         raise FileError(f"flip_rl must be true or false, not {declared[name]!r}") from None
                     raise FileError(f"cannot read the declaration {name}: {declared[name]}") from None
-        if FORMAT_KEY in declared:
-            self.log.applied.add("saved")
         return replace(self, declared=declared.keys(), **taken)
 
     def in_our_order(self, label: str) -> str:
@@ -238,5 +249,10 @@ class ReadOptions:
         return ["first qubit is leftmost"]
 
 
-_NOT_OPTIONS = ("log", "wants_shots", "declared", "phase_width")
+_NOT_OPTIONS = ("wants_shots", "declared", "phase_width", "levels", "site_bases", "response")
 OPTIONS = tuple(each.name for each in fields(ReadOptions) if each.name not in _NOT_OPTIONS)
+COLUMN_OPTIONS = ("columns", "setting_column", "outcome_column", "counts_column", "time_column")
+# These say which array is which. They shape a description, and the others are entries of it as they are.
+_EDITS = (*COLUMN_OPTIONS, "array", "settings", "quantity", "x_axis", "y_axis", "axis_order")
+CONVENTIONS = tuple(name for name in OPTIONS if name not in (*_EDITS, "description"))
+NAMING_FILES = ("measurement", "preparations", "readout", "config", "crosstalk")

@@ -2,60 +2,38 @@
 
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeAlias
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias, TypeVar
 
-import numpy as np
-
-from rhoscope.core.errors import FileError, OptionError, concerning
+from rhoscope.core.errors import FileError, concerning
 from rhoscope.data import Data
-from rhoscope.data.relabelling import relabelled
-from rhoscope.data.shots import Shots
+from rhoscope.io.builder.measured import Loaded, Measured
+from rhoscope.io.by_labels import read_by_labels
+from rhoscope.io.containers.objects import is_labelled_object
+from rhoscope.io.described import read_as_described, with_conventions
+from rhoscope.io.descriptions.description import Description, read_description
 from rhoscope.io.file_names import files_of
-from rhoscope.io.formats import read_file
-from rhoscope.io.layouts import preparations
-from rhoscope.io.layouts.joining import joined
-from rhoscope.io.layouts.processes import from_stack, is_process, joined_processes, on_inner
-from rhoscope.io.layouts.qubits.calibration import with_readout
-from rhoscope.io.layouts.qubits.real_measurement import with_stated_measurement
-from rhoscope.io.layouts.qubits.subsets import on_qubits
-from rhoscope.io.layouts.records import Record, noted
-from rhoscope.io.layouts.repeats import NOT_EVENTS, copies
-from rhoscope.io.layouts.selection import selection_notes
 from rhoscope.io.options import OPTIONS, ReadOptions
-from rhoscope.measurements import Homodyne, Optical, PhaseSpace
+from rhoscope.io.proposals.edits import with_options
+from rhoscope.io.steps.finishing import finished, joined_files
 
-_OPTIONS_OF = {
-    Optical: ("cutoff",),
-    PhaseSpace: (
-        "quantity",
-        "thermal_photons",
-        "qutip_scale",
-        "axis_scale",
-        "x_axis",
-        "y_axis",
-        "axis_order",
-    ),
-    Homodyne: ("efficiency", "degrees", "vacuum_variance"),
-}
-# A reader that acts on one of these takes it, and the rest are refused.
-_TO_BE_TAKEN = (
-    *("config", "window", "detector_efficiency", "crosstalk", "plate_order"),
-    *("sheet", "array", "settings", "columns", "measurement", "each", "leaked", "boundary", "readout_rows"),
-)
-_FILES_LISTED = 4
 
-Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+class _Labelled(Protocol):
+    """A frame or a series of pandas, or an array or a data set of xarray."""
+
+    def to_dict(self) -> Any: ...
+
+
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Mapping[str, Any] | _Labelled
 _Keywords = ParamSpec("_Keywords")
+_Result = TypeVar("_Result")
 
 
-def _with_keywords_of(
+def with_keywords_of(
     options: Callable[_Keywords, ReadOptions],
-) -> Callable[[Any], Callable[Concatenate[Paths, _Keywords], Data | Any]]:
+) -> Callable[[Callable[..., _Result]], Callable[Concatenate[Paths, _Keywords], _Result]]:
     """Show the fields of `ReadOptions` as a function's keywords, to `help` and to type checkers."""
 
     def decorate(function: Any) -> Any:
@@ -67,28 +45,31 @@ def _with_keywords_of(
     return decorate
 
 
-@_with_keywords_of(ReadOptions)
-def load(path: Paths, **keywords: Any) -> Data | Shots:
+# Nearly every file gives `Data`, so callers are checked against that, and may still narrow it to `Shots`.
+@with_keywords_of(ReadOptions)
+def load(path: Paths, **keywords: Any) -> Data | Any:
     """Read counts, single shots, averages, or the maps, samples or moments of a mode.
 
-    The file is a table (text or .xlsx), JSON, arrays (.npy, .npz, HDF5 or MATLAB), or a .rho file from
-    `save`. The result is `Data`, or `Shots` if there are too many qubits for a table of counts.
+    The file is a table (text or .xlsx), JSON, YAML, arrays (NumPy, HDF5, netCDF or MATLAB), or a .rho file
+    from `save`. The result is `Data`, or `Shots` if there are too many qubits for a table of counts.
 
     The content decides the format, not the file name. An option overrides what the file declares,
     and the conventions that were used end up in `Data.notes`.
 
     Args:
-        path: a file, or a list of files to join.
+        path: a file, a list of files to join, an object of pandas or xarray, or a dictionary of counts.
+        description: a .toml file that says what the columns and axes mean, if their labels do not.
         measurement: what was measured, if the file does not say: a measurement, an array of kets, bases or
             operators, a file of them (or "FILE:ARRAY"), "mub" or "sic".
         preparations: the inputs of a process, if they have no labels such as 0+: kets or matrices, a file
             of them, or labels in order. "none" ignores the file's own.
         boundary: for analogue shots, "above:40" or "below:40" for the side that is bit 0, or "auto".
         readout_rows: "prepared" or "measured", for a confusion matrix whose sums do not tell.
+        readout_qubits: which of the calibration's qubits the data has, counted from 0, in the data's order.
         join: make one data set of a folder, a pattern or a list. A file's name may give its setting.
         keep: the shots or rows to keep, such as "herald=1" or {"bit0": 0}. Bits count as in `bits`.
-        each: a column or a bit. The result is a stack with a data set for each of its values.
-        leaked: levels such as 2. Shots that show one are left out.
+        each: columns or bits, such as "delay,power". The result is a stack with a data set for each value.
+        leaked: levels such as 2. Shots that show one are left out of the fit, and counted as leakage.
         qubits: keep these qubits alone, counted from 0, in this order.
         columns: a table's columns in order, such as "setting,_,counts", or other names for some: "re=I".
         relabel: changes to mislabelled counts, such as "XZ=ZX", "1:X=Y" or "1:-Y".
@@ -125,6 +106,8 @@ def load(path: Paths, **keywords: Any) -> Data | Shots:
         degrees: True if homodyne phases or wave-plate angles are in degrees, False for radians.
         vacuum_variance: the variance of the vacuum's quadratures in the file's units, if it is not 1/2.
         readout: readout matrices, or the calibration counts, analogue shots or file that give them.
+        thermal: the population of level 1 in each qubit's initial state. It is taken out of the readout
+            calibration, and put into the inputs of a process.
         config: the configuration of a Kwiat group's data file, or "none" to ignore one beside it.
         window: the coincidence window in ns, to derive accidentals from singles. 0 leaves them out.
         detector_efficiency: of each photon's transmitted and reflected detector in turn.
@@ -138,83 +121,62 @@ def load(path: Paths, **keywords: Any) -> Data | Shots:
     return read(path, ReadOptions(**keywords))
 
 
-def read(path: Paths, options: ReadOptions) -> Record:
-    """`load`, with its options checked."""
-    is_one = isinstance(path, str | os.PathLike)
-    paths: Any = [path] if is_one else path
-    if not is_one or options.join:
-        options = replace(options, join=True)
-    files = files_of(paths) if options.join else [Path(paths[0])]
-    if not files:
+def is_in_memory(path: object) -> bool:
+    return isinstance(path, Mapping) or is_labelled_object(path)
+
+
+def _origins(path: Any, description: Description, join: bool | None) -> list[Any]:
+    """The files or the object that `path` stands for."""
+    if is_in_memory(path):
+        return [path]
+    is_one, pattern = isinstance(path, str | os.PathLike), description.entries.get("files")
+    if is_one and not join and pattern is None:
+        return [Path(path)]
+    paths = list(path) if isinstance(path, Iterable) and not is_one else [path]
+    if not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise FileError(
+            "expected a file, a list of files, a dictionary of counts, or an object of pandas or xarray, "
+            f"not {path!r:.60}"
+        )
+    if not (files := files_of(paths, (pattern or "").count("/"))):
         raise FileError("there are no files to join")
+    return files
+
+
+def described_and_loaded(path: Any, options: ReadOptions) -> tuple[Description, Loaded]:
+    """The data, and the description by which it was read. Joined files that differ have none in common."""
+    stated = Description({}) if options.description is None else read_description(options.description)
+    options = with_conventions(options, stated)
+    origins, is_one = _origins(path, stated, options.join), isinstance(path, str | os.PathLike)
+    joins = not is_in_memory(path) and "files" not in stated.entries and bool(options.join or not is_one)
+    options = replace(options, join=joins or None)
+    stated = with_options(stated, options)
+
+    def read_part(origins: list[Any]) -> tuple[Description, Loaded]:
+        if stated.roles or "format" in stated.entries:
+            return stated, read_as_described(origins, stated, options)
+        return read_by_labels(origins[0], options)
+
     parts = []
-    for file in files:
-        with concerning(file if options.join else path):
-            parts.append(read_file(file, options))
-    with concerning(path if is_one else f"{files[0]} and the files joined to it"):
-        return _finished(_joined(parts, files) if options.join else parts[0], options)
+    for origin in origins if joins else ():
+        with concerning(origin):
+            parts.append(read_part([origin]))
+    with concerning(
+        "" if is_in_memory(path) else path if is_one else f"{origins[0]} and the files joined to it"
+    ):
+        if joins:
+            description, loaded = parts[0][0], joined_files([part for _, part in parts], origins)
+        else:
+            description, loaded = read_part(origins)
+        loaded = finished(loaded, with_conventions(options, description), options.stated)
+    return description if all(own.entries == description.entries for own, _ in parts) else Description(
+        {}
+    ), loaded
 
 
-def _joined(parts: list[Record], files: list[Path]) -> Record:
-    names = ", ".join(file.name for file in files[:_FILES_LISTED]) + (
-        ", ..." if files[_FILES_LISTED:] else ""
-    )
-    notes = [f"joined {len(files)} file{'s' if files[1:] else ''}: {names}"]
-    # A few counts may agree by chance, and so may the counts of an eigenstate.
-    rich = [part for part in parts if isinstance(part, Data) and np.count_nonzero(part.observed) > 3]
-    if len({(part.measurement.fingerprint, part.observed.tobytes()) for part in rich}) < len(rich):
-        notes.append(copies("Two of the files hold the same data"))
-    return noted(joined_processes(parts) if any(map(is_process, parts)) else joined(parts), *notes)
-
-
-def _finished(data: Record, options: ReadOptions) -> Record:
-    applied = options.log.applied
-    if isinstance(data, Data) and options.measurement is not None and "measurement" not in applied:
-        data = on_inner(data, partial(with_stated_measurement, options=options))
-    if isinstance(data, Data):
-        is_scaled = options.shots is not None or applied & {"frequencies", "saved"}
-        if (
-            data.counts is not None
-            and not is_scaled
-            and (np.abs(data.counts - data.counts.round()) > 1e-6).any()
-        ):
-            data = noted(data, NOT_EVENTS)
-        if options.each is not None and len(options.log.values) not in (0, len(data)):
-            raise FileError(f"the files do not all have the same values of {options.each}; use --keep")
-    if options.preparations is not None and "preparations" not in applied and preparations.is_wanted(options):
-        data = from_stack(data, options.preparations, options)
-    data = noted(_picked(data, options.index), *options.log.notes)
-    if options.readout is not None or options.log.readout is not None:
-        data = on_inner(data, partial(with_readout, options=options))
-    _refuse_unused(data, options)
-    data = on_qubits(data, options)
-    if options.relabel is not None:
-        if not isinstance(data, Data):
-            raise OptionError("--relabel does not apply to single shots; choose a few qubits with --qubits")
-        data = relabelled(data, options.relabel)
-    if options.wants_shots and isinstance(data, Data):
-        data = Shots.from_data(data)
-    return noted(data, *selection_notes(options))
-
-
-def _refuse_unused(data: Record, options: ReadOptions) -> None:
-    measured = data.measurement if isinstance(data, Data) else data
-    inapt = [names for kind, names in _OPTIONS_OF.items() if not isinstance(measured, kind)]
-    unused = [name for name in chain(_TO_BE_TAKEN, *inapt) if name not in options.log.applied]
-    options.refuse(what := f"this file of {measured.describe()}", *unused)
-    for name in options.conditions:
-        if f"keep {name}" not in options.log.applied:
-            raise OptionError(
-                f"--keep does not apply: {what} has no {name!r} to select by", code="option-does-not-apply"
-            )
-
-
-def _picked(data: Record, index: int | None) -> Record:
-    if index is None:
-        return data
-    if index > (last := len(data) - 1 if isinstance(data, Data) else 0):
-        raise OptionError(f"--index {index} is past the last data set, which is number {last}")
-    return noted(data[index], f"data set {index} of 0 to {last}") if isinstance(data, Data) else data
+def read(path: Paths, options: ReadOptions) -> Measured:
+    """`load`, with its options checked."""
+    return described_and_loaded(path, options)[1].data
 
 
 def example_file() -> Path:

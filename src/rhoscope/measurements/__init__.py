@@ -11,7 +11,8 @@ from rhoscope.measurements.modes.quadratures import Homodyne, homodyne
 from rhoscope.measurements.observables import PauliObservables, pauli_observables
 from rhoscope.measurements.pauli_settings import Pauli, pauli
 from rhoscope.measurements.processes import Process, process
-from rhoscope.measurements.readout import JointReadout
+from rhoscope.measurements.pulses import ProductBases, pulses
+from rhoscope.measurements.readout import JointReadout, WithReadout
 from rhoscope.measurements.standard import mub, sic
 from rhoscope.measurements.wave_plates import three_photon, waveplates
 
@@ -29,6 +30,7 @@ __all__ = [
     "pauli_observables",
     "process",
     "projectors",
+    "pulses",
     "sic",
     "three_photon",
     "waveplates",

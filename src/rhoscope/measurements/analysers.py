@@ -101,13 +101,13 @@ def one_outcome_each(
 
     `outcomes` says at which ports, which matters only to crosstalk. The default is the transmitting ones.
     """
-    kets = _normalised(kets)
+    kets, photons = _normalised(kets), (2,) * kets.shape[1]
     if crosstalk is None:
-        return Projectors(_products(kets[:, :, None])[:, 0], exposures, labels)
+        return Projectors(_products(kets[:, :, None])[:, 0], exposures, labels).with_dims(photons)
     seen = np.zeros((len(kets), 1), int) if outcomes is None else outcomes[:, None]
     # The kets are listed from the detected one, so entry l is the ideal outcome that differs in l's bits.
     weights = crosstalk[seen, seen ^ np.arange(len(crosstalk))]
-    return _mixed(_outcome_kets(kets), exposures[:, None] * weights)
+    return _mixed(_outcome_kets(kets), exposures[:, None] * weights).with_dims(photons)
 
 
 def all_outcomes(kets: Array, exposures: Array | None = None, crosstalk: Array | None = None) -> Measurement:
@@ -115,14 +115,13 @@ def all_outcomes(kets: Array, exposures: Array | None = None, crosstalk: Array |
 
     `exposures` broadcasts to the counts' shape.
     """
-    kets = _normalised(kets)
+    kets, photons = _normalised(kets), (2,) * kets.shape[1]
     if exposures is None and crosstalk is None:
         matches = np.abs(kets @ _PAULI_KETS.conj().T) > 1 - 1e-14
         if matches.any(axis=-1).all():
             return pauli(["".join("XYZ"[axis] for axis in row) for row in matches.argmax(axis=-1)])
-        return Bases(_outcome_kets(kets).swapaxes(1, 2))
+        return Bases(_outcome_kets(kets).swapaxes(1, 2)).with_dims(photons)
     outcome_kets = _outcome_kets(kets)
     scale = np.broadcast_to(1.0 if exposures is None else exposures, outcome_kets.shape[:2])
-    return _mixed(
-        outcome_kets, scale[..., None] * (np.eye(scale.shape[1]) if crosstalk is None else crosstalk)
-    )
+    mixing = np.eye(scale.shape[1]) if crosstalk is None else crosstalk
+    return _mixed(outcome_kets, scale[..., None] * mixing).with_dims(photons)

@@ -1,5 +1,6 @@
 """The interface that every measurement implements, and all that the layers above see of one."""
 
+import copy
 import hashlib
 import math
 from abc import ABC, abstractmethod
@@ -10,9 +11,17 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.errors import OptionError, UnsuitedError
 from rhoscope.core.memory import require_memory
-from rhoscope.states import default_dims
+from rhoscope.states.space import (
+    Dims,
+    Space,
+    are_alike,
+    assumed_space,
+    labelled_dims,
+    mode_space,
+    stated_space,
+)
 
 _RANK_TOLERANCE = 1e-9
 # The operations that a singular value decomposition may take before the answer is "not known".
@@ -86,9 +95,10 @@ class Measurement(ABC):
         shape: The shape of one data set.
         positive: Whether every Eⱼ is positive, so that its outcomes can be counted.
         sums_to_one: Whether the last axis lists all outcomes of one setting.
-        is_mode: Whether it measures a bosonic mode, which has a cutoff in place of a dimension.
+        is_mode: Whether its `space` is one bosonic mode, which has a cutoff in place of a dimension.
         is_map: Whether it is a phase-space map, whose scale and offset a lab may have got wrong.
         outcomes_are_bits: Whether an outcome's number, in binary, is one bit a qubit.
+        has_fixed_dims: Whether it acts site by site, so that `with_dims` may only label its subsystems.
         has_calibration_noise: Whether it has `alternatives`.
         subject: What it measures: a "state" or a "process".
         input_dim: For a trace-preserving process, the dimension that goes in; 1 for a state.
@@ -103,11 +113,14 @@ class Measurement(ABC):
     is_mode: bool = False
     is_map: bool = False
     outcomes_are_bits: bool = False
+    has_fixed_dims: bool = False
     has_calibration_noise: bool = False
     subject: str = "state"
     input_dim: int = 1
     drawn_as: str | None = None
     wave_plates: Any = None
+    _given_space: Space | None = None
+    _given_polarisation: bool = False
 
     @abstractmethod
     def forward(self, rho: Array) -> Array:
@@ -125,7 +138,47 @@ class Measurement(ABC):
     @property
     def dims(self) -> tuple[int, ...]:
         """The sizes of the subsystems."""
-        return default_dims(self.dim)
+        return self.space.dims
+
+    @property
+    def space(self) -> Space:
+        """The subsystems that it measures."""
+        return self._given_space or self._own_space()
+
+    def _own_space(self) -> Space:
+        """What the measurement itself knows. A user's subclass says so through `is_mode` or `dims`."""
+        if self.is_mode:
+            return mode_space(self.dim)
+        return assumed_space(self.dim) if type(self).dims is Measurement.dims else stated_space(self.dims)
+
+    def with_dims(self, dims: Dims) -> Self:
+        """The same measurement on stated subsystems: sizes such as (3, 3), or {"signal": 3, "idler": 3}."""
+        space = stated_space(dims)
+        if self.is_mode:
+            raise OptionError(f"dims does not apply to {self.describe()}; a mode's size is its cutoff")
+        if space.dim != self.dim:
+            raise OptionError(
+                f"the dims {space.dims} make dimension {space.dim}, but what was measured has dimension "
+                f"{self.dim}"
+            )
+        if self.outcomes_are_bits and not space.is_qubits:
+            raise OptionError(f"Pauli settings measure qubits, so the dims must all be 2, got {space.dims}")
+        if self.has_fixed_dims and space.dims != self.dims:
+            raise OptionError(f"the dims of {self.describe()} are {self.dims}, got {space.dims}")
+        if space == self.space:
+            return self
+        changed = copy.copy(self)
+        changed._given_space = space
+        return changed
+
+    @property
+    def is_of_polarisation(self) -> bool:
+        """Whether its qubits are the polarisations of photons, whose levels are called H and V."""
+        return self._given_polarisation or self._shows_polarisation()
+
+    def _shows_polarisation(self) -> bool:
+        """What the measurement itself knows."""
+        return self.wave_plates is not None
 
     def __repr__(self) -> str:
         return f"<{self.describe()}>"
@@ -170,6 +223,18 @@ class Measurement(ABC):
     def readout_matrices(self) -> Array | None:
         """The errors of readout that the operators include, as one matrix a[measured, prepared] a qubit."""
         return None
+
+    def readout_shots_by_site(self) -> Array | None:
+        """The calibration shots behind each column of `readout_matrices`, where they are known."""
+        return None
+
+    def without_readout_errors(self) -> "Measurement | None":
+        """The same settings with a perfect readout, if the errors can be taken out."""
+        return None
+
+    def confusion_by_site(self) -> Array | None:
+        """The same for each site alone, where errors may be correlated: as a mean over the others."""
+        return self.readout_matrices()
 
     @property
     def models_readout(self) -> bool:
@@ -272,3 +337,38 @@ class Measurement(ABC):
     def reorder(self, values: Array) -> Array:
         """A stack of values, in the order of `reordered`."""
         return values
+
+
+def on_levels(measurement: Measurement, cutoff: int | None) -> Measurement:
+    """A mode's measurement at this cutoff. One without a mode has its own size, and stays as it is."""
+    return measurement.with_cutoff(cutoff) if measurement.space.has_mode else measurement
+
+
+def given_dims(measurement: Measurement) -> dict[str, int] | None:
+    """What `with_dims` stated, and the constructor's arguments do not."""
+    return None if measurement._given_space is None else labelled_dims(measurement._given_space)
+
+
+def of_polarisation(measurement: Measurement) -> Measurement:
+    """The same measurement, known to be of photons' polarisations."""
+    if measurement.is_of_polarisation or not measurement.space.is_qubits:
+        return measurement
+    changed = copy.copy(measurement)
+    changed._given_polarisation = True
+    return changed
+
+
+def given_polarisation(measurement: Measurement) -> bool:
+    """Whether `of_polarisation` stated what the constructor's arguments do not."""
+    return measurement._given_polarisation
+
+
+def in_place_of(old: Measurement, new: Measurement) -> Measurement:
+    """`new` on the subsystems of `old`, as far as it does not know better."""
+    known, own = old.space, new.space
+    if old.is_of_polarisation and new.subject == "state":
+        new = of_polarisation(new)
+    if known.is_assumed or known.has_mode or new._given_space or "process" in (old.subject, new.subject):
+        return new
+    agrees = (own.is_assumed and own.dim == known.dim) or are_alike(own, known)
+    return new.with_dims(labelled_dims(known)) if agrees else new

@@ -1,13 +1,17 @@
 """Measurements made from other measurements, for estimators' internal use."""
 
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rhoscope.core.arrays import Array, dagger, trace
+from rhoscope.core.arrays import Array, dagger, frozen_array, trace
+from rhoscope.core.errors import DataError
 from rhoscope.measurements.base import Condensed, Measurement
 from rhoscope.measurements.matrices import DenseMap
 from rhoscope.measurements.pauli_algebra import pauli_expectations, pauli_sum
+from rhoscope.states.space import Space
 
 # Up to this many matrix elements, one dense product beats any structured scheme.
 _DENSE_ELEMENTS = 20_000
@@ -129,11 +133,20 @@ class WithLoss(Measurement):
 class Mirrored(Measurement):
     """A measurement of qubits, after a real 3 × 3 `matrix` has acted on one qubit's Bloch vector."""
 
-    def __init__(self, inner: Measurement, qubit: int, matrix: Array) -> None:
+    def __init__(self, inner: Measurement, qubit: int, matrix: ArrayLike) -> None:
+        if not inner.space.is_qubits or qubit not in range(len(inner.dims)):
+            raise DataError(f"{inner.describe()} has no qubit {qubit}")
         self._inner, self._qubit, self._matrix = inner, qubit, np.eye(4)
-        self._matrix[1:, 1:] = matrix
+        self._matrix[1:, 1:] = frozen_array("matrix", matrix, float)
+        self.has_calibration_noise = inner.has_calibration_noise
         self.dim, self.shape = inner.dim, inner.shape
         self.positive, self.sums_to_one = inner.positive, inner.sums_to_one
+
+    def _own_space(self) -> Space:
+        return self._inner.space
+
+    def _shows_polarisation(self) -> bool:
+        return self._inner.is_of_polarisation
 
     def _applied(self, matrix: Array, operators: Array) -> Array:
         terms = pauli_expectations(operators)
@@ -145,6 +158,23 @@ class Mirrored(Measurement):
 
     def adjoint(self, weights: Array) -> Array:
         return self._applied(self._matrix.T, self._inner.adjoint(weights))
+
+    def confusion_by_site(self) -> Array | None:
+        return self._inner.confusion_by_site()
+
+    @property
+    def models_readout(self) -> bool:
+        return self._inner.models_readout
+
+    def alternatives(self, rng: np.random.Generator) -> list[Measurement]:
+        return [Mirrored(each, self._qubit, self._matrix[1:, 1:]) for each in self._inner.alternatives(rng)]
+
+    @property
+    def determines_every_state(self) -> bool | None:
+        return self._inner.determines_every_state
+
+    def arguments(self) -> dict[str, Any]:
+        return {"inner": self._inner, "qubit": self._qubit, "matrix": self._matrix[1:, 1:]}
 
     def describe(self) -> str:
         return self._inner.describe()

@@ -1,6 +1,6 @@
 """Measurements given by kets: whole bases, and projectors measured one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,23 @@ from rhoscope.core.memory import require_memory
 from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.pauli_algebra import pauli_expectations, sum_by_code
 from rhoscope.states import projector, qubits_ket
+from rhoscope.states.qubits import KET_LETTERS, are_polarisations
+from rhoscope.states.space import Space, qubit_space
 
 # Loose enough for amplitudes typed to three decimals.
 _ROUNDING = 5e-3
+
+
+def exactly_unitary(matrices: Array, name: Callable[..., str]) -> Array:
+    """Matrices without their rounding errors. `name` takes the indices of one that is not unitary."""
+    errors = np.abs(dagger(matrices) @ matrices - np.eye(matrices.shape[-1])).max(axis=(-2, -1))
+    if errors.max() > _ROUNDING:
+        worst = name(*np.unravel_index(errors.argmax(), errors.shape))
+        raise DataError(f"{worst} is not unitary: U†U is off by {errors.max():.2g}")
+    if errors.max() <= 1e-12:
+        return matrices
+    left, _, right = np.linalg.svd(matrices)
+    return left @ right
 
 
 class RankOne(Measurement):
@@ -50,14 +64,8 @@ class Bases(RankOne):
         array = array[None] if array.ndim == 2 else array
         if array.ndim != 3 or array.shape[1] != array.shape[2] or array.shape[1] < 2 or not len(array):
             raise DataError(f"bases must have shape (K, d, d), with kets in columns, got {array.shape}")
-        errors = np.abs(dagger(array) @ array - np.eye(array.shape[1])).max(axis=(1, 2))
-        if errors.max() > _ROUNDING:
-            raise DataError(f"basis {errors.argmax()} is not unitary: U†U is off by {errors.max():.2g}")
-        if errors.max() > 1e-12:
-            left, _, right = np.linalg.svd(array)
-            array = left @ right
-        self.unitaries = array
-        super().__init__(array.swapaxes(1, 2))
+        self.unitaries = exactly_unitary(array, lambda index: f"basis {index}")
+        super().__init__(self.unitaries.swapaxes(1, 2))
 
     def describe(self) -> str:
         return f"{self.shape[0]} {'basis' if self.shape[0] == 1 else 'bases'} in dimension {self.dim}"
@@ -90,6 +98,18 @@ class Projectors(RankOne):
             raise DataError(f"{first_entry('times', self.times, self.times <= 0)}; expected a positive time")
         super().__init__(self.kets * np.sqrt(self.times)[:, None])
 
+    def _own_space(self) -> Space:
+        """Labels such as HV, with a letter for each qubit, state the subsystems."""
+        label = self.labels[0] if self.labels else ""
+        if 2 ** len(label) == self.dim and set(label) <= set(KET_LETTERS):
+            return qubit_space(len(label))
+        return super()._own_space()
+
+    def _shows_polarisation(self) -> bool:
+        return super()._shows_polarisation() or (
+            self.space.is_qubits and are_polarisations(self.labels or ())
+        )
+
     def describe(self) -> str:
         return f"{self.size} projectors in dimension {self.dim}"
 
@@ -98,7 +118,7 @@ class Projectors(RankOne):
 
     def pooled_by_pauli_setting(self, values: Array) -> tuple[tuple[str, ...], Array, Array]:
         """Each projector's place is found from its ket, whatever convention its label follows."""
-        if self.dims[0] != 2:
+        if not self.space.is_qubits:
             return super().pooled_by_pauli_setting(values)
         rows, axes, outcomes = np.arange(self.size), [], 0
         for qubit in range(len(self.dims)):

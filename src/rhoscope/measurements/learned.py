@@ -14,6 +14,7 @@ from rhoscope.measurements.matrices import DenseMap, Operators
 from rhoscope.measurements.pauli_algebra import KroneckerMap, pauli_expectations, sum_by_code
 from rhoscope.measurements.pauli_settings import Pauli
 from rhoscope.states.qubits import basis_bits
+from rhoscope.states.space import Space, qubit_space
 
 
 class Learned(Operators):
@@ -61,6 +62,9 @@ class LearnedByQubit(Measurement):
             )
         self.dim, self.shape = self._ideal.dim, self._ideal.shape
         self._all = KroneckerMap(list(pauli_expectations(self.matrices).reshape(-1, 6, 4) / 2))
+
+    def _own_space(self) -> Space:
+        return qubit_space(self._ideal.qubits)
 
     @cached_property
     def _places(self) -> Array:

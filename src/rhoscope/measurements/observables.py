@@ -9,6 +9,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.measurements.base import Measurement
+from rhoscope.states.space import Space, qubit_space
 
 
 class PauliObservables(Measurement):
@@ -21,6 +22,9 @@ class PauliObservables(Measurement):
         self.labels, self.codes = algebra.parse_strings(labels, "IXYZ", "observable")
         self.qubits = len(self.labels[0])
         self.dim, self.shape = 2**self.qubits, (len(self.labels),)
+
+    def _own_space(self) -> Space:
+        return qubit_space(self.qubits)
 
     def _by_string(self, values: Array) -> Array:
         return algebra.sum_by_code(self.codes, values.reshape(-1, self.size), self.dim**2)

@@ -1,10 +1,10 @@
 """Each qubit measured in X, Y or Z."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,15 @@ from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.measurements.base import Kernel, Measurement
 from rhoscope.measurements.pauli_rotations import PauliRotations, setting_bras
-from rhoscope.measurements.readout import JointReadout, checked_readout, checked_shots, joint_blocks, redrawn
+from rhoscope.measurements.readout import (
+    JointReadout,
+    checked_readout,
+    checked_shots,
+    joint_blocks,
+    readout_groups,
+    redrawn,
+)
+from rhoscope.states.space import Space, qubit_space
 
 # From (⟨I⟩, ⟨P⟩) to the probabilities of bits 0 and 1.
 _TO_BITS = np.array([[1, 1], [1, -1]]) / 2
@@ -49,6 +57,9 @@ class Pauli(Measurement):
         self.has_calibration_noise = self.readout is not None and self.readout_shots is not None
         self.to_bits = [_TO_BITS] * self.qubits if self.readout is None else list(self.readout @ _TO_BITS)
         self._forward_blocks = algebra.merged(self.to_bits, 4)
+
+    def _own_space(self) -> Space:
+        return qubit_space(self.qubits)
 
     def covered_strings(self, rows: Array | slice = slice(None)) -> Array:
         """The codes of the Pauli strings that these settings measure, of shape (settings, 2ⁿ)."""
@@ -107,6 +118,9 @@ class Pauli(Measurement):
 
     def spanning_kets(self) -> Array:
         return np.concatenate([setting_bras(setting).conj() for setting in self.settings])
+
+    def without_readout_errors(self) -> Measurement:
+        return Pauli(self.settings)
 
     def readout_matrices(self) -> Array | None:
         return self.readout
@@ -186,7 +200,15 @@ def _ideal(qubits: int) -> Pauli:
     return Pauli(all_settings(qubits))
 
 
-def pauli(settings: int | Sequence[str], readout: Any = None, *, readout_shots: Any = None) -> Any:
+@overload
+def pauli(settings: int | Sequence[str], readout: None = ..., *, readout_shots: None = ...) -> Pauli: ...
+@overload
+def pauli(
+    settings: int | Sequence[str], readout: object, *, readout_shots: object = ...
+) -> Pauli | JointReadout: ...
+def pauli(
+    settings: int | Sequence[str], readout: Any = None, *, readout_shots: Any = None
+) -> Pauli | JointReadout:
     """Pauli settings. Counts have shape (settings, 2ⁿ); bit 0 is the +1 eigenstate.
 
     Args:
@@ -205,10 +227,6 @@ def pauli(settings: int | Sequence[str], readout: Any = None, *, readout_shots: 
         ideal = Pauli(settings)
     if readout is None:
         return ideal
-    if (blocks := joint_blocks(readout, ideal.qubits)) is None:
+    if joint_blocks(readout, ideal.qubits) is None:
         return Pauli(ideal.settings, readout, readout_shots)
-    if isinstance(readout_shots, Mapping):
-        readout_shots = [readout_shots[group] for group in readout]
-    elif readout_shots is not None and (np.isscalar(readout_shots) or np.ndim(readout[0]) == 1):
-        readout_shots = [readout_shots] * len(blocks)
-    return JointReadout(ideal, list(blocks), list(blocks.values()), readout_shots)
+    return JointReadout(ideal, *readout_groups(readout, readout_shots, ideal.qubits))

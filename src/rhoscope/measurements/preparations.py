@@ -13,15 +13,23 @@ import numpy as np
 from rhoscope.core.arrays import Array, frozen_array, kron_all
 from rhoscope.core.errors import DataError, concerning, require_integer
 from rhoscope.core.memory import require_memory
-from rhoscope.measurements.pauli_algebra import apply_factors, interleaved_axes, merged
+from rhoscope.measurements.pauli_algebra import apply_factors, interleaved_axes, merged, pauli_expectations
 from rhoscope.states import as_density_matrix, default_dims, projector, qubits_ket
 from rhoscope.states.choi import power
+from rhoscope.states.qubits import PAULI_MATRICES
 
 _MOST_LETTERS = 12
 
 
-def _require_room(qubits: int, outputs: int) -> None:
-    require_memory(400 * (2 ** min(qubits, 100) * outputs) ** 2, f"a process on {qubits} qubits")
+def require_room(inputs: int, outputs: int) -> None:
+    """For the fit of a process. Known states that only calibrate a detector need no such room."""
+    require_memory(400 * (inputs * outputs) ** 2, f"a process from dimension {inputs} to {outputs}")
+
+
+def product_states(vectors: Array) -> Array:
+    """The density matrices (P, d, d) of qubits with these Bloch vectors (P, n, 3)."""
+    qubits = (np.eye(2) + np.tensordot(vectors, PAULI_MATRICES[1:], 1)) / 2
+    return np.array([kron_all(list(each)) for each in qubits])
 
 
 def standard_labels(qubits: int) -> list[str]:
@@ -85,12 +93,11 @@ class Preparations:
     def of(cls, prepared: Any, outputs: int, labels: Sequence[str] | None = None) -> Self:
         """From a number of qubits, labels, kets or matrices, for a process onto dimension `outputs`."""
         if isinstance(prepared, Integral):
-            _require_room(require_integer("the number of qubits", prepared), outputs)
+            require_room(2 ** min(require_integer("the number of qubits", prepared), 100), outputs)
             prepared = standard_labels(int(prepared))
         prepared = [prepared] if isinstance(prepared, str) else prepared
         if isinstance(prepared, list | tuple | np.ndarray) and len(prepared) and isinstance(prepared[0], str):
             labels = [str(label).strip().upper() for label in prepared]
-            _require_room(len(labels[0]), outputs)
             with concerning("prepared"):
                 states = _from_labels(labels)
         else:
@@ -110,6 +117,15 @@ class Preparations:
     @property
     def products(self) -> int:
         return math.prod(map(len, self.letters or []))
+
+    @property
+    def bloch_vectors(self) -> Array | None:
+        """Each qubit's in each preparation, of shape (P, n, 3), if they are products of few letters."""
+        if not self.letters:
+            return None
+        choices = np.unravel_index(self.places, list(map(len, self.letters)))
+        terms = np.stack([pauli_expectations(a)[b] for a, b in zip(self.letters, choices, strict=True)], 1)
+        return terms[..., 1:] / terms[..., :1]
 
     @cached_property
     def fills_most_products(self) -> bool:
@@ -147,15 +163,16 @@ class Preparations:
 
     @cached_property
     def _gram(self) -> tuple[Array, Array]:
+        require_memory(100 * self.dim**4, f"a process from dimension {self.dim}")
         rows = self.states.reshape(len(self), -1)
         values, vectors = np.linalg.eigh(rows.conj().T @ rows)
         seen = values > 1e-12 * values[-1]
         return values[seen], vectors[:, seen]
 
-    @property
+    @cached_property
     def independent(self) -> int:
         """How many of them are linearly independent."""
-        return len(self._gram[0])
+        return int(np.linalg.matrix_rank(self.states.reshape(len(self), -1), rtol=1e-6))
 
     @property
     def span_all(self) -> bool:

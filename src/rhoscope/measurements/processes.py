@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,12 +13,13 @@ from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
-from rhoscope.measurements.base import Measurement, from_hermitian_coordinates
+from rhoscope.measurements.base import Measurement, from_hermitian_coordinates, in_place_of
 from rhoscope.measurements.inversion import recovers_a_probe
 from rhoscope.measurements.pauli_settings import AllOutcomes
 from rhoscope.measurements.preparations import Preparations
-from rhoscope.states import default_dims
 from rhoscope.states.choi import blocks
+from rhoscope.states.qubits import KET_LETTERS
+from rhoscope.states.space import Dims, Space, assumed_space, qubit_space, stated_space
 
 
 def _by_input(choi: Array, inputs: int) -> Array:
@@ -61,8 +63,26 @@ class Process(Measurement):
         return np.broadcast_to(sent, shape)
 
     @property
-    def dims(self) -> tuple[int, ...]:
-        return (*default_dims(self.inputs), *self.inner.dims)
+    def input_space(self) -> Space:
+        if self.inputs == self.outputs and not self.inner.space.is_assumed:
+            return self.inner.space
+        labels = self.preparations.labels
+        if labels and 2 ** len(labels[0]) == self.inputs and set(labels[0]) <= set(KET_LETTERS):
+            return qubit_space(len(labels[0]))
+        return assumed_space(self.inputs)
+
+    def _own_space(self) -> Space:
+        """That of the Choi matrix, in which a mode is as many levels as its stated cutoff."""
+        parts = self.input_space, self.inner.space
+        whole = stated_space([size for part in parts for size in part.dims])
+        return replace(whole, is_assumed=all(part.is_assumed for part in parts))
+
+    def _shows_polarisation(self) -> bool:
+        return self.inner.is_of_polarisation
+
+    def with_dims(self, dims: Dims) -> Self:
+        """They are those of the output, and of an input of the same size."""
+        return self._with(self.preparations, self.inner.with_dims(dims))
 
     def forward(self, rho: Array) -> Array:
         images = self.preparations.mix(_by_input(rho, self.inputs))
@@ -81,6 +101,10 @@ class Process(Measurement):
         vars(other).pop("bound", None)
         return other
 
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some of the constructor's arguments changed."""
+        return type(self)(**(self.arguments() | changes))
+
     def on_choi_states(self, exposures: Array | None = None) -> Self:
         """The same map on J/d, which has unit trace and so is a state to the estimators and intervals.
 
@@ -92,6 +116,14 @@ class Process(Measurement):
             other._exposures = None if np.ptp(exposures) == 0 else exposures / exposures.max()
             other.sums_to_one, other.input_dim = False, 1
         return other
+
+    def with_parts(self, preparations: Preparations, inner: Measurement) -> Self:
+        """For a map on Choi states, the same with other inputs, of unit trace, and another measurement."""
+        return self._with(preparations.scaled(self.inputs), inner)
+
+    def without_readout_errors(self) -> Self | None:
+        inner = self.inner.without_readout_errors()
+        return None if inner is None else self._with(self.preparations, inner)
 
     def with_even_inputs(self, scale: float) -> tuple[Self, Array]:
         preparations, lens = self.preparations.whitened()
@@ -161,6 +193,19 @@ class Process(Measurement):
     def arguments(self) -> dict[str, Any]:
         prepared, labels = self.preparations.states, self.preparations.labels
         return {"prepared": prepared, "measurement": self.inner, "sent": self.sent, "labels": labels}
+
+
+def of_outputs(measurement: Measurement) -> Measurement:
+    """What measures the outputs of a process. A state's measurement is that itself."""
+    return measurement.inner if isinstance(measurement, Process) else measurement
+
+
+def with_outputs(measurement: Measurement, outputs: Measurement) -> Measurement:
+    """The measurement with `outputs` in the place of `of_outputs`, on the same subsystems."""
+    outputs = in_place_of(of_outputs(measurement), outputs)
+    if isinstance(measurement, Process):
+        return measurement.replace(measurement=outputs)
+    return outputs
 
 
 def process(prepared: Any, measurement: Measurement, *, sent: ArrayLike | None = None) -> Process:

@@ -5,11 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from rhoscope.core.arrays import Array
+from rhoscope.core.arrays import Array, dagger
 from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.kets import Bases
 from rhoscope.measurements.matrices import Operators
+from rhoscope.measurements.pulses import ProductBases
 from rhoscope.states import projector
 
 
@@ -38,12 +39,17 @@ def _symmetric_forms(digits: Array, prime: int) -> Array:
     return forms
 
 
-def mub(dim: int) -> Bases:
+def mub(dim: int, sites: int = 1) -> Bases:
     """The d + 1 mutually unbiased bases of Wootters and Fields, Ann. Phys. 191, 363, for a prime power d.
 
     The computational basis comes first, and a qubit has Z, X, Y. For an odd prime, ket m of basis k + 1 has
     the amplitudes ω^(kj² + mj)/√d, with ω = exp(2πi/d). Other powers have no standard order; see `unitaries`.
+    With several `sites`, each is measured in each of its own bases, and the last site's changes fastest.
     """
+    if require_integer("sites", sites, maximum=20) > 1:
+        rotations = dagger(mub(dim).unitaries)
+        require_memory(48 * (dim**2 * (dim + 1)) ** sites, f"the unbiased bases of {sites} sites")
+        return ProductBases(rotations[list(product(range(dim + 1), repeat=sites))])
     prime, power = _prime_power(require_integer("dim", dim, minimum=2, maximum=1024))
     require_memory(100 * dim**3, f"the mutually unbiased bases of dimension {dim}")
     digits = np.array(list(product(range(prime), repeat=power)))

@@ -118,4 +118,5 @@ def three_photon() -> Projectors:
     modes, horizontal = (retarder(half, -1) @ retarder(quarter, 1j))[:, 0], np.arange(4)
     ways = np.sqrt([math.comb(3, count) for count in range(4)])
     kets = ways * modes[:, :1] ** horizontal * modes[:, 1:] ** (3 - horizontal)
-    return Projectors(kets, labels=[f"QWP {q:g}°, HWP {h:g}°" for q, h in _THREE_PHOTON_ANGLES])
+    labels = [f"QWP {q:g}°, HWP {h:g}°" for q, h in _THREE_PHOTON_ANGLES]
+    return Projectors(kets, labels=labels).with_dims((4,))

@@ -19,7 +19,11 @@ from rhoscope.measurements.pauli_settings import all_settings
 _OUTCOMES = np.hstack([np.ones((6, 1)), np.kron(np.eye(3), [[1], [-1]])]) / 2
 # In the squared Hilbert–Schmidt distance, or in the population of any one state.
 _TOLERATED_MISFIT = 0.05
-_OTHER_METHODS = "the methods auto and neural take such data"
+
+
+def _others(data: Data) -> str:
+    takers = "the method auto takes" if data.counts is None else "the methods auto and neural take"
+    return f"{takers} such data"
 
 
 @cache
@@ -48,15 +52,15 @@ def _table_places(qubits: int) -> Array:
 def measured_qubits(data: Data, method: str, most: float = np.inf) -> int:
     """The number of qubits, once the measurement is of a kind and size that can be complete."""
     measurement = data.measurement
-    pooled(data[:1], method, _OTHER_METHODS)
+    pooled(data[:1], method, _others(data))
     qubits = len(measurement.dims)
     if measurement.size < 6**qubits:
         needed = f"{3**qubits} Pauli settings" if measurement.sums_to_one else f"{6**qubits} projectors"
         raise UnsuitedError(
-            f"{method} needs all {needed}, and this is {measurement.describe()}; {_OTHER_METHODS}"
+            f"{method} needs all {needed}, and this is {measurement.describe()}; {_others(data)}"
         )
     if qubits > most:
-        raise UnsuitedError(f"{method} serves up to {most} qubits, not {qubits}; use the method neural")
+        raise UnsuitedError(f"{method} serves up to {most} qubits, not {qubits}; {_others(data)}")
     return qubits
 
 
@@ -65,16 +69,16 @@ def pauli_frequencies(data: Data, method: str) -> Array:
     qubits = measured_qubits(data, method)
     if data.values is not None and np.isnan(data.values).any():
         raise UnsuitedError(f"{method} needs every outcome, and some values are missing (NaN); use auto")
-    settings, table, exposures = pooled(data, method, _OTHER_METHODS)
+    settings, table, exposures = pooled(data, method, _others(data))
     if len(settings) < 3**qubits or not exposures.all():
         whole = np.array(settings)[exposures.all(axis=1)]
         lacking = min(set(all_settings(qubits)).difference(whole))
-        raise UnsuitedError(f"{method} needs every outcome of the setting {lacking}; {_OTHER_METHODS}")
+        raise UnsuitedError(f"{method} needs every outcome of the setting {lacking}; {_others(data)}")
     table = table if data.measurement.sums_to_one else table / exposures
     totals = table @ np.ones(2**qubits)
     if totals.min() <= 0:
         empty = settings[totals.min(axis=0).argmin()]
-        raise UnsuitedError(f"{method} needs counts in every setting, and {empty} has none; {_OTHER_METHODS}")
+        raise UnsuitedError(f"{method} needs counts in every setting, and {empty} has none; {_others(data)}")
     frequencies = (table / totals[..., None]).reshape(len(table), -1).take(_table_places(qubits), axis=1)
     if (readout := data.measurement.readout_matrices()) is not None:
         inverses = [np.kron(np.eye(3), np.linalg.inv(matrix)) for matrix in readout]
@@ -96,6 +100,7 @@ def misfit_warnings(data: Data, expectations: Array, rho: Array) -> tuple[str, .
         return ()
     message = (
         "The network's estimate is far from the data (in a stack, for at least one data set). It learned "
-        "from exact data of random states, so few shots or an unlike state mislead it; use neural or auto."
+        "from exact data of random states, so few shots or an unlike state mislead it; "
+        f"{_others(data)}."
     )
     return (Finding("outside-prior", message, "--method auto"),)

@@ -6,15 +6,17 @@ from typing import Any, TypeAlias
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.estimate import Estimate
-from rhoscope.core.findings import Check, Finding, coded, failures
+from rhoscope.core.findings import Assumption, Check, Finding, coded, failures
+from rhoscope.core.text import decimal
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
+from rhoscope.states.space import Space, basis_labels, has_labels
 
 Rows: TypeAlias = Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Wishes:
+class RecordOptions:
     """What a record is to hold.
 
     Attributes:
@@ -22,7 +24,12 @@ class Wishes:
             seconds. Unless `quiet`, a warning names those left out.
         errors: Whether a matrix comes with its standard errors.
         pictures: Whether sections and pictures are wanted, which a stack never shows.
+        brief: Whether a failed check goes without the search for its cause.
+        costs: Whether each assumption comes with what it could cost.
+        full: Whether the terminal gets the full summary in place of the short one.
+        figures: The names of figures to give beyond the usual ones.
         tell: If the intervals are slow, it gets the values at once, and then each interval as it comes.
+        cut: The subsystems on one side of the cut for the negativity and the verdict on entanglement.
     """
 
     target: Any = None
@@ -33,16 +40,29 @@ class Wishes:
     patience: float = 30
     quiet: bool = False
     pictures: bool = True
+    brief: bool = False
+    costs: bool = True
     tell: Callable[[str], None] | None = None
+    full: bool = False
+    figures: tuple[str, ...] = ()
+    cut: str | None = None
 
 
 @dataclass(frozen=True)
-class Figure:
+class ShownFigure:
     """An estimate, the words that follow it, and the most that it can be."""
 
     estimate: Estimate
     qualifier: str = ""
     most: float = 1
+
+    @property
+    def quoted_qualifier(self) -> str:
+        """The words that follow the estimate's `quoted` form."""
+        remark = (
+            f"unbiased, where the fit has {decimal(self.estimate.value, 3)}" if self.estimate.unbiased else ""
+        )
+        return "; ".join(filter(None, [self.qualifier, remark]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +78,27 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A complex matrix on subsystems of the sizes `dims`, or on the Fock levels of a mode."""
+    """A complex matrix on a space, with the standard errors of its parts if they are known."""
 
     values: Array
-    dims: tuple[int, ...]
-    of_mode: bool = False
+    space: Space
     errors: Array | None = None
+    is_of_polarisation: bool = False
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of the basis states, for every renderer."""
+        letters = str.maketrans("01", self.qubit_levels if self.space.is_qubits else "01")
+        return [label.translate(letters) for label in basis_labels(self.space.dims)]
+
+    @property
+    def qubit_levels(self) -> str:
+        return "HV" if self.is_of_polarisation else "01"
+
+    @property
+    def is_in_fock_basis(self) -> bool:
+        """Whether it is of one mode alone, which is shown by its photon numbers."""
+        return self.space.kinds == ("mode",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +122,18 @@ class Record:
         values: What programs read, as JSON or a row of a table.
         cautions: The warnings that are not failed checks.
         figures: By name. One that does not apply is None.
+        assumptions: None for a result that rests on no measurement of its own.
+        highlights: Short lines that belong to the answer, such as a verdict on entanglement.
         covers: The errors that the intervals allow for.
         overview: The pictures of the one-page plot, three panels a row.
         subject: What was estimated.
+        target: What it was compared with, in the form in which that was given.
     """
 
     facts: Rows
     values: Mapping[str, Any]
     cautions: tuple[str, ...] = ()
-    figures: Mapping[str, Figure | None] = field(default_factory=dict)
+    figures: Mapping[str, ShownFigure | None] = field(default_factory=dict)
     covers: str = "shot noise"
     remarks: Rows = ()
     checks: tuple[Check, ...] = ()
@@ -103,13 +141,16 @@ class Record:
     overview: Sequence[Picture] = ()
     data: Data | Shots | None = None
     subject: str = "state"
+    target: Any = None
+    assumptions: tuple[Assumption, ...] | None = None
+    highlights: Rows = ()
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
         return (*map(coded, self.cautions), *failures(self.checks))
 
     @property
-    def shown(self) -> dict[str, Figure]:
+    def shown(self) -> dict[str, ShownFigure]:
         return {name: figure for name, figure in self.figures.items() if figure is not None}
 
     @property
@@ -122,15 +163,40 @@ class Record:
             (name.replace("_", " "), f"{figure.estimate}  {figure.qualifier}")
             for name, figure in self.shown.items()
         ]
+        figures += [
+            (
+                f"unbiased {name.replace('_', ' ')}",
+                f"{figure.estimate.unbiased}  quote this, since the fit's is biased",
+            )
+            for name, figure in self.shown.items()
+            if figure.estimate.unbiased
+        ]
         checks = [(f"check {check.name}", str(check)) for check in self.checks]
         level = (
-            [("intervals", f"{100 * self.confidence:g}% confidence, for {self.covers}")]
+            [
+                (
+                    "intervals",
+                    f"{100 * self.confidence:g}% confidence, for {self.covers}, without systematic errors",
+                )
+            ]
             if self.confidence
             else []
         )
         warnings = [("warning", each) for each in self.cautions]
-        return [*self.facts, *figures, *level, *self.remarks, *checks, *warnings]
+        assumed = [("" if place else "assumes", each) for place, each in enumerate(self.assumptions or ())]
+        return [*self.facts, *figures, *self.highlights, *level, *self.remarks, *assumed, *checks, *warnings]
+
+
+def matrix_of(values: Array, data: Data, errors: Array | None = None) -> Matrix:
+    """A matrix on the space of this data."""
+    return Matrix(values, data.space, errors, data.measurement.is_of_polarisation)
 
 
 def data_facts(data: Data | Shots) -> list[tuple[str, str]]:
-    return [("data", data.describe()), *([("read as", "; ".join(data.notes))] if data.notes else [])]
+    facts, space = [("data", data.describe())], data.space
+    notes = [note for note in data.notes if not isinstance(note, Finding)]
+    facts += [("read as", "; ".join(notes))] if notes else []
+    # Notes and options count places, which need not be the numbers in the labels.
+    if has_labels(space):
+        facts.append(("subsystems", f"{space}, labelled {', '.join(space.labels)}"))
+    return facts

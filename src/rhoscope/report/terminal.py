@@ -1,15 +1,13 @@
-"""The summary that the command prints. It is plain text, so it costs no start-up time and pipes well."""
+"""The full summary that a command prints. It is plain text, so it costs no start-up time and pipes well."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.text import aligned, complex_text, decimal, printable
-from rhoscope.data import Data
-from rhoscope.report.record import Record, data_facts
+from rhoscope.core.text import aligned, complex_text, printable
+from rhoscope.report.record import Record
 
 # Larger matrices no longer fit a terminal's width.
 _LARGEST_PRINTED = 8
@@ -24,14 +22,16 @@ def summary_text(record: Record, *heading: tuple[str, str]) -> str:
     parts = [aligned([*((label, printable(text)) for label, text in heading), *record.rows()], wrap=True)]
     for section in record.sections:
         if (matrix := section.matrix) is not None:
-            values = matrix.values
-            parts.append(photon_numbers(values) if matrix.of_mode else density_matrix(values, matrix.dims))
+            values, labels = matrix.values, matrix.labels
+            parts.append(
+                photon_numbers(values) if matrix.is_in_fock_basis else density_matrix(values, labels)
+            )
         if section.table:
-            parts += [_table(section.table), section.caption]
+            parts += [table_text(section.table), section.caption]
     return "\n\n".join(filter(None, parts))
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def table_text(rows: Sequence[Sequence[str]]) -> str:
     """The first column holds names and the last words; those between are numbers."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -39,33 +39,17 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
-def stack_text(file: str, data: Data, records: Sequence[Record]) -> str:
-    """The mean and range of each figure over a stack, and how many data sets have each problem."""
-    rows, count = (
-        [("file", printable(file)), *data_facts(data), ("method", records[0].values["method"])],
-        len(records),
-    )
-    for name in records[0].shown:
-        values = [record.shown[name].estimate.value for record in records]
-        mean, lowest, highest = map(decimal, (sum(values) / count, min(values), max(values)))
-        rows.append((name.replace("_", " "), f"mean {mean}, from {lowest} to {highest}"))
-    failures = Counter(check.name for record in records for check in record.checks if check.passed is False)
-    rows += [(f"check {name}", f"FAILED for {failed} of {count}") for name, failed in failures.items()]
-    cautions = Counter(caution for record in records for caution in record.cautions)
-    rows += [("warning", f"{caution} ({times} of {count})") for caution, times in cautions.most_common(5)]
-    rows.append(("each data set", "--summary OUT.csv or --json lists them; --index N shows one"))
-    return aligned(rows, wrap=True)
+def mode_moments(rho: Array) -> str:
+    populations, levels = rho.diagonal().real, np.arange(len(rho))
+    amplitude = complex(np.sqrt(levels[1:]) @ rho.diagonal(-1))
+    parity = (-1.0) ** levels @ populations
+    return f"<n> = {levels @ populations:z.4f}   <a> = {complex_text(amplitude)}   parity = {parity:z.4f}"
 
 
 def photon_numbers(rho: Array) -> str:
     """A mode's first moments, and a bar for each of its most populated Fock levels."""
-    populations, levels = rho.diagonal().real, np.arange(len(rho))
-    amplitude = complex(np.sqrt(levels[1:]) @ rho.diagonal(-1))
-    parity = (-1.0) ** levels @ populations
-    lines = [
-        f"<n> = {levels @ populations:z.4f}   <a> = {complex_text(amplitude)}   parity = {parity:z.4f}",
-        "    n    P(n)  (-o state.npy saves the whole matrix)",
-    ]
+    populations = rho.diagonal().real
+    lines = [mode_moments(rho), "    n    P(n)  (-o state.npy saves the whole matrix)"]
     likeliest = np.sort(np.argsort(-populations)[:_LEVELS_LISTED])
     shown = likeliest[populations[likeliest] >= _SMALLEST_POPULATION]
     for level in shown:
@@ -76,17 +60,11 @@ def photon_numbers(rho: Array) -> str:
     return "\n".join(lines)
 
 
-def density_matrix(rho: Array, dims: tuple[int, ...]) -> str:
+def density_matrix(rho: Array, labels: list[str]) -> str:
     """The real and imaginary parts of a small matrix, or the largest elements of a large one."""
-    labels = basis_labels(dims)
     if len(rho) > _LARGEST_PRINTED:
         return _largest_elements(rho, labels)
     return f"{_grid('Re rho', rho.real, labels)}\n\n{_grid('Im rho', rho.imag, labels)}"
-
-
-def basis_labels(dims: tuple[int, ...]) -> list[str]:
-    separator = "," if max(dims) > 10 else ""
-    return [separator.join(map(str, digits)) for digits in np.ndindex(*dims)]
 
 
 def _grid(title: str, part: Array, labels: list[str]) -> str:

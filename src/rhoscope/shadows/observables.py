@@ -7,6 +7,7 @@ from numbers import Complex, Integral
 from typing import Any, NamedTuple, TypeAlias
 
 from rhoscope.core.errors import OptionError
+from rhoscope.states.qiskit_operators import checked_operator, is_qiskit
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?"
 _TERM = re.compile(rf"\s*([+-]?)\s*({_NUMBER})?\s*\*?\s*((?:[IXYZ]\d*[\s*]*)*)")
@@ -38,7 +39,8 @@ def _string(text: str, qubits: int) -> PauliString:
             raise OptionError(f"the Pauli string {text.strip()!r:.60} names a qubit twice")
         if max(letters) >= qubits:
             raise OptionError(
-                f"{text.strip()!r:.60} names qubit {max(letters)}, and the last is {qubits - 1}"
+                f"{text.strip()!r:.60} names qubit {max(letters)}, and the last is {qubits - 1}; "
+                "these numbers count places from 0, whatever the qubits' labels"
             )
     elif len(factors) == qubits and not any(index for _, index in factors):
         letters = {index: letter for index, (letter, _) in enumerate(factors)}
@@ -74,15 +76,16 @@ def _real(weight: Any) -> float:
 
 
 def pauli_terms(observable: Any, qubits: int) -> PauliSum:
-    """Read text, a dictionary from text to coefficients, or Qiskit's Pauli or SparsePauliOp."""
+    """Read text, a dictionary from text to coefficients, or one of Qiskit's sparse operators."""
     # Correlators come by the ten thousand, and the full parser would take as long as their estimates.
     pair = _CORRELATOR.fullmatch(observable) if isinstance(observable, str) else None
     if pair and (first := int(pair[2])) < (second := int(pair[4])) < qubits:
         return {PauliString((first, second), ("XYZ".index(pair[1]), "XYZ".index(pair[3]))): 1.0}
-    if type(observable).__module__.startswith("qiskit"):
+    if is_qiskit(observable):
         from qiskit.quantum_info import SparsePauliOp
 
-        parts = [(label[::-1], weight) for label, weight in SparsePauliOp(observable).to_list()]
+        operator = checked_operator(observable, lambda dim: dim == 2**qubits)
+        parts = [(label[::-1], weight) for label, weight in SparsePauliOp(operator).to_list()]
     else:
         parts = list(observable.items()) if isinstance(observable, Mapping) else [(observable, 1.0)]
     total: PauliSum = {}
@@ -96,7 +99,7 @@ def is_list(observables: object) -> bool:
     """Whether this is several observables, as opposed to one."""
     if type(observables).__name__ == "PauliList":
         return True
-    is_one = isinstance(observables, str | Mapping) or type(observables).__module__.startswith("qiskit")
+    is_one = isinstance(observables, str | Mapping) or is_qiskit(observables)
     return isinstance(observables, Iterable) and not is_one
 
 

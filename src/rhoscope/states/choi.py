@@ -4,7 +4,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, from_spectrum, overlap
 
-_POLISHES = 30
+_POLISHES = 200
 
 
 def blocks(choi: Array, inputs: int) -> Array:
@@ -75,11 +75,24 @@ def unitarity(choi: Array, inputs: int) -> Array:
 
 def nearest_unitary(choi: Array, inputs: int) -> Array:
     """The unitaries, or isometries, of greatest fidelity, by ascent from the leading Kraus operators."""
-    vector = np.linalg.eigh(choi)[1][..., -1]
-    for _ in range(_POLISHES):
-        left, _, right = np.linalg.svd(vector.reshape(*vector.shape[:-1], inputs, -1).mT, full_matrices=False)
-        vector = (choi @ as_vectors(left @ right)[..., None])[..., 0]
-    return left @ right
+
+    def polar(vectors: Array) -> Array:
+        left, _, right = np.linalg.svd(vectors.reshape(len(vectors), inputs, -1).mT, full_matrices=False)
+        return as_vectors(left @ right)
+
+    stack = choi.reshape(-1, *choi.shape[-2:])
+    values, vectors = np.linalg.eigh(stack)
+    # Neither this shift nor momentum moves the peak, but a decohered process's is too flat without them.
+    stack = stack - (values[:, :1, None] - 1e-9) * np.eye(stack.shape[-1])
+    found = polar(vectors[..., -1])
+    steps, active = np.zeros_like(found), np.arange(len(stack))
+    for polish in range(_POLISHES):
+        ahead = found[active] + polish / (polish + 3) * steps[active]
+        moved = polar((stack[active] @ ahead[..., None])[..., 0])
+        steps[active], found[active] = moved - found[active], moved
+        if not len(active := active[np.abs(steps[active]).max(axis=1) > 1e-7]):
+            break
+    return found.reshape(*choi.shape[:-2], inputs, -1).mT
 
 
 def generator(unitary: Array) -> Array:

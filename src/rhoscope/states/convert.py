@@ -2,19 +2,23 @@
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, frozen_array, trace, unit_trace
+from rhoscope.core.decoding import decoded
 from rhoscope.core.errors import InputError, StateError, concerning
 from rhoscope.core.memory import require_memory
+from rhoscope.states.circuits import as_written
+from rhoscope.states.foreign_circuits import cirq_ket, is_cirq_circuit, with_qasm_read
 from rhoscope.states.named import is_optical_name, named, optical_spellings
 from rhoscope.states.rounding import pure_within_rounding
-from rhoscope.states.typed import complex_rows, is_typed, typed_state
+from rhoscope.states.typed import bare_sum, complex_rows, is_typed, typed_state
 
-# A ket, a density matrix, a QuTiP or Qiskit object, a name, typed amplitudes, or a .npy or text file.
+# A ket, a density matrix, a QuTiP, Qiskit or Cirq object, a name, typed amplitudes, OpenQASM, or a file.
 StateLike: TypeAlias = Any
 
 # Loose enough for a matrix copied from a paper at three decimals.
@@ -49,7 +53,7 @@ def _load(path: str) -> Array:
         if path.lower().endswith(_TEXT_FILES):
             require_memory(30 * Path(path).stat().st_size, f"reading {path}")
             with concerning(path):
-                return complex_rows(Path(path).read_text("utf-8-sig", "replace"))
+                return complex_rows(decoded(Path(path).read_bytes()))
         # Mapping the file checks its header against its size before anything is allocated.
         return np.load(path, allow_pickle=False, mmap_mode="r")
     except OSError as error:
@@ -60,34 +64,51 @@ def _load(path: str) -> Array:
         raise StateError(f"{path}: not a .npy file of numbers") from None
 
 
+def _require_one_state(circuit: Any) -> None:
+    """Qiskit would draw one random outcome of a reset."""
+    used: set[object] = set()
+    for step in circuit.data:
+        if step.name == "measure" or (step.name == "reset" and used.intersection(step.qubits)):
+            raise StateError(f"the circuit has a {step.name} midway, so it prepares no single state")
+        used.update(step.qubits if step.name not in ("barrier", "reset") else ())
+
+
+def _without_ancillas(ket: Array, qubits: int) -> Array:
+    """The state of the first qubits. It is a ket if the others are back in 0, as routing leaves them."""
+    columns = ket.reshape(2**qubits, -1)
+    return columns[:, 0] if np.linalg.norm(columns[:, 1:]) < 1e-6 else projector(columns.T).sum(axis=0)
+
+
 def _from_qiskit(state: Any) -> Array:
-    from qiskit.exceptions import QiskitError
+    from qiskit import QiskitError, QuantumCircuit
     from qiskit.quantum_info import Clifford, DensityMatrix, StabilizerState, Statevector
 
     if isinstance(state, StabilizerState | Clifford):
         state = (state.clifford if isinstance(state, StabilizerState) else state).to_circuit()
-    if hasattr(state, "remove_final_measurements"):
+    own_qubits = None
+    if isinstance(state, QuantumCircuit):
         state = state.remove_final_measurements(inplace=False)
-        # Qiskit would draw one random outcome of a reset.
-        used: set[object] = set()
-        for step in state.data:
-            if step.name == "measure" or (step.name == "reset" and used.intersection(step.qubits)):
-                raise StateError(f"the circuit has a {step.name} midway, so it prepares no single state")
-            used.update(step.qubits if step.name not in ("barrier", "reset") else ())
+        _require_one_state(state)
+        state, own_qubits = as_written(state)
     qubits = getattr(state, "num_qubits", None) or 0
     require_memory(48 * 2**qubits, f"a ket of {qubits} qubits")
     try:
         # Qiskit's qubit 0 is its last Kronecker factor, and is our first.
-        return (state if isinstance(state, DensityMatrix) else Statevector(state)).reverse_qargs().data
+        array = (state if isinstance(state, DensityMatrix) else Statevector(state)).reverse_qargs().data
     except (QiskitError, TypeError) as error:
         raise StateError(f"this {type(state).__name__} gives no state: {error}") from None
+    return array if own_qubits is None else _without_ancillas(array, own_qubits)
 
 
-def _unwrapped(state: StateLike, dim: int | None) -> object:
+def _unwrapped(state: StateLike, dim: int | None, dims: Sequence[int] = ()) -> object:
+    state = with_qasm_read(state)
     if _is_file(state):
         return _load(os.fspath(state))
+    if is_cirq_circuit(state):
+        return cirq_ket(state)
     if isinstance(state, str):
-        return typed_state(state, dim) if is_typed(state) else named(state, dim)
+        state = bare_sum(state, dim) or state
+        return typed_state(state, dim, dims) if is_typed(state) else named(state, dim)
     packages = {kind.__module__.partition(".")[0] for kind in type(state).__mro__}
     if "qutip" in packages:
         return (state.dag() if state.isbra else state).full()
@@ -136,10 +157,18 @@ def _size_in_words(dim: int) -> str:
 
 
 def as_state(
-    state: StateLike, dim: int | None = None, *, name: str = "state", sized_by: str = "the data has"
+    state: StateLike,
+    dim: int | None = None,
+    *,
+    dims: Sequence[int] = (),
+    name: str = "state",
+    sized_by: str = "the data has",
 ) -> Array:
-    """A normalised ket of shape (d,), or density matrices of shape (..., d, d), whichever was given."""
-    array = frozen_array(name, _unwrapped(state, dim), complex)
+    """A normalised ket of shape (d,), or density matrices of shape (..., d, d), whichever was given.
+
+    `dims` are the stated subsystems that make up `dim`, which say what the digits of a typed ket mean.
+    """
+    array = frozen_array(name, _unwrapped(state, dim, dims), complex)
     if array.ndim == 2 and 1 in array.shape:
         array = array.ravel()
     if array.ndim == 0 or array.size < 2 or (array.ndim > 1 and array.shape[-1] != array.shape[-2]):
@@ -156,12 +185,15 @@ def as_state(
     return array / np.linalg.norm(array)
 
 
-def reading_notes(state: StateLike, dim: int | None = None, *, name: str = "target") -> tuple[str, ...]:
+def reading_notes(
+    state: StateLike, dim: int | None = None, *, dims: Sequence[int] = (), name: str = "target"
+) -> tuple[str, ...]:
     """What `as_state` changes about a state that it accepts, in words. For a mode, leave `dim` out."""
+    state = with_qasm_read(state)
     if isinstance(state, str) and not _is_file(state):
-        if not is_typed(state):
+        if not is_typed(state) or bare_sum(state, dim):
             return ()
-        state = typed_state(state, dim, mode=dim is None)
+        state = typed_state(state, dim, dims, mode=dim is None)
     array = frozen_array(name, _unwrapped(state, dim), complex).squeeze()
     if array.ndim > 1 and _purified(array) is not array:
         return (f"the {name} is pure within its rounding, and is read as pure",)
@@ -196,13 +228,15 @@ def as_density_matrix(
 
     `dim`, or the subsystem sizes `dims`, sizes a name and checks everything else.
     """
-    array = as_state(state, math.prod(dims) if dims else dim, name=name)
+    array = as_state(state, math.prod(dims) if dims else dim, dims=dims or (), name=name)
     return projector(array) if array.ndim == 1 else array
 
 
-def as_ket(state: StateLike, dim: int | None = None, *, name: str = "state") -> Array:
+def as_ket(
+    state: StateLike, dim: int | None = None, *, dims: Sequence[int] = (), name: str = "state"
+) -> Array:
     """The ket of a pure state, however it is given. A mixed state is an error."""
-    array = as_state(state, dim, name=name)
+    array = as_state(state, dim, dims=dims, name=name)
     if array.ndim == 1:
         return array
     if array.ndim > 2:

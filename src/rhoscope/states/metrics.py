@@ -11,8 +11,9 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, overlap
 from rhoscope.core.errors import UnsuitedError
-from rhoscope.states.convert import StateLike, as_density_matrix, as_state, default_dims, projector
+from rhoscope.states.convert import StateLike, as_density_matrix, as_state, projector
 from rhoscope.states.qubits import PAULI_MATRICES
+from rhoscope.states.space import Space, assumed_space, stated_dims
 
 _SPIN_FLIP = np.kron(PAULI_MATRICES[2], PAULI_MATRICES[2]).real
 
@@ -21,11 +22,16 @@ def _unboxed(values: Array) -> Any:
     return float(values) if np.ndim(values) == 0 else values
 
 
+def _own_space(state: StateLike) -> Space | None:
+    """A result knows its subsystems, which a matrix does not."""
+    return getattr(getattr(state, "data", None), "space", None) if hasattr(state, "rho") else None
+
+
 def _pair(a: StateLike, b: StateLike) -> tuple[Array, Array]:
     if isinstance(a, str) and not isinstance(b, str):
         a, b = b, a
-    first = as_state(a)
-    return first, as_state(b, first.shape[-1], name="target")
+    first, space = as_state(a), _own_space(a)
+    return first, as_state(b, first.shape[-1], dims=stated_dims(space) if space else (), name="target")
 
 
 def square_root_factor(rho: Array) -> Array:
@@ -90,18 +96,29 @@ def entropy(state: StateLike) -> Any:
 
 def concurrence(state: StateLike) -> Any:
     """The concurrence of two qubits (Wootters, PRL 80, 2245)."""
+    return _unboxed(np.clip(signed_concurrence(state), 0, 1))
+
+
+def signed_concurrence(state: StateLike) -> Array:
+    """λ₁ − λ₂ − λ₃ − λ₄, which goes on below zero as a state moves deeper among the separable ones."""
     rho = as_density_matrix(state)
     if rho.shape[-1] != 4:
         raise UnsuitedError(f"concurrence needs two qubits, got dimension {rho.shape[-1]}; try negativity")
     factor = square_root_factor(rho)
     roots = np.linalg.svd(factor.swapaxes(-1, -2) @ _SPIN_FLIP @ factor, compute_uv=False)
-    return _unboxed(np.clip(2 * roots[..., 0] - roots.sum(-1), 0, 1))
+    return 2 * roots[..., 0] - roots.sum(-1)
 
 
 def _split(state: StateLike, part: int | Sequence[int], dims: Sequence[int] | None) -> Array:
     """The state with the axes (..., part, rest, part, rest)."""
     rho = as_density_matrix(state, dims=tuple(dims) if dims else None)
-    dims = tuple(dims or default_dims(rho.shape[-1]))
+    if not dims:
+        space = _own_space(state) or assumed_space(rho.shape[-1])
+        if space.is_assumed and not space.is_qubits:
+            raise UnsuitedError(
+                f"dimension {space.dim} is not that of qubits; give the sizes of the subsystems as dims"
+            )
+        dims = space.dims
     chosen = np.atleast_1d(part).tolist()
     if not chosen or len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(len(dims))):
         raise UnsuitedError(f"expected distinct subsystems from 0 to {len(dims) - 1}, got {part!r}")
@@ -113,7 +130,10 @@ def _split(state: StateLike, part: int | Sequence[int], dims: Sequence[int] | No
 
 
 def partial_trace(state: StateLike, keep: int | Sequence[int], *, dims: Sequence[int] | None = None) -> Array:
-    """The state of the subsystems `keep`, in that order. `dims` gives their sizes; the default is qubits."""
+    """The state of the subsystems `keep`, in that order.
+
+    `dims` gives their sizes. The default is a result's own subsystems, and otherwise qubits.
+    """
     return np.einsum("...arbr->...ab", _split(state, keep, dims))
 
 
@@ -123,11 +143,23 @@ def bloch_coordinates(state: StateLike, qubit: int, dims: Sequence[int] | None =
 
 
 def negativity(state: StateLike, part: int | Sequence[int] = 0, *, dims: Sequence[int] | None = None) -> Any:
-    """(‖ρ^Γ‖₁ − 1)/2 between the subsystems `part` and the rest; 0.5 for a Bell state."""
+    """(‖ρ^Γ‖₁ − 1)/2 between the subsystems `part` and the rest; 0.5 for a Bell state.
+
+    `dims` is as for `partial_trace`.
+    """
+    return _unboxed(np.maximum(signed_negativity(state, part, dims), 0) + 0.0)
+
+
+def signed_negativity(state: StateLike, part: int | Sequence[int], dims: Sequence[int] | None) -> Array:
+    """The negativity or, where the partial transpose is positive, minus its least eigenvalue."""
     split = _split(state, part, dims)
+    if split.shape[-1] == 1:
+        raise UnsuitedError(
+            f"negativity needs subsystems on both sides of a cut, and the part {part!r} is the whole state"
+        )
     dim = split.shape[-1] * split.shape[-2]
     values = np.linalg.eigvalsh(split.swapaxes(-4, -2).reshape(*split.shape[:-4], dim, dim))
-    return _unboxed(np.abs(np.minimum(values, 0).sum(-1)))
+    return -np.minimum(values, 0).sum(-1) - np.maximum(values[..., 0], 0)
 
 
 def parameter_count(dim: int, rank: int) -> int:

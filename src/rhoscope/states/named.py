@@ -98,5 +98,5 @@ def named(name: str, dim: int | None = None) -> Array:
     known = ", ".join([*qubits.BELL_STATES, *spellings.values()])
     raise StateError(
         f"unknown state {name!r}; use {known}, a product such as HV or 010, "
-        "amplitudes such as 0.6|00> + 0.8i|11>, or a .npy or text file"
+        "a sum such as HH+VV or 0.6|00> + 0.8i|11>, or a .npy, .qasm, .rho or text file"
     )

@@ -1,11 +1,15 @@
 """Named qubit states. The first qubit is the leftmost letter and the first Kronecker factor."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import StateError, require_choice, require_integer, require_number
 from rhoscope.core.memory import require_memory
 
+# What turns X, Y or Z into Z before a readout.
+PAULI_ROTATIONS = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], np.eye(2) * 2**0.5]) / 2**0.5
 PAULI_MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 MAX_QUBITS = 30
 
@@ -42,6 +46,12 @@ def qubits_ket(label: str, flip_rl: bool = False) -> Array:
     require_memory(32 * 2 ** len(letters), f"a ket of {len(letters)} qubits")
     ket = kron_all([np.array(_LETTERS[letter], dtype=complex) for letter in letters])
     return ket.conj() if flip_rl else ket
+
+
+def are_polarisations(labels: Iterable[str]) -> bool:
+    """Whether product states are spelt as photons' are. R and L serve other qubits too."""
+    letters = set("".join(labels))
+    return letters <= set(KET_LETTERS) and not letters.isdisjoint("HVDA")
 
 
 def bell(name: str = "phi+") -> Array:

@@ -3,12 +3,12 @@
 import cmath
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from rhoscope.core.arrays import Array
+from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import StateError
 from rhoscope.states.optical import MAX_CUTOFF
 from rhoscope.states.qubits import KET_LETTERS, qubits_ket
@@ -19,6 +19,9 @@ _CONSTANTS = {"i": 1j, "j": 1j, "pi": math.pi, "π": math.pi}
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "sqrt": cmath.sqrt, "√": cmath.sqrt, "exp": cmath.exp, "cos": cmath.cos, "sin": cmath.sin
 }  # fmt: skip
+_BARE_LETTERS = re.compile(r"(?<![a-hk-z])[HVDARL]+(?=\s*(?:[-+)]|$))", re.IGNORECASE)
+_BARE_DIGITS = re.compile(r"(?<![\d./√a-hk-z])\d+(?=\s*(?:[-+)]|$))", re.IGNORECASE)
+_DIVIDED = re.compile(r"(\(.*\))(\s*/\s*(?:sqrt|√)?\(?[\d.]+\)?)")
 _LONGEST_SUM = 10**5
 # MATLAB prints 0.5 + 0.1i, where the spaces do not separate numbers.
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?\*?[ij])| (?=[-+] )", re.IGNORECASE)
@@ -60,8 +63,31 @@ def is_typed(text: str) -> bool:
     return "|" in text or text.lstrip().startswith(("[", "(")) or ("," in text and ":" not in text)
 
 
-def typed_state(text: str, dim: int | None, *, mode: bool = False) -> Array:
-    """The amplitudes of `0.6|00> + 0.8i|11>` or `1, i, -1`, or the matrix `[[1, 0], [0, 0]]`, as written."""
+def bare_sum(text: str, dim: int | None) -> str | None:
+    """`HH+VV` or `00+i11` with its kets written out, or None if the text is no such sum.
+
+    The signs are states too, so 0+1 is a product if the data has three qubits, or no size is known.
+    """
+    plain = text.replace("−", "-").strip()
+    if (is_typed(plain) and not _DIVIDED.fullmatch(plain)) or re.search("[|,:]", plain):
+        return None
+    body, divisor = match.groups() if (match := _DIVIDED.fullmatch(plain)) else (plain, "")
+    pattern = _BARE_LETTERS if _BARE_LETTERS.search(body) else _BARE_DIGITS
+    labels = pattern.findall(body)
+    if len(labels) < 2 or len(set(map(len, labels))) > 1:
+        return None
+    if set(plain.upper()) <= set(KET_LETTERS):
+        is_product = 2 ** len(plain) == dim if dim else pattern is _BARE_DIGITS or len(labels[0]) == 1
+        if is_product:
+            return None
+    return pattern.sub(r"|\g<0>>", body) + divisor
+
+
+def typed_state(text: str, dim: int | None, dims: Sequence[int] = (), *, mode: bool = False) -> Array:
+    """The amplitudes of `0.6|00> + 0.8i|11>` or `1, i, -1`, or the matrix `[[1, 0], [0, 0]]`, as written.
+
+    `dims` are the sizes of the subsystems, if they are stated.
+    """
     plain = text.replace("−", "-").strip()
     try:
         if len(plain) > _LONGEST_SUM:
@@ -69,35 +95,63 @@ def typed_state(text: str, dim: int | None, *, mode: bool = False) -> Array:
         if "|" in plain:
             # Where qubits would fit the dimension, only a digit beyond 1 shows that a label is a level.
             levels = dim if dim and (dim & (dim - 1) or re.search(r"\|\d*[2-9]", plain)) else None
-            whole_kets = re.sub(r"[>⟩]\s*[⊗*]?\s*\|", "", plain)
-            return np.asarray(_Sum(whole_kets, lambda label: _basis_ket(label, levels, mode)).whole())
+            whole_kets = re.sub(r"[>⟩]\s*[⊗*]?\s*\|", ",", plain)
+            return np.asarray(_Sum(whole_kets, lambda label: _basis_ket(label, levels, dims, mode)).whole())
         if re.match(r"\[\s*\[", plain):
             return complex_rows(plain)
         cells = plain.strip("[]").split(",") if plain[0] != "(" else plain[1:].removesuffix(")").split(",")
         if len(cells) == 1:
             return complex_rows(plain)
-        return np.array([_Sum(cell, lambda label: _basis_ket(label, dim, mode)).whole() for cell in cells])
+        return np.array(
+            [_Sum(cell, lambda label: _basis_ket(label, dim, dims, mode)).whole() for cell in cells]
+        )
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise StateError(
             f"cannot read the state {text[:80]!r}: {error}; write it like 0.6|00> + 0.8i|11> or 1, i, -1"
         ) from None
 
 
-def _basis_ket(label: str, dim: int | None, mode: bool) -> Array:
-    letters = "".join(label.upper().replace(",", " ").split())
+def _ket_of_part(symbol: str, size: int) -> Array:
+    if symbol.isdecimal() and int(symbol) < size:
+        return 1.0 * (np.arange(size) == int(symbol))
+    if size == 2 and len(symbol) == 1 and symbol in KET_LETTERS:
+        return qubits_ket(symbol)
+    raise ValueError(f"{symbol} is no state of a subsystem with the levels 0 to {size - 1}")
+
+
+def _level(label: str, letters: str, dim: int) -> int | None:
+    """The level that digits stand for when they are not one for each stated subsystem."""
+    levels = round(dim ** (1 / len(letters)))
+    if levels ** len(letters) == dim and int(max(letters)) < levels:
+        return int(letters, min(levels, 36))
+    if not dim & (dim - 1) or int(letters) >= dim:
+        return None
+    if int(letters) >= 10 and label.strip() != str(int(letters)):
+        raise ValueError(f"|{label}> has several subsystems, so give their sizes as dims")
+    return int(letters)
+
+
+def _basis_ket(label: str, dim: int | None, dims: Sequence[int], mode: bool) -> Array:
+    words = label.upper().replace(",", " ").split()
+    letters = "".join(words)
     if mode:
         if not letters.isdigit() or int(letters) >= MAX_CUTOFF:
             raise ValueError(f"|{label}> is no photon number below {MAX_CUTOFF}")
         return np.eye(MAX_CUTOFF, dtype=complex)[int(letters)]
-    if letters.isdigit() and dim is not None and dim != 2 ** len(letters):
-        levels = round(dim ** (1 / len(letters)))
-        if levels ** len(letters) == dim and int(max(letters)) < levels:
-            return 1.0 * (np.arange(dim) == int(letters, min(levels, 36)))
-        if dim & (dim - 1) and int(letters) < dim:
-            return 1.0 * (np.arange(dim) == int(letters))
-    if not letters or letters.strip(KET_LETTERS):
-        raise ValueError(f"|{label}> is no basis state" + (f" in dimension {dim}" if dim else ""))
-    return qubits_ket(letters)
+    if len(letters) > 1 and 2 ** len(letters) == math.prod(dims) and not letters.strip(KET_LETTERS):
+        return qubits_ket(letters)
+    for symbols in (words, letters):
+        if dims and len(symbols) == len(dims):
+            return kron_all([_ket_of_part(*each) for each in zip(symbols, dims, strict=True)])
+    # Stated subsystems leave nothing to guess, but a lone digit can only be a level of the whole.
+    may_be_level = letters.isdigit() and (not dims or len(letters) == 1)
+    if may_be_level and dim is not None and (level := _level(label, letters, dim)) is not None:
+        return 1.0 * (np.arange(dim) == level)
+    if letters and not letters.strip(KET_LETTERS) and not any(size & (size - 1) for size in dims):
+        return qubits_ket(letters)
+    if dims:
+        raise ValueError(f"|{label}> needs one level for each subsystem, and their sizes are {tuple(dims)}")
+    raise ValueError(f"|{label}> is no basis state" + (f" in dimension {dim}" if dim else ""))
 
 
 class _Sum:

@@ -1,20 +1,22 @@
-"""A parametric bootstrap that corrects for bias, in worlds that bracket what noise does to the spectrum.
+"""A parametric bootstrap that corrects for bias, from states that bracket what noise does to the spectrum.
 
 Near the boundary the bias depends on eigenvalues that the data barely resolves. A bootstrap from the
 estimate alone inherits its errors in them, and so corrects by the wrong amount.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger, from_spectrum, overlap
+from rhoscope.core.arrays import Array, dagger, from_spectrum
 from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
+from rhoscope.data import Data
 from rhoscope.estimators.feasible_sets import states_for
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.unbiased import linear_estimate
@@ -32,8 +34,7 @@ _THREADS, _LARGEST_ON_THREADS = 4, 256
 
 def is_normal(model: Model) -> bool:
     """Whether the state is so large that a figure's error, as a sum of many parts, is nearly normal."""
-    is_plain = not (model.data.measurement.is_mode or model.fits_apparatus)
-    return len(model.rho) >= _NORMAL_DIMENSION and is_plain and bool(model.data.determines_every_state)
+    return len(model.rho) >= _NORMAL_DIMENSION and model.inverts_well
 
 
 def resamples_for(model: Model, confidence: float) -> int:
@@ -52,7 +53,7 @@ def _levelled(model: Model, values: Array) -> list[Array]:
     return [np.concatenate([np.full(count, means[count - 1]), values[count:]])]
 
 
-def plausible_worlds(model: Model) -> list[Array]:
+def plausible_states(model: Model) -> list[Array]:
     """The best fit with its unresolved eigenvalues as small as the data allows, and as large and even."""
     values, vectors = np.linalg.eigh(model.best)
     values, rank = np.maximum(values, 0), model.resolved_rank
@@ -69,7 +70,7 @@ def plausible_worlds(model: Model) -> list[Array]:
     low, high = (float(end[0]) for end in linear.interval(0.95)) if linear.determined[0] else (0.0, 0.0)
     # An estimate below zero says no more than one at zero.
     high -= min(float(linear.value[0]), 0) * bool(linear.determined[0])
-    if model.data.measurement.is_mode:
+    if model.data.space.has_mode:
         high = min(high, 2 * mass + 0.03)  # There the linear estimate can be far vaguer than the fit.
     lean, spread = values.copy(), values.copy()
     lean[:-rank] *= np.clip(low / (mass + 1e-300), 0, 1)
@@ -81,71 +82,96 @@ def plausible_worlds(model: Model) -> list[Array]:
 
 
 class _Chunk(NamedTuple):
+    """Some repeats of the experiment on one state, which are the same wherever and whenever they run."""
+
     model: Model
-    world: Array
+    state: Array
     repeats: int
     seed: tuple[int, ...]
 
-
-def _refits(chunk: _Chunk) -> tuple[Array, Array]:
-    with threads_for(len(chunk.world)):
-        found = chunk.model.refit(
-            chunk.model.resample(chunk.world, chunk.repeats, np.random.default_rng(chunk.seed))
-        )
-    return found.rho, found.converged
+    def drawn(self) -> Data:
+        return self.model.resample(self.state, self.repeats, np.random.default_rng(self.seed))
 
 
-def _of_inversions(statistic: Callable[[Array], Array], chunk: _Chunk) -> tuple[Array, Array]:
-    with threads_for(len(chunk.world)):
-        stack = chunk.model.resample(chunk.world, chunk.repeats, np.random.default_rng(chunk.seed))
-        return statistic(linear_inversion(stack)), np.ones(chunk.repeats, dtype=bool)
+def _refits(chunk: _Chunk) -> Array:
+    """Those that converged."""
+    with threads_for(len(chunk.state)):
+        found = chunk.model.refit(chunk.drawn())
+    return found.rho[found.converged]
+
+
+def _of_inversions(function: Callable[[Array], Array], chunk: _Chunk) -> Array:
+    with threads_for(len(chunk.state)):
+        return function(linear_inversion(chunk.drawn()))
 
 
 @dataclass(frozen=True, eq=False)
-class Replicas:
-    """What an estimator gave on repeats of the experiment in one world, leaving out the `failed` fits."""
+class Refits:
+    """The fits to repeats of the experiment on one state, in parts, leaving out the `failed` ones."""
 
-    world: Array
-    results: Array
+    state: Array
+    parts: list[Array]
     failed: int
 
+    @property
+    def kept(self) -> int:
+        return sum(map(len, self.parts))
 
-def _in_worlds(
-    model: Model,
-    worlds: dict[tuple[int, ...], Array],
-    count: int,
-    work: Callable[[_Chunk], tuple[Array, Array]],
-) -> list[Replicas]:
-    """`count` repeats in each of these worlds, which stand under their seeds."""
-    dim = len(model.rho)
-    size = int(np.clip(_CHUNK_ELEMENTS // (model.data.measurement.size + 20 * dim**2), 1, 100))
-    starts = range(0, count, size)
-    chunks = [
-        _Chunk(model, world, min(size, count - start), (*seed, start))
-        for seed, world in worlds.items()
-        for start in starts
-    ]
-    threads = _THREADS if is_normal(model) and dim <= _LARGEST_ON_THREADS else 1
-    with threads_for(dim):
-        done = list(parallel_map(work, chunks, BOOTSTRAP, threads=threads))
-    runs = []
-    for index, world in enumerate(worlds.values()):
-        own = done[index * len(starts) : (index + 1) * len(starts)]
-        results, converged = map(np.concatenate, zip(*own, strict=True))
-        runs.append(Replicas(world, results[converged], int(np.count_nonzero(~converged))))
-    return runs
+    def errors(self, function: Callable[[Array], Array]) -> Array:
+        """How far each fit's figure lies from that of the state."""
+        return function(np.concatenate(self.parts)) - function(self.state[None])
 
 
-def of_inversions(model: Model, statistic: Callable[[Array], Array], count: int) -> Replicas:
-    """A function of the linear estimates of repeats around the best fit, which is far faster than refits."""
-    return _in_worlds(model, {(0,): model.best}, count, partial(_of_inversions, statistic))[0]
+class Resamples:
+    """The repeats of one model's experiment. Each is drawn and fitted once, for all figures."""
 
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._kept: dict[tuple[object, ...], Array] = {}
 
-def refitted(model: Model, count: int) -> list[Replicas]:
-    """`count` refits in each plausible world, or twice as many if there is one."""
-    worlds: dict[tuple[int, ...], Array] = {(0, at): each for at, each in enumerate(plausible_worlds(model))}
-    model = replace(model, slack=_SLACK * model.rho.size) if is_normal(model) else model
-    return _in_worlds(model, worlds, count * (2 if len(worlds) == 1 else 1), _refits)
+    def _chunks(self, model: Model, state: Array, count: int, *seed: int) -> list[_Chunk]:
+        size = int(np.clip(_CHUNK_ELEMENTS // (model.data.measurement.size + 20 * model.rho.size), 1, 100))
+        return [
+            _Chunk(model, state, min(size, count - start), (*seed, start)) for start in range(0, count, size)
+        ]
+
+    def _run(self, work: Callable[[_Chunk], Array], chunks: list[_Chunk]) -> list[Array]:
+        dim = len(self._model.rho)
+        threads = _THREADS if is_normal(self._model) and dim <= _LARGEST_ON_THREADS else 1
+        with threads_for(dim):
+            return list(parallel_map(work, chunks, BOOTSTRAP, threads=threads))
+
+    def _run_once(self, name: Hashable, work: Callable[[_Chunk], Array], chunks: list[_Chunk]) -> list[Array]:
+        keyed = {(name, chunk.seed, chunk.repeats): chunk for chunk in chunks}
+        if new := {key: chunk for key, chunk in keyed.items() if key not in self._kept}:
+            self._kept.update(zip(new, self._run(work, list(new.values())), strict=True))
+        return [self._kept[key] for key in keyed]
+
+    def of_inversions(self, function: Callable[[Array], Array], count: int, key: Hashable = None) -> Array:
+        """A function of the linear estimates of repeats on the best fit, which is far faster than refits.
+
+        Its values are kept under `key`. The matrices are not, since a large stack's would fill the memory.
+        """
+        work, chunks = (
+            partial(_of_inversions, function),
+            self._chunks(self._model, self._model.best, count, 0),
+        )
+        return np.concatenate(self._run(work, chunks) if key is None else self._run_once(key, work, chunks))
+
+    @cached_property
+    def _states(self) -> list[Array]:
+        return plausible_states(self._model)
+
+    def refits(self, count: int) -> list[Refits]:
+        """`count` refits for each plausible state, or twice as many if there is one."""
+        model, count = self._model, count * (2 if len(self._states) == 1 else 1)
+        model = replace(model, slack=_SLACK * model.rho.size) if is_normal(model) else model
+        chunks = [self._chunks(model, state, count, 0, place) for place, state in enumerate(self._states)]
+        done, runs = iter(self._run_once(_refits, _refits, list(chain(*chunks)))), []
+        for state, own in zip(self._states, chunks, strict=True):
+            parts = list(islice(done, len(own)))
+            runs.append(Refits(state, parts, count - sum(map(len, parts))))
+        return runs
 
 
 def basic_interval(observed: Array | float, errors: Array, confidence: float) -> tuple[Array, Array]:
@@ -161,7 +187,3 @@ def normal_interval(observed: Array | float, errors: Array, confidence: float) -
     count, centre = len(errors), observed - errors.mean(axis=0)
     margin = stdtrit(count - 1, (1 + confidence) / 2) * errors.std(axis=0, ddof=1) * math.sqrt(1 + 1 / count)
     return centre - margin, centre + margin
-
-
-def squared_norm(matrices: Array) -> Array:
-    return overlap(matrices, matrices)

@@ -5,27 +5,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.data.dataset import has_fixed_totals
+from rhoscope.core.tails import chi_squared_tail
+from rhoscope.data.dataset import Data, has_fixed_totals
 from rhoscope.estimators.likelihood import deviances
 from rhoscope.estimators.targets import predicted, totals
 from rhoscope.states.optical import log_factorials
-from rhoscope.uncertainty.bootstrap import plausible_worlds
 from rhoscope.uncertainty.model import Model
 
 # Clean data fails less often than this, since it must fail by the count of parameters and by simulation.
 SIGNIFICANCE = 0.02
 PATTERN_LIMIT = 5
+# A fit that leaves less than this share of the expected statistic has matched every number.
+_ABSORBED = 0.05
 _EVALUATIONS_A_REFIT = 200
 _TABULATED_MEANS = np.geomspace(1e-6, 60, 120)
 _TABULATED_PLACES = np.log(_TABULATED_MEANS)
-# The check on the fit and the excess scatter both ask for a model's simulation.
-_simulations: "WeakKeyDictionary[Model, tuple[Array, Array]]" = WeakKeyDictionary()
-_found_together: "WeakKeyDictionary[Model, Goodness]" = WeakKeyDictionary()
 
 
 @cache
@@ -35,12 +33,6 @@ def _deviance_moments() -> tuple[Array, Array]:
     chances, losses = np.exp(counts * np.log(means) - means - log_factorials(160)), deviances(counts, means)
     mean = np.vecdot(chances, losses)
     return mean, np.vecdot(chances, losses**2) - mean**2
-
-
-def _chance_of(statistic: float, mean: float, variance: float) -> float:
-    """The upper tail of the scaled χ² with these moments (Wilson and Hilferty, PNAS 17, 684)."""
-    width = variance / (9 * mean**2)
-    return math.erfc(((max(statistic, 0) / mean) ** (1 / 3) - 1 + width) / math.sqrt(2 * width)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +59,7 @@ class Goodness:
     @property
     def tail(self) -> float:
         """The chance of a statistic this large."""
-        return _chance_of(self.statistic, self.expected, self.variance)
+        return chi_squared_tail(self.statistic, self.expected, self.variance)
 
     @property
     def chance(self) -> float | None:
@@ -124,20 +116,20 @@ def _fitted(model: Model) -> int:
     return fitted + (int(np.count_nonzero(data.observed.any(axis=-1))) if has_fixed_totals(data) else 1)
 
 
-def find_goodness_together(models: Sequence[Model]) -> None:
-    """Test the estimates of many sets of counts with one measurement, for `goodness` to return."""
+def goodness_of_each(models: Sequence[Model]) -> list[Goodness]:
+    """`goodness` of the estimates of many sets of counts with one measurement, all at once."""
     stack = models[0].data.stacked_with([model.data for model in models[1:]])
     expected = predicted(stack, np.array([model.rho for model in models]))
     width, parts = stack.measurement.outcomes_a_setting, deviances(stack.observed, expected)
-    for model, losses, means, variances in zip(models, parts, *_moments(expected), strict=True):
-        _found_together[model] = _goodness(losses, means, variances, _fitted(model), width)
+    return [
+        _goodness(losses, means, variances, _fitted(model), width)
+        for model, losses, means, variances in zip(models, parts, *_moments(expected), strict=True)
+    ]
 
 
 def goodness(model: Model, rho: Array) -> Goodness | None:
     """Test a state against counts, or against averages with a sigma. Otherwise there is no test."""
-    if rho is model.rho and model in _found_together:
-        return _found_together[model]
-    data, expected = model.data, model.expected(rho)
+    data, expected = model.data, model.predict(rho)
     fitted, width = model.parameters(model.resolved_rank), data.measurement.outcomes_a_setting
     if data.counts is not None:
         return goodness_of_counts(data.counts, expected, _fitted(model), width)
@@ -151,6 +143,32 @@ def goodness(model: Model, rho: Array) -> Goodness | None:
 def redundancy(model: Model, test: Goodness) -> float:
     """The degrees of freedom that a test by `goodness` has without the help of positivity."""
     return test.spare + model.parameters(model.resolved_rank) - model.parameters(len(model.rho))
+
+
+def independent_numbers(data: Data) -> int:
+    """How many the data has, apart from the totals that any fit matches."""
+    if data.counts is None:
+        return int(np.count_nonzero(~np.isnan(data.observed)))
+    if has_fixed_totals(data):
+        return int(np.count_nonzero(data.counts.any(axis=-1))) * (data.counts.shape[-1] - 1)
+    return data.counts.size - 1
+
+
+def leaves_freedom(model: Model, test: Goodness) -> bool:
+    """Whether the data has more independent numbers than the fit can match, so that a pass means something.
+
+    Positivity may still fail a fit that has no freedom left, but most errors would go unseen.
+    """
+    data, dim, numbers = model.data, len(model.rho), independent_numbers(model.data)
+    if numbers > model.parameters(min(model.rank or dim, dim)):
+        return True
+    if numbers <= model.parameters(model.resolved_rank) or data.determines_every_state:
+        return False
+    # Too few settings for every state may still overlap, or be far more than a nearly pure state needs.
+    if test.statistic > _ABSORBED * test.expected:
+        return True
+    strings = data.measurement.pauli_strings()
+    return strings is not None and numbers >= len(strings)
 
 
 def least_expected(model: Model, test: Goodness) -> float:
@@ -168,29 +186,11 @@ def repeats_for(model: Model, test: Goodness) -> int:
     return count if count >= 2 else 0
 
 
-def refitted_deviances(model: Model, world: Array, count: int) -> tuple[Array, Array]:
+def refitted_deviances(model: Model, state: Array, count: int) -> tuple[Array, Array]:
     """For repeats of the experiment: the deviance of the best fit, and its `unfitted` mean."""
-    stack = model.resample(world, count, np.random.default_rng(0))
+    stack = model.resample(state, count, np.random.default_rng(0))
     expected = model.refitted_expectations(stack)
     return totals(deviances(stack.observed, expected)), totals(_moments(expected)[0])
-
-
-def calibrated(model: Model, test: Goodness) -> Goodness:
-    """The test of counts, with what a fit absorbs found by simulation.
-
-    Counting parameters fails where counts are sparse or the state is nearly pure, since many of them then
-    absorb nothing.
-    """
-    if model.data.counts is None:
-        return test
-    if not (count := repeats_for(model, test)):
-        return test.most_lenient()
-    if model not in _simulations:
-        _simulations[model] = refitted_deviances(model, plausible_worlds(model)[0], count)
-    losses, unfitted = _simulations[model]
-    expected = max(test.unfitted + float(np.mean(losses - unfitted)), 0.5)
-    variance = max(expected * test.variance / test.expected, float(np.var(losses - unfitted)))
-    return replace(test, expected=expected, variance=variance * (1 + 1 / len(losses)), spare=expected)
 
 
 def residual_pattern(model: Model) -> tuple[float, float] | None:
@@ -199,7 +199,7 @@ def residual_pattern(model: Model) -> tuple[float, float] | None:
     measurement = model.data.measurement
     if not measurement.is_map or len(measurement.shape) != 2 or min(measurement.shape) < 8:
         return None
-    residuals = np.nan_to_num(model.data.observed - model.expected(model.rho))
+    residuals = np.nan_to_num(model.data.observed - model.predict(model.rho))
     products = np.concatenate(
         [(residuals[1:] * residuals[:-1]).ravel(), (residuals[:, 1:] * residuals[:, :-1]).ravel()]
     )

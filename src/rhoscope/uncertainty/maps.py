@@ -65,7 +65,7 @@ def _faint_share(model: Model) -> float:
     noise = np.sqrt(1 + sum(each.size**2 for each in model.scatter)) * np.asarray(data.sigma)
     factors = (~np.isnan(data.observed) / np.maximum(noise, noise[noise > 0].min())).ravel()
     whitened: Measurement = Reweighted(data.measurement, factors, factors / np.linalg.norm(factors))
-    residuals = np.nan_to_num(model.data.observed - model.expected(model.best)).ravel() * factors
+    residuals = np.nan_to_num(model.data.observed - model.predict(model.best)).ravel() * factors
     if smaller := whitened.condensed():
         whitened, residuals = smaller.measurement, smaller.split(residuals)[0]
     outside = np.linalg.eigh(rho)[1][:, : levels - (model.rank or 1)]

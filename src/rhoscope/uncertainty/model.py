@@ -19,11 +19,12 @@ from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import Targets, predicted, targets
 from rhoscope.measurements.derived import Reweighted
 from rhoscope.states.metrics import parameter_count, spectrum
-from rhoscope.states.optical import padded
+from rhoscope.states.optical import MAX_CUTOFF, padded
 from rhoscope.uncertainty.scatter import CalibrationNoise, Scatter
 
 _REFIT_ITERATIONS = 2000
 _AFFORDABLE_SECONDS = 5.0
+_SPARE_LEVELS = 2
 # Residuals below this share of the peak come from the fit and its cutoff, so the data was calculated.
 NOISE_FREE = 1e-4
 
@@ -31,6 +32,9 @@ NOISE_FREE = 1e-4
 @dataclass(frozen=True, eq=False)
 class Model:
     """One data set with an estimate of its state.
+
+    An analysis needs three things of it: to `predict`, to `refit` and to `resample`. A subclass may
+    replace any of them, and its intervals then all come from refits of its own resamples.
 
     Attributes:
         data: Counts, or averages with any fitted scale and offset taken out.
@@ -40,6 +44,7 @@ class Model:
         scatter: The errors that the data has beyond its shot noise or its sigma.
         hidden: If the data chose the rank, how much of the state may lie unseen beyond it.
         slack: How many nats a refit may stop short of its maximum, if more than usual.
+        offset: What was taken out of the averages, in their present units.
     """
 
     data: Data
@@ -50,7 +55,8 @@ class Model:
     scatter: tuple[Scatter, ...] = ()
     hidden: float | None = None
     slack: float | None = None
-    # Whether each refit finds parameters of the measurement too, so that only a bootstrap sees every error.
+    offset: float = 0
+    # Whether each refit finds parameters of the measurement too.
     fits_apparatus: ClassVar[bool] = False
 
     @classmethod
@@ -58,11 +64,35 @@ class Model:
         """The model behind a method's estimate."""
         if choices.scale is not None:
             sigma = None if data.sigma is None else data.sigma / choices.scale
-            data = data.replace(values=(data.observed - (choices.offset or 0)) / choices.scale, sigma=sigma)
+            offset = choices.offset or 0
+            data = data.replace(values=(data.observed - offset) / choices.scale, sigma=sigma)
+            return cls(data, rho, uncalibrated=True, offset=offset / choices.scale)
         if data.counts is None:
-            return cls(data, rho, uncalibrated=choices.scale is not None)
+            return cls(data, rho)
         scatter = (CalibrationNoise(1),) if data.measurement.has_calibration_noise else ()
         return cls(data, rho, choices.rank, is_best=choices.maximises_likelihood, scatter=scatter)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the data is a known linear map of the state, plus the noise that the fields state."""
+        return type(self) is Model
+
+    @property
+    def limits_rank(self) -> bool:
+        return self.rank is not None and self.rank < len(self.rho)
+
+    @cached_property
+    def inverts_well(self) -> bool:
+        """Whether linear inversion gives the whole state, so that it can stand in for refits."""
+        return self.is_linear and not self.data.space.has_mode and bool(self.data.determines_every_state)
+
+    @property
+    def bootstrap_in_words(self) -> str:
+        words = "a bias-corrected bootstrap"
+        if self.hidden is None:
+            return words
+        allowance = f"allowing for {self.hidden:.1%} of the state below the noise"
+        return f"{words} with scale and offset unknown, {allowance}"
 
     def including(self, *scatter: Scatter) -> "Model":
         """The model with more sources of error, and without the need to find the best fit again."""
@@ -116,6 +146,12 @@ class Model:
     def with_cutoff(self, cutoff: int) -> "Model":
         return replace(self, data=self.data.with_cutoff(cutoff), rho=padded(self.rho, cutoff), is_best=False)
 
+    def with_spare_levels(self, at_least: int = 0) -> "Model":
+        """A mode's cutoff hides small populations above it, which errors and rivals must allow for."""
+        if not self.data.space.has_mode:
+            return self
+        return self.with_cutoff(min(max(len(self.rho) + _SPARE_LEVELS, at_least), MAX_CUTOFF))
+
     def objective(self, stack: Data) -> tuple[Objective, Array]:
         """The cost of a stack like this data, and the nats that one unit of it is worth."""
         if stack.counts is not None:
@@ -148,7 +184,7 @@ class Model:
         """The state that fits best: by likelihood for counts, and by least squares for averages."""
         return self.rho if self.is_best else self.refit(self.data.as_stack()).rho[0]
 
-    def expected(self, rho: Array) -> Array:
+    def predict(self, rho: Array) -> Array:
         """The counts or values that a state predicts."""
         values = predicted(self.data.as_stack(), rho[None])[0]
         if not self.uncalibrated:
@@ -159,7 +195,7 @@ class Model:
         return scale * values + offset
 
     def resample(self, rho: Array, count: int, rng: np.random.Generator) -> Data:
-        """A stack of repeats of the experiment, in a world where the state is `rho`."""
+        """A stack of repeats of the experiment, if the state were `rho`."""
         data, shape = self.data, (count, *self.data.measurement.shape)
         ideal = predicted(data.as_stack(), rho[None])[0]
         expected = ideal + sum(each.drawn(data, rho, ideal, count, rng) for each in self.scatter)

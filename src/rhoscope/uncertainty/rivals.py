@@ -15,7 +15,7 @@ from rhoscope.measurements.pauli_algebra import pauli_expectations, string_of
 from rhoscope.states import hilbert_schmidt
 from rhoscope.states.extent import phase_space_radius
 from rhoscope.states.metrics import unchecked_fidelity
-from rhoscope.states.optical import MAX_CUTOFF, padded
+from rhoscope.states.optical import padded
 from rhoscope.uncertainty.model import Model
 
 # A rival lies within this many nats of the best fit, and has less than this fidelity to the estimate.
@@ -39,7 +39,7 @@ def expected_infidelity(model: Model) -> float | None:
             np.asarray(data.sigma), 1e-9 * np.nanmax(np.abs(data.observed))
         )
     else:
-        expected, chances = model.expected(model.rho), np.maximum(data.measurement.forward(model.rho), 1e-30)
+        expected, chances = model.predict(model.rho), np.maximum(data.measurement.forward(model.rho), 1e-30)
         weights = expected / chances / np.sqrt(expected + 0.1)
     steps = np.eye(2 * dim * rank).view(complex).reshape(-1, dim, rank)
     moves, turns = steps @ dagger(factor), dagger(factor) @ steps
@@ -94,9 +94,7 @@ def _restarted(model: Model, slack: float) -> Array:
 
 def distant_rival(model: Model, distant: float = DISTANT) -> Array | None:
     """The farthest state that was found to fit, if it is distant. The data must have a known noise."""
-    if model.data.measurement.is_mode:
-        model = model.with_cutoff(min(len(model.rho) + 2, MAX_CUTOFF))
-    model = replace(model, uncalibrated=False)
+    model = replace(model.with_spare_levels(), uncalibrated=False)
     rivals = (_pulled_away if model.rank is None else _restarted)(model, _SLACK)
     if not len(rivals):
         return None
@@ -120,11 +118,11 @@ def _open_in_a_mode(measurement: Measurement, rho: Array, rival: Array) -> str:
 
 def what_is_open(measurement: Measurement, rho: Array, rival: Array) -> str:
     """Where two states that fit differ most, and what would tell them apart."""
-    if measurement.is_mode:
+    if measurement.space.has_mode:
         return _open_in_a_mode(measurement, rho, rival)
     if measurement.subject == "process":
         return "More settings or preparations would settle it."
-    if set(measurement.dims) != {2}:
+    if not measurement.space.is_qubits:
         return "certify --next says what to measure."
     ours, theirs = pauli_expectations(np.array([rho, rival]))
     code = int(np.abs(ours - theirs).argmax())

@@ -8,9 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, from_spectrum
+from rhoscope.core.estimate import normal_quantile, student_quantile
 from rhoscope.data import Data
-from rhoscope.estimators.unbiased import normal_quantile
 from rhoscope.measurements.base import from_hermitian_coordinates
+from rhoscope.states.space import Kind
 
 _POOL_ELEMENTS, _SMALLEST_POOL, _LARGEST_POOL = 2**21, 8, 128
 # The data cannot tell the two apart, and sources wander more than wave plates do.
@@ -57,9 +58,7 @@ class Scatter(ABC):
 
     def caution(self, confidence: float) -> float:
         """How much wider Student's quantile is than the normal one, since the size is only estimated."""
-        # This approximation is good to a few percent at 95%, and spares loading SciPy.
-        z, freedom = normal_quantile(confidence), min(self.freedom, 1e6)
-        return math.sqrt(freedom * math.expm1(z**2 * (freedom - 1.5) / (freedom - 1) ** 2)) / z
+        return student_quantile(confidence, self.freedom) / normal_quantile(confidence)
 
     def inflation(self, confidence: float) -> float:
         """The factor on a likelihood region's depth that allows for this excess."""
@@ -92,22 +91,25 @@ def gains(data: Data, probabilities: Array, expected: Array) -> Array:
     return signal.sum(axis, keepdims=True) / probabilities.sum(axis, keepdims=True)
 
 
+def _jitter(kind: Kind, dim: int, normals: Array) -> Array:
+    """Random Hamiltonians of one subsystem, from rows of standard normal numbers."""
+    if kind == "mode":  # Its phase and its displacement jitter.
+        lower = np.diag(np.sqrt(np.arange(1, dim) / 2), 1)
+        generators = np.array([np.diag(np.arange(dim)), lower + lower.T, 1j * (lower.T - lower)])
+        return np.tensordot(normals, generators, 1)
+    # A qubit gets σ·n/2, with three standard normal angles; a qudit gets the same mean square.
+    return from_hermitian_coordinates(normals) * math.sqrt(0.75 * dim / (dim**2 - 1))
+
+
 class SettingErrors(Scatter):
     """Each setting sees each part of the state turned a little, and a lone outcome another intensity too."""
 
     def _unitaries(self, data: Data, count: int, rng: np.random.Generator) -> Array:
-        dims, product = data.measurement.dims, np.ones((count, 1, 1))
-        if data.measurement.is_mode:  # Its phase and its displacement jitter.
-            lower = np.diag(np.sqrt(np.arange(1, dims[0]) / 2), 1)
-            generators = np.array([np.diag(np.arange(dims[0])), lower + lower.T, 1j * (lower.T - lower)])
-            parts = [np.tensordot(balanced_normals(count, 3, rng), generators, 1)]
-        else:  # A qubit gets σ·n/2, with three standard normal angles; a qudit gets the same mean square.
-            normals = balanced_normals(count, sum(dim**2 for dim in dims), rng)
-            blocks = np.split(normals, np.cumsum([dim**2 for dim in dims])[:-1], axis=1)
-            parts = [
-                from_hermitian_coordinates(block) * math.sqrt(0.75 * dim / (dim**2 - 1))
-                for block, dim in zip(blocks, dims, strict=True)
-            ]
+        subsystems = list(zip(data.space.kinds, data.space.dims, strict=True))
+        widths = [3 if kind == "mode" else dim**2 for kind, dim in subsystems]
+        blocks = np.split(balanced_normals(count, sum(widths), rng), np.cumsum(widths)[:-1], axis=1)
+        parts = [_jitter(kind, dim, block) for (kind, dim), block in zip(subsystems, blocks, strict=True)]
+        product = np.ones((count, 1, 1))
         for hamiltonians in parts:
             values, vectors = np.linalg.eigh(hamiltonians)
             turn = from_spectrum(np.exp(-1j * self.size * values), vectors)

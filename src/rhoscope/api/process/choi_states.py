@@ -8,6 +8,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.data import Data
 from rhoscope.data.dataset import signal_of
+from rhoscope.data.leakage import with_leaks_as_mixed
 from rhoscope.measurements import Process
 from rhoscope.measurements.derived import WithLoss
 from rhoscope.states.choi import survivals
@@ -42,7 +43,7 @@ def _exposures(data: Data, counts: Array) -> Array:
 def on_choi_state(data: Data, trace_preserving: bool) -> Data:
     """One data set or, if the trace is preserved, a stack."""
     if trace_preserving:
-        return data.replace(measurement=process_of(data).on_choi_states())
+        return with_leaks_as_mixed(data).replace(measurement=process_of(data).on_choi_states())
     if data.counts is None:
         raise UnsuitedError("a lossy process needs counts, since averages do not show what was lost")
     return data.replace(measurement=process_of(data).on_choi_states(_exposures(data, data.counts)))

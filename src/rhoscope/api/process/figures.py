@@ -1,48 +1,42 @@
-"""An estimated process, and the figures and checks that follow from it."""
+"""An estimated process, and the figures that follow from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
-from rhoscope.api.intervals import deferred_estimate
+from rhoscope.analysis.analysis import Analysis, model_for
+from rhoscope.analysis.figure import Figure, expectation_figure, fidelity_figure
+from rhoscope.analysis.maxima.angles import rotation_angles
+from rhoscope.analysis.maxima.diamond import diamond_figure
+from rhoscope.analysis.maxima.rotated_fidelity import RotatedFidelity
+from rhoscope.analysis.user_figure import UserFunction
+from rhoscope.api.analysed import Analysed
+from rhoscope.api.optimum import Optimum, with_settings
 from rhoscope.api.process.choi_states import mean_survival, on_choi_state, process_of
-from rhoscope.api.process.conventions import check_conventions
-from rhoscope.api.state.assessing import check_convergence, check_uniqueness
-from rhoscope.core.arrays import Array, overlap, trace, unit_trace
+from rhoscope.api.process.nearest_unitary import UNDETERMINED, NearestUnitary, coherent_error
+from rhoscope.core.arrays import Array, trace, unit_trace
 from rhoscope.core.errors import UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate
-from rhoscope.core.findings import Check, Finding, failures
-from rhoscope.core.threads import threads_for
+from rhoscope.core.findings import Finding, findings_among
 from rhoscope.data import Data
+from rhoscope.data.leakage import leakage_of
 from rhoscope.estimators.base import Choices
-from rhoscope.estimators.unbiased import normal_quantile
+from rhoscope.io.saving.targets import opened
 from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.states import choi as forms
-from rhoscope.states import default_dims
 from rhoscope.states.convert import is_pure
 from rhoscope.states.gates import as_choi
-from rhoscope.states.metrics import unchecked_fidelity
-from rhoscope.uncertainty.checks import check_fit
-from rhoscope.uncertainty.intervals import Interval, Intervals
-from rhoscope.uncertainty.model import Model
-
-_ROTATIONS_GIVEN = 6
 
 
 def _unitarity(inputs: int, states: Array) -> Array:
     return forms.unitarity(inputs * states, inputs)
 
 
-def _fidelity_to_unitaries(states: Array, unitaries: Array) -> Array:
-    vectors = forms.as_vectors(unitaries)
-    return np.vecdot(vectors, (states @ vectors[..., None])[..., 0]).real / unitaries.shape[-1]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class ChannelEstimate:
+class ProcessFigures(Analysed):
     """The fields and figures of a `ProcessReconstruction`.
 
     Attributes:
@@ -64,7 +58,7 @@ class ChannelEstimate:
 
     @property
     def input_dims(self) -> tuple[int, ...]:
-        return default_dims(self._inputs)
+        return process_of(self.data).input_space.dims
 
     @property
     def output_dims(self) -> tuple[int, ...]:
@@ -80,7 +74,7 @@ class ChannelEstimate:
 
     @property
     def _is_on_qubits(self) -> bool:
-        return {*self.input_dims, *self.output_dims} == {2}
+        return self.data.space.is_qubits
 
     def _require(self, what: str, *, qubits: bool = False, square: bool = False) -> None:
         if (qubits and not self._is_on_qubits) or (square and self._inputs != self._outputs):
@@ -109,59 +103,33 @@ class ChannelEstimate:
 
     @cached_property
     def nearest_unitary(self) -> Array:
-        """The unitary to which the process has the greatest fidelity."""
+        """The unitary to which the process has the greatest fidelity. `warnings` says if noise chose it."""
         self._require("the nearest unitary", square=True)
         return forms.nearest_unitary(self.choi, self._inputs)
 
     @cached_property
-    def _model(self) -> Model:
+    def _analysis(self) -> Analysis:
         # The intervals of a lossy process rest on what arrived, even if the fit knew what was sent.
         choices = Choices(self.rank, maximises_likelihood=self.method == "mle" and self.trace_preserving)
-        return Model.of(on_choi_state(self.data, self.trace_preserving), unit_trace(self.choi), choices)
+        model = model_for(on_choi_state(self.data, self.trace_preserving), unit_trace(self.choi), choices)
+        return Analysis(model, not self.shot_noise_only)
 
     @cached_property
-    def _uniqueness(self) -> Check:
-        with threads_for(len(self.choi)):
-            return check_uniqueness(self._model)
+    def _peak(self) -> NearestUnitary:
+        return NearestUnitary(self._analysis, self.nearest_unitary)
 
-    @cached_property
-    def _checks(self) -> tuple[Check, ...]:
-        with threads_for(len(self.choi)):
-            fit = check_fit(self._model)
-        return check_convergence(self.method, self.converged, self.iterations), fit, self._uniqueness
-
-    @cached_property
-    def _intervals(self) -> Intervals:
-        return Intervals(self._model, lambda: self._uniqueness.passed, not self.shot_noise_only)
-
-    @property
-    def _cautions(self) -> tuple[str, ...]:
-        cautions, sent = (
-            [note for note in self.data.notes if isinstance(note, Finding)],
-            process_of(self.data).sent,
-        )
+    def _cautions(self) -> tuple[Finding, ...]:
+        cautions, sent = findings_among(self.data.notes), process_of(self.data).sent
         if self.trace_preserving and sent is not None and self.data.observed.sum() < 0.99 * sent.sum():
             message = "Copies were lost, which this fit ignores. Give --lossy (trace_preserving=False)."
-            cautions.append(Finding("loss-ignored", message, "--lossy"))
-        return tuple(cautions)
-
-    def checks(self, target: Any = None) -> tuple[Check, ...]:
-        """Did the fit converge, does a process explain the data, and is it the only one?
-
-        With a target, they also look for a convention that would raise the fidelity greatly.
-        """
-        if target is None or not self._is_on_qubits:
-            return self._checks
-        found = check_conventions(self._model.rho, self._target(target), self.input_dims, self.output_dims)
-        return self._checks if found is None else (*self._checks, found)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What to know before trusting the estimate, in plain words. It includes every failed check."""
-        return (*self._cautions, *failures(self._checks))
+            cautions += (Finding("loss-ignored", message, "--lossy"),)
+        if self._inputs == self._outputs and self._peak.is_undetermined:
+            cautions += (UNDETERMINED,)
+        return cautions
 
     def _target(self, target: Any) -> Array:
         """The target's Choi state."""
+        target = opened(target, "gate")
         return unit_trace(as_choi(target, self._inputs, self._outputs, may_lose=not self.trace_preserving))
 
     def _is_unitary(self, target: Any) -> bool:
@@ -177,113 +145,179 @@ class ChannelEstimate:
             raise UnsuitedError(f"{what} needs a unitary target")
         return forms.nearest_unitary(self._target(target), self._inputs)
 
-    def _figure(
-        self,
-        statistic: Callable[[Array], Any],
-        confidence: float,
-        find: Callable[[Intervals], Interval] | None = None,
-    ) -> Estimate:
-        value = float(np.clip(statistic(self._model.rho[None])[0], 0, 1))
-        find = find or (lambda made: made.nonlinear(statistic, confidence))
-        return deferred_estimate(self._intervals, value, (0, 1), confidence, find)
+    @property
+    def _unitarity(self) -> Figure:
+        function, error = partial(_unitarity, self._inputs), 2 * (self._leakage.error or 0)
+        return Figure("unitarity", function, (0, 1), is_quadratic=True, further_error=error)
 
-    def fidelity(self, target: Any, *, confidence: float = 0.95) -> Estimate:
+    @cached_property
+    def _leakage(self) -> Estimate:
+        return Estimate(0.0) if self.data.leaked is None else leakage_of(self.data)
+
+    @property
+    def _leakage_terms(self) -> tuple[float, float]:
+        """The factor on a fidelity of `choi`, and the term to add, with which leaked outputs count as 0."""
+        # A leaked output is in `choi` as a fully mixed one, or else not at all.
+        leakage = self._leakage.value
+        return (1, -leakage / len(self.choi)) if self.trace_preserving else (1 - leakage, 0)
+
+    def _fidelity(self, target: Any) -> Figure:
+        state = self._target(target)
+        if self.data.leaked is None or not is_pure(state):
+            return fidelity_figure(state)
+        scale, offset = self._leakage_terms
+        figure = expectation_figure(scale * state + offset * np.eye(len(state)), (0, 1))
+        return replace(figure, further_error=self._leakage.error or 0)
+
+    def _rotated(self, target: Any, up_to: str) -> RotatedFidelity:
+        """Rotations before and after a gate act on the two halves of its Choi state."""
+        scale, offset = self._leakage_terms
+        return replace(
+            RotatedFidelity.to(self._target(target), self.data.space, up_to), scale=scale, offset=offset
+        )
+
+    def _rotated_fidelity(self, target: Any, up_to: str) -> tuple[Figure, dict[str, Any]]:
+        """The figure, and the settings that reach it."""
+        rotated, count = self._rotated(target, up_to), len(self.input_dims)
+        found = rotated.corrections(self._analysis.model.rho)
+        unitaries = [*(each.T for each in found[:count]), *found[count:]]
+        angles = rotation_angles(unitaries, self.data.space.kinds, up_to)
+        sides = {"before": slice(count), "after": slice(count, None)}
+        settings = {
+            name: {"unitaries": unitaries[side], "angles": angles[side]} for name, side in sides.items()
+        }
+        return replace(rotated.figure, further_error=self._leakage.error or 0), settings
+
+    def _diamond_distance(self, target: Any) -> Figure:
+        if not self.trace_preserving or self.data.leaked is not None:
+            raise UnsuitedError(
+                "the diamond distance needs a process without loss or leakage, since it is a worst case over "
+                "inputs; the fidelity takes either"
+            )
+        return diamond_figure(self._target(target), self._inputs)
+
+    def _as_choi(self, states: Array) -> Array:
+        """Choi states at the trace that `choi` has."""
+        survival = 1 if self.trace_preserving else mean_survival(self.data, states)[:, None, None]
+        return self._inputs * survival * states
+
+    def _coherent_error(self, target: Any) -> Figure:
+        unitary = self._unitary(target, "the coherent error")
+        function, ends = partial(coherent_error, unitary), partial(self._peak.coherent_error_ends, unitary)
+        return Figure(("coherent error", unitary.tobytes()), function, (0, 1), ends_from_refits=ends)
+
+    @property
+    def _survival(self) -> Figure:
+        value, sent = float(trace(self.choi)) / self._inputs, process_of(self.data).sent
+        figure = Figure("survival", partial(mean_survival, self.data), (0, 1), value=value)
+        if sent is None:
+            return figure
+        # The Choi state does not hold the overall share that arrived, which has binomial noise.
+        arrived = self.data.observed.sum()
+        error = value * np.sqrt(max(1 - arrived / sent.sum(), 1 / arrived) / arrived)
+        return replace(figure, further_error=float(error))
+
+    def _from_fidelity(self, fidelity: Estimate, *, averaged: bool, conditional: bool) -> Estimate:
+        """The figure that follows from the process fidelity, leakage included."""
+        kept = 1 - self._leakage.value
+        found = (self._inputs * fidelity + kept) / (self._inputs + 1) if averaged else fidelity
+        found = found / kept if conditional else found
+
+        def complete() -> Estimate:
+            high = found.high and min(found.high, 1)
+            return replace(found, high=high, method="the process fidelity's interval" if found.method else "")
+
+        estimate = Estimate.deferred(min(found.value, 1), complete)
+        return with_settings(estimate, fidelity.settings) if isinstance(fidelity, Optimum) else estimate
+
+    def figure(
+        self,
+        function: Callable[[Array], Any],
+        *,
+        limits: tuple[float | None, float | None] | None = None,
+        confidence: float = 0.95,
+    ) -> Estimate:
+        """Any real function of one Choi matrix, as `choi` gives it; see `Reconstruction.figure`."""
+        checked = UserFunction.checked(function, limits)
+        figure, survival = checked.figure(self.choi, self._as_choi), self._survival
+        if not self.trace_preserving and survival.further_error:
+            # Resamples do not vary the overall share that arrived.
+            lower = self.choi * (1 - survival.further_error / self._analysis.value(survival))
+            change = checked.at(lower, "a resample of the estimate") - self._analysis.value(figure)
+            figure = replace(figure, further_error=abs(change))
+        return self._analysis.estimate(figure, confidence)
+
+    @overload
+    def fidelity(
+        self, target: Any, *, up_to: None = ..., confidence: float = ..., conditional: bool = ...
+    ) -> Estimate: ...
+    @overload
+    def fidelity(
+        self, target: Any, *, up_to: str, confidence: float = ..., conditional: bool = ...
+    ) -> Optimum: ...
+    def fidelity(
+        self, target: Any, *, up_to: str | None = None, confidence: float = 0.95, conditional: bool = False
+    ) -> Estimate:
         """The process fidelity, which is the squared fidelity between the normalised Choi matrices.
 
         The target is a name such as "cnot", a unitary, Kraus operators, a Choi matrix, or a Qiskit or
         QuTiP object. Errors of preparation and readout count against it unless they were calibrated.
+        So does leakage, unless you ask for the figure that is `conditional` on none.
+
+        Args:
+            up_to: "phases" allows Z rotations of each qubit, and "local" any unitary on each, both before
+                and after the gate. The estimate's `settings` then hold those that reach this fidelity.
         """
-        state = self._target(target)
-        if not is_pure(state):
-            return self._figure(lambda states: unchecked_fidelity(states, state), confidence)
-        return self._figure(
-            lambda states: overlap(states, state),
-            confidence,
-            lambda made: made.linear(state, (0, 1), confidence),
-        )
+        if up_to is None:
+            found = self._estimate(self._fidelity(target), confidence)
+        else:
+            figure, settings = self._rotated_fidelity(target, up_to)
+            found = with_settings(self._estimate(figure, confidence), settings)
+        return self._from_fidelity(found, averaged=False, conditional=True) if conditional else found
 
-    def average_fidelity(self, target: Any, *, confidence: float = 0.95) -> Estimate:
-        """The mean fidelity of outputs to a unitary target's, over all inputs: (dF + 1)/(d + 1)."""
+    @overload
+    def average_fidelity(
+        self, target: Any, *, up_to: None = ..., confidence: float = ..., conditional: bool = ...
+    ) -> Estimate: ...
+    @overload
+    def average_fidelity(
+        self, target: Any, *, up_to: str, confidence: float = ..., conditional: bool = ...
+    ) -> Optimum: ...
+    def average_fidelity(
+        self, target: Any, *, up_to: str | None = None, confidence: float = 0.95, conditional: bool = False
+    ) -> Estimate:
+        """The mean fidelity of outputs to a unitary target's: (dF + 1 − L)/(d + 1), for a leakage L."""
         self._unitary(target, "the average gate fidelity")
-        fidelity, dim = self.fidelity(target, confidence=confidence), self._inputs
+        fidelity = self.fidelity(target, up_to=up_to, confidence=confidence)
+        return self._from_fidelity(fidelity, averaged=True, conditional=conditional)
 
-        def averaged(value: Any) -> Any:
-            return None if value is None else (dim * value + 1) / (dim + 1)
+    def diamond_distance(self, target: Any, *, confidence: float = 0.95) -> Estimate:
+        """Half the diamond norm of the difference from the target: the worst-case error, from 0 to 1."""
+        return self._estimate(self._diamond_distance(target), confidence)
 
-        def complete() -> Estimate:
-            ends = averaged(fidelity.low), averaged(fidelity.high)
-            method = "the process fidelity's interval" if fidelity.method else ""
-            return Estimate(0, *ends, fidelity.confidence, method, None, fidelity.warnings)
-
-        return Estimate.deferred(averaged(fidelity.value), complete)
+    def leakage(self, *, confidence: float = 0.95) -> Estimate:
+        """The mean chance that an input leaks to other levels, for data that was read with `leaked`."""
+        return leakage_of(self.data, confidence)
 
     def unitarity(self, *, confidence: float = 0.95) -> Estimate:
         """How well purity is kept: 1 for any unitary, and 0 for a process that forgets its input."""
-        statistic = partial(_unitarity, self._inputs)
-        return self._figure(statistic, confidence, lambda made: made.quadratic(statistic, confidence))
+        return self._estimate(self._unitarity, confidence)
 
     def coherent_error(self, target: Any, *, confidence: float = 0.95) -> Estimate:
         """The part of the process infidelity that a unitary correction would remove."""
-        unitary = self._unitary(target, "the coherent error")
-
-        def statistic(states: Array) -> Array:
-            nearest = forms.nearest_unitary(states, self._inputs)
-            return _fidelity_to_unitaries(states, nearest) - _fidelity_to_unitaries(states, unitary)
-
-        return self._figure(statistic, confidence)
+        return self._estimate(self._coherent_error(target), confidence)
 
     def rotations(self, target: Any, *, confidence: float = 0.95) -> dict[str, Estimate]:
-        """The largest angles θ, in radians, with which the nearest unitary is exp(−i Σ θP/2) × target."""
+        """The largest angles θ, in radians, with which the nearest unitary is exp(−i Σ θP/2) × target.
+
+        An angle that the data does not determine has the `method` "undetermined", and spans a whole turn.
+        """
         self._require("Pauli rotations", qubits=True)
-        unitary, dim, nearest = self._unitary(target, "a rotation"), self._inputs, self.nearest_unitary
-        angles = 2 * algebra.pauli_expectations(forms.generator(nearest @ unitary.conj().T)) / dim
-        codes = 1 + np.argsort(-np.abs(angles[1:]))[:_ROTATIONS_GIVEN]
-        # To first order, a further turn by θ about P moves this linear figure by θ times the fidelity.
-        turned = forms.as_vectors(algebra.pauli_sum(np.eye(dim**2)[codes]) @ nearest)
-        slopes = 1j * forms.as_vectors(nearest)[:, None] * turned.conj()[:, None] / dim
-        errors = self._intervals.deviations(slopes + slopes.conj().mT)
-        margins = normal_quantile(checked_confidence(confidence)) / _fidelity_to_unitaries(
-            self._model.rho, nearest
-        )
-        found = {}
-        for place, code in enumerate(codes):
-            angle, string = float(angles[code]), algebra.string_of(int(code), len(self.input_dims))
-            found[string] = Estimate(angle)
-            if errors is not None:
-                margin = float(margins * errors[place])
-                found[string] = Estimate(
-                    angle, angle - margin, angle + margin, confidence, "first-order propagation"
-                )
-        return found
+        unitary = self._unitary(target, "a rotation")
+        return self._peak.rotations(unitary, checked_confidence(confidence))
 
     def survival(self, *, confidence: float = 0.95) -> Estimate:
         """The mean chance that an input comes out. Without `sent`, the best input's is taken as 1."""
         if self.trace_preserving:
             return Estimate(1.0, method="assumed")
-        statistic, sent, arrived = (
-            partial(mean_survival, self.data),
-            process_of(self.data).sent,
-            self.data.observed.sum(),
-        )
-        value = float(trace(self.choi)) / self._inputs
-
-        def find(made: Intervals) -> Interval:
-            found = made.nonlinear(statistic, confidence)
-            if sent is None or found.low is None or found.high is None:
-                return found
-            # The Choi state does not hold the overall share that arrived, which has binomial noise.
-            margin = (
-                normal_quantile(confidence)
-                * value
-                * np.sqrt(max(1 - arrived / sent.sum(), 1 / arrived) / arrived)
-            )
-            return found._replace(
-                low=value - np.hypot(value - found.low, margin),
-                high=value + np.hypot(found.high - value, margin),
-            )
-
-        return deferred_estimate(self._intervals, value, (0, 1), confidence, find)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Results travel to and from worker processes without what they have cached."""
-        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
+        return self._estimate(self._survival, confidence)

@@ -1,76 +1,115 @@
 """The record of one process. docs/processes.md specifies its JSON object."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from rhoscope.api.fitted import fit_values, method_in_words, residuals_section
-from rhoscope.api.intervals import as_wished, with_coverage
+from rhoscope.analysis.maxima.rotated_fidelity import kinds_of_rotation
+from rhoscope.api.asked_figures import costed_figures, with_asked, with_hint
+from rhoscope.api.figure_records import Listed, shown_figures, with_coverage
+from rhoscope.api.fitted import coordinate_values, fit_values, method_in_words, residuals_section
+from rhoscope.api.leakage_records import shown_leakage
+from rhoscope.api.process.asked import asked_of_gate
+from rhoscope.api.process.assumptions import gate_assumptions
 from rhoscope.api.process.choi_states import process_of
-from rhoscope.api.process.figures import ChannelEstimate
-from rhoscope.core.estimate import Estimate
+from rhoscope.api.process.figures import ProcessFigures
+from rhoscope.api.process.nearest_unitary import is_undetermined, stands_out
+from rhoscope.api.process.pictures import gate_sections
+from rhoscope.core.estimate import Estimate, interval_text
+from rhoscope.core.findings import Finding
 from rhoscope.core.text import decimal
 from rhoscope.measurements.pauli_algebra import string_of
 from rhoscope.report.lines import interval_record
-from rhoscope.report.record import Figure, Matrix, Picture, Record, Section, Wishes, data_facts
+from rhoscope.report.record import Picture, Record, RecordOptions, Section, ShownFigure, data_facts, matrix_of
 from rhoscope.states.choi import survivals
-from rhoscope.states.convert import is_pure
 
 FIGURES = ("fidelity", "average_fidelity", "unitarity", "coherent_error", "survival")
 _WEIGHTS_SHOWN = 6
 
 
-def _facts(gate: ChannelEstimate) -> list[tuple[str, str]]:
+def _facts(gate: ProcessFigures) -> list[tuple[str, str]]:
     method = method_in_words(gate.method, gate.converged, gate.iterations, gate.gap)
     model = "completely positive, " + ("trace-preserving" if gate.trace_preserving else "lossy")
     model += "" if gate.rank is None else f", of Kraus rank at most {gate.rank}"
-    weights = np.linalg.eigvalsh(gate._model.rho)[::-1].clip(0)
+    weights = np.linalg.eigvalsh(gate._analysis.model.rho)[::-1].clip(0)
     shown = " ".join(map(decimal, weights[:_WEIGHTS_SHOWN])) + (" …" if len(weights) > _WEIGHTS_SHOWN else "")
     return [*data_facts(gate.data), ("method", method), ("model", model), ("Kraus weights", shown)]
 
 
-def _figures(gate: ChannelEstimate, wishes: Wishes) -> tuple[dict[str, Figure], list[str]]:
-    level, target, figures = {"confidence": wishes.confidence}, wishes.target, {}
+def _listed(gate: ProcessFigures, options: RecordOptions) -> dict[str, Listed]:
+    target, listed = options.target, {}
     if target is not None:
-        figures["fidelity"] = Figure(gate.fidelity(target, **level), f"to {wishes.target_name}, as a process")
-    if is_unitary := target is not None and gate._is_unitary(target):
-        figures["average_fidelity"] = Figure(gate.average_fidelity(target, **level))
-    figures["unitarity"] = Figure(gate.unitarity(**level))
-    if is_unitary:
-        coherent, error = gate.coherent_error(target, **level), 1 - figures["fidelity"].estimate.value
-        share = f"{coherent.value / error:.0%} of the infidelity" if error > 1e-9 else ""
-        figures["coherent_error"] = Figure(coherent, share)
+        leakage = "" if gate.data.leaked is None else ", with leakage"
+        listed["fidelity"] = Listed(
+            gate._fidelity(target), f"to {options.target_name}, as a process{leakage}"
+        )
+    listed["unitarity"] = Listed(gate._unitarity)
+    if target is not None and gate._is_unitary(target):
+        listed["coherent_error"] = Listed(gate._coherent_error(target))
     if not gate.trace_preserving:
         least, most = survivals(gate.choi, gate._inputs)[[0, -1]]
-        basis = (
-            "of the copies sent" if process_of(gate.data).sent is not None else "relative to the best input"
-        )
-        figures["survival"] = Figure(
-            gate.survival(**level), f"{basis}; from {least:z.3f} to {most:.3f} by input"
-        )
-    is_linear = target is not None and is_pure(gate._target(target))
+        basis = "relative to the best input" if process_of(gate.data).sent is None else "of the copies sent"
+        listed["survival"] = Listed(gate._survival, f"{basis}; from {least:z.3f} to {most:.3f} by input")
+    return listed
 
-    def seconds(name: str) -> float:
-        return gate._intervals.seconds(
-            "purity" if name == "unitarity" else name, is_linear and "fidelity" in name
-        )
 
+def _figures(
+    gate: ProcessFigures, listed: dict[str, Listed], options: RecordOptions
+) -> tuple[dict[str, ShownFigure], list[Finding]]:
     method = method_in_words(gate.method, gate.converged, gate.iterations, gate.gap)
-    return as_wished(figures, wishes, seconds, lambda: [("method", method)])
+    figures, cautions = shown_figures(gate._analysis, listed, options, [("method", method)])
+    if coherent := figures.get("coherent_error"):  # The target is unitary.
+        fidelity = figures["fidelity"].estimate
+        figures["average_fidelity"] = ShownFigure(
+            gate._from_fidelity(fidelity, averaged=True, conditional=False)
+        )
+        if (error := 1 - fidelity.value) > 1e-9 and not gate._peak.is_undetermined:
+            share = f"{coherent.estimate.value / error:.0%} of the infidelity"
+            figures["coherent_error"] = replace(coherent, qualifier=share)
+    return figures, cautions
+
+
+def _with_leakage(gate: ProcessFigures, record: Record) -> Record:
+    if gate.data.leaked is None:
+        return record
+    figures = {name: record.figures[name] for name in ("fidelity", "average_fidelity")}
+    added = {"leakage": ShownFigure(shown_leakage(gate.data, record.confidence), "on average over inputs")}
+    for name, averaged in (("fidelity", False), ("average_fidelity", True)):
+        if figures[name] and (fidelity := figures["fidelity"]):
+            conditional = gate._from_fidelity(fidelity.estimate, averaged=averaged, conditional=True)
+            added[f"conditional_{name}"] = ShownFigure(conditional, "if nothing leaks")
+    return replace(
+        record,
+        figures={**figures, **added, **record.figures}
+        if figures["fidelity"]
+        else {**record.figures, **added},
+    )
 
 
 def _in_words(rotations: dict[str, Estimate]) -> str:
-    """Those that stand clear of the noise, by a margin that allows for their being the largest of many."""
     clear = [
         f"{string} {'over' if angle.value > 0 else 'under'}-rotation of {abs(angle.value):.2g} rad"
         for string, angle in rotations.items()
-        if abs(angle.value) > max(0 if angle.high is None else 1.7 * (angle.high - angle.value), 1e-6)
+        if stands_out(angle, len(string))
     ]
-    return ", ".join(clear[:3]) or "none stands out from the noise"
+    if clear:
+        return ", ".join(clear[:3])
+    if all(angle.error is None for angle in rotations.values()):
+        return "unknown, since the angles have no error bars"
+    if all(map(is_undetermined, rotations.values())):
+        return "undetermined: the data does not fix any angle of rotation"
+    return "none stands out from the noise"
+
+
+def _angle_row(string: str, angle: Estimate) -> list[str]:
+    if is_undetermined(angle):
+        return [string, "undetermined", ""]
+    return [string, decimal(angle.value), interval_text(angle)]
 
 
 def _qubit_sections(
-    gate: ChannelEstimate, rotations: dict[str, Estimate]
+    gate: ProcessFigures, rotations: dict[str, Estimate]
 ) -> tuple[list[Section], list[Picture]]:
     rows, columns = (
         [string_of(code, len(dims)) for code in range(4 ** len(dims))]
@@ -93,20 +132,19 @@ def _qubit_sections(
         Section("process", "The process", caption, pictures, table=table if transfer.size <= 16 else ())
     ]
     if rotations:
-        lines = [
-            [string, decimal(angle.value), str(angle).partition("  ")[2]]
-            for string, angle in rotations.items()
-        ]
+        lines = [_angle_row(string, angle) for string, angle in rotations.items()]
         caption = "The nearest unitary is the target, followed by exp(−i Σ θP/2). Over-rotation means θ > 0."
         sections.append(Section("rotations", "Coherent error", caption, table=[["P", "θ (rad)", ""], *lines]))
     return sections, pictures
 
 
-def describe_process(gate: ChannelEstimate, wishes: Wishes) -> Record:
-    figures, cautions = _figures(gate, wishes)
-    has_rotations = "coherent_error" in figures and gate._is_on_qubits and wishes.intervals is not False
-    rotations = gate.rotations(wishes.target, confidence=wishes.confidence) if has_rotations else {}
-    choi = Matrix(gate.choi, (*gate.input_dims, *gate.output_dims))
+def describe_process(gate: ProcessFigures, options: RecordOptions) -> Record:
+    listed = _listed(gate, options)
+    asked = {name: asked_of_gate(gate, name, options) for name in options.figures}
+    figures, cautions = _figures(gate, listed | {name: each.listed for name, each in asked.items()}, options)
+    has_rotations = "coherent_error" in figures and gate._is_on_qubits and options.intervals is not False
+    rotations = gate.rotations(options.target, confidence=options.confidence) if has_rotations else {}
+    choi = matrix_of(gate.choi, gate.data)
     pictures = [
         Picture(
             "hinton", {"matrix": choi, "part": part, "symbol": "J"}, (f"The {words} part of the Choi matrix",)
@@ -119,46 +157,45 @@ def describe_process(gate: ChannelEstimate, wishes: Wishes) -> Record:
     else:
         pictures.append(
             Picture(
-                "eigenvalues", {"values": np.linalg.eigvalsh(gate._model.rho)[::-1]}, ("The Kraus weights",)
+                "eigenvalues",
+                {"values": np.linalg.eigvalsh(gate._analysis.model.rho)[::-1]},
+                ("The Kraus weights",),
             )
         )
         sections = [Section("process", "Choi matrix", "The input is the leftmost digit.", pictures)]
-    model, inner = gate._model, process_of(gate.data).inner
-    residuals = residuals_section(model.data, model.expected(model.rho), "process")
-    is_calibrated = inner.has_calibration_noise or inner.models_readout
-    blame = "errors of preparation count against the gate" + (
-        "; those of readout are in the model"
-        if is_calibrated
-        else ", and so do those of readout, which was not calibrated"
-    )
+    sections += gate_sections(gate, options) if options.errors else []
+    model = gate._analysis.model
+    residuals = residuals_section(model.data, model.predict(model.rho), "process")
     values = fit_values(gate, gate.method) | {
         name: getattr(gate, name)
         for name in ("choi", "input_dims", "output_dims", "trace_preserving", "rank")
     }
     values |= {
         "dims": gate.input_dims,
-        "notes": (*gate.data.notes, blame),
+        "coordinates": coordinate_values(gate.data),
         "pauli_transfer": gate.pauli_transfer if gate._is_on_qubits else None,
         "nearest_unitary": gate.nearest_unitary if gate.input_dims == gate.output_dims else None,
         "rotations": {string: interval_record(angle) for string, angle in rotations.items()},
     }
+    costed = {name: each.figure for name, each in listed.items() if name != "survival"}
+    costed |= costed_figures(asked, model.rho)
     record = Record(
         _facts(gate),
         values,
-        tuple(dict.fromkeys((*gate._cautions, *cautions))),
-        {name: figures.get(name) for name in FIGURES},
-        remarks=[*([("largest errors", _in_words(rotations))] if rotations else []), ("note", blame)],
-        checks=gate.checks(wishes.target),
+        tuple(dict.fromkeys((*gate._cautions(), *cautions))),
+        {name: figures.get(name) for name in (*FIGURES, *asked)},
+        highlights=[("largest errors", _in_words(rotations))] if rotations else [],
+        checks=gate.checks(options.target),
         sections=[*sections, residuals],
         overview=[*pictures, *residuals.pictures],
         data=gate.data,
         subject="process",
+        target=options.target,
+        assumptions=gate_assumptions(gate, costed if options.costs else {}, with_rotations=bool(rotations)),
     )
-
-    def without_excess() -> dict[str, Estimate]:
-        plain, level = replace(gate, shot_noise_only=True), {"confidence": wishes.confidence}
-        if wishes.target is None:
-            return {"unitarity": plain.unitarity(**level)}
-        return {"fidelity": plain.fidelity(wishes.target, **level)}
-
-    return with_coverage(record, gate._intervals, gate.data, without_excess)
+    record = with_asked(record, asked)
+    if options.target is not None:
+        kinds = kinds_of_rotation(gate._target(options.target), gate.data.space)
+        record = with_hint(record, gate._analysis, options, partial(gate._rotated, options.target), kinds)
+    first, compared = next(iter(listed.items()))
+    return _with_leakage(gate, with_coverage(record, gate._analysis, {first: compared.figure}))

@@ -2,14 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, SupportsIndex, TypedDict, Unpack, overload
 
-from rhoscope.api.described import Described
 from rhoscope.api.inputs import require_data
+from rhoscope.api.process.assumptions import gate_assumptions
 from rhoscope.api.process.choi_states import mean_survival, on_choi_state, process_of, with_lost_level
-from rhoscope.api.process.figures import ChannelEstimate
+from rhoscope.api.process.figures import ProcessFigures
+from rhoscope.api.process.pictures import gate_picture
 from rhoscope.api.process.record import describe_process
+from rhoscope.api.publishable import Publishable
+from rhoscope.api.sweeps.many_results import FigureMethod, ManyResults
 from rhoscope.core.errors import DataError, OptionError, require_choice, require_integer
+from rhoscope.core.findings import Assumption
 from rhoscope.core.parallel import workers
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit, Method
@@ -17,18 +22,27 @@ from rhoscope.estimators.linear import Linear
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.squares import LeastSquares
 from rhoscope.interop import exports
-from rhoscope.report.record import Record, Wishes
+from rhoscope.measurements.preparations import require_room
+from rhoscope.report.record import Picture, Record, RecordOptions
 from rhoscope.states.choi import blocks, survivals
 
 METHODS = {"mle": MLE, "linear": Linear, "least-squares": LeastSquares}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProcessReconstruction(ChannelEstimate, Described):
+class ProcessReconstruction(ProcessFigures, Publishable):
     """An estimated gate or channel, as `choi`, `kraus`, `chi` and `pauli_transfer`, with its figures."""
 
-    def _record(self, wishes: Wishes) -> Record:
-        return describe_process(self, wishes)
+    def _record(self, options: RecordOptions) -> Record:
+        return describe_process(self, options)
+
+    def _picture(self, kind: str, options: RecordOptions) -> Picture:
+        return gate_picture(self, kind, options)
+
+    @cached_property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        """What this gate rests on and its data cannot test; see `Reconstruction.assumptions`."""
+        return gate_assumptions(self, {"unitarity": self._unitarity}, with_rotations=False)
 
     def to_qutip(self) -> Any:
         """The process as a superoperator, with its subsystems in the same order."""
@@ -37,6 +51,26 @@ class ProcessReconstruction(ChannelEstimate, Described):
     def to_qiskit(self) -> Any:
         """The process as a Qiskit `Choi`, whose qubit 0 is our first qubit."""
         return exports.process_to_qiskit(self.choi, self.input_dims, self.output_dims)
+
+
+class ProcessReconstructions(list[ProcessReconstruction], ManyResults):
+    """The gates of a sweep. Each figure of one gate is a method here too, and gives a `Series`."""
+
+    _kind = ProcessReconstruction
+    average_fidelity: FigureMethod
+    unitarity: FigureMethod
+    coherent_error: FigureMethod
+    survival: FigureMethod
+    diamond_distance: FigureMethod
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> ProcessReconstruction: ...
+    @overload
+    def __getitem__(self, index: slice) -> "ProcessReconstructions": ...
+    def __getitem__(self, index: SupportsIndex | slice) -> "ProcessReconstruction | ProcessReconstructions":
+        if isinstance(index, slice):
+            return ProcessReconstructions(super().__getitem__(index))
+        return super().__getitem__(index)
 
 
 def _method(method: str | Method, data: Data, rank: int | None) -> Any:
@@ -54,6 +88,7 @@ def _method(method: str | Method, data: Data, rank: int | None) -> Any:
 def _require_enough(data: Data, rank: int | None, trace_preserving: bool) -> None:
     process = process_of(data)
     inputs, preparations = process.inputs, process.preparations
+    require_room(inputs, process.outputs)
     if rank is not None and trace_preserving:
         require_integer("rank", rank, minimum=-(-inputs // process.outputs))
     sees_all_levels = survivals(preparations.states.mean(axis=0), inputs)[0] > 1e-9
@@ -95,6 +130,24 @@ def _fitted(
             yield ProcessReconstruction(*found, iterations, gap, trace_preserving, rank, shot_noise_only)
 
 
+class _Keywords(TypedDict, total=False):
+    """Those of `reconstruct_process`, for its overloads."""
+
+    rank: int | None
+    trace_preserving: bool
+    shot_noise_only: bool
+    jobs: int | None
+    cluster: str | None
+
+
+@overload
+def reconstruct_process(
+    data: Data, method: str | Method = ..., **keywords: Unpack[_Keywords]
+) -> ProcessReconstruction: ...
+@overload
+def reconstruct_process(
+    data: Sequence[Data] | Iterator[Data], method: str | Method = ..., **keywords: Unpack[_Keywords]
+) -> ProcessReconstructions: ...
 def reconstruct_process(
     data: Data | Iterable[Data],
     method: str | Method = "auto",
@@ -104,7 +157,7 @@ def reconstruct_process(
     shot_noise_only: bool = False,
     jobs: int | None = None,
     cluster: str | None = None,
-) -> Any:
+) -> ProcessReconstruction | ProcessReconstructions:
     """Estimate the gate or channel behind data on `measurements.process`.
 
     Args:
@@ -116,11 +169,12 @@ def reconstruct_process(
         shot_noise_only, jobs, cluster: As for `reconstruct`.
 
     Returns:
-        A `ProcessReconstruction`, or a list of them for a stack or a list.
+        A `ProcessReconstruction`, or a list of them for a stack or a list. Typed code passes `[stack]`.
+        That list also has `coordinates`, and gives each figure as a series.
     """
     is_list = isinstance(data, Sequence | Iterator) and not isinstance(data, str)
     items = [require_data(item) for item in (data if is_list else [data])]
-    results: list[ProcessReconstruction] = []
+    results = ProcessReconstructions()
     with workers(jobs, cluster=cluster):
         for item in items:
             results += _fitted(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from rhoscope.core.arrays import Array, Seed
 from rhoscope.core.errors import UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.extras import require_extra
-from rhoscope.core.findings import Check, failures
+from rhoscope.core.findings import Check, Finding, failures
 from rhoscope.data.shots import Shots
 from rhoscope.shadows.observables import chosen_qubits, is_list, limits_of, pauli_terms
 
@@ -60,7 +60,7 @@ class ChainEstimate:
         }
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Finding, ...]:
         """Every failed check."""
         return failures(self._fit.checks)
 
@@ -109,7 +109,13 @@ class ChainEstimate:
             without_a_model=(lambda: self.data.purity(chosen, confidence=confidence)) if is_part else None,
         )
 
-    def expectation(self, observable: Any, *, confidence: float = 0.95) -> Any:
+    @overload
+    def expectation(self, observable: str, *, confidence: float = ...) -> Estimate: ...  # type: ignore[overload-overlap]
+    @overload
+    def expectation(self, observable: Sequence[object], *, confidence: float = ...) -> list[Estimate]: ...  # type: ignore[overload-overlap]
+    @overload
+    def expectation(self, observable: object, *, confidence: float = ...) -> Estimate: ...
+    def expectation(self, observable: Any, *, confidence: float = 0.95) -> Estimate | list[Estimate]:
         """An `Estimate`, or a list of them; see `Shots.expectation`. It need not have been measured."""
         if is_list(observable):
             return [self.expectation(each, confidence=confidence) for each in observable]
@@ -132,7 +138,7 @@ class ChainEstimate:
     def _check_target(self, aim: Target) -> Check:
         value = self._fit.state.fidelity(aim.tensors)
         with suppress(UnsuitedError):
-            direct, _ = shots_fidelity(self.data, aim, 0.999)
+            direct = shots_fidelity(self.data, aim, 0.999)
             if not (direct.low or 0) - 0.02 <= value <= (direct.high or 1) + 0.02:
                 message = f"The chain's fidelity is {value:.3f}, but the stabilisers give {direct}."
                 return Check("target", False, message, "fidelity-contradicted")
@@ -151,19 +157,15 @@ class ChainEstimate:
 
     def _check_conventions(self, aim: Target) -> Check:
         state, tensors = self._fit.state, aim.tensors
-        slips = {
-            "the order of the qubits were reversed": [tensor.T for tensor in tensors[::-1]],
-            "the sign of Y were reversed": [tensor.conj() for tensor in tensors],
-        }
-        value = state.fidelity(tensors)
-        for words, changed in slips.items():
-            if (other := state.fidelity(changed)) > value + _SUSPICIOUS_GAIN * max(
-                state.purity() ** 0.5, 0.1
-            ):
+        slips = [
+            ("the order of the qubits were reversed", [tensor.T for tensor in tensors[::-1]], "--bit-order"),
+            ("the sign of Y were reversed", [tensor.conj() for tensor in tensors], None),
+        ]
+        value, gain = state.fidelity(tensors), _SUSPICIOUS_GAIN * max(state.purity() ** 0.5, 0.1)
+        for words, changed, option in slips:
+            if (other := state.fidelity(changed)) > value + gain:
                 message = f"The fidelity would be {other:.3f} instead of {value:.3f} if {words}."
-                return Check(
-                    "conventions", False, message, option="--bit-order" if "order" in words else None
-                )
+                return Check("conventions", False, message, option=option)
         return Check("conventions", True, "Reversing the qubits or Y would not raise the fidelity much.")
 
     def checks(self, target: Any = None) -> tuple[Check, ...]:

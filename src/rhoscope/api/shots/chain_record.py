@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from rhoscope.analysis.assumptions.many_qubits import assumptions_of_shots
+from rhoscope.api.leakage_records import with_leakage_figures
 from rhoscope.api.shots.chain import ChainEstimate
-from rhoscope.api.shots.targets import read_target
+from rhoscope.api.shots.targets import Target, read_target
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
-from rhoscope.report.record import Figure, Picture, Record, Section, Wishes, data_facts
+from rhoscope.fidelity.two_settings import covering_pair
+from rhoscope.report.record import Picture, Record, RecordOptions, Section, ShownFigure, data_facts
 
 
 def _trials(result: ChainEstimate) -> list[tuple[str, ...]]:
@@ -35,20 +39,30 @@ def _pictures(result: ChainEstimate) -> list[Picture]:
     ]
 
 
-def describe_chain(result: ChainEstimate, wishes: Wishes) -> Record:
-    target = None if wishes.target is None else read_target(wishes.target, result.qubits)
-    figures: dict[str, Figure] = {}
+def _without_a_chain(result: ChainEstimate, target: Target | None) -> list[tuple[str, str]]:
+    """Two settings are too few for a chain, but may still answer the question."""
+    bases, state = result.data._table.simplest.bases, None if target is None else target.stabilisers
+    if not result.warnings or bases is None or state is None or not covering_pair(state, bases):
+        return []
+    return [("entanglement", "rhoscope fidelity gives a verdict and bounds from these settings")]
+
+
+def describe_chain(result: ChainEstimate, options: RecordOptions) -> Record:
+    if options.figures:
+        raise UnsuitedError(f"{options.figures[0]} needs a whole density matrix, which a chain does not have")
+    target = None if options.target is None else read_target(options.target, result.qubits)
+    figures: dict[str, ShownFigure] = {}
     if target is not None:
-        figures["fidelity"] = Figure(
-            result.fidelity(target, confidence=wishes.confidence), f"to {wishes.target_name}"
+        figures["fidelity"] = ShownFigure(
+            result.fidelity(target, confidence=options.confidence), f"to {options.target_name}"
         )
-    figures["purity"] = Figure(result.purity(confidence=wishes.confidence))
+    figures["purity"] = ShownFigure(result.purity(confidence=options.confidence))
     covers = "shot noise and the fit's bias, if the state is such a chain"
     if result.warnings:
         covers = "all that each figure could be, since a check failed"
-    if wishes.intervals is False:
+    if options.intervals is False:
         figures = {
-            name: Figure(Estimate(each.estimate.value), each.qualifier) for name, each in figures.items()
+            name: ShownFigure(Estimate(each.estimate.value), each.qualifier) for name, each in figures.items()
         }
     details, (profile, agreement, trials) = result.details, _pictures(result)
     facts = [
@@ -63,6 +77,7 @@ def describe_chain(result: ChainEstimate, wishes: Wishes) -> Record:
         "method": result.method,
         "converged": result.converged,
         "dims": (2,) * result.qubits,
+        "space": vars(result.data.space),
         "details": details,
         "bonds": [len(tensor) for tensor in result._fit.state.tensors[1:]],
         "trials": [trial._asdict() for trial in result._fit.trials],
@@ -84,13 +99,18 @@ def describe_chain(result: ChainEstimate, wishes: Wishes) -> Record:
             table=_trials(result),
         ),
     ]
-    return Record(
+    record = Record(
         facts,
         values,
         figures={name: figures.get(name) for name in ("fidelity", "purity")},
         covers=covers,
+        highlights=_without_a_chain(result, target),
         checks=result.checks(target),
         sections=sections,
         overview=(profile, agreement, trials),
         data=result.data,
+        assumptions=assumptions_of_shots(
+            result.data, {name: each.estimate.value for name, each in figures.items()}
+        ),
     )
+    return with_leakage_figures(record)

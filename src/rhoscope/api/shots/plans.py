@@ -11,11 +11,12 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.data.shot_arrays import MOST_QUBITS
 from rhoscope.data.shots import Shots
 from rhoscope.fidelity.direct import direct_fidelity, equator_settings, planned_settings
+from rhoscope.fidelity.two_settings import two_settings
 from rhoscope.shadows import designs
 from rhoscope.states.stabilisers import StabiliserState
 
 UNTARGETED = ("pairs", "random", "haar")
-LARGE_RULES = ("stabilisers", "equator")
+LARGE_RULES = ("stabilisers", "equator", "two-settings")
 _SAMPLED_SETTINGS = 100
 
 
@@ -52,6 +53,16 @@ def stabiliser_plan(target: Target, settings: int | None, rule: str, measured: S
         if settings is not None or len(measured):
             raise OptionError("the rule equator always gives one setting more than there are qubits")
         return equator_settings(state.qubits)
+    if rule == "two-settings":
+        if settings not in (None, 2) or len(measured):
+            raise OptionError("the rule two-settings always gives the same two settings")
+        if (pair := two_settings(state)) is None:
+            raise UnsuitedError(
+                "two settings serve a GHZ state, or a graph with no cycle of odd length; for this target, "
+                "use the rule stabilisers",
+                option="--rule stabilisers",
+            )
+        return pair
     done = {setting.strip().upper() for setting in measured}
     if wrong := [setting for setting in done if len(setting) != state.qubits or setting.strip("XYZ")]:
         raise OptionError(f"the measured setting {wrong[0]:.60} is not one of {state.qubits} qubits")
@@ -59,8 +70,8 @@ def stabiliser_plan(target: Target, settings: int | None, rule: str, measured: S
     return list(itertools.islice((each for each in planned_settings(state) if each not in done), count))
 
 
-def shots_fidelity(shots: Shots, target: Any, confidence: float) -> tuple[Estimate, float]:
-    """The unbiased fidelity to a stabiliser state, and its standard error."""
+def shots_fidelity(shots: Shots, target: Any, confidence: float) -> Estimate:
+    """The unbiased fidelity to a stabiliser state."""
     return direct_fidelity(shots._table.simplest, _stabilisers(read_target(target, shots.qubits)), confidence)
 
 

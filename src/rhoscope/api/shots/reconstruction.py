@@ -12,7 +12,7 @@ from rhoscope.core.arrays import generator
 from rhoscope.core.errors import DataError, OptionError, require_integer
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
-from rhoscope.report.record import Record, Wishes
+from rhoscope.report.record import Record, RecordOptions
 
 _MOST_DENSE_QUBITS = 10
 # Settings of other bases cost a dense fit 8ⁿ operations each, in every iteration.
@@ -46,8 +46,8 @@ class ChainReconstruction(ChainEstimate, Described):
     the figure could be.
     """
 
-    def _record(self, wishes: Wishes) -> Record:
-        return describe_chain(self, wishes)
+    def _record(self, options: RecordOptions) -> Record:
+        return describe_chain(self, options)
 
 
 def chain_fields(result: ChainReconstruction) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Shots that a known state of any size would give."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from rhoscope.data import shot_arrays
 from rhoscope.data.shots import Shots
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.readout import checked_readout
+from rhoscope.states.convert import StateLike
 from rhoscope.states.stabilisers import StabiliserState
 
 
@@ -70,6 +71,25 @@ def simulated_shots(
     return Shots(bits, **given, settings=places, readout=confusion, notes=notes)
 
 
+@overload
+def simulate(
+    state: StateLike,
+    measurement: Measurement,
+    *,
+    shots: ArrayLike | None = ...,
+    sigma: ArrayLike | None = ...,
+    seed: Seed = ...,
+) -> data.Data: ...
+@overload
+def simulate(
+    state: StateLike,
+    measurement: Sequence[Any] | Array,
+    *,
+    shots: int,
+    seed: Seed = ...,
+    depolarising: ArrayLike = ...,
+    readout: ArrayLike | None = ...,
+) -> Shots: ...
 def simulate(
     state: Any,
     measurement: Any,
@@ -79,7 +99,7 @@ def simulate(
     seed: Seed = 0,
     depolarising: ArrayLike = 0,
     readout: ArrayLike | None = None,
-) -> Any:
+) -> data.Data | Shots:
     """Measure a state, or a stack of density matrices. Without `shots` or `sigma` the values are exact.
 
     Args:

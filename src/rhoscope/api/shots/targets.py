@@ -12,12 +12,17 @@ import numpy as np
 
 from rhoscope.chains import kets
 from rhoscope.core.arrays import Array, generator
+from rhoscope.core.decoding import decoded
 from rhoscope.core.errors import InputError, StateError, concerning, require_integer
 from rhoscope.data.shot_arrays import MOST_QUBITS, small_digits
 from rhoscope.io.containers.known import stored_arrays
+from rhoscope.io.saving.targets import opened
+from rhoscope.states.circuits import as_written
 from rhoscope.states.convert import as_ket
+from rhoscope.states.foreign_circuits import with_qasm_read
 from rhoscope.states.qubits import BELL_STATES, KET_LETTERS, PAULI_MATRICES, bell, qubits_ket
 from rhoscope.states.stabilisers import SignedString, StabiliserState
+from rhoscope.states.typed import bare_sum
 
 _SPELLINGS = {
     "ghz": "ghz",
@@ -128,7 +133,7 @@ def _from_file(path: Path) -> Target:
         return _of_tensors(kets.checked_tensors([arrays[name].read() for name in names]))
     if path.stat().st_size > _LARGEST_TEXT:
         raise StateError(f"it is too long for a list of {MOST_QUBITS} stabilisers")
-    lines = [line.partition("#")[0] for line in path.read_text("utf-8-sig", "replace").splitlines()]
+    lines = [line.partition("#")[0] for line in decoded(path.read_bytes()).splitlines()]
     return _of_stabilisers([line for line in lines if line.strip()])
 
 
@@ -148,6 +153,8 @@ def _from_text(text: str, qubits: int | None) -> Target | None:
                 raise
             except (TypeError, ValueError):
                 raise StateError(f"write it as {_SPELLINGS[kind]}") from None
+        if bare_sum(plain, qubits and 2**qubits) and (qubits or 0) <= _MOST_DENSE_QUBITS:
+            return None
         if 0 < len(plain) <= MOST_QUBITS and set(plain.upper()) <= set(KET_LETTERS):
             return _product(plain)
         if (qubits or 0) > _MOST_DENSE_QUBITS and not plain.endswith(".npy"):
@@ -165,15 +172,23 @@ def _from_qiskit(state: Any) -> Target | None:
     state = getattr(state, "clifford", state)
     if not isinstance(state, QuantumCircuit | Clifford):
         return None
+    qubits = state.num_qubits
+    if isinstance(state, QuantumCircuit):
+        state, qubits = as_written(state.remove_final_measurements(inplace=False))
     try:
-        labels = Clifford(state).to_labels(mode="S")
+        labels = [label[0] + label[:0:-1] for label in Clifford(state).to_labels(mode="S")]
     except QiskitError as error:
         if state.num_qubits <= _MOST_DENSE_QUBITS:
             return None
         raise StateError(
-            f"a circuit this wide must be a Clifford circuit without measurements: {error}"
+            f"a circuit this wide must be a Clifford circuit, measured only at its end: {error}"
         ) from None
-    return _of_stabilisers([label[0] + label[:0:-1] for label in labels])
+    # Routing returns each ancilla to 0, so that its Z is 1 in every stabiliser.
+    if any(label[1 + qubits :].strip("IZ") for label in labels) or any(
+        label[: 1 + qubits] != "+" + "I" * qubits for label in labels[qubits:]
+    ):
+        return None
+    return _of_stabilisers([label[: 1 + qubits] for label in labels[:qubits]])
 
 
 def _from_quimb(state: Any) -> Target:
@@ -213,8 +228,10 @@ def read_target(target: Any, qubits: int | None, *, name: str = "target") -> Tar
     """A name, stabilisers, tensors (left, 2, right), a file of either, or any small pure state."""
     if qubits is not None:
         require_integer("qubits", qubits, maximum=MOST_QUBITS)
+    target = with_qasm_read(opened(target))
     if (found := _structured(target, qubits)) is None:
-        ket = as_ket(target, 2**qubits if qubits and qubits <= _MOST_DENSE_QUBITS else None, name=name)
+        dims = (2,) * qubits if qubits and qubits <= _MOST_DENSE_QUBITS else ()
+        ket = as_ket(target, 2 ** len(dims) if dims else None, dims=dims, name=name)
         if len(ket).bit_count() != 1:
             raise StateError(f"the {name} has dimension {len(ket)}, so it is not a state of qubits")
         found = _of_tensors(kets.from_ket(ket))
@@ -232,6 +249,7 @@ def structured_size(name: str) -> int | None:
 
 def dense_target(target: Any, qubits: int | None) -> Any:
     """The target for code that takes small states: a ket, if it has a form that only this module reads."""
+    target = opened(target)
     is_ours = _OUR_NAMES.match(target) if isinstance(target, str) else isinstance(target, list | Target)
     found = _structured(target, qubits) if is_ours else None
     return target if found is None else found.ket

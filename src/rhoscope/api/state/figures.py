@@ -1,243 +1,222 @@
-"""An estimated state, and the figures and checks that follow from it."""
+"""The figures of a state: what each is, which of them a summary lists, and the methods that give them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any, Self
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, overload
 
 import numpy as np
 
 from rhoscope import states
-from rhoscope.api.intervals import deferred_estimate
-from rhoscope.api.state import assessing
+from rhoscope.analysis.elements import Elements
+from rhoscope.analysis.figure import (
+    Figure,
+    expectation_figure,
+    fidelity_figure,
+    following,
+    negativity_margin,
+    purity_figure,
+)
+from rhoscope.analysis.intervals.agreement import entropy_range
+from rhoscope.analysis.maxima.chsh import CHSH
+from rhoscope.analysis.maxima.rotated_fidelity import RotatedFidelity
+from rhoscope.analysis.user_figure import UserFunction
+from rhoscope.api.figure_records import Listed
+from rhoscope.api.optimum import Optimum, with_settings
+from rhoscope.api.state.fields import StateFields, spelt_out
 from rhoscope.api.state.observables import as_observable
-from rhoscope.calibration.joint_fit import JointModel
-from rhoscope.calibration.self_calibration import fitted_faults, joint_model, with_advice
-from rhoscope.core.arrays import Array, overlap
-from rhoscope.core.errors import InputError, StateError, UnsuitedError, checked_confidence
+from rhoscope.api.state.settings import chsh_settings, correction_settings
+from rhoscope.core.arrays import Array, unit_trace
+from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
-from rhoscope.core.findings import Check, Finding, coded, failures
-from rhoscope.core.threads import threads_for
-from rhoscope.data import Data
-from rhoscope.estimators.averages.map_checks import map_warnings
-from rhoscope.estimators.base import Choices
-from rhoscope.estimators.targets import predicted
-from rhoscope.states.convert import StateLike, as_optical_state, as_state, is_pure, reading_notes
-from rhoscope.states.metrics import spectrum, spectrum_entropy, unchecked_fidelity
-from rhoscope.states.optical import padded
-from rhoscope.uncertainty.checks import check_fit
-from rhoscope.uncertainty.cutoff import check_cutoff
-from rhoscope.uncertainty.intervals import Elements, Interval, Intervals
-from rhoscope.uncertainty.model import Model
+from rhoscope.core.findings import Finding
+from rhoscope.data.leakage import leakage_of, with_leakage
+from rhoscope.states.convert import StateLike
+from rhoscope.states.metrics import signed_concurrence, signed_negativity, spectrum_entropy
+from rhoscope.states.space import Cut, Space, cut_in_words, notes_on_reading, places_of
+
+# All that a summary may list, which are the keys of its JSON and the columns of its table.
+FIGURES = ("fidelity", "purity", "entropy", "concurrence", "negativity")
+_LARGEST_NEGATIVITY_DIMENSION = 1024
+_ASSUMED_QUBITS = Finding(
+    "subsystems-assumed",
+    "The data does not state its subsystems, so this cut exists only if they are qubits.",
+    "--dims LIST",
+)
+CONCURRENCE = Figure("concurrence", states.concurrence, (0, 1), unclipped=signed_concurrence)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StateEstimate:
-    """The fields and figures of a `Reconstruction`.
+def _formation(concurrence: Array) -> Array:
+    larger = (1 + np.sqrt(1 - np.square(concurrence))) / 2
+    return spectrum_entropy(np.stack([larger, 1 - larger], axis=-1))
 
-    Attributes:
-        rho: The density matrix, a complex array of shape (d, d).
-        method: The name of the method that found it.
-        converged: Whether the method met its stopping rule.
-        data: The data that it was fitted to.
-        method_warnings: The method's own part of `warnings`.
-        iterations: How many the method took, if it iterates.
-        gap: The log-likelihood is certified to lie within this many nats of its maximum, or None.
-        prior: The trained prior that the estimate rests on, or None.
-        details: What else the method chose or found.
-    """
 
-    rho: Array
-    method: str
-    converged: bool
-    data: Data
-    method_warnings: tuple[str, ...] = ()
-    iterations: int | None = None
-    gap: float | None = None
-    prior: str | None = None
-    details: Mapping[str, Any] = field(default_factory=dict)
-    _choices: Choices = field(init=False)
+TANGLE = following("tangle", CONCURRENCE, np.square)
+FORMATION = following("entanglement of formation", CONCURRENCE, _formation)
 
-    def __post_init__(self) -> None:
-        self._found_with(Choices.from_labels(self.details, self.method))
 
-    def _found_with(self, choices: Choices) -> Self:
-        object.__setattr__(self, "_choices", choices)
-        return self
+def linear_entropy_figure(space: Space) -> Figure:
+    """A mode has infinitely many levels, whatever its cutoff is."""
+    scale = 1 if space.has_mode else space.dim / max(space.dim - 1, 1)
+    return following("linear entropy", purity_figure(space.dim), lambda purity: scale * (1 - purity))
 
-    @property
-    def dims(self) -> tuple[int, ...]:
-        """The sizes of the subsystems."""
-        return self.data.measurement.dims
 
-    @cached_property
-    def eigenvalues(self) -> Array:
-        """The spectrum, largest first."""
-        return spectrum(self.rho, self._choices.rank)
+@cache
+def _entropy(dim: int) -> Figure:
+    limits = 0, math.log2(dim)
+    return Figure(
+        "entropy", states.entropy, limits, of_spectrum=spectrum_entropy, range_at_purity=entropy_range
+    )
 
-    @cached_property
-    def prediction(self) -> Array:
-        """The counts or values that this state predicts, with any fitted scale and offset applied."""
-        if self._choices.faults:
-            return self._model.expected(self.rho)
-        values = predicted(self.data.as_stack(), self.rho[None])[0]
-        return (self._choices.scale or 1) * values + (self._choices.offset or 0)
 
-    @cached_property
-    def apparatus(self) -> dict[str, Estimate]:
-        """What `self_calibrate` found, by name: ratios of efficiencies, angles in radians, and drifts."""
-        return fitted_faults(self._model, self._choices) if isinstance(self._model, JointModel) else {}
+def _negativity(space: Space, part: int | Sequence[int]) -> Figure:
+    chosen = tuple(np.atleast_1d(part).tolist())
+    size = math.prod(size for place, size in enumerate(space.dims) if place in chosen)
+    limits = 0, (min(size, space.dim // size) - 1) / 2
+    function = partial(states.negativity, part=part, dims=space.dims)
+    signed = partial(signed_negativity, part=part, dims=space.dims)
+    caveats = (_ASSUMED_QUBITS,) if space.is_assumed and space.dim > 4 else ()
+    return Figure(
+        ("negativity", chosen),
+        function,
+        limits,
+        caveats=caveats,
+        unclipped=signed,
+        margin_at_zero=negativity_margin(space.dim),
+    )
 
-    @cached_property
-    def _model(self) -> Model:
-        if self._choices.faults:
-            return joint_model(self.data, self.rho, self._choices)
-        return Model.of(self.data, self.rho, self._choices)
 
-    @cached_property
-    def _uniqueness(self) -> Check:
-        with threads_for(len(self.rho)):
-            return assessing.check_uniqueness(self._model)
+@cache
+def listed_figures(space: Space, cut: Cut | None = None) -> Mapping[str, Listed]:
+    """Those of a summary that need no target."""
+    listed = {"purity": Listed(purity_figure(space.dim)), "entropy": Listed(_entropy(space.dim), "bits")}
+    if_qubits = "if these are two qubits" if space.is_assumed else ""
+    if space.dims == (2, 2):
+        listed["concurrence"] = Listed(CONCURRENCE, if_qubits)
+    if cut is not None:
+        places = places_of(space, cut)
+        listed["negativity"] = Listed(_negativity(space, places), f"across {cut_in_words(space, places)}")
+    elif space.dims == (2, 2):
+        listed["negativity"] = Listed(_negativity(space, 0), if_qubits)
+    elif len(space.dims) > 1 and not space.is_assumed and space.dim <= _LARGEST_NEGATIVITY_DIMENSION:
+        words = f"first {space.kinds[0]} | rest" if len(space.dims) > 2 else ""
+        listed["negativity"] = Listed(_negativity(space, 0), words)
+    return listed
 
-    @cached_property
-    def _checks(self) -> tuple[Check, ...]:
-        return self._run_checks()
 
-    def _run_checks(self, *, brief: bool = False) -> tuple[Check, ...]:
-        convergence = assessing.check_convergence(self.method, self.converged, self.iterations)
-        peak = np.nanmax(np.abs(self.data.observed)) / (self._choices.scale or 1)
-        with threads_for(len(self.rho)):
-            fit = check_fit(self._model, peak, brief=brief)
-            checks = convergence, with_advice(fit, self._model), self._uniqueness
-            return (*checks, check_cutoff(self._model)) if self.data.measurement.is_mode else checks
+class StateFigures(StateFields):
+    def _fidelity(self, target: StateLike, state: Array) -> Figure:
+        """`state` is the target once it is checked."""
+        notes = notes_on_reading(self.data.space, spelt_out(self.data.space, target))
+        return fidelity_figure(state, tuple(Finding("target-changed", note) for note in notes))
 
-    @cached_property
-    def _cautions(self) -> tuple[str, ...]:
-        """The warnings that are not failed checks."""
-        noted = (note for note in self.data.notes if isinstance(note, Finding))
-        of_map = map_warnings(self.data, self.rho, self._choices, lambda: self.prediction)
-        return (*noted, *self.method_warnings, *of_map)
-
-    @cached_property
-    def _intervals(self) -> Intervals:
-        return Intervals(self._model, lambda: self._uniqueness.passed, not self._choices.shot_noise_only)
-
-    def _without_excess(self) -> Self:
-        return replace(self)._found_with(replace(self._choices, shot_noise_only=True))
-
-    def checks(self, target: StateLike | None = None) -> tuple[Check, ...]:
-        """Did the fit converge, does a state explain the data, is it unique, is the cutoff large enough?
-
-        With a target, they also look for a convention that would raise the fidelity greatly.
-        """
-        if target is None:
-            return self._checks
-        return assessing.with_target(self._checks, self._model, self._target(target))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What to know before trusting the estimate, in plain words. It includes every failed check."""
-        return (*self._cautions, *failures(self._checks))
-
-    def _estimate(
-        self,
-        value: float,
-        limits: tuple[float, float],
-        confidence: float,
-        find: Callable[[Intervals], Interval],
-    ) -> Estimate:
-        return deferred_estimate(self._intervals, value, limits, confidence, find, self.prior)
-
-    @cached_property
-    def _known(self) -> dict[str, float]:
-        """The values of figures that were found for a whole stack."""
-        return {}
-
-    def _bootstrapped(
-        self, name: str, statistic: Callable[[Array], Any], most: float, confidence: float
-    ) -> Estimate:
-        value = self._known[name] if name in self._known else statistic(self.rho)
-        return self._estimate(
-            value, (0, most), confidence, lambda made: made.nonlinear(statistic, confidence)
-        )
-
-    def _target(self, target: StateLike) -> Array:
-        # A mode's target keeps its own levels: cutting it down to the fit's would flatter the fit.
-        if self.data.measurement.is_mode:
-            state = as_optical_state(target, name="target")
-        else:
-            state = as_state(target, len(self.rho), name="target")
-        if state.ndim > 2:
-            raise StateError(f"the target must be one state, got a stack of shape {state.shape}")
-        return state
-
-    def fidelity(self, target: StateLike, *, confidence: float = 0.95) -> Estimate:
-        """The squared fidelity to a ket, a density matrix, a name, a file, or a QuTiP or Qiskit state."""
+    def _rotated_fidelity(self, target: StateLike, up_to: str) -> tuple[Figure, dict[str, Any]]:
+        """The figure, and the settings that reach it."""
         state = self._target(target)
+        rotated = RotatedFidelity.to(state, self.data.space, up_to)
+        figure = replace(rotated.figure, caveats=self._fidelity(target, state).caveats)
+        return figure, correction_settings(rotated, self.rho, self.data)
 
-        def statistic(rho: Array) -> Any:
-            return unchecked_fidelity(padded(rho, len(state)), padded(state, rho.shape[-1]))
+    def _of_two_qubits(self, name: str, figure: Figure) -> Figure:
+        if self.dims != (2, 2):
+            raise UnsuitedError(f"{name} needs two qubits, and this is a state of {self.data.space}")
+        return figure
 
-        def find(made: Intervals) -> Interval:
-            if is_pure(state):
-                matrix = states.projector(state) if state.ndim == 1 else state
-                found = made.linear(padded(matrix, made.dim)[: made.dim, : made.dim], (0, 1), confidence)
-            else:
-                found = made.nonlinear(statistic, confidence)
-            notes = reading_notes(target, None if self.data.measurement.is_mode else len(self.rho))
-            return found._replace(
-                warnings=(*found.warnings, *(Finding("target-changed", each) for each in notes))
-            )
+    def figure(
+        self,
+        function: Callable[[Array], Any],
+        *,
+        limits: tuple[float | None, float | None] | None = None,
+        confidence: float = 0.95,
+    ) -> Estimate:
+        """Any real function of one density matrix, with the interval of a bias-corrected bootstrap.
 
-        return self._estimate(statistic(self.rho), (0, 1), confidence, find)
+        Args:
+            function: It is called a few hundred times, each with its own array of the shape of `rho`.
+            limits: The least and the most that it can be, which the interval then keeps to.
+        """
+        dim = len(self.rho)
+        # A mode's resamples have spare levels, which the function does not expect.
+        figure = UserFunction.checked(function, limits).figure(
+            self.rho, lambda states: unit_trace(states[:, :dim, :dim])
+        )
+        # The interval cannot wait: by then a loop may have changed what the function refers to.
+        return self._analysis.estimate(figure, confidence)
+
+    @overload
+    def fidelity(self, target: StateLike, *, up_to: None = ..., confidence: float = ...) -> Estimate: ...
+    @overload
+    def fidelity(self, target: StateLike, *, up_to: str, confidence: float = ...) -> Optimum: ...
+    def fidelity(self, target: StateLike, *, up_to: str | None = None, confidence: float = 0.95) -> Estimate:
+        """The squared fidelity to a ket, a density matrix, a name, a file, or a QuTiP or Qiskit state.
+
+        Like every figure of `rho`, it is conditional on no leakage; see `fidelity_with_leakage`.
+
+        Args:
+            up_to: "phases" gives the greatest fidelity after Z rotations, or a mode's rotation, and "local"
+                after any unitary on each subsystem. The estimate's `settings` then hold that correction.
+        """
+        if up_to is not None:
+            figure, settings = self._rotated_fidelity(target, up_to)
+            return with_settings(self._estimate(figure, confidence), settings)
+        return self._estimate(self._fidelity(target, self._target(target)), confidence)
+
+    def leakage(self, *, confidence: float = 0.95) -> Estimate:
+        """The share of the shots that had leaked, for data that was read with `leaked`."""
+        return leakage_of(self.data, confidence)
+
+    def fidelity_with_leakage(self, target: StateLike, *, confidence: float = 0.95) -> Estimate:
+        """The fidelity of all shots, in which each one that leaked counts as 0."""
+        return with_leakage(self.fidelity(target, confidence=confidence), self.leakage(confidence=confidence))
 
     def expectation(self, observable: Any, *, confidence: float = 0.95) -> Estimate:
-        """tr Oρ for a Hermitian matrix, a Pauli string such as "XZ", or a QuTiP or Qiskit operator."""
-        matrix = as_observable(observable, self.data.measurement)
+        """tr Oρ for a Hermitian matrix, a QuTiP or Qiskit operator, or Pauli strings such as "XZ".
+
+        Their sums are written as "0.5 Z0 Z1 - X2", or as a dictionary from strings to coefficients.
+        """
+        matrix = as_observable(observable, self.data.space)
         lowest, *_, highest = np.linalg.eigvalsh(matrix).tolist()
-
-        def on(dim: int) -> Array:
-            return padded(matrix, dim)[:dim, :dim]
-
-        value, limits = float(overlap(on(len(self.rho)), self.rho)), (lowest, highest)
-        return self._estimate(
-            value, limits, confidence, lambda made: made.linear(on(made.dim), limits, confidence)
-        )
+        return self._estimate(expectation_figure(matrix, (lowest, highest)), confidence)
 
     def purity(self, *, confidence: float = 0.95) -> Estimate:
         """tr ρ²."""
-        value = min(float(overlap(self.rho, self.rho)), 1)
-        return self._estimate(value, (1 / len(self.rho), 1), confidence, lambda made: made.purity(confidence))
+        return self._estimate(purity_figure(len(self.rho)), confidence)
 
     def entropy(self, *, confidence: float = 0.95) -> Estimate:
         """The von Neumann entropy, in bits."""
-        value, limits = float(spectrum_entropy(self.eigenvalues)), (0, float(np.log2(len(self.rho))))
-        return self._estimate(value, limits, confidence, lambda made: made.entropy(confidence))
+        return self._estimate(_entropy(len(self.rho)), confidence)
 
     def concurrence(self, *, confidence: float = 0.95) -> Estimate:
         """The concurrence, for two qubits."""
-        if self.dims != (2, 2):
-            raise UnsuitedError(
-                f"concurrence needs two qubits, and this state has the dimensions {self.dims}"
-            )
-        return self._bootstrapped("concurrence", states.concurrence, 1, confidence)
+        return self._estimate(self._of_two_qubits("concurrence", CONCURRENCE), confidence)
 
-    def negativity(self, part: int | Sequence[int] = 0, *, confidence: float = 0.95) -> Estimate:
-        """The negativity between the subsystems `part` and the rest."""
+    def tangle(self, *, confidence: float = 0.95) -> Estimate:
+        """The squared concurrence, for two qubits."""
+        return self._estimate(self._of_two_qubits("the tangle", TANGLE), confidence)
+
+    def entanglement_of_formation(self, *, confidence: float = 0.95) -> Estimate:
+        """The entanglement of formation of two qubits, in bits."""
+        return self._estimate(self._of_two_qubits("the entanglement of formation", FORMATION), confidence)
+
+    def chsh(self, *, confidence: float = 0.95) -> Optimum:
+        """The greatest CHSH value that two qubits in this state can give, with the `settings` for it."""
+        estimate = self._estimate(self._of_two_qubits("the CHSH value", CHSH), confidence)
+        return with_settings(estimate, chsh_settings(self.rho, self.data))
+
+    def linear_entropy(self, *, confidence: float = 0.95) -> Estimate:
+        """(1 − tr ρ²) d/(d − 1), which is 1 for the fully mixed state. For a mode it is 1 − tr ρ²."""
+        return self._estimate(linear_entropy_figure(self.data.space), confidence)
+
+    def negativity(self, part: Cut = 0, *, confidence: float = 0.95) -> Estimate:
+        """The negativity between the subsystems `part`, by label or counted from 0, and the rest."""
         if len(self.dims) < 2:
-            raise UnsuitedError("negativity needs at least two subsystems")
-        most = (2 ** min(np.size(part), len(self.dims) - np.size(part)) - 1) / 2
-        statistic = partial(states.negativity, part=part, dims=self.dims)
-        return self._bootstrapped(f"negativity of {part}", statistic, most, confidence)
+            advice = "; if it has parts, give their sizes as dims" if self.data.space.is_assumed else ""
+            raise UnsuitedError(
+                f"negativity needs at least two subsystems, and this is a state of {self.data.space}{advice}"
+            )
+        return self._estimate(_negativity(self.data.space, places_of(self.data.space, part)), confidence)
 
     def elements(self, *, confidence: float = 0.95) -> Elements:
         """The density matrix with a standard error and an interval for each real and imaginary part."""
-        with threads_for(len(self.rho)):
-            found = self._intervals.elements(self.rho, checked_confidence(confidence))
-        if isinstance(found, Interval):
-            raise InputError(" ".join(found.warnings), code=coded(found.warnings[0]).code)
-        return found
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Results travel to and from worker processes without what they have cached."""
-        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
+        return self._analysis.elements(confidence)

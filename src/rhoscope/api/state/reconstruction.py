@@ -5,31 +5,69 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from rhoscope.api.inputs import require_state_data
-from rhoscope.api.shots.reconstruction import Chain, reconstruct_chain, wants_chain
+from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, reconstruct_chain, wants_chain
 from rhoscope.api.state.method_table import resolve_method
+from rhoscope.api.state.results import Reconstruction
 from rhoscope.api.state.stacks import FittedStack, Reconstructions
 from rhoscope.calibration.apparatus import checked_kinds
 from rhoscope.calibration.self_calibration import SelfCalibrated
 from rhoscope.core.errors import OptionError
 from rhoscope.core.parallel import parallel_map, workers
+from rhoscope.core.unused import without_effect
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Method
 from rhoscope.estimators.mle import MLE
+from rhoscope.states.convert import StateLike
+from rhoscope.states.space import Dims
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff, with_enough_levels
 
 
+class _Keywords(TypedDict, total=False):
+    """Those of `reconstruct`, for its overloads."""
+
+    target: StateLike | None
+    rank: int | None
+    cutoff: int | None
+    model: str | os.PathLike[str] | None
+    device: str | None
+    jobs: int | None
+    cluster: str | None
+    shot_noise_only: bool
+    self_calibrate: str | Sequence[str] | None
+    dims: Dims | None
+
+
+_AsChain: TypeAlias = Literal["chain"] | Chain
+
+
+@overload
+def reconstruct(data: Data, method: _AsChain, **keywords: Unpack[_Keywords]) -> ChainReconstruction: ...  # type: ignore[overload-overlap]
+@overload
+def reconstruct(data: Data, method: str | Method = ..., **keywords: Unpack[_Keywords]) -> Reconstruction: ...
+@overload
+def reconstruct(data: Shots, method: _AsChain, **keywords: Unpack[_Keywords]) -> ChainReconstruction: ...
+@overload
+def reconstruct(
+    data: Shots, method: str | Method = ..., **keywords: Unpack[_Keywords]
+) -> Reconstruction | ChainReconstruction: ...
+@overload
+def reconstruct(
+    data: Sequence[Data | Shots] | Iterator[Data | Shots],
+    method: str | Method = ...,
+    **keywords: Unpack[_Keywords],
+) -> Reconstructions: ...
 def reconstruct(
     data: Data | Shots | Iterable[Data | Shots],
     method: str | Method | Chain = "auto",
     *,
-    target: Any = None,
+    target: StateLike | None = None,
     rank: int | None = None,
     cutoff: int | None = None,
     model: str | os.PathLike[str] | None = None,
@@ -38,7 +76,8 @@ def reconstruct(
     cluster: str | None = None,
     shot_noise_only: bool = False,
     self_calibrate: str | Sequence[str] | None = None,
-) -> Any:
+    dims: Dims | None = None,
+) -> Reconstruction | Reconstructions | ChainReconstruction:
     """Estimate the state behind the data.
 
     Args:
@@ -46,7 +85,7 @@ def reconstruct(
         method: A name, or an object from `rhoscope.methods`. `auto` never uses a trained prior: it is
             `mle` for counts, and for averages least squares with the rank and cutoff that the data supports.
             On `Shots` too large for that it is `chain`, which gives a `ChainReconstruction`.
-        target: For `chain`, one more state to start from.
+        target: For `chain`, one more state to start from. The other methods never see a target.
         rank: The highest rank to allow.
         cutoff: The number of Fock levels of optical data, instead of its measurement's.
         model: A model's file or name, for a method that uses one.
@@ -55,9 +94,11 @@ def reconstruct(
         shot_noise_only: Leave out of the intervals any scatter beyond shot noise, or beyond the stated sigma.
         self_calibrate: Faults to fit together with the state: "efficiency", "axes" or "plates", and "drift".
             The result's `apparatus` holds them.
+        dims: The sizes of the subsystems, such as (3, 3), if the data does not state them.
 
     Returns:
-        A `Reconstruction`, or `Reconstructions` for a stack or a list.
+        A `Reconstruction`, or `Reconstructions` for a stack or a list. A type checker cannot tell a stack
+        from one data set, so typed code passes `[stack]`.
     """
     if isinstance(method, Chain) or wants_chain(data, method):
         others = {
@@ -66,11 +107,18 @@ def reconstruct(
             "model": model,
             "device": device,
             "self_calibrate": self_calibrate,
+            "dims": dims,
         }
+        without_effect("a chain's intervals hold no excess scatter", shot_noise_only=shot_noise_only)
+        without_effect("a chain is fitted in one process", jobs=jobs is not None, cluster=cluster is not None)
         return reconstruct_chain(data, method, target, **others)
     is_list = isinstance(data, Sequence | Iterator) and not isinstance(data, str)
     given: Any = data if is_list else [data]
     items = [require_state_data(item.marginal() if isinstance(item, Shots) else item) for item in given]
+    if dims is not None:
+        items = [item.replace(dims=dims) for item in items]
+    reason = "only the method chain starts from one. For the fidelity, call result.fidelity(target)"
+    unused = without_effect(reason, target=target is not None)
     if model is not None and os.path.isfile(model):  # noqa: PTH113 (A model's name may be no valid path.)
         model = str(Path(model).absolute())  # Workers may stand in another folder.
     tasks, places = [], []
@@ -91,6 +139,8 @@ def reconstruct(
         )
     if shot_noise_only:
         fitted = [part.with_choices(shot_noise_only=True) for part in fitted]
+    if unused:
+        fitted = [part.with_warnings(unused) for part in fitted]
     entries = [(part, index) for part in fitted for index in range(len(part.fit.rho))]
     results = Reconstructions([entries[index] for index in np.argsort(places, kind="stable")])
     return results if is_list or items[0].is_stack else results[0]

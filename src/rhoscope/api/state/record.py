@@ -2,36 +2,48 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from rhoscope.api.fitted import fit_values, method_in_words, residuals_section
-from rhoscope.api.intervals import as_wished, with_coverage
-from rhoscope.api.state.figures import StateEstimate
+from rhoscope.analysis.analysis import Analysis
+from rhoscope.analysis.maxima.rotated_fidelity import RotatedFidelity, kinds_of_rotation
+from rhoscope.api.asked_figures import costed_figures, with_asked, with_hint
+from rhoscope.api.figure_records import Listed, shown_figures, with_coverage
+from rhoscope.api.fitted import coordinate_values, fit_values, method_in_words, residuals_section
+from rhoscope.api.leakage_records import with_leakage_figures
+from rhoscope.api.state.asked import asked_of_state
+from rhoscope.api.state.entanglement import with_entanglement
+from rhoscope.api.state.figures import FIGURES, StateFigures, listed_figures
+from rhoscope.api.state.pictures import state_sections
 from rhoscope.calibration.self_calibration import UNSEEN
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
-from rhoscope.core.estimate import Estimate
+from rhoscope.core.estimate import interval_text, value_text
 from rhoscope.core.text import decimal
 from rhoscope.report.lines import interval_record
-from rhoscope.report.record import Figure, Matrix, Picture, Record, Section, Wishes, data_facts
-from rhoscope.states.convert import is_pure
+from rhoscope.report.record import Matrix, Picture, Record, RecordOptions, Section, data_facts, matrix_of
 from rhoscope.states.metrics import bloch_coordinates
+from rhoscope.states.space import Space, has_labels
 
-FIGURES = ("fidelity", "purity", "entropy", "concurrence", "negativity")
 _EIGENVALUES_SHOWN = 8
-_LARGEST_NEGATIVITY_DIMENSION = 1024
 _LARGEST_WITH_ERRORS = 128
 
 
-def _bloch_vector(result: StateEstimate) -> Array | None:
-    is_qubit = result.dims == (2,) and not result.data.measurement.is_mode
-    return bloch_coordinates(result.rho, 0) if is_qubit else None
+def _bloch_vector(result: StateFigures) -> Array | None:
+    return bloch_coordinates(result.rho, 0) if result.data.space.kinds == ("qubit",) else None
 
 
-def _facts(result: StateEstimate) -> list[tuple[str, str]]:
-    method = method_in_words(result.method, result.converged, result.iterations, result.gap)
-    rows = [*data_facts(result.data), ("method", method)]
+def _space_facts(space: Space) -> list[tuple[str, str]]:
+    """The subsystems, unless the data's own words state them or no figure depends on them."""
+    if space.is_assumed and len(space.dims) > 1:
+        return [("subsystems", f"{space}, assumed from the dimension; --dims states others")]
+    is_told = has_labels(space) or space.is_qubits
+    return [("subsystems", str(space))] if len(space.dims) > 1 and not is_told else []
+
+
+def _fit_facts(result: StateFigures, eigenvalues: Array) -> list[tuple[str, str]]:
+    rows = [("method", method_in_words(result.method, result.converged, result.iterations, result.gap))]
     rows += [("self-calibrated", ", ".join(faults))] if (faults := result._choices.faults) else []
     rows += [("trained prior", result.prior)] if result.prior else []
     rows += [
@@ -39,8 +51,8 @@ def _facts(result: StateEstimate) -> list[tuple[str, str]]:
         for label, value in result.details.items()
         if isinstance(value, str | int | float)
     ]
-    spectrum = " ".join(decimal(value) for value in result.eigenvalues[:_EIGENVALUES_SHOWN])
-    rows.append(("eigenvalues", spectrum + " …" * (len(result.rho) > _EIGENVALUES_SHOWN)))
+    spectrum = " ".join(map(decimal, eigenvalues[:_EIGENVALUES_SHOWN]))
+    rows.append(("eigenvalues", f"{spectrum} …" if len(eigenvalues) > _EIGENVALUES_SHOWN else spectrum))
     if (vector := _bloch_vector(result)) is not None:
         rows.append(
             ("Bloch vector", f"({', '.join(map(decimal, vector))}), length {decimal(math.hypot(*vector))}")
@@ -48,51 +60,33 @@ def _facts(result: StateEstimate) -> list[tuple[str, str]]:
     return rows
 
 
-def _figures(result: StateEstimate, wishes: Wishes) -> tuple[dict[str, Figure], list[str]]:
-    """The figures that apply, and the warnings on their intervals."""
-    dims, level, figures = result.dims, {"confidence": wishes.confidence}, {}
-    if wishes.target is not None:
-        figures["fidelity"] = Figure(result.fidelity(wishes.target, **level), f"to {wishes.target_name}")
-    figures["purity"] = Figure(result.purity(**level))
-    figures["entropy"] = Figure(result.entropy(**level), "bits", math.log2(len(result.rho)))
-    if dims == (2, 2):
-        figures["concurrence"] = Figure(result.concurrence(**level))
-    if len(dims) > 1 and len(result.rho) <= _LARGEST_NEGATIVITY_DIMENSION:
-        cut = "first qubit | rest" if len(dims) > 2 else ""
-        figures["negativity"] = Figure(result.negativity(0, **level), cut, (dims[0] - 1) / 2)
-    pure = wishes.target is not None and is_pure(result._target(wishes.target))
-    return as_wished(
-        figures,
-        wishes,
-        lambda name: result._intervals.seconds(name, name == "fidelity" and pure),
-        lambda: _facts(result)[len(data_facts(result.data)) :],
-    )
-
-
-def _spheres(result: StateEstimate) -> list[Picture]:
-    pictures = []
-    for qubit in (index for index, size in enumerate(result.dims) if size == 2):
+def _spheres(result: StateFigures, poles: str) -> list[Picture]:
+    pictures, space = [], result.data.space
+    for qubit in (index for index, kind in enumerate(space.kinds) if kind == "qubit"):
         vector = bloch_coordinates(result.rho, qubit, result.dims)
         numbers = zip(("⟨X⟩", "⟨Y⟩", "⟨Z⟩", "length"), (*vector, math.hypot(*vector)), strict=True)
         shown = [(name, decimal(number, 3).replace("-", "−")) for name, number in numbers]
-        words, label = f"The Bloch sphere of qubit {qubit}", f"Qubit {qubit}" * (len(result.dims) > 1)
-        pictures.append(Picture("sphere", {"vector": vector}, (words,), label, shown))
+        words = f"The Bloch sphere of qubit {space.labels[qubit]}"
+        label = f"Qubit {space.labels[qubit]}" if len(space.dims) > 1 else ""
+        pictures.append(Picture("sphere", {"vector": vector, "poles": poles}, (words,), label, shown))
     return pictures
 
 
-def _illustrations(result: StateEstimate, matrix: Matrix) -> tuple[list[Section], list[Picture]]:
+def _illustrations(
+    result: StateFigures, matrix: Matrix, eigenvalues: Array
+) -> tuple[list[Section], list[Picture]]:
     """The sections of the page, and the pictures of the overview."""
     state, alone = {"rho": result.rho}, len(result.dims) == 1
     elements = [
         Picture("hinton", {"matrix": matrix, "part": part}, (f"The {words} part of the density matrix",))
         for part, words in (("real", "real"), ("imag", "imaginary"))
     ]
-    elements.append(Picture("eigenvalues", {"values": result.eigenvalues}, ("The eigenvalues",)))
-    caption = "Red is positive and blue is negative." + " The first qubit is the leftmost digit." * (
-        not alone
-    )
+    elements.append(Picture("eigenvalues", {"values": eigenvalues}, ("The eigenvalues",)))
+    caption = "Red is positive and blue is negative."
+    if not alone:
+        caption += f" The first {matrix.space.kinds[0]} is the leftmost."
     sections = [Section("matrix", "Density matrix", caption, elements, matrix)]
-    if matrix.of_mode:
+    if matrix.is_in_fock_basis:
         wigner = Picture("phase space", state | {"quantity": "wigner"}, ("The Wigner function",))
         husimi = Picture("phase space", state | {"quantity": "husimi"}, ("The Husimi function",))
         photons = Picture("photon numbers", state, ("The photon numbers",))
@@ -101,7 +95,7 @@ def _illustrations(result: StateEstimate, matrix: Matrix) -> tuple[list[Section]
             "mode", "Wigner function", f"{caption} The vacuum would peak at 2/π.", (wigner, photons)
         )
         return [mode, *sections], [wigner, husimi, photons]
-    if spheres := _spheres(result):
+    if spheres := _spheres(result, matrix.qubit_levels):
         caption = "A pure state lies on the surface and a fully mixed one at the centre."
         if not alone:
             caption += (
@@ -111,10 +105,10 @@ def _illustrations(result: StateEstimate, matrix: Matrix) -> tuple[list[Section]
     return sections, [*elements[:2], *spheres] if result.dims == (2,) else elements
 
 
-def _apparatus(result: StateEstimate) -> list[Section]:
+def _apparatus(result: StateFigures) -> list[Section]:
     if not result.apparatus:
         return []
-    rows = [[name, *str(each).split("  ")] for name, each in result.apparatus.items()]
+    rows = [[name, value_text(each), interval_text(each)] for name, each in result.apparatus.items()]
     unseen = "; ".join(UNSEEN[kind] for kind in result._choices.faults)
     caption = (
         f"Angles are in radians, and intervals at 95%. No data of this kind can see {unseen}. "
@@ -123,41 +117,57 @@ def _apparatus(result: StateEstimate) -> list[Section]:
     return [Section("apparatus", "The apparatus", caption, table=[["self-calibration", "value", ""], *rows])]
 
 
-def describe_state(result: StateEstimate, wishes: Wishes) -> Record:
-    figures, cautions = _figures(result, wishes)
+def describe_state(result: StateFigures, analysis: Analysis, options: RecordOptions) -> Record:
+    space, eigenvalues = result.data.space, analysis.model.eigenvalues
+    listed, target, facts = listed_figures(space, options.cut), None, _fit_facts(result, eigenvalues)
+    if options.target is not None:
+        target = result._target(options.target)
+        fidelity = Listed(result._fidelity(options.target, target), f"to {options.target_name}")
+        listed = {"fidelity": fidelity, **listed}
+    asked = {name: asked_of_state(result, name, options) for name in options.figures}
+    wanted = {**listed, **{name: each.listed for name, each in asked.items()}}
+    figures, cautions = shown_figures(analysis, wanted, options, facts)
     errors = None
     # The elements' errors cost little once the purity has its interval.
-    if wishes.errors and figures["purity"].estimate.confidence and len(result.rho) <= _LARGEST_WITH_ERRORS:
+    if options.errors and figures["purity"].estimate.confidence and space.dim <= _LARGEST_WITH_ERRORS:
         with suppress(InputError):
-            errors = result.elements(confidence=wishes.confidence).error
-    matrix = Matrix(result.rho, result.dims, result.data.measurement.is_mode, errors)
+            errors = analysis.elements(options.confidence).error
     sections, overview = list[Section](), list[Picture]()
-    if wishes.pictures:
-        sections, overview = _illustrations(result, matrix)
+    if options.pictures:
+        sections, overview = _illustrations(result, matrix_of(result.rho, result.data, errors), eigenvalues)
+        sections += state_sections(result, options) if options.errors else []
         residuals = residuals_section(result.data, result.prediction, "state")
         sections, overview = [*sections, *_apparatus(result), residuals], [*overview, *residuals.pictures]
     values = fit_values(result, result.method) | {
-        name: getattr(result, name) for name in ("rho", "dims", "eigenvalues", "prior")
-    }
-    values |= {
+        "rho": result.rho,
+        "dims": space.dims,
+        "space": vars(space),
+        "coordinates": coordinate_values(result.data),
+        "eigenvalues": eigenvalues,
+        "prior": result.prior,
         "details": {label: value for label, value in result.details.items() if np.isscalar(value)},
         "apparatus": {name: interval_record(each) for name, each in result.apparatus.items()} or None,
         "bloch": _bloch_vector(result),
     }
+    costed = {name: each.figure for name, each in listed.items()} | costed_figures(asked, result.rho)
     record = Record(
-        _facts(result),
+        [*data_facts(result.data), *_space_facts(space), *facts],
         values,
-        tuple(dict.fromkeys((*result._cautions, *cautions))),
-        {name: figures.get(name) for name in FIGURES},
-        checks=result.checks(wishes.target),
+        tuple(dict.fromkeys((*result._cautions(), *cautions))),
+        {name: figures.get(name) for name in (*FIGURES, *asked)},
+        checks=(result._convergence(), *analysis.checks(target, brief=options.brief)),
         sections=sections,
         overview=overview,
         data=result.data,
+        target=options.target,
+        assumptions=analysis.assumptions(
+            costed if options.costs else {}, may_refit=options.intervals is not False
+        ),
     )
-
-    def without_excess() -> dict[str, Estimate]:
-        plain, level = result._without_excess(), {"confidence": wishes.confidence}
-        fidelity = {} if wishes.target is None else {"fidelity": plain.fidelity(wishes.target, **level)}
-        return fidelity | {"purity": plain.purity(**level)}
-
-    return with_coverage(record, result._intervals, result.data, without_excess)
+    record = with_entanglement(record, result, target, options)
+    record = with_asked(record, asked)
+    if target is not None:
+        rotated = partial(RotatedFidelity.to, target, space)
+        record = with_hint(record, analysis, options, rotated, kinds_of_rotation(target, space))
+    compared = {name: listed[name].figure for name in ("fidelity", "purity") if name in listed}
+    return with_leakage_figures(with_coverage(record, analysis, compared))

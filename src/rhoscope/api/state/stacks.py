@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numpy as np
 
 from rhoscope.api.state.results import Reconstruction
+from rhoscope.api.sweeps.many_results import FigureMethod, ManyResults
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.errors import StateError, UnsuitedError
 from rhoscope.data import Data
 from rhoscope.estimators.base import Fit
 
@@ -24,6 +25,9 @@ class FittedStack:
 
     def with_choices(self, **changes: Any) -> "FittedStack":
         return replace(self, fit=replace(self.fit, choices=replace(self.fit.choices, **changes)))
+
+    def with_warnings(self, warnings: tuple[str, ...]) -> "FittedStack":
+        return replace(self, fit=replace(self.fit, warnings=(*self.fit.warnings, *warnings)))
 
     def result(self, index: int) -> Reconstruction:
         fit = self.fit
@@ -40,8 +44,23 @@ class FittedStack:
         )._found_with(fit.choices)
 
 
-class Reconstructions(Sequence[Reconstruction]):
-    """The results for many data sets, in order. `rho` and `converged` give them all as arrays."""
+class Reconstructions(Sequence[Reconstruction], ManyResults):
+    """The results for many data sets, in order. `rho` and `converged` give them all as arrays.
+
+    Each figure of a `Reconstruction` is a method here too, with the same arguments, and gives a `Series`.
+    """
+
+    _kind = Reconstruction
+    purity: FigureMethod
+    entropy: FigureMethod
+    concurrence: FigureMethod
+    negativity: FigureMethod
+    expectation: FigureMethod
+    fidelity_with_leakage: FigureMethod
+    chsh: FigureMethod
+    tangle: FigureMethod
+    entanglement_of_formation: FigureMethod
+    linear_entropy: FigureMethod
 
     def __init__(self, results: Sequence[Reconstruction | tuple[FittedStack, int]]) -> None:
         self._entries = list(results)
@@ -52,13 +71,17 @@ class Reconstructions(Sequence[Reconstruction]):
     @overload
     def __getitem__(self, index: int) -> Reconstruction: ...
     @overload
-    def __getitem__(self, index: slice) -> "Reconstructions": ...
-    def __getitem__(self, index: int | slice) -> "Reconstruction | Reconstructions":
+    def __getitem__(self, index: slice | list[int] | Array) -> "Reconstructions": ...
+    def __getitem__(self, index: int | slice | list[int] | Array) -> "Reconstruction | Reconstructions":
+        """One result, or those that a slice, a mask or a list of places picks."""
         if isinstance(index, slice):
             return Reconstructions(self._entries[index])
-        entry = self._entries[index]
+        if np.ndim(index):
+            return Reconstructions([self._entries[place] for place in np.arange(len(self))[index]])
+        place = cast(int, index)
+        entry = self._entries[place]
         if not isinstance(entry, Reconstruction):
-            entry = self._entries[index] = entry[0].result(entry[1])
+            entry = self._entries[place] = entry[0].result(entry[1])
         return entry
 
     def _gathered(self, name: str) -> list[Array]:
@@ -83,6 +106,14 @@ class Reconstructions(Sequence[Reconstruction]):
     def converged(self) -> Array:
         """Whether each fit converged, of shape (B,)."""
         return np.array(self._gathered("converged"), dtype=bool)
+
+    def _targets(self, target: Any) -> Sequence[Any]:
+        """A stack of density matrices gives each data set its own target."""
+        if not (isinstance(target, np.ndarray) and target.ndim == 3):
+            return super()._targets(target)
+        if len(target) != len(self):
+            raise StateError(f"there are {len(target)} targets for {len(self)} data sets")
+        return list(target)
 
     def __repr__(self) -> str:
         return f"<{len(self)} reconstructions, {self.converged.sum()} converged>"

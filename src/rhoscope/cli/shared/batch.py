@@ -20,13 +20,18 @@ from rhoscope.cli.shared.destinations import (
 )
 from rhoscope.cli.shared.ledger import Ledger
 from rhoscope.cli.shared.output import BAD_INPUT, print_error, print_news
+from rhoscope.cli.shared.publishing import check_shown, write_paper, write_shown
 from rhoscope.cli.shared.reading import Loader
-from rhoscope.cli.shared.reporting import write_plot, write_report
+from rhoscope.cli.shared.reporting import write_plot, write_report, write_sweep
 from rhoscope.cli.shared.work import Job, Outcome, Request, process
 from rhoscope.core.console import remark, say
 from rhoscope.core.errors import OptionError, checked_confidence
 from rhoscope.core.parallel import parallel_map, workers
-from rhoscope.report.record import Wishes
+from rhoscope.core.unused import without_effect
+from rhoscope.io.file_names import coordinates_in_names
+from rhoscope.report.record import RecordOptions
+from rhoscope.report.stack_text import sweep_table
+from rhoscope.report.sweep import Sweep
 from rhoscope.report.table import columns
 
 Confidence = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
@@ -36,9 +41,16 @@ Intervals = Annotated[
         "--intervals/--no-intervals", help="All of them, or none. By default, those that are quick."
     ),
 ]
+UpTo = Annotated[
+    str | None,
+    typer.Option(
+        metavar="phases|local", help="Add the fidelity up to Z rotations or local unitaries, with the angles."
+    ),
+]
 ShotNoiseOnly = Annotated[
     bool, typer.Option("--shot-noise-only", help="Leave any excess scatter out of the intervals.")
 ]
+Full = Annotated[bool, typer.Option("--full", help="Print the matrix, every figure and each check too.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a file, and nothing else.")]
 Output = Annotated[
     Path | None,
@@ -51,10 +63,16 @@ Output = Annotated[
 ]
 Plot = Annotated[
     Path | None,
-    typer.Option(metavar="OUT", help="Draw the result, and the data beside the fit (.png, .pdf, .svg)."),
+    typer.Option(
+        metavar="OUT", help="Draw the result beside its data, or a sweep's figures (.png, .pdf, .svg)."
+    ),
 ]
 Report = Annotated[
     Path | None, typer.Option(metavar="OUT.html", help="Write a report: one page to send or print.")
+]
+Paper = Annotated[
+    Path | None,
+    typer.Option(metavar="OUT", help="Write a table of the figures and a methods paragraph (.tex, .txt)."),
 ]
 Summary = Annotated[
     Path | None,
@@ -73,6 +91,7 @@ SUFFIXES = {
     "plot": PLOT_SUFFIXES,
     "report": REPORT_SUFFIXES,
     "summary": (".csv",),
+    "paper": (".tex", ".txt"),
 }
 
 
@@ -86,6 +105,8 @@ class Outputs:
     report: Path | None
     summary: Path | None
     force: bool
+    show: str | None = None
+    paper: Path | None = None
 
     @property
     def lines(self) -> Path | None:
@@ -96,18 +117,27 @@ class Outputs:
         return None if self.lines else self.result
 
     @property
-    def of_one_file(self) -> Path | None:
-        return self.saved or self.plot or self.report
+    def archive(self) -> Path | None:
+        return self.result if self.result and self.result.suffix.lower() == ".rho" else None
 
-    def checked(self, files: list[Path], others: list[str | None]) -> list[Path]:
+    @property
+    def of_all_results(self) -> Path | None:
+        return self.saved or self.plot or self.report or self.paper
+
+    @property
+    def of_one_file(self) -> Path | None:
+        return self.paper or (self.plot if self.show else None) or (None if self.archive else self.saved)
+
+    def checked(self, files: list[Path], others: list[str | None], job: Job) -> list[Path]:
         """The input files, less what an earlier run wrote and a rerun's pattern now matches."""
         for kind, suffixes in SUFFIXES.items():
             if (path := getattr(self, kind)) is not None:
                 if path in (self.summary, self.lines) and len(files) > 1 and is_own(path, kind):
                     files = [file for file in files if not is_same_file(path, file)]
-                check_destination(path, kind, suffixes=suffixes, inputs=[*files, *others], force=self.force)
+                kinds = job.kinds if path == self.archive else (kind,)
+                check_destination(path, *kinds, suffixes=suffixes, inputs=[*files, *others], force=self.force)
         if self.of_one_file and len(files) > 1:
-            advice = "give one file, or use --summary or -o OUT.json"
+            advice = "give one file, or use --summary, -o OUT.json or -o OUT.rho"
             raise OptionError(f"{self.of_one_file}: this holds one file's result; {advice}")
         return files
 
@@ -133,19 +163,28 @@ def _outcomes(
         remark(f"skipped {skipped} of {len(files)} files, which an earlier run finished")
 
 
+def _sweep(done: list[Outcome]) -> Sweep:
+    return Sweep([point for each in done for point in each.points])
+
+
 def _write(
-    outcome: Outcome, job: Job, outputs: Outputs, context: typer.Context, inputs: list[str | None]
+    done: list[Outcome], job: Job, outputs: Outputs, context: typer.Context, inputs: list[str | None]
 ) -> None:
-    """The outputs that hold one file's result."""
-    if outputs.saved is not None and outputs.saved.suffix.lower() == ".rho":
-        api.save(job.gathered(outcome.results), outputs.saved)
+    """The outputs that need every result at once."""
+    results, outcome = [result for each in done for result in each.results], done[0]
+    if outputs.archive is not None:
+        api.save(job.gathered(results), outputs.archive, force=True)
     elif outputs.saved is not None:
-        save_array(outputs.saved, job.matrices(outcome.results), "result")
-    if (picture := outputs.plot or outputs.report) and len(outcome.results) > 1:
-        raise OptionError(f"{picture}: this shows one data set of the stack; choose it with --index")
-    if outputs.plot is not None:
+        save_array(outputs.saved, job.matrices(results), "result")
+    if outputs.paper is not None:
+        write_paper(outcome, outputs.paper)
+    if outputs.plot is not None and outputs.show is not None:
+        write_shown(outcome, outputs.show, outputs.plot, context)
+    elif outputs.plot is not None and len(results) == 1:
         write_plot(outcome.records[0], outputs.plot, outcome.file)
-    if outputs.report is not None:
+    if len(results) > 1:
+        write_sweep(_sweep(done), outputs.plot, outputs.report, context, [each.file for each in done], inputs)
+    elif outputs.report is not None:
         write_report(outcome.records[0], outputs.report, context, outcome.file, inputs)
 
 
@@ -154,25 +193,38 @@ def run_batch(
     files: list[Path],
     load_file: Loader,
     job: Job,
-    wishes: Wishes,
+    record_options: RecordOptions,
     outputs: Outputs,
     jobs: int | None,
     cluster: str | None,
 ) -> None:
-    checked_confidence(wishes.confidence)
-    inputs = [wishes.target, job.options.get("model"), *load_file.other_inputs]
-    files = outputs.checked(files, inputs)
+    checked_confidence(record_options.confidence)
+    if record_options.intervals is False:
+        given = {"--confidence": record_options.confidence != RecordOptions.confidence}
+        # A saved result keeps this choice for its later intervals.
+        given["--shot-noise-only"] = job.options["shot_noise_only"] and outputs.saved is None
+        without_effect("--no-intervals leaves out every interval", **given)
+    check_shown(outputs.show, outputs.plot, record_options.target)
+    inputs = [record_options.target, job.options.get("model"), *load_file.other_inputs]
+    files = outputs.checked(files, inputs, job)
     if len(files) == 1 and not outputs.as_json:
-        wishes = replace(wishes, tell=print_news)
+        record_options = replace(record_options, tell=print_news)
+    named = coordinates_in_names(files)
+    wants_lines, guarded = outputs.as_json or bool(outputs.lines), None if outputs.force else outputs.archive
     request = Request(
-        load_file, job, wishes, outputs.as_json or bool(outputs.lines), bool(outputs.of_one_file)
+        load_file, job, record_options, wants_lines, bool(outputs.of_all_results), guarded, named=named
     )
     if jobs is not None or cluster is not None:
         request = request.anchored()
-    may_skip = len(files) > 1 and not (outputs.as_json and outputs.lines is None)
-    failed, printed, is_read = False, False, True
+    may_skip = (
+        len(files) > 1 and not (outputs.as_json and outputs.lines is None) and not outputs.of_all_results
+    )
+    failed, printed, is_read, done = False, False, True, list[Outcome]()
     run = _outcomes(
-        request, files, Ledger(files, outputs.lines, outputs.summary, columns(job.figures)), may_skip
+        request,
+        files,
+        Ledger(files, outputs.lines, outputs.summary, columns(job.figures)),
+        may_skip,
     )
     with workers(jobs, cluster=cluster), closing(run) as outcomes:
         for outcome in outcomes:
@@ -183,9 +235,13 @@ def run_batch(
             elif outcome.text:
                 is_read = say(("\n" if printed else "") + outcome.text)
                 printed = True
+            done.append(outcome)
             failed |= outcome.error is not None
-            if not (is_read or outputs.lines or outputs.summary):
+            if not (is_read or outputs.lines or outputs.summary or outputs.of_all_results):
                 break
     if failed:
         raise typer.Exit(BAD_INPUT)
-    _write(outcome, job, outputs, context, inputs)
+    is_sweep = named and printed and is_read and all(each.points for each in done)
+    if is_sweep and (table := sweep_table(_sweep(done), record_options)):
+        say(f"\n{table}")
+    _write(done, job, outputs, context, inputs)

@@ -1,10 +1,9 @@
 """Where results go. An output replaces only a file that rhoscope wrote as the same kind of output."""
 
-import json
+import codecs
+import csv
 import re
-import zipfile
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -12,12 +11,19 @@ import numpy as np
 import typer
 
 from rhoscope.core.arrays import Array
+from rhoscope.core.decoding import wide_encoding
 from rhoscope.core.errors import OutputError
 from rhoscope.core.files import CREATOR, FORMAT_KEY, atomic_write
 from rhoscope.io.containers.known import split_source
+from rhoscope.io.saving.kinds import IN_WORDS, is_same_kind, manifest_of, stored_kind
+from rhoscope.report.paper.draft import PAPER_MARK
+from rhoscope.report.table import fixed_columns
 
 Force = Annotated[
-    bool, typer.Option("--force", help="Let an output replace a file that rhoscope did not write.")
+    bool,
+    typer.Option(
+        "--force", help="Let an output replace a file of another kind, or one that rhoscope did not write."
+    ),
 ]
 PLOT_SUFFIXES, REPORT_SUFFIXES = (".png", ".pdf", ".svg"), (".html", ".htm")
 SIMULATED = "simulated by rhoscope"
@@ -34,15 +40,6 @@ def save_array(path: Path, array: Array, kind: str) -> None:
         stream.writelines([_NPY_MAGIC, length.to_bytes(2, "little"), header.encode(), array.data])
 
 
-def _kind_of_archive(path: Path) -> str | None:
-    with suppress(zipfile.BadZipFile, ValueError, KeyError, IndexError), zipfile.ZipFile(path) as archive:
-        text = archive.read(archive.namelist()[0]).decode()
-        if json.loads(text)["result"] is not None:
-            return "result"
-        return "simulation" if SIMULATED in text else None
-    return None
-
-
 def written_as(path: Path) -> str | None:
     """The kind of output that this file is, or None if it is anything else."""
     with path.open("rb") as stream:
@@ -53,14 +50,21 @@ def written_as(path: Path) -> str | None:
         length = len(_NPY_MAGIC) + 2 + int.from_bytes(start[8:10], "little")
         return next((kind for kind, own in _HEADER_LENGTHS.items() if own == length), None)
     if start.startswith(b"PK"):
-        return _kind_of_archive(path)
-    version = FORMAT_KEY.encode()
-    if re.match(rb"file,index,method,[\w,]*," + version + rb"\r?\n", start):
-        return "summary"
+        kind = stored_kind(path)
+        return "simulation" if kind == "data" and SIMULATED in manifest_of(path) else kind
+    if encoding := wide_encoding(start):
+        # PowerShell and editors save text again in their own encoding.
+        start, end = (part.decode(encoding, "ignore").encode() for part in (start, end))
+    start, version = start.removeprefix(codecs.BOM_UTF8), FORMAT_KEY.encode()
+    if start.startswith(b"file,index,method,"):
+        header = next(csv.reader([start.splitlines()[0].decode(errors="replace")]))
+        return "summary" if fixed_columns(header)[-1] == FORMAT_KEY else None
     if start.startswith(b'{"file": ') and re.search(rb'"' + version + rb'": \d+\}\s*$', end):
         return "result"
     if re.match(rb'\{"' + version + rb'": \d+, "basis"', start):
         return "basis"
+    if start.lstrip(b"% ").startswith(PAPER_MARK.encode()):
+        return "paper"
     if b'<meta name="rhoscope-format"' in start:
         return "report"
     if start.startswith((b"\x89PNG", b"%PDF", b"<?xml")):
@@ -78,13 +82,30 @@ def is_same_file(output: Path, source: str | Path) -> bool:
 
 def is_own(output: Path, kind: str) -> bool:
     try:
-        return output.is_file() and written_as(output) == kind
+        return output.is_file() and is_same_kind(written_as(output), kind)
     except OSError:
         return False
 
 
+def require_replaceable(output: Path, *kinds: str) -> None:
+    """Refuse an existing file, unless rhoscope wrote it as one of these kinds."""
+    if not output.is_file() or not output.stat().st_size or any(is_own(output, kind) for kind in kinds):
+        return
+    if (held := stored_kind(output)) is not None:
+        wanted = IN_WORDS.get(kinds[0], f"a {kinds[0]}")
+        cause = f"this file holds {IN_WORDS[held]}, which {wanted} would replace. Give another name"
+    else:
+        cause = (
+            f"this file exists, and is no {kinds[0]} that rhoscope wrote. Did you leave out the output's "
+            "name? Give another"
+        )
+    raise OutputError(
+        f"{output}: {cause}, or --force to replace the file", code="would-overwrite", option="--force"
+    )
+
+
 def check_destination(
-    output: Path, kind: str, *, suffixes: Collection[str], inputs: Iterable[str | Path | None], force: bool
+    output: Path, *kinds: str, suffixes: Collection[str], inputs: Iterable[str | Path | None], force: bool
 ) -> None:
     """Refuse an output path before the work starts. Not even `force` lets it replace an input."""
     try:
@@ -97,30 +118,15 @@ def check_destination(
             raise OutputError(f"{output}: the folder {output.parent} does not exist")
         if output.suffix.lower() not in suffixes:
             raise OutputError(f"{output}: the name must end in {' or '.join(suffixes)}")
-        if not force and output.is_file() and output.stat().st_size and not is_own(output, kind):
-            raise OutputError(
-                f"{output}: this file exists, and is no {kind} that rhoscope wrote. Did you leave out the "
-                "output's name? Give another, or --force to replace the file",
-                code="would-overwrite",
-                option="--force",
-            )
+        if not force:
+            require_replaceable(output, *kinds)
     except OSError as error:
         raise OutputError(f"{output}: cannot write here: {error.strerror}") from error
 
 
-def check_outputs(
-    inputs: Collection[str | Path | None],
-    force: bool,
-    *,
-    result: Path | None = None,
-    plot: Path | None = None,
-    report: Path | None = None,
-) -> None:
-    """`check_destination` for a command's .rho file, plot and report, as far as they were asked for."""
-    for path, kind, suffixes in (
-        (result, "result", (".rho",)),
-        (plot, "plot", PLOT_SUFFIXES),
-        (report, "report", REPORT_SUFFIXES),
-    ):
+def check_outputs(inputs: Collection[str | Path | None], force: bool, **outputs: Path | None) -> None:
+    """`check_destination` for each output that was asked for, by its kind: plot, report or a .rho kind."""
+    for kind, path in outputs.items():
         if path is not None:
+            suffixes = {"plot": PLOT_SUFFIXES, "report": REPORT_SUFFIXES}.get(kind, (".rho",))
             check_destination(path, kind, suffixes=suffixes, inputs=inputs, force=force)

@@ -2,15 +2,24 @@
 
 import csv
 import json
+import re
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from rhoscope.cli.shared.work import Outcome
+from rhoscope.core.decoding import decoded
 from rhoscope.core.files import atomic_write
+from rhoscope.report.table import fixed_columns, own_cells
 
 _SECONDS_BETWEEN_WRITES = 2.0
+
+
+def _lines_in(path: Path) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r".*\n|.+", decoded(path.read_bytes())))
 
 
 class Ledger:
@@ -35,11 +44,8 @@ class Ledger:
     def _old_lines(self) -> dict[str, dict[str, list[str]]]:
         groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         if self._lines_path is not None:
-            with (
-                suppress(OSError, ValueError, KeyError, TypeError, AttributeError),
-                self._lines_path.open(encoding="utf-8") as stream,
-            ):
-                for line in stream:
+            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+                for line in _lines_in(self._lines_path):
                     fingerprint = json.loads(line)["fingerprint"]
                     groups[fingerprint.partition("-")[0]][fingerprint].append(line.rstrip("\n"))
         return groups
@@ -47,13 +53,12 @@ class Ledger:
     def _old_rows(self) -> dict[str, dict[str, list[dict[str, str]]]]:
         groups: dict[str, dict[str, list[dict[str, str]]]] = defaultdict(lambda: defaultdict(list))
         if self._table_path is not None:
-            with (
-                suppress(OSError, ValueError, csv.Error),
-                self._table_path.open(encoding="utf-8", newline="") as stream,
-            ):
-                for row in csv.DictReader(stream):
-                    if tuple(row) == self._columns and row["fingerprint"]:
-                        groups[row["fingerprint"].partition("-")[0]][row["fingerprint"]].append(row)
+            with suppress(OSError, ValueError, csv.Error):
+                for row in csv.DictReader(_lines_in(self._table_path)):
+                    if fixed_columns(row) == self._columns and row["fingerprint"]:
+                        groups[row["fingerprint"].partition("-")[0]][row["fingerprint"]].append(
+                            own_cells(row)
+                        )
         return groups
 
     def earlier(self, place: int) -> Outcome | None:
@@ -78,8 +83,9 @@ class Ledger:
                 atomic_write(self._table_path) as temporary,
                 temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
             ):
-                writer = csv.DictWriter(stream, self._columns)
+                rows = [row for outcome in outcomes for row in outcome.rows]
+                writer = csv.DictWriter(stream, list(dict.fromkeys(chain(self._columns, *rows))))
                 writer.writeheader()
-                writer.writerows(row for outcome in outcomes for row in outcome.rows)
+                writer.writerows(rows)
         now = time.monotonic()
         self._due, self._changed = now + max(_SECONDS_BETWEEN_WRITES, 10 * (now - started)), False

@@ -1,25 +1,29 @@
 """`--target`, read before the fit so that a mistake in it costs no time."""
 
-from typing import cast
+from typing import Any
 
 import numpy as np
 
-from rhoscope.api.shots.targets import dense_target
-from rhoscope.cli.shared.numbers import chosen_array
+from rhoscope.api.state.fields import spelt_out
+from rhoscope.cli.shared.numbers import chosen_array, numbers_in
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import StateError, concerning
 from rhoscope.data import Data
 from rhoscope.io.containers.known import split_source
-from rhoscope.states.convert import as_optical_state, as_state, projector, reading_notes
+from rhoscope.io.saving.targets import is_saved, opened
+from rhoscope.states.convert import as_state, projector
+from rhoscope.states.foreign_circuits import is_qasm
+from rhoscope.states.gates import GATE_NAMES
 from rhoscope.states.named import is_name
+from rhoscope.states.space import notes_on_reading, state_on
 
 
 def _source(target: str, data: Data) -> str | Array:
     """The numbers of a file, or else the text itself."""
     path, name = split_source(target)
-    if path is None and ":" in target and not data.measurement.is_mode:
-        return cast("str | Array", dense_target(target, len(data.measurement.dims)))
-    if path is None or is_name(target):
+    if path is None or is_saved(target) or is_qasm(target):
+        return spelt_out(data.space, target)
+    if is_name(target):
         return target
     with concerning(f"the target {path}"):
         array = chosen_array(path, name, "--target", StateError)
@@ -40,11 +44,7 @@ def _kets(rows: Array) -> Array:
 
 def read_targets(target: str, data: Data, index: int | None = None) -> list[Array]:
     """One target for all the data, or one for each data set. `index` picks from a stack of targets."""
-    if data.measurement.is_mode:
-        # A mode's state keeps its own number of levels, whatever cutoff the fit will have.
-        state = as_optical_state(_source(target, data), name="target")
-    else:
-        state = as_state(_source(target, data), data.measurement.dim, name="target")
+    state = state_on(data.space, _source(target, data), "target")
     if state.ndim <= 2:
         return [state]
     if state.ndim == 3 and index is not None and -len(state) <= index < len(state):
@@ -56,12 +56,18 @@ def read_targets(target: str, data: Data, index: int | None = None) -> list[Arra
     return list(state)
 
 
+def gate_source(target: str) -> Any:
+    """A gate's name or circuit, a saved gate, or the numbers of a file."""
+    if target.lower() in GATE_NAMES or is_saved(target) or is_qasm(target):
+        return opened(target, "gate")
+    return numbers_in(target, "--target")
+
+
 def read_target(target: str, data: Data) -> Array:
     return read_targets(target, data[0])[0]
 
 
 def with_target_notes(data: Data, target: str | None) -> Data:
     """The data, with a note if `read_targets` had to change the target."""
-    dim = None if data.measurement.is_mode else data.measurement.dim
-    notes = () if target is None else reading_notes(_source(target, data), dim)
+    notes = () if target is None else notes_on_reading(data.space, _source(target, data))
     return data.replace(notes=[*data.notes, *notes]) if notes else data

@@ -3,15 +3,18 @@
 import hashlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
+
 from rhoscope._version import __version__
 from rhoscope.api.described import Described
+from rhoscope.cli.shared.destinations import require_replaceable
 from rhoscope.cli.shared.reading import Loader
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, concerning
@@ -21,12 +24,15 @@ from rhoscope.data import Data
 from rhoscope.io.containers.known import split_source
 from rhoscope.neural.store import file_stamp
 from rhoscope.report.lines import json_line
-from rhoscope.report.record import Record, Wishes
+from rhoscope.report.record import Record, RecordOptions
+from rhoscope.report.stack_text import stack_text
+from rhoscope.report.summary import short_summary
+from rhoscope.report.sweep import Point, points_of
 from rhoscope.report.table import error_row, table_row
-from rhoscope.report.terminal import stack_text, summary_text
+from rhoscope.report.terminal import summary_text
 
 _RESULTS_A_TASK, _BRIEF_RESULTS_A_TASK = 16, 256
-# Without intervals, a stack of at least so many gets brief checks.
+# Without intervals, a stack of at least so many gets brief checks, and costs for its first data set alone.
 _LARGE_STACK = 50
 
 
@@ -37,14 +43,19 @@ class Job(ABC):
     options: dict[str, Any]
     # The names of all the figures that a result may have, which are the columns of a summary.
     figures: ClassVar[tuple[str, ...]]
+    # The kinds of .rho file that it may write.
+    kinds: ClassVar[tuple[str, ...]]
+
+    def kind_for(self, data: Any) -> str:
+        return self.kinds[0]
 
     def read(self, load_file: Loader, path: Path) -> Any:
         return load_file(path)
 
     def digest(self, data: Any, targets: Sequence[Any]) -> str:
         digest = hashlib.sha256(repr(data.stacking_key).encode())
-        for array in (data.observed, data.sigma, data.background, *targets):
-            digest.update(b"" if array is None else array.tobytes())
+        for array in (data.observed, data.sigma, data.background, *data.coordinates.values(), *targets):
+            digest.update(b"" if array is None else np.asarray(array).tobytes())
         return digest.hexdigest()
 
     @abstractmethod
@@ -66,14 +77,19 @@ class Job(ABC):
 
 @dataclass(frozen=True)
 class Request:
-    """The options that every file of a run shares."""
+    """The options that every file of a run shares. `guarded` is a .rho output that was not forced.
+
+    `named` holds the coordinates that the files' names give.
+    """
 
     load_file: Loader
     job: Job
-    wishes: Wishes
+    record_options: RecordOptions
     wants_lines: bool
     keeps_results: bool
+    guarded: Path | None = None
     folder: Path = Path()
+    named: Mapping[Path, Mapping[str, Any]] = field(default_factory=dict)
 
     def anchored(self) -> "Request":
         """The same with absolute paths, for workers that stand in another folder."""
@@ -87,7 +103,7 @@ class Request:
             self,
             load_file=replace(self.load_file, options=options),
             job=replace(job, options=job.options | {"model": _absolute(model)}) if model else job,
-            wishes=replace(self.wishes, target=_absolute(self.wishes.target)),
+            record_options=replace(self.record_options, target=_absolute(self.record_options.target)),
             folder=Path.cwd(),
         )
 
@@ -110,6 +126,7 @@ class Outcome:
     records: Sequence[Record] = ()
     error: InputError | None = None
     skipped: bool = False
+    points: Sequence[Point] = ()
 
     @staticmethod
     def prefix_of(file: Path) -> str:
@@ -120,21 +137,21 @@ class Outcome:
 def _fingerprint(request: Request, file: Path, data: Data, targets: Sequence[Array | None]) -> str:
     """It changes whenever the result could: with the data, the target, an option or the version."""
     model = request.job.options.get("model")
-    wishes, stamp = request.wishes, model and file_stamp(Path(model))
-    options = __version__, request.job, wishes.confidence, wishes.intervals, stamp
+    shown, stamp = request.record_options, model and file_stamp(Path(model))
+    options = __version__, request.job, shown.confidence, shown.intervals, stamp, *shown.figures
     digest = hashlib.sha256(repr((options, request.job.digest(data, targets))).encode())
     return f"{Outcome.prefix_of(file)}-{digest.hexdigest()[:16]}"
 
 
-def _records(wishes: Wishes, brief: bool, pairs: Sequence[tuple[Described, Array | None]]) -> list[Record]:
-    with threads_for(2) if brief else nullcontext():
-        pairs[0][0]._prepare_records([result for result, _ in pairs], brief)
-        return [result._record(replace(wishes, target=target)) for result, target in pairs]
+def _records(options: RecordOptions, pairs: Sequence[tuple[Described, Array | None]]) -> list[Record]:
+    results, targets = zip(*pairs, strict=True)
+    with threads_for(2) if options.brief else nullcontext():
+        return results[0]._records(results, targets, options)
 
 
 def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None) -> Outcome:
     # The target comes first, so that a mistake in it does not cost a long fit.
-    target, index = request.wishes.target, request.load_file.options.get("index")
+    target, index = request.record_options.target, request.load_file.options.get("index")
     targets: Sequence[Array | None] = [None]
     if target is not None:
         data, targets = request.job.with_targets(data, target, index)
@@ -142,21 +159,28 @@ def _reconstructed(request: Request, file: Path, data: Data, earlier: str | None
         return Outcome(file, fingerprint, skipped=True)
     results = request.job.fit(data, targets[0])
     pairs = [(result, targets[place % len(targets)]) for place, result in enumerate(results)]
-    brief = request.wishes.intervals is False and len(pairs) >= _LARGE_STACK
+    brief = request.record_options.intervals is False and len(pairs) >= _LARGE_STACK
     size = _BRIEF_RESULTS_A_TASK if brief else _RESULTS_A_TASK
     tasks = [pairs[start : start + size] for start in range(0, len(pairs), size)]
-    wishes = request.wishes if len(pairs) == 1 else replace(request.wishes, pictures=False, tell=None)
-    work = partial(_records, wishes, brief)
+    options = request.record_options
+    if len(pairs) > 1:
+        options = replace(options, pictures=False, brief=brief, costs=not brief, tell=None)
+    work = partial(_records, options)
     done = map(work, tasks) if len(pairs) == 1 else parallel_map(work, tasks, "intervals and checks")
     records, name = [record for task in done for record in task], str(file)
+    if brief:
+        records[:1] = _records(replace(options, costs=True), pairs[:1])
     lines, rows = [], []
     for place, record in enumerate(records):
         heading: dict[str, Any] = {"file": name, "index": place if len(records) > 1 else None}
         rows.append(table_row(record, **heading, fingerprint=fingerprint))
         if request.wants_lines:
             lines.append(json_line(record, **heading, fingerprint=fingerprint))
-    text = summary_text(records[0], ("file", name)) if len(records) == 1 else stack_text(name, data, records)
-    outcome = Outcome(file, fingerprint, text, lines, rows)
+    if len(records) > 1:
+        text = stack_text(name, data, records, options)
+    else:
+        text = summary_text(records[0], ("file", name)) if options.full else short_summary(records[0], name)
+    outcome = Outcome(file, fingerprint, text, lines, rows, points=points_of(records, name))
     return replace(outcome, results=results, records=records) if request.keeps_results else outcome
 
 
@@ -165,6 +189,10 @@ def process(request: Request, task: tuple[Path, str | None]) -> Outcome:
     file, earlier = task
     try:
         data = request.job.read(request.load_file, request.folder / file)
+        if isinstance(data, Data) and (named := request.named.get(file)):
+            data = data.replace(coordinates={**named, **data.coordinates})
+        if request.guarded is not None:  # Only the data tells whether its fit is a chain.
+            require_replaceable(request.guarded, request.job.kind_for(data))
         with concerning(file):  # A reader's own messages already name the file.
             return _reconstructed(request, file, data, earlier)
     except InputError as error:

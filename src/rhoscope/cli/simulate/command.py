@@ -1,6 +1,5 @@
 """`rhoscope simulate`."""
 
-import sys
 from enum import StrEnum
 from itertools import product
 from pathlib import Path
@@ -16,7 +15,7 @@ from rhoscope.cli.shared.numbers import numbers_in
 from rhoscope.cli.simulate.optical import simulated_map, simulated_samples
 from rhoscope.cli.simulate.shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array
-from rhoscope.core.console import remark
+from rhoscope.core.console import remark, standard_output
 from rhoscope.core.errors import OptionError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.memory import require_memory
@@ -197,7 +196,7 @@ def _qubit_state(state: str, qubits: int | None) -> Array:
     if qubits is not None:
         require_memory(16 * 4 ** min(qubits, 64), f"a state of {qubits} qubits")
     rho = _single(
-        as_density_matrix(dense_target(state, qubits), dim=None if qubits is None else 2**qubits), state
+        as_density_matrix(dense_target(state, qubits), dims=None if qubits is None else (2,) * qubits), state
     )
     if len(rho).bit_count() != 1:
         raise OptionError(f"{state} has dimension {len(rho)}, so it is not a state of qubits")
@@ -219,9 +218,10 @@ def _channel(source: str, qubits: int | None, white_noise: float) -> tuple[Array
 
 def _write(simulated: data.Data, output: Path | None) -> None:
     if output is None:
-        write_table(simulated, sys.stdout)
+        with standard_output() as stream:
+            write_table(simulated, stream)
     elif output.suffix.lower() == ".rho":
-        save(simulated.replace(notes=[*simulated.notes, SIMULATED]), output)
+        save(simulated.replace(notes=[*simulated.notes, SIMULATED]), output, force=True)
     elif output.suffix.lower() == ".json":
         with atomic_write(output) as temporary:
             save(simulated, temporary)

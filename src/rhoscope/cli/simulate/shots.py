@@ -1,6 +1,5 @@
 """The part of `rhoscope simulate` that gives single shots, on any number of qubits."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +12,7 @@ from rhoscope.api.shots.plans import UNTARGETED
 from rhoscope.api.shots.simulation import simulated_shots
 from rhoscope.api.shots.targets import Target, read_target, structured_size
 from rhoscope.cli.shared.destinations import SIMULATED
+from rhoscope.core.console import standard_output
 from rhoscope.core.errors import OptionError, OutputError
 from rhoscope.core.files import FORMAT_KEY, atomic_write
 from rhoscope.data.shots import Shots
@@ -55,7 +55,8 @@ def _planned(target: Target, settings: str | None, seed: int) -> Any:
 def table_stream(output: Path | None) -> Iterator[tuple[TextIO, str]]:
     """Where a table goes, and its delimiter. A file is marked, so that a later simulation may replace it."""
     if output is None:
-        yield sys.stdout, ","
+        with standard_output() as stream:
+            yield stream, ","
         return
     with atomic_write(output) as temporary, temporary.open("w", encoding="utf-8") as stream:
         stream.write(f"# {SIMULATED}\n")
@@ -92,7 +93,7 @@ def simulate_shots(
         raise OutputError("these shots do not fit that format; give -o OUT.rho", option="-o OUT.rho")
     simulated = simulated_shots(target, plan, shots, seed=seed, notes=[SIMULATED], **noise)
     if output is not None and suffix == ".rho":
-        save(simulated, output)
+        save(simulated, output, force=True)
     else:
         with table_stream(output) as (stream, delimiter):
             _write_table(simulated, stream, delimiter)

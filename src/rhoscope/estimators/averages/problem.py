@@ -12,7 +12,7 @@ from rhoscope.estimators.search import run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import Targets, targets
 from rhoscope.measurements import Measurement
-from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
+from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates, on_levels
 from rhoscope.measurements.derived import Reweighted
 from rhoscope.measurements.inversion import invert
 from rhoscope.measurements.matrices import DenseMap
@@ -100,7 +100,7 @@ class Averages:
     def _measurement(self, cutoff: int) -> Measurement:
         measurement = self.data.measurement
         if cutoff not in self._by_cutoff:
-            self._by_cutoff[cutoff] = measurement.with_cutoff(cutoff) if measurement.is_mode else measurement
+            self._by_cutoff[cutoff] = on_levels(measurement, cutoff)
         return self._by_cutoff[cutoff]
 
     def _weighted(self, cutoff: int) -> Reweighted:
@@ -133,7 +133,7 @@ class Averages:
         variance = max(misfit / self.points, floor)
         evidence = self.points * np.log(variance) + misfit / variance
         charge = used = float(self.parameters(cutoff, rank))
-        if self.data.sigma is None and self.data.measurement.is_mode:
+        if self.data.sigma is None and self.data.space.has_mode:
             # With nearly a parameter a point, small residuals say nothing about the noise.
             charge *= self.points / max(self.points - used, 1)
         return float(evidence + charge * np.log(max(self.points, 8)))
@@ -220,7 +220,7 @@ class Averages:
 
     def _is_well_conditioned(self, convex: Candidate) -> bool:
         """Whether a few steps of inversion recover a random state on the levels that are occupied."""
-        optical = self.data.measurement.is_mode
+        optical = self.data.space.has_mode
         levels = max(2, convex.levels_holding(1 - 1e-3)) if optical else convex.cutoff
         linear_map, probe = self._weighted(levels), hilbert_schmidt(levels, size=1)
         found = invert(linear_map, linear_map.forward(probe), np.ones(1), unit_trace=True, iterations=40)

@@ -192,7 +192,7 @@ class SelectedLeastSquares(Method):
             final = problem.fit(chosen.factor, final=True)
         scale, offset, noise = problem.calibration(final)
         has_residuals = problem.points > problem.parameters(final.cutoff, final.rank)
-        choices = Choices(final.rank, final.cutoff if data.measurement.is_mode else None)
+        choices = Choices(final.rank, final.cutoff if data.space.has_mode else None)
         choices = replace(choices, noise=noise) if has_residuals else choices
         rho = unit_trace(final.matrix + dagger(final.matrix) + 1e-300 * np.eye(final.cutoff))
         warnings: tuple[str, ...] = ()

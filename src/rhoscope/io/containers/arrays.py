@@ -2,15 +2,16 @@
 
 import math
 import re
-import shlex
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OptionError
+from rhoscope.core.shell import quoted
 from rhoscope.io.containers.limits import require_size
 
 # The one array of a .npy file has no name.
@@ -25,6 +26,9 @@ class StoredArray:
         attributes: What HDF5 stores beside the array, in it or in the groups above it.
         blocks: The array a few rows at a time, if the container can give it so.
         notes: What the container has to say about it.
+        axes: A name for each axis, "" for an unnamed one, or () if the container names none. An axis's
+            labels are the 1-D array whose only axis, and the last part of whose path, have its name.
+        problem: Why it cannot be read, in words that complete "<name> is ...".
     """
 
     shape: tuple[int, ...]
@@ -33,9 +37,20 @@ class StoredArray:
     attributes: Callable[[], Mapping[str, Array]] = dict
     blocks: Callable[[], Iterator[Array]] | None = None
     notes: tuple[str, ...] = ()
+    axes: tuple[str, ...] = ()
+    problem: str | None = None
 
     @classmethod
-    def holding(cls, array: Array, notes: tuple[str, ...] = ()) -> "StoredArray":
+    def unreadable(cls, name: str, problem: str, shape: tuple[int, ...] = ()) -> "StoredArray":
+        """A variable that is listed, so that labels cannot vanish in silence, and refused if it is read."""
+
+        def refuse() -> Array:
+            raise FileError(f"the array {name!r} is {problem}" if name else f"the array is {problem}")
+
+        return cls(shape, refuse, problem=problem)
+
+    @classmethod
+    def in_memory(cls, array: Array, notes: tuple[str, ...] = ()) -> "StoredArray":
         return cls(array.shape, lambda: array, array.dtype.kind in "SUO", notes=notes)
 
     def small_integers(self, name: str) -> Array:
@@ -61,7 +76,8 @@ Arrays: TypeAlias = Mapping[str, StoredArray]
 
 
 def listing(arrays: Arrays) -> str:
-    return ", ".join(f"{name or 'one array'} {array.shape}" for name, array in arrays.items())[:300]
+    shown = [f"{name or 'one array':.60} {array.shape}" for name, array in islice(arrays.items(), 12)]
+    return ", ".join(shown) + (f" and {len(arrays) - len(shown):,} more" if len(arrays) > len(shown) else "")
 
 
 def plain_name(name: str) -> str:
@@ -89,13 +105,13 @@ def named(arrays: Arrays, *patterns: str) -> list[str]:
     return []
 
 
-def read_one(arrays: Arrays, names: list[str], role: str) -> Array | None:
+def one_of(arrays: Arrays, names: list[str], role: str) -> str | None:
     """The array that plays a role. One in the data's own group overrides one in a group above it."""
     names = [name for name in names if name.count("/") == max(other.count("/") for other in names)]
     if len({id(arrays[name]) for name in names}) > 1:
         both = " and ".join(map(repr, names))
         raise FileError(f"the arrays {both} could both be {role}; rename one", code="ambiguous-array")
-    return arrays[names[0]].read() if names else None
+    return names[0] if names else None
 
 
 def only(arrays: Arrays, candidates: list[str], option: str = "--array ") -> str:
@@ -105,7 +121,7 @@ def only(arrays: Arrays, candidates: list[str], option: str = "--array ") -> str
     raise FileError(
         f"name the array of data with {option}NAME; the file holds {listing(arrays)}",
         code="ambiguous-array",
-        option=option + (shlex.quote(candidates[0]) if candidates else "NAME"),
+        option=option + (quoted(candidates[0]) if candidates else "NAME"),
     )
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.limits import MAX_NESTING, require_size
 
-_START = re.compile(r"\s*(\{|\[\s*[-\[\]{\"\d])")
+# The empty circuit {} begins a table of pyGSTi's.
+_START = re.compile(r"\s*(\{(?!\}\S*[ \t,]+\d)|\[\s*[-\[\]{\"\d])")
 _MEMORY_PER_CHARACTER = 10
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -36,7 +37,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def is_json(path: Path, text: str) -> bool:
     # The JSON parser has the better message for a .json file that does not begin as JSON.
-    return bool(_START.match(text)) or (path.suffix.lower() == ".json" and "{" in text)
+    return bool(_START.match(text)) or (path.suffix.lower() == ".json" and ("{" in text or "null" in text))
 
 
 def json_document(text: str) -> Any:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from rhoscope.core.errors import FileError
-from rhoscope.io.containers import hdf5, matlab, numpy_files
+from rhoscope.io.containers.array_files import hdf5, matlab, netcdf3, numpy_files
 from rhoscope.io.containers.arrays import Arrays
 from rhoscope.io.containers.binary import binary_kind
 from rhoscope.io.containers.json_text import is_json, json_document
@@ -17,6 +17,7 @@ CONTAINERS = {
     "npy": numpy_files.npy_arrays,
     "npz": numpy_files.npz_arrays,
     "hdf5": hdf5.hdf5_arrays,
+    "netcdf3": netcdf3.netcdf3_arrays,
     "mat": matlab.older_arrays,
     "mat73": matlab.newer_arrays,
 }

@@ -28,6 +28,11 @@ def require_array_size(shape: tuple[int, ...], itemsize: int, what: str) -> None
     require_size(math.prod(shape) * max(itemsize, 8), f"{what} of shape {shape}", copies=4)
 
 
+def require_members(count: int) -> None:
+    if count > MAX_MEMBERS:
+        raise FileError(f"the file has more members than the limit of {MAX_MEMBERS:,}", code="too-large")
+
+
 def require_qubits(qubits: int, most: int = MAX_QUBITS) -> None:
     if qubits > most:
         raise FileError(f"the data has {qubits} qubits, and the limit is {most}", code="too-many-qubits")

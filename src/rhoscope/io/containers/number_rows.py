@@ -9,9 +9,9 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
+from rhoscope.io.containers.columns import trimmed
 from rhoscope.io.containers.limits import require_size
 from rhoscope.io.containers.numbers import is_missing, to_float
-from rhoscope.io.containers.table import trimmed
 from rhoscope.io.containers.text import is_comment
 
 # In a list of one number a line, or with spaces between its numbers, a comma is a decimal mark.

@@ -2,57 +2,33 @@
 
 import math
 import re
-from typing import Literal
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import FileError
-from rhoscope.io.containers.table import Column, Table
-from rhoscope.io.options import ReadOptions
+from rhoscope.io.containers.columns import Column
+from rhoscope.states.typed import to_complex
 
+COMPLEX = ("signal", "heterodyne", "moments", "complex number")
 _COUNTED = ("counts", "singles")
+_IMAGINARY = re.compile(r"[\d.]\*?[ij]\)?$", re.IGNORECASE)
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,\s'’])\d{3}(?:\1\d{3})*(?!\d)")
 
 
-def numbers(
-    table: Table,
-    role: str,
-    options: ReadOptions,
-    *,
-    allow: Literal["any", "non-negative", "positive"] = "any",
-    missing: bool = False,
-) -> Array:
-    """The column as finite floats, one a row. With `missing`, a cell that is empty or says NaN is NaN."""
-    if role in table.floats:
-        return table.floats[role]
-    column = table.columns[role]
-    decimal = options.decimal or _decimal_mark(column, table.delimiter, role.startswith(_COUNTED))
+def column_numbers(column: Column, decimal: str | None, delimiter: str) -> Array:
+    """The number that each distinct text is. One that is empty or says NaN is NaN."""
+    mark = decimal or _decimal_mark(column, delimiter, column.name in _COUNTED)
 
-    def convert(text: str) -> float:
-        if missing and is_missing(text):
+    def convert(text: str) -> complex:
+        if is_missing(text):
             return math.nan
-        value = to_float(text, decimal)
-        if not math.isfinite(value):
-            raise ValueError("is not a finite number")
-        if allow != "any" and value < 0:
-            raise ValueError("is negative")
-        if allow == "positive" and value == 0:
-            raise ValueError("must be above zero")
-        return value
+        return (
+            to_complex(text) if column.name in COMPLEX and _IMAGINARY.search(text) else to_float(text, mark)
+        )
 
-    return np.array(column.parse(convert, allow_empty=missing))[column.codes]
-
-
-def counts(table: Table, options: ReadOptions) -> Array:
-    """The counts column: none negative, and not all zero."""
-    values = numbers(table, "counts", options, allow="non-negative")
-    if not values.any():
-        place = table.columns["counts"].place
-        raise FileError(f"{place(0)} to {place(len(values) - 1)}: all counts are zero")
-    return values
+    return np.array(column.parse(convert, allow_empty=True))
 
 
 def is_missing(text: str) -> bool:

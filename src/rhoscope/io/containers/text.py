@@ -1,10 +1,10 @@
 """The one place where a file's bytes become text."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from rhoscope.core.decoding import decoded
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.limits import require_size
 
@@ -12,13 +12,6 @@ DELIMITERS = ",;\t| "
 
 # A row that starts with a spreadsheet's error is a broken row, and must not vanish as a comment.
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?))')
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Parsing a table holds the text, the coded cells and the counts at once.
 _MEMORY_PER_BYTE = 5
 _BLOCK_CHARACTERS = 2**16
@@ -31,11 +24,10 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes() if path.is_file() else _read_pipe(path)
     except OSError as error:
         raise FileError(f"cannot read the file: {error.strerror}") from error
-    text = _decode(raw)
+    text = decoded(raw)
     del raw
     if "\0" in text:
         raise FileError("this is not a text file; save the table as CSV")
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text or text.isspace():
         raise FileError("the file is empty")
     return text
@@ -67,26 +59,3 @@ def is_comment(line: str) -> bool:
 def content_lines(text: str) -> list[str]:
     """The lines that are neither empty nor comments."""
     return [line for line in text.split("\n") if line.strip() and not is_comment(line)]
-
-
-def _decode(raw: bytes) -> str:
-    encoding = _wide_encoding(raw)
-    try:
-        return raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise FileError(f"this is not a text file, or its {encoding.upper()} is cut short") from error
-        # Labels and numbers are ASCII, so a wrong guess at the code page can only garble comments.
-        return raw.decode("cp1252", errors="replace")
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[0:200:2], raw[1:200:2]
-    if 0 not in even and odd.count(0) > len(odd) / 2:
-        return "utf-16-le"
-    if 0 not in odd and even.count(0) > len(even) / 2:
-        return "utf-16-be"
-    return None

@@ -7,10 +7,10 @@ import numpy as np
 
 from rhoscope.core.errors import FileError, InputError
 from rhoscope.io.containers.arrays import UNNAMED, Arrays, StoredArray
+from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.containers.limits import require_size
 from rhoscope.io.containers.number_rows import NumberRows, number_rows, split_line
 from rhoscope.io.containers.numbers import unclear_decimal
-from rhoscope.io.containers.table import bare_label
 from rhoscope.io.containers.text import content_lines, is_comment
 from rhoscope.states.typed import complex_rows
 
@@ -19,6 +19,7 @@ _LABELLED = re.compile(
     r"^[ \t\"']*([XYZ]+)[\"']*[ \t]*[,;:|\t ][ \t]*(?=[\"']?[\d.])", re.MULTILINE | re.IGNORECASE
 )
 _PARTS = ("re|real|real_?part", "im|imag|imaginary|imag(inary)?_?part")
+_BROKEN_NUMBER = re.compile(r"^#|^[-+]?inf|\d\W\d", re.IGNORECASE)
 _MOST_TITLES = 10
 _SPOILT_NUMBERS = re.compile(r"\W*\d[^a-z]*[a-z]?[^a-z]*", re.IGNORECASE)
 
@@ -28,28 +29,12 @@ def has_labels(text: str) -> bool:
     return bool(_LABELLED.match(text.rstrip().rpartition("\n")[2]))
 
 
-def text_arrays(text: str, decimal: str | None = None, *, counts: bool = False) -> Arrays:
-    """The text's one array, and the rows' labels if they have any. `counts` are seldom fractions."""
-    require_size(len(text), "the matrix", copies=20)
-    lines = content_lines(text)
-    if not lines:
-        return {}
-    if _IMAGINARY.search("\n".join(lines)) or lines[0].lstrip().startswith(("[", "{")):
-        try:
-            return {UNNAMED: StoredArray.holding(complex_rows(text).squeeze())}
-        except InputError as error:
-            raise FileError(error) from None
-    labels = _LABELLED.findall(text)
-    are_pairs = (counts or bool(labels)) and all(re.fullmatch(r"\D*\d+,\d+\s*", line) for line in lines[-20:])
-    rows = number_rows(_LABELLED.sub("", text), decimal or ("." if are_pairs else None))
-    if not rows.cells:
-        words = [bare_label(word.strip('"')) for line in lines for word in re.split(r"[,;\s]+", line) if word]
-        are_labels = all(re.fullmatch("[XYZHVDARL]{1,16}", word) for word in words)
-        return {UNNAMED: StoredArray.holding(np.array(words))} if are_labels else {}
-    if (
-        counts
-        and decimal is None
-        and (unclear := unclear_decimal([cell for row in rows.cells for cell in row]))
+def decimal_of_counts(text: str) -> str | None:
+    """The decimal mark of bare numbers that are known to be counts, which are seldom fractions."""
+    if _are_pairs(content_lines(text)):
+        return "."
+    if unclear := unclear_decimal(
+        [cell for row in number_rows(_LABELLED.sub("", text), None).cells for cell in row]
     ):
         raise FileError(
             f"{unclear!r} could have decimals or grouped thousands; give the decimal mark with --decimal . "
@@ -57,14 +42,53 @@ def text_arrays(text: str, decimal: str | None = None, *, counts: bool = False) 
             code="ambiguous-number",
             option="--decimal MARK",
         )
+    return None
+
+
+def _are_pairs(lines: list[str]) -> bool:
+    return all(re.fullmatch(r"\D*\d+,\d+\s*", line) for line in lines[-20:])
+
+
+def take_corner(rows: NumberRows) -> str:
+    """The label in a matrix's corner, if any. An empty cell takes its place, or that of a corner left out."""
+    if len(rows.cells) < 2 or len(rows.cells[1]) < 3:
+        return ""
+    first = rows.cells[0]
+    if len(first) == len(rows.cells[1]) - 1:
+        first.insert(0, "")
+    if rows.is_number(first[0]) or _BROKEN_NUMBER.search(first[0]):
+        return ""
+    label, first[0] = first[0], ""
+    return label
+
+
+def text_arrays(text: str, decimal: str | None = None, *, has_axes: bool = False) -> Arrays:
+    """The text's one array, and the rows' labels if they have any. Axes in the margins leave a corner."""
+    require_size(len(text), "the matrix", copies=20)
+    lines = content_lines(text)
+    if not lines:
+        return {}
+    if _IMAGINARY.search("\n".join(lines)) or lines[0].lstrip().startswith(("[", "{")):
+        try:
+            return {UNNAMED: StoredArray.in_memory(complex_rows(text).squeeze())}
+        except InputError as error:
+            raise FileError(error) from None
+    labels = _LABELLED.findall(text)
+    rows = number_rows(_LABELLED.sub("", text), decimal or ("." if labels and _are_pairs(lines) else None))
+    if has_axes:
+        take_corner(rows)
+    if not rows.cells:
+        words = [bare_label(word.strip('"')) for line in lines for word in re.split(r"[,;\s]+", line) if word]
+        are_labels = all(re.fullmatch("[XYZHVDARL]{1,16}", word) for word in words)
+        return {UNNAMED: StoredArray.in_memory(np.array(words))} if are_labels else {}
     skipped = len(lines) - len(rows.cells)
     notes = (f"{skipped} line{'s' if skipped > 1 else ''} above the numbers not read",) if skipped > 0 else ()
-    matrix = StoredArray.holding(rows.matrix().squeeze(), notes)
+    matrix = StoredArray.in_memory(rows.matrix().squeeze(), notes)
     if not labels:
         return {UNNAMED: matrix}
     if len(labels) != len(rows.cells):
         raise FileError(f"only {len(labels)} of {len(rows.cells)} rows begin with a Pauli setting")
-    return {"counts": matrix, "settings": StoredArray.holding(np.array(labels))}
+    return {"counts": matrix, "settings": StoredArray.in_memory(np.array(labels))}
 
 
 def lone_array(text: str) -> Arrays:
@@ -79,7 +103,7 @@ def lone_array(text: str) -> Arrays:
             cells = [[row[at] for (at,) in found] for row in rows if any(row)]
             decimal = "," if mark != "," and any("," in "".join(pair) for pair in cells) else "."
             numbers = NumberRows(cells, list(range(place + 2, place + 2 + len(cells))), decimal)
-            return {UNNAMED: StoredArray.holding(numbers.matrix() @ [1, 1j])}
+            return {UNNAMED: StoredArray.in_memory(numbers.matrix() @ [1, 1j])}
     arrays = text_arrays(text)
     if UNNAMED in arrays and arrays[UNNAMED].notes:
         # A spoilt first row would pass for a heading, and shift all the entries.

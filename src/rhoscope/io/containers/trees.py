@@ -1,6 +1,7 @@
 """Nested objects and lists, as JSON and MATLAB have them, seen as named arrays."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.arrays import UNNAMED, Arrays, StoredArray
+from rhoscope.io.containers.fields import natural_order
 from rhoscope.io.containers.limits import MAX_MEMBERS, MAX_NESTING, require_size
 from rhoscope.states.typed import to_complex
 
@@ -24,6 +26,35 @@ def tree_arrays(tree: Any) -> Arrays:
     return arrays
 
 
+def plain_tree(node: Any, depth: int = 0) -> Any:
+    """Python's own dictionaries and lists as a document. Keys such as (0, 1) become texts."""
+    if depth > MAX_NESTING:
+        raise FileError(f"the content is nested too deeply: the limit is {MAX_NESTING} levels")
+    if hasattr(node, "get_counts"):  # The results of pytket and Qiskit.
+        node = node.get_counts()
+    elif isinstance(getattr(node, "measurements", None), Mapping):  # Cirq's.
+        node = np.hstack([node.measurements[key] for key in sorted(node.measurements, key=natural_order)])
+    if (
+        isinstance(node, Mapping)
+        and node
+        and all(isinstance(key, Integral) and isinstance(count, Real) for key, count in node.items())
+    ):
+        return {hex(key): plain_tree(count) for key, count in node.items()}  # A 10 here is no bit string.
+    if isinstance(node, Mapping):
+        return {_key(key): plain_tree(value, depth + 1) for key, value in node.items()}
+    if isinstance(node, list | tuple):
+        return [plain_tree(item, depth + 1) for item in node]
+    return node.tolist() if isinstance(node, np.ndarray | np.generic) else node
+
+
+def _key(key: Any) -> str:
+    return (
+        " ".join(map(_key, key))
+        if isinstance(key, tuple)
+        else str(int(key) if isinstance(key, bool) else key)
+    )
+
+
 def _leaves(node: Any, name: str, depth: int) -> Iterator[tuple[str, StoredArray]]:
     if depth > MAX_NESTING:
         raise FileError(f"the content is nested too deeply: the limit is {MAX_NESTING} levels")
@@ -31,7 +62,7 @@ def _leaves(node: Any, name: str, depth: int) -> Iterator[tuple[str, StoredArray
         yield name, node
         return
     if (name or not isinstance(node, Mapping)) and (array := as_array(node)) is not None:
-        yield name, StoredArray.holding(array)
+        yield name, StoredArray.in_memory(array)
         return
     if isinstance(node, list):
         node = _by_field(node) or {str(place): item for place, item in enumerate(node)}

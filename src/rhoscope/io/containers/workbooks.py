@@ -1,20 +1,15 @@
 """Excel workbooks. A sheet becomes tab-separated text, so that it follows the rules of every table."""
 
 import re
-import shlex
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple
 
-from rhoscope.core.errors import FileError, InputError
+from rhoscope.core.errors import FileError
 from rhoscope.io.containers.binary import open_zip, reading
 from rhoscope.io.containers.limits import MAX_WORKBOOK_BYTES, require_size
 from rhoscope.io.containers.numbers import number_text
-from rhoscope.io.containers.table import NoHeaderError
-from rhoscope.io.options import ReadOptions
-
-T = TypeVar("T")
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _RECOMPUTE = re.compile(rb'fullCalcOnLoad="(1|true)"')
@@ -24,40 +19,11 @@ _NOT_IN_CELLS = str.maketrans('\t\r\n"', "   '")
 
 
 class Sheet(NamedTuple):
-    """`uncomputed` names the cells whose formulas were saved without a value."""
+    """`margin` counts the empty columns on the left, and `uncomputed` names formulas that lack a value."""
 
     text: str
+    margin: int
     uncomputed: list[str]
-
-
-def read_workbook(path: Path, options: ReadOptions, read_text: Callable[[str], T]) -> tuple[str, T]:
-    """The sheet that the option names, or else the only visible one that holds data: its name and data."""
-    outcomes: dict[str, T | InputError] = {}
-    sheets = sheet_texts(path, options.sheet, options.decimal or ".")
-    for name, sheet in sheets.items():
-        try:
-            outcomes[name] = read_text(sheet.text)
-        except InputError as error:
-            outcomes[name] = error
-    if not outcomes:
-        raise FileError("the sheet is empty" if options.sheet else "every visible sheet is empty")
-    names = [name for name, outcome in outcomes.items() if not isinstance(outcome, NoHeaderError)]
-    if len(names) > 1:
-        raise FileError(
-            f"the sheets {', '.join(map(repr, names))} all hold data; choose one with --sheet",
-            code="ambiguous-sheet",
-            option=f"--sheet {shlex.quote(names[0])}",
-        )
-    name = (names or list(outcomes))[0]
-    if not isinstance(data := outcomes[name], InputError):
-        return name, data
-    if cells := sheets[name].uncomputed:
-        raise FileError(
-            f"sheet {name!r}: {data}; a formula has no value until a spreadsheet program has computed and "
-            f"saved it, and none has for {', '.join(cells[:5])}{', ...' if cells[5:] else ''}",
-            code="uncomputed-formula",
-        )
-    raise FileError(f"sheet {name!r}: {data}", code=data.code, option=data.option)
 
 
 def sheet_texts(path: Path, wanted: str | int | None = None, decimal: str = ".") -> dict[str, Sheet]:
@@ -75,7 +41,7 @@ def sheet_texts(path: Path, wanted: str | int | None = None, decimal: str = ".")
         for sheet in chosen:
             uncomputed: list[str] = []
             rows = _rows(sheet, formulas.get(sheet.title), zero_is_unknown, uncomputed)
-            sheets[sheet.title] = Sheet(_as_text(rows, decimal), uncomputed)
+            sheets[sheet.title] = Sheet(*_as_text(rows, decimal), uncomputed)
     return {name: sheet for name, sheet in sheets.items() if sheet.text}
 
 
@@ -118,7 +84,7 @@ def _chosen(sheets: list[Any], wanted: str | int | None) -> list[Any]:
     return [sheet]
 
 
-def _as_text(rows: Iterator[list[Any]], decimal: str) -> str:
+def _as_text(rows: Iterator[list[Any]], decimal: str) -> tuple[str, int]:
     """One line a row, so that errors give the sheet's own row numbers."""
     lines: list[str] = []
     cells = 0
@@ -130,13 +96,13 @@ def _as_text(rows: Iterator[list[Any]], decimal: str) -> str:
         lines.append("\t".join([_cell_text(cell, decimal) for cell in row]).rstrip("\t"))
     filled = [line for line in lines if line]
     if not filled:
-        return ""
+        return "", 0
     margin = min(len(line) - len(line.lstrip("\t")) for line in filled)
     tabs = max(line.count("\t") for line in filled)
     require_size(
         _BYTES_PER_CELL * tabs * len(filled), "the sheet with its empty cells", limit=MAX_WORKBOOK_BYTES
     )
-    return "\n".join(line and line[margin:] + "\t" * (tabs - line.count("\t")) for line in lines)
+    return "\n".join(line and line[margin:] + "\t" * (tabs - line.count("\t")) for line in lines), margin
 
 
 def _cell_text(cell: object, decimal: str) -> str:

@@ -7,6 +7,7 @@ import dataclasses
 import json
 import math
 import os
+import warnings
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -21,9 +22,11 @@ from rhoscope._version import __version__
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OutputError
 from rhoscope.core.files import atomic_write
-from rhoscope.core.findings import Finding
+from rhoscope.core.findings import Assumption, Finding
+from rhoscope.core.unused import users_level
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
+from rhoscope.io.containers.array_files.numpy_files import read_npy
 from rhoscope.io.containers.binary import MANIFEST, open_zip, reading
 from rhoscope.io.containers.json_text import parse_json
 from rhoscope.io.containers.limits import (
@@ -32,9 +35,11 @@ from rhoscope.io.containers.limits import (
     require_qubits,
     require_size,
 )
-from rhoscope.io.containers.numpy_files import read_npy
 from rhoscope.io.options import FORMAT_KEY
+from rhoscope.io.saving.kinds import IN_WORDS, is_same_kind, kind_of, stored_kind
 from rhoscope.measurements import Measurement, Operators
+from rhoscope.measurements.base import given_dims, given_polarisation, in_place_of, of_polarisation
+from rhoscope.measurements.derived import Mirrored
 from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.modes.heterodyne import Heterodyne
 from rhoscope.measurements.modes.moments import Moments
@@ -42,9 +47,16 @@ from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
 from rhoscope.measurements.processes import Process
 from rhoscope.measurements.readout import JointReadout
 from rhoscope.measurements.wave_plates import WavePlates
+from rhoscope.states.space import Dims
 
 SUFFIX = ".rho"
 VERSION = 1
+
+
+class OverwriteWarning(UserWarning):
+    """Released programs may save one kind over another, so `save` warns where a command refuses."""
+
+    code = "would-overwrite"
 
 
 class Codec(NamedTuple):
@@ -61,24 +73,39 @@ def public_fields(thing: Any) -> dict[str, Any]:
 
 
 def _measurement_fields(measurement: Measurement) -> dict[str, Any]:
-    plates = measurement.wave_plates
-    return measurement.arguments() | ({} if plates is None else {"wave_plates": plates})
+    optional = {"wave_plates": measurement.wave_plates, "dims": given_dims(measurement)}
+    optional["polarisation"] = given_polarisation(measurement) or None
+    return measurement.arguments() | {name: value for name, value in optional.items() if value is not None}
 
 
-def _measurement(kind: Any, /, wave_plates: WavePlates | None = None, **arguments: Any) -> Measurement:
+def _measurement(
+    kind: Any,
+    /,
+    wave_plates: WavePlates | None = None,
+    dims: Dims | None = None,
+    polarisation: bool = False,
+    **arguments: Any,
+) -> Measurement:
     built = kind(**arguments)
     built.wave_plates = wave_plates
-    return built
+    built = built if dims is None else built.with_dims(dims)
+    return of_polarisation(built) if polarisation else built
+
+
+def _data_fields(data: Data) -> dict[str, Any]:
+    unused = {"coordinates": not data.coordinates, "leaked": data.leaked is None}
+    return {name: value for name, value in public_fields(data).items() if not unused.get(name)}
 
 
 def _data_codecs() -> list[Codec]:
     # These classes' names and constructor arguments are part of the format.
     kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
     kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity]
-    kinds += [Process, JointReadout, Learned, LearnedByQubit]
+    kinds += [Process, JointReadout, Learned, LearnedByQubit, m.ProductBases, m.WithReadout, Mirrored]
     return [
         *(Codec(kind, _measurement_fields, partial(_measurement, kind)) for kind in kinds),
-        *(Codec(kind, public_fields, kind) for kind in (Data, WavePlates)),
+        Codec(Data, _data_fields, Data),
+        Codec(WavePlates, public_fields, WavePlates),
         Codec(Shots, Shots.arguments, Shots),
     ]
 
@@ -88,7 +115,7 @@ class _Encoder:
         self._codecs = {codec.kind: codec for codec in codecs}
         self.objects: list[dict[str, Any]] = []
         self.arrays: dict[str, Array] = {}
-        self.codes: dict[str, tuple[str, str | None]] = {}
+        self.codes: dict[str, list[Any]] = {}
         # Holding each object keeps its id from passing to another.
         self._seen: dict[int, tuple[object, dict[str, Any]]] = {}
 
@@ -100,7 +127,9 @@ class _Encoder:
         if isinstance(value, float) and not math.isfinite(value):
             return {"float": str(value)}
         if isinstance(value, Finding):
-            self.codes[value] = value.code, value.option
+            self.codes[value] = [value.code, value.option]
+        if isinstance(value, Assumption):
+            self.codes[value].append({"size": value.size, "cost": dict(value.cost)})
         if value is None or isinstance(value, str | int | float):
             return value
         if isinstance(value, complex):
@@ -121,12 +150,21 @@ class _Encoder:
             return {"array": name}
         if isinstance(value, Measurement) and type(value) not in self._codecs:
             # A measurement of the user's own is saved as the linear map that it is.
-            value = Operators(value.operators().reshape(*value.shape, value.dim, value.dim))
+            value = in_place_of(
+                value, Operators(value.operators().reshape(*value.shape, value.dim, value.dim))
+            )
         if type(value) not in self._codecs:
             raise OutputError(f"a {SUFFIX} file cannot hold a {type(value).__name__}")
         fields = {name: self.encode(item) for name, item in self._codecs[type(value)].fields(value).items()}
         self.objects.append({"type": type(value).__name__, "fields": fields})
         return {"object": len(self.objects) - 1}
+
+
+def _finding(message: str, code: str, option: str | None, assumed: dict[str, Any] | None = None) -> Finding:
+    if assumed is None:
+        return Finding(code, message, option)
+    cost = {name: (float(low), float(high)) for name, (low, high) in assumed["cost"].items()}
+    return Assumption(code, message, option).costing(cost, assumed["size"])
 
 
 class _Decoder:
@@ -142,7 +180,7 @@ class _Decoder:
             raise FileError(f"the objects are nested too deeply: the limit is {MAX_NESTING} levels")
         match value:
             case str() if value in self._codes:
-                return Finding(self._codes[value][0], value, self._codes[value][1])
+                return _finding(value, *self._codes[value])
             case None | str() | int() | float():
                 return value
             case list():
@@ -180,16 +218,32 @@ def write_archive(
     data: Data | Shots | None,
     result: object = None,
     codecs: Sequence[Codec] = (),
+    *,
+    kind: str | None = None,
+    force: bool = False,
 ) -> None:
-    """Write data, a result or both, atomically. `codecs` lists the types that a result may hold."""
+    """Write data, a result or both, atomically.
+
+    Args:
+        codecs: The types that a result may hold.
+        kind: What the file holds, if the result's type does not say.
+        force: Replace a file of another kind without a warning.
+    """
     encoder = _Encoder([*_data_codecs(), *codecs])
     entries = {"data": encoder.encode(data), "result": encoder.encode(result), "objects": encoder.objects}
     entries["codes"] = encoder.codes
+    entries["kind"] = kind = kind or kind_of(entries)
     document = json.dumps({FORMAT_KEY: VERSION, "written_by": f"rhoscope {__version__}", **entries})
     # A file that could not be read again must not pass for a saved one.
     require_size(len(document) + sum(128 + each.nbytes for each in encoder.arrays.values()), "the content")
     if len(encoder.arrays) >= MAX_MEMBERS:
         raise OutputError(f"the content has more arrays than the limit of {MAX_MEMBERS:,}; save it in parts")
+    if not force and (held := stored_kind(Path(path))) is not None and not is_same_kind(held, kind):
+        message = (
+            f"{path}: this file holds {IN_WORDS[held]}, and is being replaced by {IN_WORDS[kind]}; "
+            "pass force=True if that is meant"
+        )
+        warnings.warn(message, OverwriteWarning, stacklevel=users_level())
     with (
         atomic_write(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,

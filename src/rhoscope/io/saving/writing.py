@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -12,6 +13,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
+from rhoscope.core.unused import users_level
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.numbers import number_text
@@ -21,22 +23,25 @@ from rhoscope.measurements import Homodyne, Measurement, Pauli, PauliObservables
 from rhoscope.measurements.processes import Process
 from rhoscope.states import projector, qubits_ket
 from rhoscope.states.qubits import KET_LETTERS
+from rhoscope.states.space import has_labels
 
 DELIMITER_OF = {".csv": ",", ".txt": ",", ".tsv": "\t"}
 SUFFIXES = (*DELIMITER_OF, ".json", archive.SUFFIX)
 _Columns = Mapping[str, Any]
 
 
-def save(data: Data | Shots, path: str | os.PathLike[str]) -> None:
+def save(data: Data | Shots, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write data as a file that `load` reads, atomically and without rounding.
 
     The suffix picks the format: .rho for any data, .csv, .tsv or .txt for a table, or .json for Pauli counts.
+    Only .rho keeps coordinates, labels and leaked shots; others warn of a loss. Replacing a .rho file that
+    holds a result warns too, unless `force` is set.
     """
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise OutputError(f"{path}: the name must end in .rho, .csv, .tsv, .txt or .json")
     if suffix == archive.SUFFIX:
-        archive.write_archive(path, data)
+        archive.write_archive(path, data, force=force)
         return
     if isinstance(data, Shots):
         raise OutputError(f"{path}: single shots are saved as a {archive.SUFFIX} file")
@@ -45,6 +50,11 @@ def save(data: Data | Shots, path: str | os.PathLike[str]) -> None:
             _write_json(data, stream)
         else:
             write_table(data, stream, delimiter=DELIMITER_OF[suffix])
+    held = {"coordinates": bool(data.coordinates), "labels": has_labels(data.space)}
+    held["leaked shots"] = data.leaked is not None
+    if dropped := " and ".join(name for name, is_held in held.items() if is_held):
+        message = f"{path}: this format leaves out the data's {dropped}; a {archive.SUFFIX} file keeps them"
+        warnings.warn(message, stacklevel=users_level())
 
 
 def write_table(data: Data, stream: TextIO, *, delimiter: str = ",") -> None:
@@ -115,7 +125,7 @@ def _write_json(data: Data, stream: TextIO) -> None:
 
 
 def _plain_measurement(data: Data) -> Measurement:
-    """The data's measurement, once it is clear that writing a file would drop nothing."""
+    """The data's measurement, once it is clear that writing a file would drop none of its numbers."""
     if data.is_stack:
         raise OutputError("this format holds one data set, not a stack; write a .rho file")
     if data.background is not None:

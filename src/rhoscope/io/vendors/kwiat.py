@@ -12,10 +12,11 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OptionError
+from rhoscope.core.shell import quoted
 from rhoscope.data import Data
-from rhoscope.io.containers.table import trimmed
+from rhoscope.io.builder import photon_runs as runs
+from rhoscope.io.containers.columns import trimmed
 from rhoscope.io.containers.text import is_comment
-from rhoscope.io.layouts.photonics import runs
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.vendors import kwiat_json
 from rhoscope.io.vendors import kwiat_syntax as syntax
@@ -33,12 +34,31 @@ _START = 2**16
 _TITLE_LINES = 20
 
 
-def read_kwiat(path: Path, text: str, options: ReadOptions) -> Data | None:
-    """The data of any of the group's formats, or None if the text is something else."""
-    start = text[:_START]
+TAKES = ("config", "flip_rl", "window", "crosstalk", "detector_efficiency")
+
+
+def is_kwiat(text: str) -> bool:
+    return kwiat_json.is_kwiat_json(text) or bool(_MATRIX.search(text, 0, _START)) or is_config(text[:_START])
+
+
+def _bare_rows(text: str) -> list[str]:
+    lines = [line for line in text.split("\n") if line.strip(" \t,;") and not is_comment(line)]
+    first = next(
+        (at for at, line in enumerate(lines[:_TITLE_LINES]) if _is_row(_cells(line[:_START]))), len(lines)
+    )
+    return lines[first:]
+
+
+def is_bare_matrix(text: str) -> bool:
+    """Whether a table without a header has complex numbers, as no other format has."""
+    return any(_IMAGINARY.search(line) for line in _bare_rows(text))
+
+
+def read_kwiat(path: Path, text: str, options: ReadOptions) -> Data:
+    """The data of any of the group's formats, which state their own meaning."""
     if kwiat_json.is_kwiat_json(text):
         return _finished(kwiat_json.read_run(path, text, options), options)
-    if _MATRIX.search(start) or (is_config(start) and _MATRIX.search(text)):
+    if _MATRIX.search(text):
         found = syntax.assignments(text)
         if "tomo_input" not in found:
             raise FileError("tomo_input is set only in a comment")
@@ -46,20 +66,11 @@ def read_kwiat(path: Path, text: str, options: ReadOptions) -> Data | None:
         intensities = Config(found, ()).array("intensities" if "intensities" in found else "intensity")
         matrix = syntax.complex_array("tomo_input", found["tomo_input"])
         return _finished(_run(matrix, intensities, config, options), options)
-    if is_config(start):
+    if is_config(text[:_START]):
         raise FileError(
-            f"this is a configuration without counts; read its data file with --config {path.name}"
+            f"this is a configuration without counts; read its data file with --config {quoted(path.name)}"
         )
-    return None
-
-
-def read_bare_matrix(text: str, options: ReadOptions) -> Data | None:
-    """The data of a table without a header if it has complex numbers, as no other format has."""
-    lines = [line for line in text.split("\n") if line.strip(" \t,;") and not is_comment(line)]
-    first = next((at for at, line in enumerate(lines[:_TITLE_LINES]) if _is_row(_cells(line[:_START]))), None)
-    if first is None or not any(_IMAGINARY.search(line) for line in lines[first:]):
-        return None
-    rows = [[_with_points(cell, options.decimal) for cell in _cells(line)] for line in lines[first:]]
+    rows = [[_with_points(cell, options.decimal) for cell in _cells(line)] for line in _bare_rows(text)]
     matrix = syntax.complex_array("the table", rows)
     return _finished(_run(matrix, None, configuration({}, None, options), options), options)
 

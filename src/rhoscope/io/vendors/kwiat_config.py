@@ -103,7 +103,7 @@ def configuration(
     own: dict[str, Any], path: Path | None, options: ReadOptions, *, is_json: bool = False
 ) -> Config:
     """The data file's `own` settings, overridden by those of a configuration file."""
-    chosen, settings, notes = options.take("config"), dict(own), []
+    chosen, settings, notes = options.config, dict(own), []
     if chosen is not None:
         file = None if str(chosen).lower() == "none" else Path(chosen)
     else:

@@ -14,10 +14,12 @@ _LETTERS = str.maketrans("", "", "+-1 \t")
 _BITS = str.maketrans("1m", "01", "XYZ+ \t")
 
 
-def as_table(text: str) -> str | None:
-    """The same shots as the table `setting,outcome`, or None if the text is something else."""
-    if not _START.match(text[:20000] + "\n"):
-        return None
+def is_shadows(text: str) -> bool:
+    return bool(_START.match(text[:20000] + "\n"))
+
+
+def as_table(text: str) -> str:
+    """The same shots as the table `setting,outcome`."""
     rows, qubits = ["setting,outcome"], 0
     for number, line in enumerate(lines_of(text), start=1):
         if not qubits and line.strip().isdigit():

@@ -39,10 +39,6 @@ class Optical(Measurement):
         else:
             self.dim = self.cutoff = require_integer("cutoff", cutoff, minimum=2, maximum=MAX_CUTOFF)
 
-    @property
-    def dims(self) -> tuple[int, ...]:
-        return (self.dim,)
-
     @abstractmethod
     def _words(self) -> str:
         """The measurement in a few words, without its cutoff."""

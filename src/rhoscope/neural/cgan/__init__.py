@@ -40,7 +40,7 @@ class GeneratorRecipe(Recipe):
         require_number("noise", self.noise, low=0)
         if not isinstance(self.states, str):
             raise OptionError(
-                f"states must be names separated by commas, such as 'cat,fock', got {self.states!r}"
+                f'states must be names separated by commas, such as "cat,fock", got {self.states!r}'
             )
         for family in self.families:
             require_choice("family of states", family, FAMILIES)

@@ -42,11 +42,6 @@ class Posterior:
         low, high = self.quantile((1 - confidence) / 2), self.quantile((1 + confidence) / 2)
         return low, np.where(high > NEARLY_PERFECT, 1, high)
 
-    def best_window(self, half_width: float) -> Array:
-        """The value that is most likely to be within ±half_width of the truth."""
-        centres = np.linspace(half_width, 1 - half_width, 600)
-        return centres[(self.below(centres + half_width) - self.below(centres - half_width)).argmax(axis=1)]
-
     def unlike_prior(self) -> Array:
         with runtime.one_thread(), torch.inference_mode():
             features = runtime.to_tensor(self._features, runtime.device_of(self._network))

@@ -11,11 +11,13 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.data.pauli_table import PauliTable, pauli_table
+from rhoscope.data.pauli_table import PauliTable, pauli_counts, pauli_table
 from rhoscope.fidelity.planning import choose_settings
+from rhoscope.fidelity.scatter_allowance import with_scatter
 from rhoscope.neural.fidelity import MAX_QUBITS, FidelityRecipe
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, find_model
+from rhoscope.uncertainty.budget import ErrorBudget
 
 UNLIKE_PRIOR = Finding(
     "outside-prior",
@@ -107,12 +109,16 @@ def predict_fidelity(
     data: Data,
     ket: Array,
     confidence: float,
+    budget: ErrorBudget,
     *,
     prior: str | None,
     model: str | os.PathLike[str] | None,
     device: str,
 ) -> Estimate:
-    """The posterior's median and calibrated interval, as squared fidelities."""
+    """The posterior's median and calibrated interval, as squared fidelities.
+
+    The network knows shot noise alone, so the interval is widened by the budget's other errors.
+    """
     if confidence > _MOST_CONFIDENCE:
         raise OptionError(f"the network is calibrated up to a confidence of {_MOST_CONFIDENCE}; use bounds")
     table = whole = readable_table(data)
@@ -140,4 +146,9 @@ def predict_fidelity(
     if recipe.lacks_correlated_errors:
         warnings.append(_LOCAL_NOISE_ONLY)
     described = f"{recipe.prior_in_words} (model {card.name})"
-    return Estimate(value, low, high, confidence, "predicted by a network", described, tuple(warnings))
+    estimate = Estimate(value, low, high, confidence, "predicted by a network", described, tuple(warnings))
+
+    def medians(stack: Data) -> Array:
+        return posterior_for(card, pauli_counts(stack, recipe.settings), device).quantile(0.5) ** 2
+
+    return with_scatter(estimate, medians, budget, confidence)

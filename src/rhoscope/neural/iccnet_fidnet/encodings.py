@@ -7,7 +7,7 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger, from_spectrum, trace
 from rhoscope.measurements.kets import RankOne
 from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe
-from rhoscope.neural.iccnet_fidnet.experiments import Record
+from rhoscope.neural.iccnet_fidnet.experiments import NetworkInput
 from rhoscope.states import projector
 from rhoscope.states.metrics import square_root_factor
 
@@ -49,7 +49,7 @@ class Image:
     The network standardises this row and folds it into a square.
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: NetworkInput) -> None:
         matrices = [_exponent(kets.T) if len(kets) > 1 else projector(kets[0]) for kets in record.kets]
         self._row = np.concatenate([*map(_reals, matrices), record.frequencies.ravel()])
 
@@ -70,7 +70,7 @@ class Invariants:
     eigenvalues, and how the unknowns of a state of that rank compare with the independent outcomes.
     """
 
-    def __init__(self, record: Record, fine: bool = False) -> None:
+    def __init__(self, record: NetworkInput, fine: bool = False) -> None:
         settings, outcomes, dim = record.kets.shape
         self._frequencies = record.frequencies.ravel()
         self._projectors = RankOne(record.kets.reshape(-1, dim))
@@ -88,7 +88,7 @@ class Invariants:
         if fine:
             self._row = np.concatenate([self._row, *self._fine_features(record, gram.diagonal() ** 2)])
 
-    def _fine_features(self, record: Record, pivots: Array) -> list[Array]:
+    def _fine_features(self, record: NetworkInput, pivots: Array) -> list[Array]:
         """A pivot of the outcomes' Gram matrix is what one of them adds to those before it."""
         dim, known = record.kets.shape[-1], np.sum(pivots / (pivots + 1e-3))
         rows = [np.array([_logarithm(record.noise), known / dim**2, known / len(pivots)])]
@@ -132,5 +132,5 @@ class Invariants:
         return np.concatenate([self._row, own, fidelities, _logarithm(1 - fidelities)])
 
 
-def encoder_for(recipe: BenchmarkingRecipe, record: Record) -> Image | Invariants:
+def encoder_for(recipe: BenchmarkingRecipe, record: NetworkInput) -> Image | Invariants:
     return Image(record) if recipe.encoding == "image" else Invariants(record, fine=recipe.guarded)

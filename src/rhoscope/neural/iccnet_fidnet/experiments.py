@@ -22,7 +22,7 @@ _ADAPTIVE_SHARE = 0.1
 _SIZES_PER_STATE = 4
 
 
-class Record(NamedTuple):
+class NetworkInput(NamedTuple):
     """Data as the networks see it.
 
     Attributes:
@@ -36,16 +36,18 @@ class Record(NamedTuple):
     noise: float
 
 
-def record_of(data: Data) -> Record:
+def network_input(data: Data) -> NetworkInput:
     measurement, observed = data.measurement, np.maximum(data.observed, 0)
     dim, kets = measurement.dim, np.asarray(measurement.spanning_kets())
     noise = 0.0 if data.counts is None else float(np.sqrt(len(observed) / observed.sum()))
     if not measurement.sums_to_one:
         lengths = np.linalg.norm(kets, axis=1, keepdims=True)
         rates = observed[:, None] / lengths**2
-        return Record((kets / lengths)[:, None], rates / (dim * rates.mean() + 1e-300), noise)
+        return NetworkInput((kets / lengths)[:, None], rates / (dim * rates.mean() + 1e-300), noise)
     shots = observed.sum(axis=1)
-    return Record(kets.reshape(-1, dim, dim)[shots > 0], observed[shots > 0] / shots[shots > 0, None], noise)
+    return NetworkInput(
+        kets.reshape(-1, dim, dim)[shots > 0], observed[shots > 0] / shots[shots > 0, None], noise
+    )
 
 
 def label_of(s_cvx: float) -> float:
@@ -143,7 +145,7 @@ def tabulated(experiments: list[tuple[Array, int, Data, Assessment]], settings: 
     """Labelled experiments as arrays, with the settings padded to a common number."""
     rows = []
     for truth, family, data, assessment in experiments:
-        kets, frequencies, noise = record_of(data)
+        kets, frequencies, noise = network_input(data)
         extra = [(0, settings - len(kets)), (0, 0)]
         rows.append(
             {

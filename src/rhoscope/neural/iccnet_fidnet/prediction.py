@@ -17,7 +17,7 @@ from rhoscope.neural.iccnet_fidnet import (
     is_of_kind,
 )
 from rhoscope.neural.iccnet_fidnet.encodings import encoder_for
-from rhoscope.neural.iccnet_fidnet.experiments import COMPLETE, Record, record_of
+from rhoscope.neural.iccnet_fidnet.experiments import COMPLETE, NetworkInput, network_input
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, find_model
 
@@ -27,13 +27,13 @@ _UNFAMILIAR = Finding(
 _UNGUARDED = Finding(
     "narrow-prior",
     "This model cannot tell data unlike its examples, such as that of a slightly noisy state, so it "
-    "never calls data complete, and its intervals may be too narrow. Train one with the default options.",
+    "never calls data complete, and its predictions may be far off. Train one with the default options.",
     "--model",
 )
 _OVERLAPPING = Finding(
     "overlapping-bases",
     "Some of these bases measure the same things, as Pauli settings or repeats do. The states that fit then "
-    "differ more than the network expects, and its interval may be too narrow.",
+    "differ more than the network expects, and its prediction may be far off.",
 )
 
 
@@ -42,12 +42,10 @@ class Prediction(NamedTuple):
 
     Attributes:
         value: Its output.
-        errors: Quantiles of its error on held-out examples. They are 1 for data unlike those.
         prior: What it learned from, in words.
     """
 
     value: float
-    errors: Array
     prior: str
     warnings: tuple[str, ...]
 
@@ -61,13 +59,13 @@ def _kind_of(data: Data, name: str) -> str:
             f"{name} takes whole bases, or counts of single projectors, not {data.describe()}"
         )
     if measurement.dim == 4:
-        overlaps = np.abs(record_of(data).kets[:, 0].conj() @ three_photon().kets.T)
+        overlaps = np.abs(network_input(data).kets[:, 0].conj() @ three_photon().kets.T)
         if overlaps.max(axis=1).min() > 0.999:
             return "three-photon"
     return "projectors"
 
 
-def _model_for(name: str, record: Record, kind: str, model: str | os.PathLike[str] | None) -> ModelCard:
+def _model_for(name: str, record: NetworkInput, kind: str, model: str | os.PathLike[str] | None) -> ModelCard:
     settings, _, dim = record.kets.shape
 
     def objection(card: ModelCard) -> str | None:
@@ -86,7 +84,7 @@ def _model_for(name: str, record: Record, kind: str, model: str | os.PathLike[st
     )
 
 
-def _shots_warning(recipe: BenchmarkingRecipe, record: Record) -> Finding | None:
+def _shots_warning(recipe: BenchmarkingRecipe, record: NetworkInput) -> Finding | None:
     """Only bases say how many copies were used, and the counts of few projectors vary widely."""
     fewest, most = recipe.shot_range
     if recipe.measurement != "bases" or not record.noise or fewest / 2 <= record.noise**-2 <= most * 10:
@@ -96,7 +94,7 @@ def _shots_warning(recipe: BenchmarkingRecipe, record: Record) -> Finding | None
     return Finding("unfamiliar-shots", message)
 
 
-def _bases_overlap(record: Record) -> bool:
+def _bases_overlap(record: NetworkInput) -> bool:
     """Whether they see fewer directions than as many random bases would."""
     settings, outcomes, dim = record.kets.shape
     kets = record.kets.reshape(-1, dim)
@@ -109,7 +107,7 @@ def _ask(
 ) -> tuple[Prediction, str]:
     """FidNet's fidelity to a density matrix or, without a target, ICCNet's label and verdict."""
     name = "iccnet" if target is None else "fidnet"
-    kind, record = _kind_of(data, name), record_of(data)
+    kind, record = _kind_of(data, name), network_input(data)
     require_torch(f"the method {name}")
     card = _model_for(name, record, kind, model)
     from rhoscope.neural.iccnet_fidnet.task import FidNetTask, ICCNetTask
@@ -124,7 +122,7 @@ def _ask(
     with threads_for(data.measurement.dim):
         rows = encoder_for(recipe, record).encode(target)[None]
         value, *odds = predict(network, rows, np.array([settings]))[0].tolist()
-    errors, verdict, warnings = network.errors[settings - 1].cpu().numpy(), "undecided", []
+    verdict, warnings = "undecided", []
     if shots := _shots_warning(recipe, record):
         warnings.append(shots)
     if target is not None and kind == "bases" and _bases_overlap(record):
@@ -134,14 +132,13 @@ def _ask(
         verdict = "undecided" if shots or value > COMPLETE else "incomplete"
     elif shots or network.memory.is_unfamiliar(network.summaries(to_tensor(rows, device_of(network))))[0]:
         warnings.append(_UNFAMILIAR)
-        errors = np.ones_like(errors)
     elif odds and odds[0] < network.decisive_odds[0] and value <= COMPLETE:
         verdict = "incomplete"
     elif odds and odds[0] > network.decisive_odds[1] and value > COMPLETE:
         verdict = "complete"
     noise = ", with and without noise" if recipe.prior == "noisy" else ""
     prior = f"random states of rank {card.valid_for['ranks']}{noise} (model {card.name})"
-    return Prediction(value, errors, prior, tuple(warnings)), verdict
+    return Prediction(value, prior, tuple(warnings)), verdict
 
 
 def predict_for(data: Data, target: Array, model: str | os.PathLike[str] | None, device: str) -> Prediction:

@@ -18,7 +18,7 @@ from rhoscope.core.progress import Progress
 from rhoscope.core.threads import threads_for
 from rhoscope.neural.iccnet_fidnet import BenchmarkingRecipe, FidNetRecipe, ICCNetRecipe
 from rhoscope.neural.iccnet_fidnet.encodings import encoder_for
-from rhoscope.neural.iccnet_fidnet.experiments import COMPLETE, Order, Record, make_experiments
+from rhoscope.neural.iccnet_fidnet.experiments import COMPLETE, NetworkInput, Order, make_experiments
 from rhoscope.neural.iccnet_fidnet.networks import BenchmarkingNetwork
 from rhoscope.neural.iccnet_fidnet.targets import wrong_target
 from rhoscope.neural.runtime import device_of, predict, to_tensor
@@ -64,7 +64,7 @@ class BenchmarkingTask(Task[BenchmarkingRecipe]):
             for done, shard in enumerate(labelled):
                 for index, size in enumerate(shard["size"]):
                     one = {name: column[index] for name, column in shard.items()}
-                    record = Record(
+                    record = NetworkInput(
                         one["kets"][:size].astype(complex), one["frequencies"][:size], one["noise"]
                     )
                     encoder = encoder_for(self.recipe, record)

@@ -30,7 +30,7 @@ def _patterns(data: Data, rho: Array, features: Features, vectors: Array, linear
     weak = from_hermitian_coordinates(weak.reshape(*weak.shape[:2], -1))
     whole = [
         sparse_in_paulis(linear, total) if _has_all_strings(data) else rho,
-        thermal(rho) if set(dims) == {2} and len(dims) > 1 else rho,
+        thermal(rho) if data.space.is_qubits and len(dims) > 1 else rho,
         *(channel(rho, _STRENGTH, dims) for channel in CHANNELS),
     ]
     turned = dagger(vectors)[:, None] @ np.stack(whole, axis=1) @ vectors[:, None]

@@ -34,7 +34,8 @@ class Order(NamedTuple):
 
 
 def _pauli_experiment(qubits: int, shots: float, rng: Generator) -> tuple[measurements.Measurement, Array]:
-    measurement, flaw = measurements.pauli(qubits), rng.random()
+    measurement: measurements.Pauli | measurements.JointReadout = measurements.pauli(qubits)
+    flaw = rng.random()
     if flaw < 0.12:
         kept = max(2, round(3**qubits * rng.uniform(0.3, 0.95)))
         measurement = measurements.pauli(rng.choice(measurement.settings, kept, replace=False).tolist())

@@ -7,8 +7,8 @@ import numpy as np
 
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.text import decimal, digits_for
+from rhoscope.report.quoting import figure_name
 from rhoscope.report.record import Matrix, Record
-from rhoscope.report.terminal import basis_labels
 
 # A wider table would not fit a phone.
 _LARGEST_TABLE = 4
@@ -53,14 +53,14 @@ def digits_of(figure: Estimate) -> int:
 def gauges(record: Record) -> list[Gauge]:
     shown = []
     for name, each in record.shown.items():
-        figure, most, digits = each.estimate, each.most, digits_of(each.estimate)
+        figure, most, digits = each.estimate.quoted, each.most, digits_of(each.estimate.quoted)
         low, high, interval = figure.value, figure.value, "no interval"
         if figure.low is not None and figure.high is not None:
             low, high = figure.low, figure.high
             interval = f"{decimal(low, digits)} to {decimal(high, digits)}"
         places = tuple(round(min(100 * float(x) / most, 100), 2) for x in (low, figure.value, high))
         value = decimal(figure.value, digits)
-        shown.append(Gauge(name.replace("_", " "), each.qualifier, value, interval, places, f"{most:.2g}"))
+        shown.append(Gauge(figure_name(name), each.quoted_qualifier, value, interval, places, f"{most:.2g}"))
     return shown
 
 
@@ -70,7 +70,7 @@ def _error_text(error: float) -> str:
 
 def tables(matrix: Matrix) -> list[Table]:
     """The real and imaginary parts of a small matrix, or one table of a large one's largest elements."""
-    rho, labels, errors = matrix.values, basis_labels(matrix.dims), matrix.errors
+    rho, labels, errors = matrix.values, matrix.labels, matrix.errors
     sizes = np.triu(np.abs(rho))
     largest = sizes.max()
 
@@ -88,7 +88,7 @@ def tables(matrix: Matrix) -> list[Table]:
             for corner, part in (("Re ρ", "real"), ("Im ρ", "imag"))
         ]
     places = np.argsort(-sizes.ravel().round(10), kind="stable")[:_ELEMENTS_LISTED]
-    prefix = "Fock levels" if matrix.of_mode else "Element"
+    prefix = "Fock levels" if matrix.is_in_fock_basis else "Element"
     rows = [
         (f"{labels[i]}, {labels[j]}", [cell(i, j, "real"), cell(i, j, "imag")])
         for i, j in (divmod(int(place), len(rho)) for place in places)

@@ -20,6 +20,7 @@ from rhoscope.core.text import printable
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.report.html import numbers, wording
+from rhoscope.report.quoting import capitalised
 from rhoscope.report.record import Record
 
 FilePath = str | os.PathLike[str]
@@ -28,7 +29,7 @@ PAGE_VERSION = 1
 
 @cache
 def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    templates = jinja2.Environment(
         loader=jinja2.PackageLoader("rhoscope.report.html"),
         autoescape=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(str(value), lines=True),
@@ -36,6 +37,8 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["capitalize"] = capitalised
+    return templates
 
 
 def _is_file(path: FilePath) -> bool:

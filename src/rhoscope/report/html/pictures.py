@@ -11,6 +11,7 @@ from rhoscope.report.plots import canvas, draw
 from rhoscope.report.record import Picture
 
 _PANEL_INCHES, _SPHERE_INCHES = (3.5, 3.2), (2.0, 2.0)
+_WIDE_INCHES, _MOST_BARS_A_PANEL = (10.0, 3.0), 3
 _DOTS_AN_INCH = 200
 _STYLE = {
     "font.size": 9.5,
@@ -34,6 +35,8 @@ def _png(ax: Axes) -> str:
 def images(picture: Picture) -> list[tuple[str, str]]:
     """Each panel as a PNG in base 64, with its words. The user's Matplotlib settings change nothing."""
     inches = _SPHERE_INCHES if picture.numbers else _PANEL_INCHES
+    if picture.drawing == "pauli bars" and len(picture.arguments["labels"]) > _MOST_BARS_A_PANEL:
+        inches = _WIDE_INCHES
     with matplotlib.style.context(["default", _STYLE]):
         axes = [Figure(inches, layout="constrained").add_subplot() for _ in picture.panels]
         draw(picture, axes)

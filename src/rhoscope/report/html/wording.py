@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rhoscope.report.html.numbers import digits_of
+from rhoscope.report.quoting import capitalised, figure_name
 from rhoscope.report.record import Record
 
 # The gravest failure comes first, and makes the headline.
@@ -11,6 +12,7 @@ _FAILURES = {
     "local": "The chain contradicts the shots",
     "converged": "The fit did not converge",
     "cutoff": "The state needs more Fock levels",
+    "labels": "The calibration has learned a swap of labels",
     "fit": "The {subject} does not fully explain the data",
     "shots": "There are too few shots for a chain",
     "unique": "The data does not single out one {subject}",
@@ -20,6 +22,7 @@ _FAILURES = {
 _QUESTIONS = {
     "converged": "Did the fit converge?",
     "fit": "Does a {subject} explain the data?",
+    "labels": "Are the labels right?",
     "shots": "Are there enough shots?",
     "unique": "Is the estimate unique?",
     "cutoff": "Is the cutoff large enough?",
@@ -55,7 +58,7 @@ def _headline(record: Record) -> tuple[str, str]:
 def verdict(record: Record) -> Verdict:
     tone, headline = _headline(record)
     name, first = next(iter(record.shown.items()))
-    figure = first.estimate
+    figure = first.estimate.quoted
     digits = digits_of(figure)
     words = name.replace("_", " ")
     text = f"The estimate has a {words} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
@@ -84,9 +87,12 @@ def interval_notes(record: Record) -> str:
     by_method: dict[str, list[str]] = {}
     for name, figure in record.shown.items():
         if figure.estimate.confidence:
-            by_method.setdefault(figure.estimate.method, []).append(name.replace("_", " "))
+            by_method.setdefault(figure.estimate.method, []).append(figure_name(name))
     if (level := record.confidence) is None:
         return "These figures have no intervals, so they do not show how far noise could move them."
-    methods = " ".join(f"{', '.join(names).capitalize()}: {method}." for method, names in by_method.items())
-    remarks = "".join(f" {label.capitalize()}: {text}." for label, text in record.remarks if label)
-    return f"Intervals are at {100 * level:g}% confidence. They cover {record.covers}.{remarks} {methods}"
+    methods = " ".join(f"{capitalised(', '.join(names))}: {method}." for method, names in by_method.items())
+    remarks = "".join(
+        f" {label.capitalize()}: {text}." for label, text in record.remarks if label != "interval method"
+    )
+    covered = f"They cover {record.covers}, and no systematic errors."
+    return f"Intervals are at {100 * level:g}% confidence. {covered}{remarks} {methods}"

@@ -8,12 +8,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rhoscope.core.text import printable
-from rhoscope.report.plots import apparatus, canvas, fits, many_qubits, spheres, states
+from rhoscope.report.plots import (
+    apparatus,
+    canvas,
+    city,
+    comparisons,
+    fits,
+    journal,
+    many_qubits,
+    spheres,
+    states,
+)
 from rhoscope.report.record import Picture, Record
 
-_CHARACTERS_A_LINE = 170
+_CHARACTERS_A_LINE = 115
 _DRAWINGS: dict[str, Callable[..., object]] = {
     "hinton": states.draw_hinton,
+    "city": city.draw_city,
+    "pauli bars": comparisons.draw_pauli_bars,
+    "difference": comparisons.draw_difference,
     "labelled matrix": states.draw_labelled_matrix,
     "bars": apparatus.draw_bars,
     "before and after": apparatus.draw_before_and_after,
@@ -33,6 +46,16 @@ def draw(picture: Picture, axes: Sequence[Axes]) -> None:
     _DRAWINGS[picture.drawing](*axes, **picture.arguments)
 
 
+def for_journal(picture: Picture, columns: int | None = None, title: str = "") -> Figure:
+    """The picture alone, one or two columns wide. By default it takes as few as its labels allow."""
+    figure, axes = journal.page_for(picture, columns)
+    draw(picture, axes)
+    if title:
+        figure.suptitle(canvas.as_text(title), wrap=True)
+    journal.set_type(figure)
+    return figure
+
+
 def overview(record: Record, title: str = "") -> Figure:
     """The record's main pictures, with its warnings at the foot."""
     rows = sum(len(picture.panels) for picture in record.overview) // 3
@@ -43,7 +66,7 @@ def overview(record: Record, title: str = "") -> Figure:
     name, first = next(iter(record.shown.items()))
     headline = f"{name.replace('_', ' ')} {first.estimate.value:.3f}"
     facts = f"{record.facts[0][1]}; {record.values['method']}; {headline}"
-    heading = textwrap.fill(f"{printable(title)}: {facts}" if title else facts, _CHARACTERS_A_LINE * 3 // 4)
+    heading = textwrap.fill(f"{printable(title)}: {facts}" if title else facts, _CHARACTERS_A_LINE * 7 // 8)
     figure.suptitle(canvas.as_text(heading))
     if record.warnings:
         lines = (textwrap.fill(f"Warning: {warning}", _CHARACTERS_A_LINE) for warning in record.warnings)

@@ -1,6 +1,5 @@
 """What all figures share: how they are made and saved, and how numbers become colours."""
 
-import io
 import os
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OutputError
 from rhoscope.core.files import CREATOR, atomic_write
 from rhoscope.core.text import printable
+from rhoscope.report.plots import journal
 
 POSITIVE, NEGATIVE, INK = "#b2182b", "#2166ac", "#333333"
 PANEL_INCHES = (4.3, 3.6)
@@ -25,21 +25,14 @@ _MISSING = "#999999"
 _FORMATS = (".png", ".pdf", ".svg")
 
 
-class _NotebookFigure(Figure):
-    """A figure that Jupyter can show although pyplot does not know of it."""
-
-    def _repr_png_(self) -> bytes:
-        stream = io.BytesIO()
-        self.savefig(stream, format="png")
-        return stream.getvalue()
-
-
 def new_figure(rows: int = 1, columns: int = 1) -> Figure:
     """An empty figure with room for so many panels."""
     # The layout underestimates the labels of inset colour bars, so it keeps off the right edge.
     width = PANEL_INCHES[0] * columns + _RIGHT_MARGIN
     layout = ConstrainedLayoutEngine(rect=(0, 0, 1 - _RIGHT_MARGIN / width, 1))
-    return _NotebookFigure((width, PANEL_INCHES[1] * rows), layout=layout)
+    figure = journal.OwnFigure((width, PANEL_INCHES[1] * rows), layout=layout)
+    figure.screen_inches = tuple(figure.get_size_inches())
+    return figure
 
 
 def as_text(text: str) -> str:
@@ -106,9 +99,17 @@ def draw_phase_space(ax: Axes, alphas: Array, values: Array, scale: ScalarMappab
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write the figure as .png, .pdf or .svg. The file appears whole or not at all."""
+    """Write the figure as .png, .pdf or .svg. The file appears whole or not at all.
+
+    In PDF and SVG the text stays editable, and a figure that rhoscope laid out is as wide as one column of a
+    journal, or two.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
         raise OutputError(f"{path}: the name must end in {' or '.join(_FORMATS)}")
-    with atomic_write(path) as temporary:
-        figure.savefig(temporary, format=suffix[1:], dpi=150, metadata={"Creator": CREATOR})
+    is_for_screen = suffix == ".png" and figure.get_figwidth() not in journal.COLUMN_INCHES.values()
+    figure = figure if suffix == ".png" else journal.at_column_width(figure)
+    with atomic_write(path) as temporary, journal.editable_text():
+        figure.savefig(
+            temporary, format=suffix[1:], dpi=150 if is_for_screen else 300, metadata={"Creator": CREATOR}
+        )

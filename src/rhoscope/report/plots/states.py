@@ -13,7 +13,6 @@ from rhoscope.core.arrays import Array
 from rhoscope.measurements import PhaseSpace, grid
 from rhoscope.report.plots import canvas
 from rhoscope.report.record import Matrix
-from rhoscope.report.terminal import basis_labels
 from rhoscope.states.extent import occupied_levels, phase_space_radius
 
 _MOST_LABELS = 16
@@ -60,10 +59,8 @@ def draw_eigenvalues(ax: Axes, values: Array) -> Figure:
 
 
 def draw_hinton(ax: Axes, matrix: Matrix, part: str, symbol: str = "ρ") -> Figure:
-    rho, dims = matrix.values, matrix.dims
-    if matrix.of_mode:
-        shown = _levels_shown(rho)
-        rho, dims = rho[:shown, :shown], (shown,)
+    shown = _levels_shown(matrix.values) if matrix.is_in_fock_basis else len(matrix.values)
+    rho = matrix.values[:shown, :shown]
     values, largest = getattr(rho, part), np.abs(rho).max()
     title = f"{'Re' if part == 'real' else 'Im'} {symbol}"
     if len(rho) > _MOST_SQUARES:
@@ -75,7 +72,7 @@ def draw_hinton(ax: Axes, matrix: Matrix, part: str, symbol: str = "ρ") -> Figu
         title += f"  (a full square is {largest:.2g})"
     ax.set(xlim=(-0.5, len(rho) - 0.5), ylim=(len(rho) - 0.5, -0.5), aspect="equal", title=title)
     most = _MOST_LABELS if len(rho) <= _MOST_SQUARES else _MOST_LABELS // 4
-    labels, step = basis_labels(dims), -(-len(rho) // most)
+    labels, step = matrix.labels[:shown], -(-len(rho) // most)
     ticks = range(0, len(rho), step)
     ax.set_xticks(ticks, labels[::step], rotation=90 if len(labels[-1]) > 2 else 0, fontsize="small")
     ax.set_yticks(ticks, labels[::step], fontsize="small")

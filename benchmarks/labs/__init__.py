@@ -1,0 +1,15 @@
+"""Simulated labs, which share no physics with rhoscope, and a scorer of what rhoscope says about their files.
+
+To add an experiment, write a function from a `Bench` to an `Experiment` and list it in its lab's
+`EXPERIMENTS`. A new imperfection needs a row in `causes.CAUSES`.
+"""
+
+from . import cavity, homodyne, ions, photons, transmons
+
+LABS = {
+    "transmons": transmons.EXPERIMENTS,
+    "ions": ions.EXPERIMENTS,
+    "photons": photons.EXPERIMENTS,
+    "cavity": cavity.EXPERIMENTS,
+    "homodyne": homodyne.EXPERIMENTS,
+}

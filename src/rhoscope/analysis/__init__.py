@@ -1,0 +1,1 @@
+"""One analysis behind each result: its figures, their intervals, and its checks."""

@@ -1,0 +1,1 @@
+"""What a result rests on and its data cannot test, and what each such assumption could cost."""

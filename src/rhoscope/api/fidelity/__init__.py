@@ -1,0 +1,1 @@
+"""How close is the state to a target, from a few settings?"""

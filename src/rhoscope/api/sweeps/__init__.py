@@ -1,0 +1,1 @@
+"""Many results at once: their figures as series, tables and plots."""

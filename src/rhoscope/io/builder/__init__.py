@@ -1,0 +1,1 @@
+"""From a file and its description to data. Nothing here guesses what an array means."""

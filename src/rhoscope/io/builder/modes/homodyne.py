@@ -1,0 +1,119 @@
+"""Homodyne data: samples with their phases, or histograms with one bin a row."""
+
+import math
+import re
+
+import numpy as np
+
+from rhoscope.core.arrays import Array, frozen_array
+from rhoscope.core.errors import FileError, InputError
+from rhoscope.core.memory import require_memory
+from rhoscope.data import Data
+from rhoscope.io.builder.measured import Kind
+from rhoscope.io.builder.repeats import differing_notes
+from rhoscope.io.builder.table import Table
+from rhoscope.io.options import ReadOptions
+from rhoscope.measurements import Homodyne
+
+# A scan in radians may run over a few turns, while tomography in degrees needs a good part of 180.
+_MOST_RADIANS = 40
+_OTHER_UNIT = re.compile(r"pi\b|π|mrad|turn|cycle")
+
+
+def in_radians(phases: Array, heading: str, degrees: bool | None) -> tuple[Array, str]:
+    """The phases, and a note of the unit that they had."""
+    heading = heading.lower()
+    if degrees is None and _OTHER_UNIT.search(heading):
+        raise FileError(f"the column {heading!r} has a unit of its own; give phases in radians or degrees")
+    if degrees is None and re.search("deg|°|rad", heading):
+        degrees = "rad" not in heading or "grad" in heading
+    largest = np.abs(phases).max(initial=0)
+    if degrees is None and (largest > _MOST_RADIANS or (largest > 7 and not (phases % 1).any())):
+        raise FileError(
+            f"the phases reach {largest:g}, which looks like degrees; give --degrees, or --radians if they "
+            "are radians (degrees=True or False in Python)",
+            option="--degrees",
+        )
+    return (np.radians(phases), "phases in degrees") if degrees else (phases, "phases in radians")
+
+
+def scale(options: ReadOptions) -> float:
+    return math.sqrt(0.5 / (options.vacuum_variance or 0.5))
+
+
+def conventions(unit: str, options: ReadOptions) -> list[str]:
+    notes = [unit, "x = (a exp(-i phase) + h.c.)/sqrt(2)"]
+    notes.append(f"vacuum variance {options.vacuum_variance or 0.5:g} in the file")
+    loss = options.efficiency not in (None, 1)
+    return [*notes, f"corrected for efficiency {options.efficiency:g}" if loss else "no correction for loss"]
+
+
+def samples_data(phases: Array, quadratures: Array, options: ReadOptions, heading: str = "") -> Data:
+    """Samples in the file's own units as data. `heading` names the phases, and may give their unit."""
+    radians, unit = in_radians(phases, heading, options.degrees)
+    scaled = frozen_array("quadratures", quadratures, float) * scale(options)
+    try:
+        data = Data.from_quadratures(
+            radians, scaled, efficiency=options.efficiency or 1, cutoff=options.cutoff
+        )
+    except InputError as error:
+        if error.code == "quadrature-scale":
+            error.args = (f"{error}, or give the file's with --vacuum-variance",)
+            error.option = "--vacuum-variance X"
+        raise
+    return data.replace(notes=[*conventions(unit, options), *data.notes])
+
+
+def read_samples(table: Table, options: ReadOptions) -> Data:
+    phases, samples = (table.numbers(role, missing=True) for role in ("phase", "quadrature"))
+    kept = ~np.isnan(phases + samples)
+    if kept.sum() < 2:
+        raise FileError("the table needs at least two rows with both a phase and a quadrature")
+    grid = len(np.unique(phases)) * len(distinct := np.unique(samples))
+    if (
+        grid == len(samples) > 2 * len(distinct) > 16
+        and np.ptp(np.diff(distinct)) < 0.1 * np.diff(distinct).max()
+    ):
+        raise FileError(
+            "every phase has the same evenly spaced quadratures, so these are no samples; name the column "
+            "of their distribution with --columns density=NAME",
+            option="--columns density=NAME",
+        )
+    data = samples_data(phases[kept], samples[kept], options, table.fields["phase"].heading)
+    note = f"{np.sum(~kept)} of {len(kept)} samples are missing and left out"
+    return data if kept.all() else data.replace(notes=[*data.notes, note])
+
+
+def read_histogram(table: Table, options: ReadOptions) -> Data:
+    """All phases share their bins. An empty `low` or `high` leaves the bin open on that side."""
+    phases, unit = in_radians(table.numbers("phase"), table.fields["phase"].heading, options.degrees)
+    low, high = (
+        np.nan_to_num(table.numbers(role, missing=True), nan=end)
+        for role, end in (("low", -np.inf), ("high", np.inf))
+    )
+    borders = np.unique(np.concatenate([low, high, [-np.inf, np.inf]]))
+    bins = np.searchsorted(borders, low)
+    if (uneven := np.searchsorted(borders, high) != bins + 1).any():
+        place = table.place(int(uneven.argmax()))
+        raise FileError(f"{place}: this bin is empty or overlaps another; all phases must share their bins")
+    distinct, rows = np.unique(phases, return_inverse=True)
+    require_memory(32 * len(distinct) * len(borders), "these histograms")
+    edges = borders[1:-1] * scale(options)
+    measurement = Homodyne(distinct, edges, options.efficiency or 1, options.cutoff, options.phase_width or 0)
+    cells, counts, notes = rows * measurement.shape[1] + bins, table.counts(), conventions(unit, options)
+    if np.bincount(cells).max() > 1:
+        notes += differing_notes(table, rows, bins, counts, lambda row: measurement.setting_name(rows[row]))
+    totals = np.bincount(cells, counts, measurement.size)
+    return Data(measurement, counts=totals.reshape(measurement.shape), notes=notes)
+
+
+TAKES = ("cutoff", "efficiency", "degrees", "vacuum_variance")
+HISTOGRAMS = Kind("histograms", ("counts", "phase", "low", "high"), (), TAKES, read_histogram)
+SAMPLES = Kind(
+    "samples; a histogram needs phase,low,high,counts",
+    ("phase", "quadrature"),
+    (),
+    TAKES,
+    read_samples,
+    refuses=("shots",),
+)

@@ -1,0 +1,104 @@
+"""Phase-space maps, in our convention."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import FileError
+from rhoscope.core.memory import require_memory
+from rhoscope.data import Data
+from rhoscope.io.builder.measured import Kind
+from rhoscope.io.builder.table import Table
+from rhoscope.io.options import ReadOptions
+from rhoscope.measurements import PhaseSpace
+from rhoscope.measurements.modes.phase_space import QUANTITIES
+
+_VACUUM_PEAKS = {"wigner": "2/pi", "husimi": "1/pi", "parity": "1"}
+
+
+def _map_data(
+    points: Array, values: Array, sigma: Array | None, quantity: str, options: ReadOptions, notes: list[str]
+) -> Data:
+    """The data of a map whose `points` are x + iy, in the file's own units."""
+    if options.axis_scale is not None:
+        points, notes = (
+            points * options.axis_scale,
+            [*notes, f"the axes are multiplied by {options.axis_scale:g}"],
+        )
+    title, g = QUANTITIES[quantity][0], options.qutip_scale
+    if g is None:
+        scale = f"{title} values at alpha = re + i im, where the vacuum peaks at {_VACUUM_PEAKS[quantity]}"
+    else:
+        scale = f"{title} values on QuTiP's scale g = {g:.4g}, so alpha = g (x + iy)/2"
+        # Wigner and Husimi functions are densities in the plane, and parity is a plain average.
+        factor = 1 if quantity == "parity" else 4 / g**2
+        points, values, sigma = points * g / 2, values * factor, None if sigma is None else sigma * factor
+    notes = [scale, *notes]
+    if missing := int(np.isnan(values).sum()):
+        notes.append(f"{missing} of {values.size} points are missing and left out")
+    measurement = PhaseSpace(points, quantity, options.cutoff, options.thermal_photons or 0)
+    return Data(measurement, values=values, sigma=sigma, notes=notes)
+
+
+def _gain(points: Array, vacuum: Array, quantity: str, options: ReadOptions) -> float:
+    """The factor by which a map of the vacuum exceeds the ideal one."""
+    seen = _map_data(points, vacuum, None, quantity, replace(options, cutoff=2), [])
+    present = ~np.isnan(vacuum)
+    ideal, values = seen.measurement.forward(np.diag([1 + 0j, 0]))[present], seen.observed[present]
+    gain = float(ideal @ values / max(ideal @ ideal, 1e-300))
+    # Noise differs from point to point, where a wrong scale or offset leaves a smooth residual.
+    residuals = values - gain * ideal
+    if not gain or residuals[1:] @ residuals[:-1] > max(
+        0.01 * gain**2 * ideal @ ideal, 0.3 * residuals @ residuals
+    ):
+        raise FileError(
+            "the vacuum's map is no multiple of the ideal one; are the axes in units of alpha, and is any "
+            "offset taken out?"
+        )
+    return gain
+
+
+def read(table: Table, options: ReadOptions) -> Data:
+    """A point whose value is empty or NaN is missing. A list that fills a grid becomes that grid."""
+    quantity = next(role for role in QUANTITIES if role in table)
+    require_memory(64 * table.size, f"a map of {table.size:,} points")
+    points = table.numbers("re") + 1j * table.numbers("im")
+    values, sigma = table.numbers(quantity, missing=True), None
+    if "sigma" in table:
+        sigma = table.numbers("sigma", "non-negative", missing=True)
+        if (lacking := np.isnan(sigma) & ~np.isnan(values)).any():
+            raise FileError(f"{table.place(int(lacking.argmax()))}: the point has a value but no sigma")
+    order: Array = np.arange(table.size)
+    notes: list[str] = []
+    if "vacuum" in table:
+        gain = _gain(points, table.numbers("vacuum", missing=True), quantity, options)
+        values, sigma = values / gain, None if sigma is None else sigma / abs(gain)
+        notes.append(f"divided by the gain {gain:.4g} of the vacuum's map, which is taken as exact")
+    if table.fields["re"].values.shape[1] == 1 < min(table.shape[1:]):
+        order, (first, last) = order.reshape(table.shape[1:]), points[[0, -1]]
+        notes += [
+            f"x from {first.real:.4g} to {last.real:.4g} and y from {first.imag:.4g} to {last.imag:.4g} in "
+            "the file's units"
+        ]
+    else:
+        (ys, rows), (xs, columns) = (
+            np.unique(part, return_inverse=True) for part in (points.imag, points.real)
+        )
+        if (
+            1
+            < len(xs)
+            < len(points)
+            == len(xs) * len(ys)
+            == len(np.unique(places := rows * len(xs) + columns))
+        ):
+            order = np.argsort(places).reshape(len(ys), len(xs))
+    return _map_data(
+        points[order], values[order], None if sigma is None else sigma[order], quantity, options, notes
+    )
+
+
+_TAKES = ("cutoff", "thermal_photons", "qutip_scale", "axis_scale")
+KIND = Kind(
+    "a map", ("|".join(QUANTITIES), "re", "im"), ("sigma", "vacuum"), _TAKES, read, refuses=("shots",)
+)

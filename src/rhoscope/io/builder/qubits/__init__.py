@@ -1,0 +1,1 @@
+"""Data of qubits and qudits."""

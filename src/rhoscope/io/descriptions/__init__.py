@@ -1,0 +1,1 @@
+"""What a file's arrays mean, as a few lines of TOML. docs/descriptions.md specifies the format."""

@@ -1,1 +1,0 @@
-"""Maps and samples of one mode."""

@@ -1,1 +1,0 @@
-"""Photon counts, with their exposures and corrections."""

@@ -1,1 +1,0 @@
-"""Counts and averages of qubits and qudits."""

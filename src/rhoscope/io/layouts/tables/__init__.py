@@ -1,1 +1,0 @@
-"""What all tables share: finding the header, and the columns that play each role."""

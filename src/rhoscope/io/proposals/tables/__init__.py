@@ -1,0 +1,1 @@
+"""Tables: which columns have which role."""

@@ -1,0 +1,1 @@
+"""The options that act on data once it is built."""

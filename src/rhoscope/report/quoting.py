@@ -1,0 +1,42 @@
+"""How a figure is quoted: its name, and its numbers to the digit that the interval decides."""
+
+import math
+
+from rhoscope.core.estimate import Estimate
+from rhoscope.core.text import decimal
+
+_NAMES = {
+    "chsh": "CHSH value",
+    "average_fidelity": "average gate fidelity",
+    "fidelity_up_to_local": "fidelity up to local unitaries",
+}
+# An interval spans at least this many units of the last digit.
+_UNITS = 6
+
+
+def figure_name(name: str) -> str:
+    return _NAMES.get(name, name.replace("_", " "))
+
+
+def capitalised(words: str) -> str:
+    """Unlike `str.capitalize`, it keeps the capitals of CHSH."""
+    return words[:1].upper() + words[1:]
+
+
+def rounded(estimate: Estimate, scale: float = 1) -> list[str]:
+    """The value and then any ends, which are rounded outwards, all times a power of ten."""
+    value, low, high = estimate.value, estimate.low, estimate.high
+    width = 0 if low is None or high is None else high - low
+    digits = math.ceil(-math.log10(scale * width / _UNITS)) if width > 1e-12 else 4 - round(math.log10(scale))
+    digits = min(max(digits, 0), 7)
+    if low is None or high is None:
+        return [decimal(scale * value, digits)]
+    # The small shift keeps an end that is round already from moving by a whole digit.
+    ends = math.floor(scale * low * 10**digits + 1e-6), math.ceil(scale * high * 10**digits - 1e-6)
+    return [decimal(number, digits) for number in (scale * value, *(end / 10**digits for end in ends))]
+
+
+def excess_factor(ratio: float) -> str:
+    """By how much the data scatter more than their noise, from the ratio of the variances."""
+    factor = ratio**0.5
+    return f"{factor:.{2 if factor < 1.1 else 1 if factor < 10 else 0}f}"
