@@ -49,6 +49,11 @@ class Space:
         """Whether the true state may reach beyond `dim`, which is then only a cutoff."""
         return "mode" in self.kinds
 
+    @property
+    def is_one_mode(self) -> bool:
+        """Whether it is one bosonic mode and nothing else, so that `dim` counts its Fock levels."""
+        return self.kinds == ("mode",)
+
     def __str__(self) -> str:
         parts = Counter(zip(self.kinds, self.dims, strict=True))
         return " and ".join(_in_words(kind, size, count) for (kind, size), count in parts.items())
