@@ -1,0 +1,140 @@
+"""Homodyne or heterodyne samples of one or more modes, kept as they were taken."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rhoscope.core.arrays import Array, frozen_array
+from rhoscope.core.errors import DataError, require_number
+
+
+def per_mode(name: str, value: ArrayLike, modes: int, low: float, high: float = math.inf) -> Array:
+    """One number for each mode, from one for all or one for each."""
+    given = frozen_array(name, value, float)
+    if given.shape not in ((), (1,), (modes,)):
+        raise DataError(f"{name} must be one number, or one for each of the {modes} modes; got {given.size}")
+    for number in given.ravel():
+        require_number(name, float(number), low=low, high=high)
+    return np.broadcast_to(given, (modes,))
+
+
+def _columns(name: str, value: ArrayLike, kind: type) -> Array:
+    array = frozen_array(name, value, kind, allow_nan=True)
+    if array.ndim not in (1, 2) or not array.size:
+        raise DataError(f"{name} must have a row for each shot and a column for each mode, got {array.shape}")
+    return array.reshape(len(array), -1)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Quadratures:
+    """Samples of several modes that were measured together, with a row for each shot.
+
+    Args:
+        samples: One column for each mode: x_θ = (a e^(−iθ) + a† e^(iθ))/√2 from homodyne detection, or the
+            complex α = I + iQ from heterodyne detection. NaN marks a mode that a shot did not measure.
+        phases: For homodyne samples, the angle θ of each, in radians.
+        efficiency: The detectors', as one number or one for each mode. Results are before that loss.
+        thermal_photons: The amplifiers' noise, in the same form. With no signal, x, I and Q then have the
+            variance (1 + thermal_photons)/2.
+        vacuum_variance: That variance in the units of `samples`, in the same form. The samples are rescaled.
+        labels: The names of the modes.
+        notes: The conventions that a reader applied. Summaries repeat them.
+    """
+
+    samples: Array
+    phases: Array | None
+    efficiency: Array
+    thermal_photons: Array
+    labels: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        phases: ArrayLike | None = None,
+        *,
+        efficiency: ArrayLike = 1,
+        thermal_photons: ArrayLike = 0,
+        vacuum_variance: ArrayLike | None = None,
+        labels: Sequence[str] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        kind = complex if phases is None else float
+        values = _columns("samples", samples, kind)
+        if phases is None and not np.iscomplexobj(samples):
+            raise DataError("real samples need their phases; heterodyne samples are complex, as I + iQ")
+        angles = None if phases is None else _columns("phases", phases, float)
+        if angles is not None and angles.shape != values.shape:
+            raise DataError(
+                f"expected one phase for each sample, of shape {values.shape}, got {angles.shape}"
+            )
+        modes = values.shape[1]
+        names = tuple(str(each) for each in (range(1, modes + 1) if labels is None else labels))
+        if len(names) != modes or len(set(names)) != modes:
+            raise DataError(f"labels must be {modes} different names, one for each mode; got {names}")
+        noise = per_mode("thermal_photons", thermal_photons, modes, low=0)
+        if vacuum_variance is not None:
+            stated = per_mode("vacuum_variance", vacuum_variance, modes, low=1e-200)
+            values = values * np.sqrt((1 + noise) / 2 / stated)
+        missing = np.isnan(values if angles is None else values + angles)
+        if (too_few := (~missing).sum(axis=0) < 2).any():
+            raise DataError(f"mode {names[too_few.argmax()]} has fewer than two samples")
+        kept = ~missing.all(axis=1)
+        vars(self).update(
+            samples=frozen_array("samples", np.where(missing, np.nan, values)[kept], kind, allow_nan=True),
+            phases=None if angles is None else frozen_array("phases", np.nan_to_num(angles)[kept], float),
+            efficiency=per_mode("efficiency", efficiency, modes, low=0.01, high=1),
+            thermal_photons=noise,
+            labels=names,
+            notes=tuple(notes),
+        )
+
+    @property
+    def modes(self) -> int:
+        return self.samples.shape[1]
+
+    @property
+    def shots(self) -> int:
+        return len(self.samples)
+
+    @property
+    def is_heterodyne(self) -> bool:
+        return self.phases is None
+
+    def arguments(self) -> dict[str, Any]:
+        """What the constructor needs to make this again."""
+        names = ("samples", "phases", "efficiency", "thermal_photons", "labels", "notes")
+        return {name: getattr(self, name) for name in names}
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some of the constructor's arguments changed."""
+        return type(self)(**self.arguments() | changes)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(repr((self.samples.shape, self.labels)).encode())
+        for array in (self.samples, self.phases, self.efficiency, self.thermal_photons):
+            digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
+        return digest.hexdigest()
+
+    def describe(self) -> str:
+        """A few words for summaries."""
+        words = [f"{self.shots:,} {'heterodyne' if self.is_heterodyne else 'homodyne'} samples of "]
+        words[0] += "1 mode" if self.modes == 1 else f"{self.modes} modes"
+        for name, values, ideal in (
+            ("efficiency", self.efficiency, 1),
+            ("noise photons", self.thermal_photons, 0),
+        ):
+            if (values != ideal).any():
+                span = f"{values.min():g}" + (f" to {values.max():g}" if np.ptp(values) else "")
+                words.append(f"{name} {span}")
+        return ", ".join(words)
+
+    def __repr__(self) -> str:
+        return f"<Quadratures: {self.describe()}>"
