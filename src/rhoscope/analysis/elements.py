@@ -9,6 +9,8 @@ from rhoscope.core.arrays import Array, as_reals
 from rhoscope.core.errors import InputError
 from rhoscope.core.estimate import normal_quantile
 from rhoscope.estimators.unbiased import linear_estimate
+from rhoscope.measurements.modes.optical import unseen_by
+from rhoscope.measurements.modes.unseen import Unseen
 from rhoscope.states.optical import padded
 from rhoscope.uncertainty.bootstrap import resamples_for
 from rhoscope.uncertainty.budget import ErrorBudget
@@ -54,6 +56,17 @@ def _errors_and_ends(budget: ErrorBudget, confidence: float) -> tuple[Array, Arr
     return errors.std(axis=0, ddof=1), *budget.bootstrap_ends(as_reals(model.best), errors, confidence)
 
 
+def _with_any_coherences(found: Elements, unseen: Unseen, confidence: float) -> Elements:
+    """An element that the data cannot see is limited only by the populations of its two levels."""
+    is_seen = unseen.removed_from(np.ones(found.value.shape)) > 0
+    most = np.sqrt(found.high.diagonal().real.clip(0, 1))
+    reach = np.outer(most, most).clip(max=0.5) * (1 + 1j)
+    error = np.where(is_seen, found.error, reach / normal_quantile(confidence))
+    return Elements(
+        found.value, error, np.where(is_seen, found.low, -reach), np.where(is_seen, found.high, reach)
+    )
+
+
 def elements_of(budget: ErrorBudget, confidence: float) -> Elements:
     """Error bars on the estimated matrix, or a refusal that says why there are none."""
     rho = budget.given.rho
@@ -65,4 +78,6 @@ def elements_of(budget: ErrorBudget, confidence: float) -> Elements:
     value = as_reals(padded(rho, budget.dim))
     parts = error, np.minimum(low, value), np.maximum(high, value)
     matrices = (np.ascontiguousarray(part).view(complex).reshape(budget.dim, -1) for part in parts)
-    return Elements(rho, *(matrix[: len(rho), : len(rho)] for matrix in matrices))
+    found = Elements(rho, *(matrix[: len(rho), : len(rho)] for matrix in matrices))
+    unseen = unseen_by(budget.given.data.measurement)
+    return found if unseen is None else _with_any_coherences(found, unseen, confidence)

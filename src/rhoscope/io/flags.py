@@ -72,7 +72,7 @@ PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
     },
     "Reading optical data": {
         "cutoff": (int, "N", "The number of Fock levels; else the data chooses."),
-        "quantity": (str, "NAME", "wigner, husimi, parity, heterodyne, moments or density."),
+        "quantity": (str, "NAME", "wigner, husimi, parity, characteristic, heterodyne, moments or density."),
         "x_axis": (str, "AXIS", "Re(alpha) along a matrix: START:STOP or a file."),
         "y_axis": (str, "AXIS", "Im(alpha), if it differs from the x axis."),
         "axis_order": (str, "ORDER", "'yx' (the default): a row has one y. 'xy': it has one x."),

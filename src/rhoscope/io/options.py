@@ -21,7 +21,7 @@ from rhoscope.core.errors import (
 from rhoscope.core.files import FORMAT_KEY
 from rhoscope.data.count_dicts import BIT_ORDERS
 from rhoscope.measurements import Measurement
-from rhoscope.measurements.modes.phase_space import QUANTITIES
+from rhoscope.measurements.modes.characteristic import MAPPED
 from rhoscope.measurements.wave_plates import PLATE_ORDERS
 from rhoscope.states.optical import MAX_CUTOFF
 
@@ -44,7 +44,7 @@ VERSIONED_DECLARATIONS: Mapping[str, Any] = {
 }
 _CHECKS: Mapping[str, Callable[[str, Any], object]] = {
     "bit_order": partial(require_choice, choices=BIT_ORDERS),
-    "quantity": partial(require_choice, choices=(*QUANTITIES, *OTHER_QUANTITIES)),
+    "quantity": partial(require_choice, choices=(*MAPPED, *OTHER_QUANTITIES)),
     "readout_rows": partial(require_choice, choices=("prepared", "measured")),
     "axis_order": partial(require_choice, choices=("yx", "xy")),
     "plate_order": partial(require_choice, choices=PLATE_ORDERS),

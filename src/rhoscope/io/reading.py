@@ -94,8 +94,8 @@ def load(path: Paths, **keywords: Any) -> Data | Any:
         shots: the shots of each setting, if the file holds relative frequencies.
         index: which data set of a stack to take, counted from 0.
         cutoff: the number of Fock levels for optical data. By default the data chooses it.
-        quantity: "wigner", "husimi", "parity", "heterodyne", "moments" or "density", if the file does
-            not say what it holds.
+        quantity: "wigner", "husimi", "parity", "characteristic", "heterodyne", "moments" or "density", if
+            the file does not say what it holds.
         thermal_photons: the mean photon number of the amplifier noise in a map, samples or moments.
         qutip_scale: the `g` of QuTiP's `wigner` or `qfunc` that made the map, where α = g (x + iy)/2.
             True means QuTiP's default, √2.

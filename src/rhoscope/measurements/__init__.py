@@ -4,6 +4,7 @@ from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.kets import Bases, Projectors, bases, projectors
 from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.matrices import Operators, operators
+from rhoscope.measurements.modes.characteristic import Characteristic, characteristic
 from rhoscope.measurements.modes.optical import Optical
 from rhoscope.measurements.modes.phase_space import PhaseSpace, grid, husimi, parity, wigner
 from rhoscope.measurements.modes.photon_counting import GeneralisedQ, generalised_q
@@ -19,6 +20,7 @@ from rhoscope.measurements.wave_plates import three_photon, waveplates
 __all__ = [
     "Measurement",
     "bases",
+    "characteristic",
     "generalised_q",
     "grid",
     "homodyne",

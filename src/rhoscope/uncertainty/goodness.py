@@ -197,13 +197,14 @@ def residual_pattern(model: Model) -> tuple[float, float] | None:
     """For a map on a grid: the correlation of neighbouring residuals, in standard errors, and how many times
     it raises the variance of an average over a patch."""
     measurement = model.data.measurement
-    if not measurement.is_map or len(measurement.shape) != 2 or min(measurement.shape) < 8:
+    # A complex map has a further axis for its two parts.
+    if not measurement.is_map or len(measurement.shape) < 2 or min(measurement.shape[:2]) < 8:
         return None
     residuals = np.nan_to_num(model.data.observed - model.predict(model.rho))
     products = np.concatenate(
         [(residuals[1:] * residuals[:-1]).ravel(), (residuals[:, 1:] * residuals[:, :-1]).ravel()]
     )
-    rows, columns = (np.arange(0, length, max(2, length // 6)) for length in residuals.shape)
+    rows, columns = (np.arange(0, length, max(2, length // 6)) for length in residuals.shape[:2])
     patches = np.add.reduceat(np.add.reduceat(residuals, rows), columns, axis=1)
     inflation = np.sum(patches**2) / (np.sum(residuals**2) + 1e-300)
     return float(products.sum() / (np.linalg.norm(products) + 1e-300)), float(inflation)

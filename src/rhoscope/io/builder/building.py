@@ -31,6 +31,7 @@ from rhoscope.io.options import ReadOptions, bit_position, listed
 # The first of these that a table has the roles for, and that does not turn it down, is its kind.
 _KINDS: Sequence[tuple[Kind, Callable[[Table, ReadOptions], bool] | None]] = (
     (phase_space.KIND, None),
+    (phase_space.CHARACTERISTIC, None),
     (densities.KIND, None),
     (moments.KIND, None),
     (heterodyne.KIND, None),

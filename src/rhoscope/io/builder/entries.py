@@ -77,7 +77,10 @@ class Entries:
         if "real" in entry:
             parts = [self.field(entry[key], role) for key in ("real", "imag")]
             like, (real, imaginary) = broadcast(parts, [self._numbers(part, role) for part in parts])
-            return replace(like, values=real + 1j * imaginary, pool=None)
+            # Multiplying by 1j would turn a part that is missing into two.
+            values = real + 1j * np.nan_to_num(imaginary, posinf=np.inf, neginf=-np.inf)
+            values.imag = np.where(np.isnan(imaginary), np.nan, values.imag)
+            return replace(like, values=values, pool=None)
         if "constant" in entry:
             one = of_labels([entry["constant"]], role)
             return with_sites(

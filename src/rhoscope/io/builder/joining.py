@@ -14,6 +14,7 @@ from rhoscope.io.builder.measured import Measured, with_notes
 from rhoscope.io.containers.limits import require_array_size
 from rhoscope.measurements import (
     Bases,
+    Characteristic,
     Homodyne,
     Measurement,
     Operators,
@@ -35,6 +36,7 @@ _LISTS: dict[type, tuple[str, ...]] = {
     ProductBases: ("rotations", "names"),
     Operators: ("matrices",),
     PhaseSpace: ("alphas",),
+    Characteristic: ("alphas",),
 }
 
 

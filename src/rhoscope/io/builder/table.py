@@ -15,6 +15,7 @@ from rhoscope.io.containers.numbers import column_numbers
 
 # ORIGIN is the file or sheet of each row, if a table is made of several.
 SET, ORIGIN, BESIDE = "data set", "file or sheet", "beside "
+_MAY_BE_COMPLEX = ("signal", "heterodyne", "moments", "unitaries", "characteristic")
 Allowed = Literal["any", "non-negative", "positive"]
 
 
@@ -134,7 +135,7 @@ class Table:
         column = None if field.pool is None else self.by_site(role)
         # Each distinct text is checked once.
         values = field.values if column is None else column_numbers(column, self.decimal, self.delimiter)
-        if values.dtype.kind == "c" and role not in ("signal", "heterodyne", "moments", "unitaries"):
+        if values.dtype.kind == "c" and role not in _MAY_BE_COMPLEX:
             if values.imag.any():
                 raise DataError(
                     f'{role} must be real, got complex numbers; choose its part, as in part = "real"'

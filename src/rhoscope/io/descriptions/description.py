@@ -24,7 +24,7 @@ MAX_BYTES = 10**6
 SHOTS = ("signal", "heterodyne", "quadrature", "outcome")
 # The first of these that a description has is what was recorded, and its axes are those of the data.
 RECORDED = (
-    *("counts", "frequencies", "value", "wigner", "husimi", "parity", "density", "moments"),
+    *("counts", "frequencies", "value", "wigner", "husimi", "parity", "characteristic", "density", "moments"),
     *SHOTS,
 )
 SETTINGS = (

@@ -8,18 +8,23 @@ import numpy as np
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.arrays import UNNAMED, listing, one_of, plain_name
 from rhoscope.io.descriptions.description import Description
+from rhoscope.io.proposals.characteristic_names import (
+    BESIDE_THE_REAL_PART,
+    characteristic_entries,
+    role_in_characteristic,
+)
 from rhoscope.io.proposals.grids import OF_MAPS, axis_entry, of_grid
 from rhoscope.io.proposals.offer import Offer
 from rhoscope.io.proposals.tables.describing import mapped_quantity
-from rhoscope.measurements.modes.phase_space import QUANTITIES
+from rhoscope.measurements.modes.characteristic import MAPPED
 
 _AXIS_ENDING = "(s|vec|vector|axis|values|vals|grid)?"
 _MAP_ENDING = "(data|map|function|func|values)?"
 _PHASES = "phases?|thetas?|angles?|phis?"
 # Each role's names, in lower case and without underscores.
 _NAMES = {
-    "x": f"(x|re|real|realpha|alphare){_AXIS_ENDING}",
-    "y": f"(y|p|im|imag|imalpha|alphaim){_AXIS_ENDING}",
+    "x": f"(x|re|real|realpha|alphare|rebeta|betare|betareal|betax){_AXIS_ENDING}",
+    "y": f"(y|p|im|imag|imalpha|alphaim|imbeta|betaim|betaimag|betay){_AXIS_ENDING}",
     "points": "alphas?|betas?|displacements?",
     "sigma": "sigmas?|stderr",
     "wigner": f"(wigner|w){_MAP_ENDING}",
@@ -43,6 +48,9 @@ def _roles(offer: Offer) -> dict[str, str | None]:
         for name, array in offer.arrays.items()
         if array.shape and not array.is_text
     }
+    for name in roles:
+        if (role := role_in_characteristic(plain_name(name))) in ("characteristic", *BESIDE_THE_REAL_PART):
+            roles[name] = role
     if {"q", "p"} <= set(roles) and "x" not in roles.values():
         roles["q"] = "x"  # Beside p, q is the position and not the Husimi function.
     if all(offer.arrays.get(axis) and offer[axis].axes == (axis,) for axis in "IQ"):
@@ -51,11 +59,24 @@ def _roles(offer: Offer) -> dict[str, str | None]:
 
 
 def has_optical_names(offer: Offer) -> bool:
-    return bool({*QUANTITIES, "y", "points", "phase", "quadrature"} & set(_roles(offer).values()))
+    return bool({*MAPPED, "y", "points", "phase", "quadrature"} & set(_roles(offer).values()))
 
 
 def of_maps_and_samples(offer: Offer) -> Description | None:
-    options, roles = offer.options, _roles(offer)
+    roles = _roles(offer)
+    found = _of_map_or_samples(offer, dict(roles))
+    if found is None or "characteristic" not in found.entries:
+        return found
+    beside = {
+        wanted: offer.ref(name)
+        for wanted in BESIDE_THE_REAL_PART
+        if (name := one_of(offer.arrays, [each for each in roles if roles[each] == wanted], wanted))
+    }
+    return found.edited(**characteristic_entries(found.entries["characteristic"], beside))
+
+
+def _of_map_or_samples(offer: Offer, roles: dict[str, str | None]) -> Description | None:
+    options = offer.options
 
     def names(*wanted: str | None) -> list[str]:
         return [name for name, role in roles.items() if role in wanted]
@@ -64,7 +85,7 @@ def of_maps_and_samples(offer: Offer) -> Description | None:
         return None
     if UNNAMED in offer.arrays:
         return of_grid("[:]", offer[UNNAMED].shape, options.quantity, options)
-    if not names(*QUANTITIES, "y", "points") and (phases := one_of(offer.arrays, names("phase"), "phase")):
+    if not names(*MAPPED, "y", "points") and (phases := one_of(offer.arrays, names("phase"), "phase")):
         name = offer.chosen(names("quadrature") or names("x", "value"))
         by_row = (
             len(offer[name].shape) == 2
@@ -79,13 +100,10 @@ def of_maps_and_samples(offer: Offer) -> Description | None:
         return offer.described("", quadrature=offer.ref(name), **layout)
     matrices = [name for name in names(None) if len(offer[name].shape) == 2]
     name = offer.chosen(
-        (names(options.quantity) if options.quantity else [])
-        or names(*QUANTITIES)
-        or names("value")
-        or matrices
+        (names(options.quantity) if options.quantity else []) or names(*MAPPED) or names("value") or matrices
     )
     role, ref, shape = roles.pop(name, None), offer.ref(name), offer[name].shape
-    quantity = options.quantity or (role if role in QUANTITIES else None)
+    quantity = options.quantity or (role if role in MAPPED else None)
     x, y, points = (one_of(offer.arrays, names(role), role) for role in ("x", "y", "points"))
     sigma = one_of(offer.arrays, names("sigma") or offer.named("sigma"), "sigma")
     if sigma and offer[sigma].shape not in ((), shape):

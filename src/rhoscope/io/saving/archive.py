@@ -44,6 +44,7 @@ from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.modes.heterodyne import Heterodyne
 from rhoscope.measurements.modes.moments import Moments
 from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
+from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged, Scanned
 from rhoscope.measurements.processes import Process
 from rhoscope.measurements.readout import JointReadout
 from rhoscope.measurements.wave_plates import WavePlates
@@ -101,6 +102,7 @@ def _data_codecs() -> list[Codec]:
     # These classes' names and constructor arguments are part of the format.
     kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
     kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity]
+    kinds += [m.Characteristic, PhaseAveraged, Scanned]
     kinds += [Process, JointReadout, Learned, LearnedByQubit, m.ProductBases, m.WithReadout, Mirrored]
     return [
         *(Codec(kind, _measurement_fields, partial(_measurement, kind)) for kind in kinds),

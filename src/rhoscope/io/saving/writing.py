@@ -19,7 +19,15 @@ from rhoscope.data.shots import Shots
 from rhoscope.io.containers.numbers import number_text
 from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
 from rhoscope.io.saving import archive
-from rhoscope.measurements import Homodyne, Measurement, Pauli, PauliObservables, PhaseSpace, Projectors
+from rhoscope.measurements import (
+    Characteristic,
+    Homodyne,
+    Measurement,
+    Pauli,
+    PauliObservables,
+    PhaseSpace,
+    Projectors,
+)
 from rhoscope.measurements.processes import Process
 from rhoscope.states import projector, qubits_ket
 from rhoscope.states.qubits import KET_LETTERS
@@ -76,6 +84,8 @@ def write_table(data: Data, stream: TextIO, *, delimiter: str = ",") -> None:
         declared = {"cutoff": measurement.cutoff, "thermal_photons": measurement.thermal_photons or None}
         points = {"re": measurement.alphas.real, "im": measurement.alphas.imag}
         columns = points | {measurement.quantity: data.values, "sigma": data.sigma}
+    elif isinstance(measurement, Characteristic) and data.values is not None:
+        declared, columns = {"cutoff": measurement.cutoff}, _characteristic_columns(measurement, data)
     elif isinstance(measurement, Homodyne) and data.counts is not None:
         declared = _homodyne_declarations(measurement.efficiency)
         declared |= {"cutoff": measurement.cutoff, "phase_width": measurement.phase_width or None}
@@ -132,7 +142,7 @@ def _plain_measurement(data: Data) -> Measurement:
         raise OutputError("this format cannot hold a background; write a .rho file")
     if isinstance(data.measurement, Pauli) and data.measurement.readout is not None:
         raise OutputError("this format cannot hold readout matrices; write a .rho file")
-    if np.isnan(data.observed).any() and not isinstance(data.measurement, PhaseSpace):
+    if np.isnan(data.observed).any() and not isinstance(data.measurement, PhaseSpace | Characteristic):
         raise OutputError("this format cannot hold missing (NaN) values; write a .rho file")
     return data.measurement
 
@@ -148,6 +158,16 @@ def _rows(columns: _Columns) -> tuple[list[str], Iterable[Sequence[Any]]]:
 def _pauli_columns(measurement: Pauli, counts: Array) -> dict[str, Any]:
     outcomes = [format(index, f"0{measurement.qubits}b") for index in range(measurement.dim)]
     return {"setting": np.array(measurement.settings)[:, None], "outcome": outcomes, "counts": counts}
+
+
+def _characteristic_columns(measurement: Characteristic, data: Data) -> dict[str, Any]:
+    columns: dict[str, Any] = {"re": measurement.alphas.real, "im": measurement.alphas.imag}
+    if measurement.part == "real":
+        return columns | {"characteristic_re": data.values, "sigma": data.sigma}
+    for name, parts in (("characteristic", data.values), ("sigma", data.sigma)):
+        if parts is not None:
+            columns |= {f"{name}_re": parts[..., 0], f"{name}_im": parts[..., 1]}
+    return columns
 
 
 def _process_columns(measurement: Process, counts: Array) -> dict[str, Any]:

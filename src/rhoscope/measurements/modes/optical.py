@@ -9,6 +9,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import require_integer
 from rhoscope.measurements.base import Measurement
+from rhoscope.measurements.modes.unseen import Unseen
 from rhoscope.states.optical import MAX_CUTOFF
 
 
@@ -28,9 +29,13 @@ class Optical(Measurement):
     Attributes:
         cutoff: The number of Fock levels, or None while the data is to choose it. `dim` is then about
             as many levels as the measurement can see.
+        unseen: The coherences that leave no trace in its data, if there are any.
+        has_phase_reference: Whether the zero of the phase, and its direction, are those of the lab.
     """
 
     is_mode = True
+    unseen: Unseen | None = None
+    has_phase_reference = True
 
     def __init__(self, cutoff: int | None, visible_levels: float) -> None:
         self.cutoff = cutoff
@@ -56,3 +61,16 @@ class Optical(Measurement):
     def changed(self, **arguments: Any) -> Self:
         """A copy with some of the constructor's arguments replaced."""
         return type(self)(**{**self.arguments(), **arguments})
+
+
+def unseen_by(measurement: Measurement) -> Unseen | None:
+    return measurement.unseen if isinstance(measurement, Optical) else None
+
+
+def seen_part(measurement: Measurement, states: Array) -> Array:
+    """The states without the coherences that this measurement cannot see, which a fit leaves to chance."""
+    return states if (unseen := unseen_by(measurement)) is None else unseen.removed_from(states)
+
+
+def lacks_phase_reference(measurement: Measurement) -> bool:
+    return isinstance(measurement, Optical) and not measurement.has_phase_reference

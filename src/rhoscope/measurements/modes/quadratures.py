@@ -64,16 +64,21 @@ class Homodyne(Optical):
         self.shape = (len(self.phases), len(self.edges) + 1)
 
     @cached_property
-    def _tables(self) -> tuple[Array, Array]:
-        """The bins' response to each diagonal of ρ, and each diagonal's factor at each phase."""
+    def _response(self) -> Array:
+        """That of the bins to each diagonal of ρ."""
         require_memory(32 * self.dim**2 * (self.shape[1] + self.dim), self.describe())
         response = _bin_integrals(self.edges, self.dim) @ _loss_along_diagonals(self.efficiency, self.dim)
         response[0] = (np.maximum(response[0], 0) + _STRAY_PROBABILITY) / (
             1 + _STRAY_PROBABILITY * self.shape[1]
         )
+        return response
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        """The bins' response, and each diagonal's factor at each phase."""
         k = np.arange(self.dim)
         factors = np.exp(1j * np.outer(self.phases, k)) * np.sinc(k * self.phase_width / (2 * np.pi))
-        return response, (factors * np.where(k, 2, 1)).view(float)
+        return self._response, (factors * np.where(k, 2, 1)).view(float)
 
     def forward(self, rho: Array) -> Array:
         (response, factors), (rows, columns) = self._tables, np.tril_indices(self.dim)
@@ -91,9 +96,17 @@ class Homodyne(Optical):
         ]
         return (lower + dagger(lower)) / 2
 
+    def at_phases(self, phases: Array, phase_width: float) -> "Homodyne":
+        """The same detector at other phases, without the cost of its response."""
+        other = Homodyne(phases, self.edges, self.efficiency, self.cutoff, phase_width)
+        other._response = self._response
+        return other
+
+    def _loss_in_words(self) -> str:
+        return f", efficiency {self.efficiency:g}" if self.efficiency < 1 else ""
+
     def _words(self) -> str:
-        loss = f", efficiency {self.efficiency:g}" if self.efficiency < 1 else ""
-        return f"homodyne detection at {len(self.phases)} phases{loss}"
+        return f"homodyne detection at {len(self.phases)} phases{self._loss_in_words()}"
 
     def setting_name(self, index: int) -> str:
         return f"phase {self.phases[index]:.3f}"

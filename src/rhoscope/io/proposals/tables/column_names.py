@@ -24,8 +24,8 @@ _SYNONYMS = {
     "integration_time_s integration duration duration_s acquisition_time acq_time measurement_time "
     "count_time counting_time dwell_time seconds",
     "sigma": "sigmas stderr std_err std_error standard_error error err uncertainty sem",
-    "re": "real re_alpha alpha_re",
-    "im": "imag imaginary im_alpha alpha_im",
+    "re": "real re_alpha alpha_re re_beta beta_re",
+    "im": "imag imaginary im_alpha alpha_im im_beta beta_im",
     "wigner": "w wigner_function",
     "husimi": "q husimi_q q_function",
     "density": "densities pr pdf probability probability_density prob",

@@ -14,6 +14,7 @@ from rhoscope.io.containers.printed import parse_collection
 from rhoscope.io.containers.source import Source
 from rhoscope.io.descriptions.description import ROLES, Description
 from rhoscope.io.options import COLUMN_OPTIONS, ReadOptions
+from rhoscope.io.proposals.characteristic_names import characteristic_entries
 from rhoscope.io.proposals.collections import kind_of_lists
 from rhoscope.io.proposals.tables.arrangement import TableKind, find_layout
 from rhoscope.io.proposals.tables.counts_column import with_counts_checked
@@ -28,12 +29,12 @@ from rhoscope.io.proposals.tables.sample import (
     require_shots,
     written_once,
 )
-from rhoscope.measurements.modes.phase_space import QUANTITIES
+from rhoscope.measurements.modes.characteristic import MAPPED
 
 
 def _value_role(columns: Columns, quantity: str | None) -> tuple[str, str]:
     """What a map holds, and the role of its column."""
-    named = [role for role in QUANTITIES if role in columns.layout.columns]
+    named = [role for role in MAPPED if role in columns.layout.columns]
     if quantity is None and len(named) > 1:
         raise FileError(
             f"the table has the columns {' and '.join(named)}; choose one with --quantity",
@@ -47,9 +48,11 @@ def _value_role(columns: Columns, quantity: str | None) -> tuple[str, str]:
 
 
 def mapped_quantity(quantity: str | None) -> str:
-    if quantity not in QUANTITIES:
+    if quantity not in MAPPED:
         cause = f"a map holds no {quantity}" if quantity else "the file does not say what it maps"
-        raise FileError(f"{cause}; give --quantity wigner, husimi or parity", option="--quantity NAME")
+        raise FileError(
+            f"{cause}; give --quantity wigner, husimi, parity or characteristic", option="--quantity NAME"
+        )
     return quantity
 
 
@@ -127,9 +130,13 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
     elif "re" in roles:
         quantity, role = _value_role(columns, options.quantity)
         entries, answers = (
-            entries | dict.fromkeys(("value", *QUANTITIES)) | {quantity: columns.entry(role)},
+            entries | dict.fromkeys(("value", *MAPPED)) | {quantity: columns.entry(role)},
             [*answers, "quantity"],
         )
+        if quantity == "characteristic":
+            entries |= characteristic_entries(
+                entries[quantity], {role: columns.entry(role) for role in roles}
+            )
     elif "q" in roles:
         entries["heterodyne"] = {"real": columns.entry("i"), "imag": columns.entry("q")}
     elif signals := columns.family(r"i\d+"):

@@ -9,6 +9,7 @@ from rhoscope.io.builder.photons import port_bits
 from rhoscope.io.builder.qubits.settings import CALIBRATION_LABEL, PAULI_LABEL
 from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.options import ReadOptions
+from rhoscope.io.proposals.characteristic_names import role_in_characteristic
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
 from rhoscope.measurements.modes.phase_space import QUANTITIES
@@ -156,6 +157,13 @@ def _heterodyne_columns(headings: Headings) -> dict[str, int] | None:
     return by_role(headings, roles) if len(set(roles.values())) == 2 and not is_other else None
 
 
+def _characteristic_columns(headings: Headings) -> dict[str, int] | None:
+    roles = {
+        index: role for index, name in enumerate(headings.written) if (role := role_in_characteristic(name))
+    }
+    return by_role(headings, roles) if "characteristic" in roles.values() else None
+
+
 def _prepared_columns(headings: Headings) -> dict[str, int] | None:
     names = {
         "prepared": "prepared(_state)?|prep|preparation|state_label|input",
@@ -183,6 +191,7 @@ _KINDS = (
         r"[IXYZ]+|.*[IXYZ]\d+",
     ),
     TableKind(("n", "m", "re", "im"), ("sigma",)),
+    TableKind(("re", "im", "characteristic"), (*QUANTITIES, "sigma"), _characteristic_columns),
     *(TableKind(("re", "im", role), (*_MAPPED, "sigma")) for role in _MAPPED),
     TableKind(("phase", "quadrature", "density")),
     TableKind(("phase", "low", "high", "counts")),

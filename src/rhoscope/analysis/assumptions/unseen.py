@@ -1,0 +1,56 @@
+"""The assumptions of a measurement of a mode that cannot see some coherences, or the zero of the phase."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rhoscope.analysis.assumptions.premise import Premise
+from rhoscope.analysis.figure import Figure
+from rhoscope.analysis.intervals.unseen import rotated
+from rhoscope.core.findings import Assumption
+from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
+from rhoscope.measurements.modes.unseen import ALL_COHERENCES
+from rhoscope.uncertainty.model import Model
+
+_ANGLES, _NEGLIGIBLE = 24, 1e-4
+_UNIFORM_PHASES = Premise(
+    "phases-uniform",
+    "phases spread evenly over a turn, or a state that has no phase",
+    "The phases are spread evenly over a turn, or the state does not depend on the phase. Otherwise even "
+    "the photon numbers are wrong.",
+    "",
+)
+_ZERO_OF_PHASE = Premise(
+    "phase-reference",
+    "a convention for the zero and the direction of the phase; with another",
+    "A scan does not show the zero of the phase, or its direction, so the true state may be this one rotated "
+    "or mirrored. The phase is taken to rise at first, and to be 0 where the mean quadrature is greatest or, "
+    "if there is no mean, the variance.",
+    "If the lab's convention is another",
+    remedy="--up-to phases gives the fidelity after the best rotation.",
+)
+
+
+def of_unseen(
+    model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]
+) -> Iterator[Assumption]:
+    measurement = model.data.measurement
+    if (unseen := unseen_by(measurement)) is not None:
+        statement = (
+            f"The data shows only {unseen.seen}. The state is given without {unseen.coherences}, and "
+            "intervals allow for any."
+        )
+        brief = f"no {unseen.coherences}, which this data cannot see"
+        yield Premise("coherences-unseen", brief, statement, "", remedy=unseen.remedy).costing(
+            {}, values, figures
+        )
+    if unseen is ALL_COHERENCES:
+        yield _UNIFORM_PHASES.costing({}, values, figures)
+    if lacks_phase_reference(measurement):
+        turned = rotated(model.rho, np.arange(_ANGLES) * 2 * np.pi / _ANGLES)
+        states, cost = np.concatenate([turned, turned.conj()]), {}
+        for name, figure in figures.items():
+            found = figure.function(states)
+            if np.ptp(found) > _NEGLIGIBLE:
+                cost[name] = float(found.min() - found[0]), float(found.max() - found[0])
+        yield _ZERO_OF_PHASE.costing(cost, values, figures)
