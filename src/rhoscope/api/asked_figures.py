@@ -11,12 +11,16 @@ from rhoscope.api.figure_records import Listed
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.core.text import decimal
+from rhoscope.report.lines import interval_record
+from rhoscope.report.quoting import POPULATION
 from rhoscope.report.record import Record, RecordOptions, Rows
 
 ROTATED = {f"fidelity_up_to_{up_to}": up_to for up_to in UP_TO}
 # A hint needs this gain in fidelity, which must also be this share of the infidelity.
 _GAIN, _SHARE = 0.05, 1 / 3
 _LARGEST_LOOKED_AT = 128
+# Noise alone moves these from 0 in the direction that would show nonclassical light.
+_NONCLASSICAL_SIGN = {"negative_volume": 1, "squeezing": -1}
 
 
 class Asked(NamedTuple):
@@ -74,14 +78,20 @@ def rotation_text(angles: Sequence[float] | None, kind: str, up_to: str) -> str:
 
 
 def with_asked(record: Record, asked: Mapping[str, Asked]) -> Record:
-    """The record with the settings of these figures."""
-    settings = {name: each.settings for name, each in asked.items() if each.settings}
-    if not settings:
-        return record
+    """The record with the settings of these figures, and with what a reader could mistake in them."""
+    values, figures = dict(record.values), dict(record.figures)
+    if settings := {name: each.settings for name, each in asked.items() if each.settings}:
+        values["settings"] = settings
+    if populations := [name for name in asked if name.startswith(POPULATION)]:
+        values["photon_numbers"] = [interval_record(record.shown[name].estimate) for name in populations]
+    for name in _NONCLASSICAL_SIGN.keys() & asked.keys():
+        shown = record.shown[name]
+        value, low, high = shown.estimate.value, shown.estimate.low, shown.estimate.high
+        if _NONCLASSICAL_SIGN[name] * value > 0 and low is not None and high is not None and low <= 0 <= high:
+            words = filter(None, [shown.qualifier, "which noise alone could give"])
+            figures[name] = replace(shown, qualifier=", ".join(words))
     lines = [line for each in asked.values() for line in each.lines]
-    return replace(
-        record, values={**record.values, "settings": settings}, highlights=[*record.highlights, *lines]
-    )
+    return replace(record, values=values, figures=figures, highlights=[*record.highlights, *lines])
 
 
 def with_hint(

@@ -65,7 +65,7 @@ def shown_figures(
             message = f"Intervals for {', '.join(slow)} would take long; --intervals computes them."
             cautions.append(Finding("intervals-skipped", message, "--intervals"))
     shown = {
-        name: ShownFigure(estimates[name], each.qualifier, each.figure.limits[1])
+        name: ShownFigure(estimates[name], each.qualifier, each.figure.limits[1], each.figure.limits[0])
         for name, each in listed.items()
     }
     return shown, cautions

@@ -15,7 +15,11 @@ class Optimum(Estimate):
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"settings": plain_data(self.settings)}
+        settings = {
+            name: each.to_dict() if isinstance(each, Estimate) else each
+            for name, each in self.settings.items()
+        }
+        return super().to_dict() | {"settings": plain_data(settings)}
 
 
 def with_settings(estimate: Estimate, settings: Mapping[str, Any]) -> Optimum:

@@ -9,13 +9,25 @@ _NAMES = {
     "chsh": "CHSH value",
     "average_fidelity": "average gate fidelity",
     "fidelity_up_to_local": "fidelity up to local unitaries",
+    "g2": "correlation g²(0)",
+    "mean_photons": "mean photon number",
 }
+_SYMBOLS = {"wigner_at_origin": "W(0)", "g2": "g²(0)"}
+# With a number of photons, this names the figure that is their probability.
+POPULATION = "population_"
 # An interval spans at least this many units of the last digit.
 _UNITS = 6
 
 
+def symbol_or_name(name: str) -> str:
+    """The label of a figure's row in a terminal."""
+    if name.startswith(POPULATION):
+        return f"P({name.removeprefix(POPULATION)})"
+    return _SYMBOLS.get(name, name.replace("_", " "))
+
+
 def figure_name(name: str) -> str:
-    return _NAMES.get(name, name.replace("_", " "))
+    return _NAMES.get(name, symbol_or_name(name))
 
 
 def capitalised(words: str) -> str:

@@ -10,6 +10,7 @@ from rhoscope.core.findings import Assumption, Check, Finding, coded, failures
 from rhoscope.core.text import decimal
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
+from rhoscope.report.quoting import symbol_or_name
 from rhoscope.states.space import Space, basis_labels, has_labels
 
 Rows: TypeAlias = Sequence[tuple[str, str]]
@@ -50,11 +51,12 @@ class RecordOptions:
 
 @dataclass(frozen=True)
 class ShownFigure:
-    """An estimate, the words that follow it, and the most that it can be."""
+    """An estimate, the words that follow it, and the most and the least that it can be."""
 
     estimate: Estimate
     qualifier: str = ""
     most: float = 1
+    least: float = 0
 
     @property
     def quoted_qualifier(self) -> str:
@@ -160,7 +162,7 @@ class Record:
 
     def rows(self) -> list[tuple[str, str]]:
         figures = [
-            (name.replace("_", " "), f"{figure.estimate}  {figure.qualifier}")
+            (symbol_or_name(name), f"{figure.estimate}  {figure.qualifier}")
             for name, figure in self.shown.items()
         ]
         figures += [

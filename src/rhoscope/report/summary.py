@@ -9,7 +9,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Check
 from rhoscope.core.text import aligned, complex_text, decimal, printable
 from rhoscope.data import Data
-from rhoscope.report.quoting import excess_factor, rounded
+from rhoscope.report.quoting import excess_factor, rounded, symbol_or_name
 from rhoscope.report.record import Matrix, Record, ShownFigure
 from rhoscope.report.terminal import mode_moments, table_text
 
@@ -39,7 +39,7 @@ def sensible(estimate: Estimate, scale: float = 1, unit: str = "") -> str:
 
 
 def _figure_row(name: str, figure: ShownFigure) -> _Row:
-    label = "CHSH" if name == "chsh" else name.replace("_", " ")
+    label = "CHSH" if name == "chsh" else symbol_or_name(name)
     return label, f"{sensible(figure.estimate.quoted)}  {figure.quoted_qualifier}"
 
 

@@ -14,6 +14,9 @@ from rhoscope.uncertainty.budget import ErrorBudget
 
 # From this ratio of the deviance to its expectation on, the excess rather than shot noise sets the errors.
 _DOMINANT = 4
+_UNBOUNDED = Finding(
+    "unbounded", "A ratio such as g²(0) has no interval, since the data allows its denominator to be 0."
+)
 
 
 class Interval(NamedTuple):
@@ -76,6 +79,8 @@ class Intervals:
         low, high, method, deviation = found.low, found.high, found.method, found.deviation
         if low is None or high is None:
             return found
+        if math.isinf(min(high, most) - max(low, least)):
+            return Interval(None, None, warnings=(_UNBOUNDED,))
         if figure.further_error:
             margin = normal_quantile(confidence) * figure.further_error
             low, high = value - math.hypot(value - low, margin), value + math.hypot(high - value, margin)

@@ -7,13 +7,14 @@ from rhoscope.analysis.maxima.chsh import CHSH
 from rhoscope.api.asked_figures import ROTATED, Asked, rotation_text
 from rhoscope.api.figure_records import Listed
 from rhoscope.api.state.figures import FORMATION, TANGLE, StateFigures, linear_entropy_figure
+from rhoscope.api.state.mode_figures import MODE_FIGURES
 from rhoscope.api.state.settings import chsh_settings
 from rhoscope.core.text import decimal
 from rhoscope.data import Data
 from rhoscope.report.record import RecordOptions
 from rhoscope.states.space import has_labels
 
-ASKED_FIGURES = ("chsh", "tangle", "entanglement_of_formation", "linear_entropy", *ROTATED)
+ASKED_FIGURES = ("chsh", "tangle", "entanglement_of_formation", "linear_entropy", *MODE_FIGURES, *ROTATED)
 
 
 def _may_be_photons(data: Data) -> bool:
@@ -71,3 +72,14 @@ def asked_of_state(result: StateFigures, name: str, options: RecordOptions) -> A
         return Asked(Listed(result._of_two_qubits("the entanglement of formation", FORMATION), "bits"))
     scale = "" if data.space.has_mode else "where 1 is fully mixed"
     return Asked(Listed(linear_entropy_figure(data.space), scale))
+
+
+def asked_figures_of(result: StateFigures, options: RecordOptions) -> dict[str, Asked]:
+    """One name may ask for several figures, such as the squeezing and its angle."""
+    asked = {}
+    for name in options.figures:
+        if name in MODE_FIGURES:
+            asked |= {key: Asked(listed) for key, listed in result._of_mode(name).items()}
+        else:
+            asked[name] = asked_of_state(result, name, options)
+    return asked

@@ -24,7 +24,8 @@ from rhoscope.analysis.maxima.rotated_fidelity import RotatedFidelity
 from rhoscope.analysis.user_figure import UserFunction
 from rhoscope.api.figure_records import Listed
 from rhoscope.api.optimum import Optimum, with_settings
-from rhoscope.api.state.fields import StateFields, spelt_out
+from rhoscope.api.state.fields import spelt_out
+from rhoscope.api.state.mode_figures import ModeFigures
 from rhoscope.api.state.observables import as_observable
 from rhoscope.api.state.settings import chsh_settings, correction_settings
 from rhoscope.core.arrays import Array, unit_trace
@@ -105,7 +106,7 @@ def listed_figures(space: Space, cut: Cut | None = None) -> Mapping[str, Listed]
     return listed
 
 
-class StateFigures(StateFields):
+class StateFigures(ModeFigures):
     def _fidelity(self, target: StateLike, state: Array) -> Figure:
         """`state` is the target once it is checked."""
         notes = notes_on_reading(self.data.space, spelt_out(self.data.space, target))

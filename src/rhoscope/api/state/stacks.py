@@ -61,6 +61,14 @@ class Reconstructions(Sequence[Reconstruction], ManyResults):
     tangle: FigureMethod
     entanglement_of_formation: FigureMethod
     linear_entropy: FigureMethod
+    wigner_at_origin: FigureMethod
+    negative_volume: FigureMethod
+    population: FigureMethod
+    mean_photons: FigureMethod
+    g2: FigureMethod
+    squeezing: FigureMethod
+    cat_fidelity: FigureMethod
+    coherent_fidelity: FigureMethod
 
     def __init__(self, results: Sequence[Reconstruction | tuple[FittedStack, int]]) -> None:
         self._entries = list(results)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.text import decimal, digits_for
-from rhoscope.report.quoting import figure_name
+from rhoscope.report.quoting import capitalised, figure_name
 from rhoscope.report.record import Matrix, Record
 
 # A wider table would not fit a phone.
@@ -24,6 +24,7 @@ class Gauge:
     value: str
     interval: str
     places: tuple[float, ...]
+    least: str
     most: str
 
 
@@ -53,14 +54,21 @@ def digits_of(figure: Estimate) -> int:
 def gauges(record: Record) -> list[Gauge]:
     shown = []
     for name, each in record.shown.items():
-        figure, most, digits = each.estimate.quoted, each.most, digits_of(each.estimate.quoted)
+        figure, digits = each.estimate.quoted, digits_of(each.estimate.quoted)
         low, high, interval = figure.value, figure.value, "no interval"
         if figure.low is not None and figure.high is not None:
             low, high = figure.low, figure.high
             interval = f"{decimal(low, digits)} to {decimal(high, digits)}"
-        places = tuple(round(min(100 * float(x) / most, 100), 2) for x in (low, figure.value, high))
-        value = decimal(figure.value, digits)
-        shown.append(Gauge(figure_name(name), each.quoted_qualifier, value, interval, places, f"{most:.2g}"))
+        # A figure without limits gets a round scale that holds its interval.
+        reach = math.ceil(max(1.25 * abs(low), 1.25 * abs(high), 1))
+        least = min(each.least, 0) if each.least > -math.inf else -reach
+        most = each.most if each.most < math.inf else reach
+        shares = np.clip((np.array([low, figure.value, high]) - least) / (most - least), 0, 1)
+        places, value = tuple((100 * shares).round(2).tolist()), decimal(figure.value, digits)
+        ends = (f"{end:.{2 if abs(end) < 100 else 6}g}" for end in (least, most))
+        shown.append(
+            Gauge(capitalised(figure_name(name)), each.quoted_qualifier, value, interval, places, *ends)
+        )
     return shown
 
 

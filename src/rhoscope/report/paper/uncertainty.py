@@ -30,6 +30,22 @@ _DEFINITIONS: dict[str, tuple[Piece, ...]] = {
         "The entanglement of formation, in bits, follows from the concurrence",
         cited.WOOTTERS,
     ),
+    "wigner_at_origin": ("W(0) is the Wigner function at the origin, where the vacuum has 2/π",),
+    "negative_volume": (
+        "The negative volume is the integral of the Wigner function's negative part, which noise raises",
+    ),
+    "g2": ("The correlation g²(0) is ⟨n(n − 1)⟩/⟨n⟩²",),
+    "squeezing": (
+        "The squeezing and the antisqueezing are the least and the greatest variance of a quadrature, in dB "
+        "relative to the vacuum's",
+    ),
+    "cat_fidelity": (
+        "The cat fidelity is maximised, on the same data, over the states |α⟩ + exp(iφ)|−α⟩; the cat's size "
+        "is |α|, its phase is that of α, and its relative phase is φ",
+    ),
+    "coherent_fidelity": (
+        "The coherent fidelity is maximised, on the same data, over the coherent states |α⟩; the size is |α|",
+    ),
     "diamond_distance": (
         "The diamond distance is half the diamond norm of the difference from the target",
         cited.GILCHRIST,
