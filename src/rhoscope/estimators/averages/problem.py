@@ -127,16 +127,28 @@ class Averages:
     def parameters(self, cutoff: int, rank: int) -> int:
         return parameter_count(cutoff, rank) + 2 * self.uncalibrated
 
-    def score(self, misfit: float, cutoff: int, rank: int) -> float:
-        """The Bayesian information criterion. The noise is the residuals', but no less than a stated one."""
+    @property
+    def bayesian_charge(self) -> float:
+        """What the Bayesian information criterion charges for a parameter."""
+        return float(np.log(max(self.points, 8)))
+
+    def noise_variance(self, misfit: float, parameters: int = 0) -> float:
+        """That of a weighted value. It is the residuals', but no less than a stated one."""
         floor = max(self._noise_is_known, self._perfect_misfit() / self.points)
-        variance = max(misfit / self.points, floor)
-        evidence = self.points * np.log(variance) + misfit / variance
-        charge = used = float(self.parameters(cutoff, rank))
+        return max(misfit / max(self.points - parameters, 1), floor)
+
+    def criterion(self, misfit: float, parameters: int, charge: float) -> float:
+        """Twice the negative log-likelihood, plus the charge for so many parameters."""
+        variance = self.noise_variance(misfit)
         if self.data.sigma is None and self.data.space.has_mode:
             # With nearly a parameter a point, small residuals say nothing about the noise.
-            charge *= self.points / max(self.points - used, 1)
-        return float(evidence + charge * np.log(max(self.points, 8)))
+            charge *= self.points / max(self.points - parameters, 1)
+        return float(self.points * np.log(variance) + misfit / variance + charge)
+
+    def score(self, misfit: float, cutoff: int, rank: int) -> float:
+        """The Bayesian information criterion."""
+        used = self.parameters(cutoff, rank)
+        return self.criterion(misfit, used, used * self.bayesian_charge)
 
     def rescored(self, candidate: Candidate) -> float:
         """The score of a candidate that a whitened copy of this problem found."""

@@ -1,0 +1,146 @@
+"""Which kinds of noise, and which parts of a map's calibration, the data calls for."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.data import Data
+from rhoscope.estimators.averages.noisy_kets import BACKGROUNDS, NOISE, NOMINAL, PLACES, NoisyKet, NoisyKets
+from rhoscope.estimators.averages.problem import Averages, leading_factor
+from rhoscope.estimators.quadratic import Quadratic
+from rhoscope.states.metrics import parameter_count
+from rhoscope.states.optical import MAX_CUTOFF, padded
+
+# By how much a parameter must lower χ². Noise is expected, so two standard errors do. Where noise and a
+# wrong calibration explain the data alike, the calibration is taken to be right.
+CHARGES = {**dict.fromkeys(NOISE, 4.0), "scale": 8.0, "offset": 8.0, "displacement": 8.0}
+# For each parameter of a further ket, of which one that fits only noise gains up to about 2.
+_FURTHER_KET = 2.8
+_MOST_KETS, _SPARE_LEVELS, _MORE_LEVELS = 3, 6, 3
+# A linear approximation that loses by this much in the criterion is not worth a fit.
+_HOPELESS = 200
+# The χ² of one parameter at 95%.
+_RISE = 3.84
+
+
+class NoisySelection:
+    """The search for one data set, from a rough estimate `rho` of its state."""
+
+    def __init__(self, data: Data, rho: Array) -> None:
+        self._judge = Averages(data.as_stack())
+        photons = max(float(rho.diagonal().real @ np.arange(len(rho))), 1)
+        levels = self._most_levels = data.measurement.dim
+        if data.measurement.awaits_cutoff:
+            levels = min(max(len(rho) + _MORE_LEVELS + _SPARE_LEVELS, math.ceil(4 * photons) + 4), MAX_CUTOFF)
+            self._most_levels = max(levels - _SPARE_LEVELS // 2, len(rho))
+        self.problem = NoisyKets(data, levels, photons)
+        self._ket = leading_factor(padded(rho, min(len(rho) + _MORE_LEVELS, self._most_levels)))[:, :1]
+
+    def score(self, misfit: float, levels: int, rank: int, varied: Collection[str] = ()) -> float:
+        """An information criterion, for a general state of this rank too."""
+        first = parameter_count(levels, 1)
+        further = parameter_count(levels, rank) - first
+        charge = first * self._judge.bayesian_charge + _FURTHER_KET * further
+        charge += sum(CHARGES[name] for name in varied)
+        return self._judge.criterion(misfit, first + further + len(varied), charge)
+
+    def score_of(self, fit: NoisyKet) -> float:
+        return self.score(fit.misfit, len(fit.factor), fit.factor.shape[1], fit.varied)
+
+    def start(self, **values: float) -> NoisyKet:
+        return NoisyKet(self._ket, NOMINAL | values)
+
+    def _on_fewest_levels(self, fit: NoisyKet, free: Collection[str]) -> NoisyKet:
+        """The fit without those top levels whose amplitudes are mere noise."""
+        model, (levels, rank) = self.problem.linearised(fit, free), fit.factor.shape
+        fixed = {place: 0.0 for name, place in PLACES.items() if name not in free}
+        parts, scores = fit.factor.ravel().view(float), {levels: self.score(fit.misfit, levels, rank)}
+        for kept in range(levels - 1, max(rank, 2) - 1, -1):
+            if np.linalg.norm(fit.factor[kept:]) > 0.5:
+                break
+            fixed |= {len(PLACES) + place: -parts[place] for place in range(2 * rank * kept, len(parts))}
+            scores[kept] = self.score(model.minimum(fixed)[0], kept, rank)
+        if (kept := min(scores, key=scores.__getitem__)) == levels:
+            return fit
+        fewer = self.problem.fit(replace(fit, factor=fit.factor[:kept]), free)
+        return min(fit, fewer, key=lambda each: self.score(each.misfit, len(each.factor), rank))
+
+    def generous(self, start: NoisyKet, calibration: Collection[str]) -> list[NoisyKet]:
+        """Fits with every kind of noise and these parts of the calibration free: one ket, and each more."""
+        free = (*NOISE, *calibration)
+        fit = self.problem.fit(start, free)
+        while len(fit.factor) < self._most_levels and self._needs_top_levels(fit):
+            more = min(_MORE_LEVELS, self._most_levels - len(fit.factor))
+            fit = self.problem.fit(replace(fit, factor=np.pad(fit.factor, ((0, more), (0, 0)))), free)
+        fits = [self._on_fewest_levels(fit, free)]
+        while (rank := fit.factor.shape[1]) < min(_MOST_KETS, len(fit.factor)):
+            richer, gain = self.problem.with_further_ket(fit)
+            needed = _FURTHER_KET * 2 * (len(fit.factor) - rank) * fit.misfit / self.problem.points
+            # Rates and backgrounds stand in for a part of a further ket, which a first step cannot undo.
+            if gain < needed / 2:
+                break
+            fit = self.problem.fit(richer, free)
+            fits.append(self._on_fewest_levels(fit, free))
+            if self.score_of(fits[-1]) > self.score_of(fits[-2]):
+                break
+        return fits
+
+    def _needs_top_levels(self, fit: NoisyKet) -> bool:
+        return bool(np.linalg.norm(fit.factor[-_MORE_LEVELS + 1 :]) ** 2 > 0.01)
+
+    def _eliminated(self, fit: NoisyKet, model: Quadratic, free: Sequence[str]) -> tuple[float, list[str]]:
+        """The best score that holding one parameter after another leads to, and those that remain."""
+
+        def score(names: Sequence[str]) -> float:
+            held = {PLACES[name]: NOMINAL[name] - fit.values[name] for name in NOMINAL if name not in names}
+            return self.score(model.minimum(held)[0], len(fit.factor), fit.factor.shape[1], names)
+
+        best = score(free), list(free)
+        while fewer := [[each for each in best[1] if each != name] for name in best[1] if name in NOISE]:
+            if (found := min((score(names), names) for names in fewer))[0] > best[0]:
+                break
+            best = found
+        return best
+
+    def chosen(self, generous: Sequence[NoisyKet], calibrations: Sequence[Sequence[str]]) -> NoisyKet:
+        """The fit with the best score that frees one of these sets of a calibration's parts."""
+        free, options = {*NOISE}.union(*calibrations), []
+        for fit in generous:
+            model = self.problem.linearised(fit, free).of_first(len(PLACES))
+            options += [(*self._eliminated(fit, model, (*NOISE, *each)), fit) for each in calibrations]
+        options.sort(key=lambda option: option[0])
+        fits = [
+            self.problem.fit(_within_its_scale(fit.holding(NOMINAL.keys() - names)), names)
+            for score, names, fit in options[:3]
+            if score < options[0][0] + _HOPELESS
+        ]
+        return min(fits, key=self.score_of)
+
+    def ranges(
+        self, fit: NoisyKet, calibration: Collection[str], names: Collection[str]
+    ) -> dict[str, tuple[float, float]]:
+        """95% intervals from the profile of χ², with every kind of noise and these parts free."""
+        free = (*NOISE, *calibration)
+        model = self.problem.linearised(fit, free).of_first(len(PLACES))
+        fixed = {place: 0.0 for name, place in PLACES.items() if name not in free}
+        used = parameter_count(len(fit.factor), fit.factor.shape[1]) + len(fit.varied)
+        rise, found = _RISE * self._judge.noise_variance(fit.misfit, used), {}
+        for name in names:
+            low, high = model.profile(PLACES[name], rise, fixed)
+            found[name] = fit.values[name] + min(low, 0), fit.values[name] + max(high, 0)
+        return found
+
+
+def _within_its_scale(fit: NoisyKet) -> NoisyKet:
+    """A start whose backgrounds leave room for the ket."""
+    total = sum(fit.values[name] for name in BACKGROUNDS)
+    return fit if total < fit.values["scale"] else fit.holding(BACKGROUNDS)
+
+
+def calibrations_of(parts: Sequence[str]) -> list[tuple[str, ...]]:
+    """Every set of these parts."""
+    return [each for count in range(len(parts) + 1) for each in combinations(parts, count)]
