@@ -10,6 +10,7 @@ import numpy as np
 from rhoscope.analysis.assumptions.many_qubits import of_many_qubits
 from rhoscope.analysis.assumptions.modes import of_mode
 from rhoscope.analysis.assumptions.sites import can_be_costed, of_sites
+from rhoscope.analysis.assumptions.unseen import of_unseen
 from rhoscope.analysis.elements import Elements, elements_of
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.absent import ExactData, ManyStatesFit, UnknownNoise
@@ -20,6 +21,7 @@ from rhoscope.analysis.intervals.maximum import AboveLowerBound, UnbiasedAtPeak
 from rhoscope.analysis.intervals.profile import ProfileLikelihood
 from rhoscope.analysis.intervals.refits import RefitBootstrap
 from rhoscope.analysis.intervals.unbiased import SharpUnbiased
+from rhoscope.analysis.intervals.unseen import PartlySeen
 from rhoscope.analysis.uniqueness import check_uniqueness
 from rhoscope.calibration.self_calibration import joint_model, with_advice
 from rhoscope.core.arrays import Array
@@ -42,6 +44,7 @@ from rhoscope.uncertainty.scatter import Scatter
 # A figure gets its interval from the first of these that holds for it. The last always does.
 STRATEGIES = (
     UnknownNoise(),
+    PartlySeen(),
     SharpUnbiased(),
     ProfileLikelihood(),
     InversionBootstrap(),
@@ -199,7 +202,7 @@ class Analysis:
                 found = of_many_qubits(data, values)
             else:
                 found = of_sites(data, self.model.rho, figures, values, self.model if may_refit else None)
-            return (*assumptions_among(data.notes), *found)
+            return (*assumptions_among(data.notes), *of_unseen(self.model, figures, values), *found)
 
     @cached_property
     def _uniqueness(self) -> Check:

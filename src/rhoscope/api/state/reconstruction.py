@@ -22,8 +22,9 @@ from rhoscope.core.unused import without_effect
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
-from rhoscope.estimators.base import Method
+from rhoscope.estimators.base import Fit, Method
 from rhoscope.estimators.mle import MLE
+from rhoscope.measurements.modes.optical import seen_part
 from rhoscope.states.convert import StateLike
 from rhoscope.states.space import Dims
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff, with_enough_levels
@@ -160,8 +161,12 @@ def _stacks(items: list[Data]) -> Iterator[tuple[Data, list[int]]]:
 def _fitted(task: tuple[Data, Method]) -> FittedStack:
     data, method = task
     if not data.measurement.awaits_cutoff:
-        return FittedStack(data, method.name, method.fit(data))
+        return _as_seen(data, method, method.fit(data))
     chooses = isinstance(method, SelectedLeastSquares)
     fit = with_enough_levels(data, method) if chooses else method.fit(with_chosen_cutoff(data))
     fit = replace(fit, choices=replace(fit.choices, cutoff=len(fit.rho[0])))
-    return FittedStack(data.with_cutoff(fit.choices.cutoff), method.name, fit)
+    return _as_seen(data.with_cutoff(fit.choices.cutoff), method, fit)
+
+
+def _as_seen(data: Data, method: Method, fit: Fit) -> FittedStack:
+    return FittedStack(data, method.name, replace(fit, rho=seen_part(data.measurement, fit.rho)))
