@@ -76,7 +76,7 @@ def asked_of_state(result: StateFigures, name: str, options: RecordOptions) -> A
 
 def asked_figures_of(result: StateFigures, options: RecordOptions) -> dict[str, Asked]:
     """One name may ask for several figures, such as the squeezing and its angle."""
-    asked = {}
+    asked: dict[str, Asked] = {}
     for name in options.figures:
         if name in MODE_FIGURES:
             asked |= {key: Asked(listed) for key, listed in result._of_mode(name).items()}
