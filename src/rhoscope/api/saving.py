@@ -22,6 +22,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, FileError, OutputError, concerning
 from rhoscope.core.estimate import Estimate
 from rhoscope.data import Data
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.base import Choices
 from rhoscope.io.containers.binary import binary_kind
@@ -104,7 +105,7 @@ def save(thing: object, path: str | os.PathLike[str], *, force: bool = False) ->
             or .txt, and Pauli counts to .json.
         force: Replace a .rho file of another kind, such as a calibration by a state, without a warning.
     """
-    if isinstance(thing, Data | Shots):
+    if isinstance(thing, Data | Shots | Quadratures):
         io.save(thing, path, force=force)
         return
     thing, kind = (thing.results, "pairs") if isinstance(thing, Pairs) else (thing, None)

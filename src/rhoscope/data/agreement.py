@@ -220,7 +220,7 @@ def _of_leakage(parts: Sequence[Any]) -> Iterator[Comparison]:
         yield Comparison(spread, lambda _: "the share that leaked")
 
 
-def _kind(record: Data | Shots) -> Hashable:
+def _kind(record: object) -> Hashable:
     """Only records of one kind are compared. None is for those whose noise is unknown."""
     if isinstance(record, Shots):
         return (
@@ -228,6 +228,8 @@ def _kind(record: Data | Shots) -> Hashable:
             record.unitaries is None,
             None if record.readout is None else record.readout.tobytes(),
         )
+    if not isinstance(record, Data):
+        return None
     if record.counts is None:
         return None if record.sigma is None else (len(record), "averages")
     return len(record), has_fixed_totals(record)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError, require_number
+from rhoscope.states.space import Kind, Space
 
 
 def per_mode(name: str, value: ArrayLike, modes: int, low: float, high: float = math.inf) -> Array:
@@ -43,7 +44,8 @@ class Quadratures:
         thermal_photons: The amplifiers' noise, in the same form. With no signal, x, I and Q then have the
             variance (1 + thermal_photons)/2.
         vacuum_variance: That variance in the units of `samples`, in the same form. The samples are rescaled.
-        labels: The names of the modes.
+        labels: The names of the modes. By default they are numbered from 0.
+        cutoff: For a fit in the Fock basis, the number of levels, or one for each mode.
         notes: The conventions that a reader applied. Summaries repeat them.
     """
 
@@ -52,6 +54,7 @@ class Quadratures:
     efficiency: Array
     thermal_photons: Array
     labels: tuple[str, ...]
+    cutoff: int | Sequence[int] | None
     notes: tuple[str, ...]
 
     def __init__(
@@ -63,6 +66,7 @@ class Quadratures:
         thermal_photons: ArrayLike = 0,
         vacuum_variance: ArrayLike | None = None,
         labels: Sequence[str] | None = None,
+        cutoff: int | Sequence[int] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         kind = complex if phases is None else float
@@ -75,7 +79,7 @@ class Quadratures:
                 f"expected one phase for each sample, of shape {values.shape}, got {angles.shape}"
             )
         modes = values.shape[1]
-        names = tuple(str(each) for each in (range(1, modes + 1) if labels is None else labels))
+        names = tuple(str(each) for each in (range(modes) if labels is None else labels))
         if len(names) != modes or len(set(names)) != modes:
             raise DataError(f"labels must be {modes} different names, one for each mode; got {names}")
         noise = per_mode("thermal_photons", thermal_photons, modes, low=0)
@@ -92,12 +96,19 @@ class Quadratures:
             efficiency=per_mode("efficiency", efficiency, modes, low=0.01, high=1),
             thermal_photons=noise,
             labels=names,
+            cutoff=cutoff,
             notes=tuple(notes),
         )
 
     @property
     def modes(self) -> int:
         return self.samples.shape[1]
+
+    @property
+    def space(self) -> Space:
+        """The modes with their labels. Samples have no cutoff, so the sizes are 0."""
+        kind: Kind = "mode"
+        return Space((kind,) * self.modes, (0,) * self.modes, self.labels)
 
     @property
     def shots(self) -> int:
@@ -109,7 +120,7 @@ class Quadratures:
 
     def arguments(self) -> dict[str, Any]:
         """What the constructor needs to make this again."""
-        names = ("samples", "phases", "efficiency", "thermal_photons", "labels", "notes")
+        names = ("samples", "phases", "efficiency", "thermal_photons", "labels", "cutoff", "notes")
         return {name: getattr(self, name) for name in names}
 
     def replace(self, **changes: Any) -> Self:
@@ -118,7 +129,7 @@ class Quadratures:
 
     @cached_property
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(repr((self.samples.shape, self.labels)).encode())
+        digest = hashlib.sha256(repr((self.samples.shape, self.labels, self.cutoff)).encode())
         for array in (self.samples, self.phases, self.efficiency, self.thermal_photons):
             digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()
