@@ -13,10 +13,10 @@ _MOST_PHASES = 192
 _LARGEST_QUADRATURE = 25
 
 
-def _phase_bins(phases: Array) -> tuple[Array, Array, float]:
+def phase_bins(phases: Array, *, always: bool = False) -> tuple[Array, Array, float]:
     """The phases of the rows, each sample's row, and the width of a row, which is 0 for a few settings."""
     distinct, rows = np.unique(phases, return_inverse=True)
-    if len(distinct) <= _MOST_PHASES:
+    if len(distinct) <= _MOST_PHASES and not always:
         return distinct, rows, 0.0
     width = 2 * np.pi / _MOST_PHASES
     used, rows = np.unique(np.floor(phases / width) % _MOST_PHASES, return_inverse=True)
@@ -35,11 +35,8 @@ def _paired(phases: ArrayLike, quadratures: ArrayLike) -> tuple[Array, Array]:
     return angles.ravel(), samples.ravel()
 
 
-def bin_quadratures(
-    phases: ArrayLike, quadratures: ArrayLike, efficiency: float, cutoff: int | None
-) -> tuple[Homodyne, Array, list[str]]:
-    """The measurement, its counts, and a note on any samples that were left out."""
-    angles, samples = _paired(phases, quadratures)
+def without_strays(samples: Array) -> tuple[Array, list[str]]:
+    """Which samples to keep, and a note on any others."""
     typical = float(np.quantile(np.abs(samples), 0.9))
     if not 0.15 < typical < _LARGEST_QUADRATURE:
         raise DataError(
@@ -51,10 +48,24 @@ def bin_quadratures(
     limit = min(3 * typical + 4, _LARGEST_QUADRATURE)
     kept = np.abs(samples) <= limit
     notes = [] if kept.all() else [f"stray samples beyond ±{limit:.3g} left out: {np.count_nonzero(~kept)}"]
-    angles, samples = angles[kept], samples[kept]
+    return kept, notes
+
+
+def histograms(samples: Array, rows: Array) -> tuple[Array, Array]:
+    """The edges, and the counts with each sample in its row."""
     half = int(np.ceil(np.abs(samples).max() / _BIN_WIDTH))
     edges = _BIN_WIDTH * np.arange(-half, half + 1)
-    row_phases, rows, width = _phase_bins(angles)
-    measurement = Homodyne(row_phases, edges, efficiency, cutoff, width)
-    places = rows * (len(edges) + 1) + np.searchsorted(edges, samples)
-    return measurement, np.bincount(places, minlength=measurement.size).reshape(measurement.shape), notes
+    width = len(edges) + 1
+    places = rows * width + np.searchsorted(edges, samples)
+    return edges, np.bincount(places, minlength=(rows.max() + 1) * width).reshape(-1, width)
+
+
+def bin_quadratures(
+    phases: ArrayLike, quadratures: ArrayLike, efficiency: float, cutoff: int | None
+) -> tuple[Homodyne, Array, list[str]]:
+    """The measurement, its counts, and a note on any samples that were left out."""
+    angles, samples = _paired(phases, quadratures)
+    kept, notes = without_strays(samples)
+    row_phases, rows, width = phase_bins(angles[kept])
+    edges, counts = histograms(samples[kept], rows)
+    return Homodyne(row_phases, edges, efficiency, cutoff, width), counts, notes

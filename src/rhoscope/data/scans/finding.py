@@ -1,0 +1,150 @@
+"""From samples and their times to their phases, or to the reason why they have none."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import DataError
+from rhoscope.data.scans.evidence import Dependence, unexplained_shares
+from rhoscope.data.scans.moments import Blocks, Moments
+from rhoscope.data.scans.splines import Fitted, best_spline
+from rhoscope.data.scans.tracking import BLOCKS_A_TURN, Sweep, tracked
+
+PLAUSIBLE_SCANS = 64
+_MOST_TRACKED_TURNS, _FEWEST_BLOCKS = 400, 64
+_FINE_BLOCKS_A_TURN, _FEWEST_FINE_BLOCKS = 128, 2048
+# In radians: the error of the phase beyond which it counts as not found, and a jitter that any lab has.
+_LARGEST_ERROR, _JITTER = 0.12, 0.07
+# A long record shows the slightest drift of the laser, so this share of a moment's variance may depend on time.
+_HARMLESS_SHARE = 0.003
+_LEAST_SPAN, _LEAST_FOLLOWED = 0.9 * np.pi, 0.6
+# In nats a sample. Below this, the state is so nearly without a phase that any phases give its photon numbers.
+_FAINT = 0.01
+_EVIDENT_MEAN = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The phases of the samples that were `followed`.
+
+    Attributes:
+        terms, errors: A sparse matrix with a row a sample, and a matrix with a column for each plausible scan.
+            Their product is how far those scans differ from this one. They are None for a stated period.
+        error: The root mean square of those differences, less the rotation that all samples share.
+    """
+
+    followed: Array
+    phases: Array
+    turns: float
+    sweeps: int = 1
+    terms: object = None
+    errors: Array | None = None
+    error: float = 0
+
+
+def _refusal(cause: str) -> DataError:
+    return DataError(
+        f"the scan of the phase cannot be followed: {cause}. Log the phase, or state the period of a linear "
+        "ramp with --scan PERIOD. If the phases are spread evenly, --scan none gives the photon numbers",
+        code="scan-not-followed",
+        option="--scan none",
+    )
+
+
+def _is_explained(times: Array, samples: Array, phases: Array, moments: Moments, jitter: float) -> bool:
+    shares = unexplained_shares(times, samples, phases, moments)
+    return max(shares) <= _HARMLESS_SHARE + min(moments.information * jitter**2, 0.2)
+
+
+def _in_our_convention(phases: Array, samples: Array) -> Array:
+    """Rising at first, and 0 where the mean is greatest or, without a mean, the variance."""
+    moving = phases[np.abs(phases - phases[0]) > 0.3][:1]
+    phases = -phases if (moving < phases[0]).any() else phases
+    single = Blocks(phases, np.ones(len(samples)), samples, samples**2)
+    (_, *of_mean), (level, *of_variance) = Moments.at_known_phases(single, phases).coefficients
+    if math.hypot(*of_mean) > _EVIDENT_MEAN * math.sqrt(2 * level / len(samples)):
+        return phases - math.atan2(of_mean[1], of_mean[0])
+    return phases - math.atan2(of_variance[1], of_variance[0]) / 2
+
+
+def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitted | None:
+    """The mean goes through a cycle in a turn, and the variance through two. Either may give the speed."""
+    fits, tried = [], list[float]()
+    for turns in (each.cycles / order for order, each in enumerate(evidence[:2], start=1) if each.share):
+        if any(abs(turns - other) < 0.1 for other in tried):
+            continue
+        number = min(max(round(_FINE_BLOCKS_A_TURN * turns), _FEWEST_FINE_BLOCKS), 4 * len(samples))
+        fine, ends = Blocks.of(times, samples, number), np.array([0.0, 1.0])
+        # A ramp needs the least signal, since all its turns share a few terms.
+        fits.append(best_spline([Sweep(0, 1, ends, 2 * np.pi * turns * ends)], fine))
+        if turns <= _MOST_TRACKED_TURNS and not any(0.8 < turns / other < 1.25 for other in tried):
+            coarse = Blocks.of(times, samples, max(round(BLOCKS_A_TURN * turns), _FEWEST_BLOCKS))
+            fits.append(best_spline(tracked(coarse), fine))
+        tried.append(turns)
+    return max(filter(None, fits), key=lambda fit: fit.score, default=None)
+
+
+def _with_errors(fit: Fitted, followed: Array, times: Array, samples: Array) -> Scan:
+    terms = fit.splines.at(times)
+    phases = terms @ fit.coefficients
+    (mean, variance), (of_mean, of_variance) = fit.moments.at(phases), fit.moments.slopes(phases)
+    residuals = samples - mean
+    scores = of_mean * residuals / variance + of_variance * (residuals**2 - variance) / (2 * variance**2)
+    # The samples are not normal, so their scores scatter by more or less than the information says.
+    factor = math.sqrt(np.sum(scores**2) / np.sum(of_mean**2 / variance + (of_variance / variance) ** 2 / 2))
+    normals = np.random.default_rng(0).standard_normal((terms.shape[1], PLAUSIBLE_SCANS))
+    errors = factor * fit.errors(normals)
+    # Each sweep's terms add up to 1, so this takes a rotation of all samples out.
+    errors -= np.asarray(terms.mean(axis=0)).ravel() @ errors
+    error = math.sqrt(np.sum(errors * ((terms.T @ terms) @ errors)) / len(times) / PLAUSIBLE_SCANS)
+    sweeps = np.split(phases, np.flatnonzero(np.diff(fit.splines.sweep_at(times))) + 1)
+    turns = sum(np.abs(np.diff(each)).sum() for each in sweeps) / (2 * np.pi)
+    return Scan(followed, _in_our_convention(phases, samples), turns, len(sweeps), terms, errors, error)
+
+
+def found_scan(times: Array, samples: Array, evidence: list[Dependence]) -> Scan | None:
+    """None if the mean and the variance depend too faintly on the phase to show it. Times rise from 0 to 1."""
+    if (fit := _best_fit(times, samples, evidence)) is None:
+        return None
+    numbers = fit.splines.sweep_at(times)
+    followed = numbers >= 0
+    times, samples = times[followed], samples[followed]
+    phases, scan = fit.phases(times), _with_errors(fit, followed, times, samples)
+    span = max(np.ptp(phases[numbers[followed] == number]) for number in np.unique(numbers[followed]))
+    if not _is_explained(times, samples, phases, fit.moments, _JITTER):
+        cause = (
+            "the samples depend on time in a way that no smooth phase explains. The scan may be too fast for "
+            "so few samples, the state or the gain may drift, or neighbouring samples may be correlated"
+        )
+    elif followed.mean() < _LEAST_FOLLOWED:
+        cause = f"only {followed.mean():.0%} of the samples lie on smooth sweeps"
+    elif span < _LEAST_SPAN:
+        cause = f"its longest sweep seems to cover {span:.2g} rad, and half a turn is needed"
+    elif scan.error > _LARGEST_ERROR:
+        cause = f"the samples fix it only to {scan.error:.2g} rad"
+    else:
+        return scan
+    if max(fit.gain / len(samples), *(each.share / 2 for each in evidence[:2])) < _FAINT:
+        return None
+    raise _refusal(cause)
+
+
+def stated_scan(times: Array, samples: Array, turns: float, evidence: list[Dependence]) -> Scan:
+    """A linear ramp of so many turns, unless the samples contradict it."""
+    phases = 2 * np.pi * turns * times
+    single = Blocks(times, np.ones(len(samples)), samples, samples**2)
+    moments = Moments.at_known_phases(single, phases)
+    gain = float(np.sum(single.costs(*single.pooled()) - single.costs(*moments.at(phases))))
+    # A search for any dependence on time would miss a slight error of the period, which a free fit finds.
+    free = _best_fit(times, samples, evidence)
+    tolerated = 12 + moments.information * len(samples) * _JITTER**2 / 2
+    if (free and free.score > gain + tolerated) or not _is_explained(times, samples, phases, moments, _JITTER):
+        raise DataError(
+            "the samples contradict a linear ramp of the stated period, which is the time for 2π of phase in "
+            "the unit of the times; --scan auto finds the phase from the samples",
+            code="scan-not-followed",
+            option="--scan auto",
+        )
+    return Scan(np.ones(len(samples), bool), _in_our_convention(phases, samples), turns)
