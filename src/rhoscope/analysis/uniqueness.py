@@ -5,6 +5,7 @@ import numpy as np
 from rhoscope.completeness.width import assess
 from rhoscope.core.findings import Check
 from rhoscope.data import Data
+from rhoscope.measurements.modes.optical import unseen_by
 from rhoscope.uncertainty.model import Model
 from rhoscope.uncertainty.rivals import (
     DISTANT,
@@ -43,6 +44,9 @@ def _by_search(model: Model, success: str, unknown: Check, distant: float = DIST
 
 def check_uniqueness(model: Model) -> Check:
     data, measurement = model.data, model.data.measurement
+    if unseen := unseen_by(measurement):
+        success = f"The data shows only {unseen.seen}. Within that, no very different state fits as well."
+        return _by_search(model, success, Check("unique", None, f"The data shows only {unseen.seen}."))
     if data.space.has_mode:  # Formal completeness says little there.
         found = _by_search(model, "No very different state fits as well, near the estimate or far.", _UNKNOWN)
         if found.passed is False or (expected_infidelity(model) or 0) < _VAGUE:

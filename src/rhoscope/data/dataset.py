@@ -16,7 +16,7 @@ from rhoscope.data.quadrature_bins import bin_quadratures
 from rhoscope.measurements import Measurement, pauli
 from rhoscope.measurements.base import in_place_of
 from rhoscope.measurements.derived import Flattened
-from rhoscope.states.space import Dims, Space
+from rhoscope.states.space import Cutoff, Dims, Space
 
 ARRAY_NAMES = ("counts", "values", "sigma", "background", "leaked")
 
@@ -104,8 +104,8 @@ class Data:
         if background is not None:
             vars(self)["background"] = _non_negative("background", background, array.shape)
 
-    def _take_values(self, values: object, sigma: ArrayLike | None) -> None:
-        array = frozen_array("values", values, float, allow_nan=True)
+    def _take_values(self, values: Any, sigma: ArrayLike | None) -> None:
+        array = frozen_array("values", self.measurement.as_real(values), float, allow_nan=True)
         self._check_shape("values", array)
         self._check_each_holds("values are all missing (NaN)", ~np.isnan(array))
         if self.space.has_mode:
@@ -113,6 +113,8 @@ class Data:
         vars(self)["values"] = array
         if sigma is not None:
             errors = frozen_array("sigma", sigma, float, allow_nan=True)
+            if np.iscomplexobj(values) and errors.shape == np.shape(values) == array.shape[:-1]:
+                errors = np.broadcast_to(errors[..., None], array.shape)  # One error serves both parts.
             if errors.shape == array.shape:
                 errors = np.where(np.isnan(array) & np.isnan(errors), 0, errors)
             vars(self)["sigma"] = _non_negative("sigma", errors, array.shape)
@@ -166,8 +168,8 @@ class Data:
         measurement, counts, notes = bin_quadratures(phases, quadratures, efficiency, cutoff)
         return cls(measurement, counts=counts, notes=notes)
 
-    def with_cutoff(self, cutoff: int | None) -> Self:
-        """The same optical data, to be explained on another number of Fock levels."""
+    def with_cutoff(self, cutoff: Cutoff) -> Self:
+        """The same optical data, to be explained on another number of Fock levels: one, or one a mode."""
         changed = copy.copy(self)
         vars(changed)["measurement"] = self.measurement.with_cutoff(cutoff)
         return changed

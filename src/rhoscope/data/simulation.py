@@ -10,10 +10,9 @@ from rhoscope.core.errors import OptionError
 from rhoscope.core.memory import require_memory
 from rhoscope.data.dataset import Data
 from rhoscope.measurements import Measurement, Process, homodyne
-from rhoscope.measurements.base import on_levels
 from rhoscope.states.convert import StateLike, as_density_matrix, as_optical_state, projector
 from rhoscope.states.gates import as_choi
-from rhoscope.states.space import state_on
+from rhoscope.states.space import cutoffs_of, on_own_levels
 
 _TABULATED_PHASES = 1536
 
@@ -37,16 +36,19 @@ def draw_counts(probabilities: Array, shots: Array, rng: np.random.Generator) ->
 
 def _expected(state: StateLike, measurement: Measurement) -> Array:
     what = f"simulating {measurement.describe()}"
-    require_memory(32 * measurement.size + 80 * measurement.dim**2, what)
     if measurement.subject == "process":
+        require_memory(32 * measurement.size + 80 * measurement.dim**2, what)
         inputs = measurement.input_dim
         return measurement.forward(
             as_choi(state, inputs, measurement.dim // inputs, may_lose=True, name="gate")
         )
-    state = state_on(measurement.space, state)
+    space = measurement.space
+    require_memory(32 * measurement.size + (0 if space.has_mode else 80 * space.dim**2), what)
+    state, dims = on_own_levels(space, state)
+    if space.has_mode:  # A cutoff belongs to the fit; nature measures the whole state.
+        measurement = measurement.with_cutoff(cutoffs_of(space, dims))
+        require_memory(32 * measurement.size + 80 * measurement.dim**2, what)
     rho = projector(state) if state.ndim == 1 else state
-    # A cutoff belongs to the fit; nature measures the whole state.
-    measurement = on_levels(measurement, rho.shape[-1])
     require_memory(32 * measurement.size * rho[..., 0, 0].size, what)
     return measurement.forward(rho)
 

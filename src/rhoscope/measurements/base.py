@@ -14,6 +14,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError
 from rhoscope.core.memory import require_memory
 from rhoscope.states.space import (
+    Cutoff,
     Dims,
     Space,
     are_alike,
@@ -154,7 +155,7 @@ class Measurement(ABC):
     def with_dims(self, dims: Dims) -> Self:
         """The same measurement on stated subsystems: sizes such as (3, 3), or {"signal": 3, "idler": 3}."""
         space = stated_space(dims)
-        if self.is_mode:
+        if self.space.has_mode:
             raise OptionError(f"dims does not apply to {self.describe()}; a mode's size is its cutoff")
         if space.dim != self.dim:
             raise OptionError(
@@ -204,9 +205,22 @@ class Measurement(ABC):
         """Whether the data is still to choose the number of Fock levels."""
         return False
 
-    def with_cutoff(self, cutoff: int | None) -> Self:
-        """The same measurement of a mode on another number of levels."""
+    def with_cutoff(self, cutoff: Cutoff) -> Self:
+        """The same measurement on another number of levels, in all of its modes or in each."""
         raise UnsuitedError(f"a cutoff applies to optical data, not to {self.describe()}")
+
+    def restricted(self, bases: Sequence[Array | None]) -> "Measurement | None":
+        """σ ↦ this map of VσV†, for V = ⊗ bases with None for the identity, if it has a cheaper form."""
+        return None
+
+    @property
+    def multiplications(self) -> float:
+        """About how many `forward` takes, where those far outnumber the outcomes and the elements."""
+        return 0
+
+    def as_real(self, numbers: Any) -> Any:
+        """Values as it holds them, if it takes them as complex numbers too."""
+        return numbers
 
     def phase_space_points(self) -> Array:
         """The displacements at which a mode was measured, if any."""
@@ -339,7 +353,7 @@ class Measurement(ABC):
         return values
 
 
-def on_levels(measurement: Measurement, cutoff: int | None) -> Measurement:
+def on_levels(measurement: Measurement, cutoff: Cutoff) -> Measurement:
     """A mode's measurement at this cutoff. One without a mode has its own size, and stays as it is."""
     return measurement.with_cutoff(cutoff) if measurement.space.has_mode else measurement
 

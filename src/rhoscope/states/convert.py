@@ -42,7 +42,7 @@ def is_pure(state: Array) -> bool:
     return state.ndim == 1 or bool(np.vdot(state, state).real > 1 - 1e-9)
 
 
-def _is_file(state: StateLike) -> bool:
+def is_file(state: StateLike) -> bool:
     return isinstance(state, os.PathLike) or (
         isinstance(state, str) and state.lower().endswith((".npy", *_TEXT_FILES))
     )
@@ -100,9 +100,9 @@ def _from_qiskit(state: Any) -> Array:
     return array if own_qubits is None else _without_ancillas(array, own_qubits)
 
 
-def _unwrapped(state: StateLike, dim: int | None, dims: Sequence[int] = ()) -> object:
+def unwrapped(state: StateLike, dim: int | None, dims: Sequence[int] = ()) -> object:
     state = with_qasm_read(state)
-    if _is_file(state):
+    if is_file(state):
         return _load(os.fspath(state))
     if is_cirq_circuit(state):
         return cirq_ket(state)
@@ -168,7 +168,7 @@ def as_state(
 
     `dims` are the stated subsystems that make up `dim`, which say what the digits of a typed ket mean.
     """
-    array = frozen_array(name, _unwrapped(state, dim, dims), complex)
+    array = frozen_array(name, unwrapped(state, dim, dims), complex)
     if array.ndim == 2 and 1 in array.shape:
         array = array.ravel()
     if array.ndim == 0 or array.size < 2 or (array.ndim > 1 and array.shape[-1] != array.shape[-2]):
@@ -190,11 +190,11 @@ def reading_notes(
 ) -> tuple[str, ...]:
     """What `as_state` changes about a state that it accepts, in words. For a mode, leave `dim` out."""
     state = with_qasm_read(state)
-    if isinstance(state, str) and not _is_file(state):
+    if isinstance(state, str) and not is_file(state):
         if not is_typed(state) or bare_sum(state, dim):
             return ()
         state = typed_state(state, dim, dims, mode=dim is None)
-    array = frozen_array(name, _unwrapped(state, dim), complex).squeeze()
+    array = frozen_array(name, unwrapped(state, dim), complex).squeeze()
     if array.ndim > 1 and _purified(array) is not array:
         return (f"the {name} is pure within its rounding, and is read as pure",)
     if array.ndim == 1 and abs((norm := np.linalg.norm(array)) - 1) > 2 * _ROUNDING:
@@ -210,11 +210,11 @@ def as_optical_state(state: StateLike, *, name: str = "state") -> Array:
         raise StateError(
             f"the {name} {state!r} names qubits, but the data is of one mode; try fock:{int(state)}"
         )
-    if isinstance(state, str) and not _is_file(state) and is_typed(state):
+    if isinstance(state, str) and not is_file(state) and is_typed(state):
         amplitudes = typed_state(state, None, mode=True)
         levels = max(2, np.flatnonzero(amplitudes).max(initial=0) + 1)
         state = amplitudes[:levels] if "|" in state else amplitudes
-    elif isinstance(state, str) and not _is_file(state) and not is_optical_name(state):
+    elif isinstance(state, str) and not is_file(state) and not is_optical_name(state):
         raise StateError(
             f"the {name} {state!r} is no state of one mode; use {optical_spellings()}, |0> + i|2> or a file"
         )

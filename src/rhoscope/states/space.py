@@ -12,17 +12,21 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError, require_integer
 from rhoscope.states.convert import StateLike, as_optical_state, as_state, default_dims, reading_notes
+from rhoscope.states.joint import OwnLevels, as_given, joint_state
+from rhoscope.states.levels import resized
 
 Kind: TypeAlias = Literal["qubit", "qudit", "mode"]
 # The size of each subsystem, in order, alone or under its label.
 Dims: TypeAlias = Sequence[int] | Mapping[str, int]
 # The subsystems on one side of a cut: their places, counted from 0, or their labels.
 Cut: TypeAlias = int | str | Sequence[int | str]
+# The number of Fock levels, for all modes or for each. None leaves it to the data.
+Cutoff: TypeAlias = int | Sequence[int | None] | None
 
 
 @dataclass(frozen=True)
 class Space:
-    """Qubits, qudits or a mode. The first subsystem is the first Kronecker factor.
+    """Qubits, qudits and modes. The first subsystem is the first Kronecker factor.
 
     Attributes:
         kinds: "qubit", "qudit" or "mode", for each subsystem.
@@ -53,6 +57,11 @@ class Space:
     def is_one_mode(self) -> bool:
         """Whether it is one bosonic mode and nothing else, so that `dim` counts its Fock levels."""
         return self.kinds == ("mode",)
+
+    @property
+    def modes(self) -> tuple[int, ...]:
+        """The places of the modes among the subsystems."""
+        return tuple(place for place, kind in enumerate(self.kinds) if kind == "mode")
 
     def __str__(self) -> str:
         parts = Counter(zip(self.kinds, self.dims, strict=True))
@@ -134,11 +143,78 @@ def stated_dims(space: Space) -> tuple[int, ...]:
     return () if space.is_assumed or space.has_mode else space.dims
 
 
-def state_on(space: Space, state: StateLike, name: str = "state") -> Array:
+def is_joint(space: Space) -> bool:
+    """Whether it has a mode together with other subsystems."""
+    return space.has_mode and not space.is_one_mode
+
+
+def cutoffs_of(space: Space, dims: Sequence[int] | None = None) -> int | tuple[int, ...]:
+    """The `cutoff` that gives the space its own sizes, or these."""
+    cutoffs = tuple((dims or space.dims)[place] for place in space.modes)
+    return cutoffs[0] if len(cutoffs) == 1 else cutoffs
+
+
+def with_more_levels(space: Space, spare: int) -> tuple[int, ...]:
+    """The sizes of the subsystems if every mode has so many more levels."""
+    return tuple(size + spare * (kind == "mode") for kind, size in zip(space.kinds, space.dims, strict=True))
+
+
+def dims_at(space: Space, dim: int) -> tuple[int, ...]:
+    """The sizes of the subsystems in a state of this dimension.
+
+    Targets and resamples reach beyond the cutoffs. They do so by the same number of levels in every mode, so
+    that their dimension says which levels they have.
+    """
+    if len(space.dims) == 1:
+        return (dim,)
+    spare = 0
+    while space.has_mode and math.prod(with_more_levels(space, spare)) < dim:
+        spare += 1
+    if math.prod(dims := with_more_levels(space, spare)) != dim:
+        raise UnsuitedError(f"a state of dimension {dim} is not one of {space}")
+    return dims
+
+
+def at_dimension(space: Space, state: Array, dim: int) -> Array:
+    """A ket or matrices on the levels of `dims_at`. What is cut off is lost, and not normalised away."""
+    return resized(state, dims_at(space, state.shape[-1]), dims_at(space, dim))
+
+
+def _fixed_sizes(space: Space) -> list[int | None]:
+    return [None if kind == "mode" else size for kind, size in zip(space.kinds, space.dims, strict=True)]
+
+
+def on_own_levels(space: Space, state: StateLike, name: str = "state") -> OwnLevels:
     """A checked ket or density matrices. A mode's state keeps its own levels, whatever the cutoff is."""
+    if is_joint(space):
+        return joint_state(state, _fixed_sizes(space), space.dims, name)
     if space.has_mode:
-        return as_optical_state(state, name=name)
-    return as_state(state, space.dim, dims=stated_dims(space), name=name)
+        array = as_optical_state(state, name=name)
+        return OwnLevels(array, array.shape[-1:])
+    return OwnLevels(as_state(state, space.dim, dims=stated_dims(space), name=name), space.dims)
+
+
+def with_whole_levels(space: Space, given: OwnLevels) -> Array:
+    """A state or an operator with empty levels added, up to the nearest that `dims_at` knows."""
+    if not is_joint(space):
+        return given.state
+    spare = max(0, *(own - size for own, size in zip(given.dims, space.dims, strict=True)))
+    return resized(given.state, given.dims, with_more_levels(space, spare))
+
+
+def state_on(space: Space, state: StateLike, name: str = "state") -> Array:
+    """`on_own_levels` as a bare array, whose subsystems `dims_at` gives."""
+    return with_whole_levels(space, on_own_levels(space, state, name))
+
+
+def as_given_on(space: Space, state: StateLike, name: str) -> OwnLevels:
+    """A state or an operator of a mode and other subsystems, unchecked."""
+    return as_given(state, _fixed_sizes(space), space.dims, name)
+
+
+def with_axes(space: Space, state: Array) -> Array:
+    """What `state_on` gave, in a form that it reads alike at any cutoffs."""
+    return OwnLevels(state, dims_at(space, len(state))).with_axes() if is_joint(space) else state
 
 
 def are_alike(first: Space, second: Space) -> bool:
@@ -156,6 +232,8 @@ def acts_on(space: Space, dim: int) -> bool:
 
 def notes_on_reading(space: Space, state: StateLike) -> tuple[str, ...]:
     """What `state_on` changes about a target that it accepts, in words."""
+    if is_joint(space):
+        return reading_notes(as_given_on(space, state, "target").state)
     return reading_notes(state, None if space.has_mode else space.dim, dims=stated_dims(space))
 
 

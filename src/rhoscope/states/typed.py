@@ -96,14 +96,14 @@ def typed_state(text: str, dim: int | None, dims: Sequence[int] = (), *, mode: b
             # Where qubits would fit the dimension, only a digit beyond 1 shows that a label is a level.
             levels = dim if dim and (dim & (dim - 1) or re.search(r"\|\d*[2-9]", plain)) else None
             whole_kets = re.sub(r"[>⟩]\s*[⊗*]?\s*\|", ",", plain)
-            return np.asarray(_Sum(whole_kets, lambda label: _basis_ket(label, levels, dims, mode)).whole())
+            return np.asarray(KetSum(whole_kets, lambda label: _basis_ket(label, levels, dims, mode)).whole())
         if re.match(r"\[\s*\[", plain):
             return complex_rows(plain)
         cells = plain.strip("[]").split(",") if plain[0] != "(" else plain[1:].removesuffix(")").split(",")
         if len(cells) == 1:
             return complex_rows(plain)
         return np.array(
-            [_Sum(cell, lambda label: _basis_ket(label, dim, dims, mode)).whole() for cell in cells]
+            [KetSum(cell, lambda label: _basis_ket(label, dim, dims, mode)).whole() for cell in cells]
         )
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise StateError(
@@ -154,7 +154,7 @@ def _basis_ket(label: str, dim: int | None, dims: Sequence[int], mode: bool) -> 
     raise ValueError(f"|{label}> is no basis state" + (f" in dimension {dim}" if dim else ""))
 
 
-class _Sum:
+class KetSum:
     """Arithmetic on numbers and kets. Things side by side are multiplied, from the left."""
 
     def __init__(self, text: str, ket: Callable[[str], Array]) -> None:

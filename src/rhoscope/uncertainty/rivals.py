@@ -11,6 +11,7 @@ from rhoscope.estimators.profile import Tilted
 from rhoscope.estimators.search import run
 from rhoscope.measurements import Measurement, grid, wigner
 from rhoscope.measurements.base import from_hermitian_coordinates
+from rhoscope.measurements.modes.optical import seen_part
 from rhoscope.measurements.pauli_algebra import pauli_expectations, string_of
 from rhoscope.states import hilbert_schmidt
 from rhoscope.states.extent import phase_space_radius
@@ -95,7 +96,8 @@ def _restarted(model: Model, slack: float) -> Array:
 def distant_rival(model: Model, distant: float = DISTANT) -> Array | None:
     """The farthest state that was found to fit, if it is distant. The data must have a known noise."""
     model = replace(model.with_spare_levels(), uncalibrated=False)
-    rivals = (_pulled_away if model.rank is None else _restarted)(model, _SLACK)
+    search = _pulled_away if model.rank is None else _restarted
+    rivals = seen_part(model.data.measurement, search(model, _SLACK))
     if not len(rivals):
         return None
     fidelities = unchecked_fidelity(rivals, model.rho)

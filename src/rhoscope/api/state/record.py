@@ -12,7 +12,7 @@ from rhoscope.api.asked_figures import costed_figures, with_asked, with_hint
 from rhoscope.api.figure_records import Listed, shown_figures, with_coverage
 from rhoscope.api.fitted import coordinate_values, fit_values, method_in_words, residuals_section
 from rhoscope.api.leakage_records import with_leakage_figures
-from rhoscope.api.state.asked import asked_of_state
+from rhoscope.api.state.asked import asked_figures_of
 from rhoscope.api.state.entanglement import with_entanglement
 from rhoscope.api.state.figures import FIGURES, StateFigures, listed_figures
 from rhoscope.api.state.pictures import state_sections
@@ -124,7 +124,7 @@ def describe_state(result: StateFigures, analysis: Analysis, options: RecordOpti
         target = result._target(options.target)
         fidelity = Listed(result._fidelity(options.target, target), f"to {options.target_name}")
         listed = {"fidelity": fidelity, **listed}
-    asked = {name: asked_of_state(result, name, options) for name in options.figures}
+    asked = asked_figures_of(result, options)
     wanted = {**listed, **{name: each.listed for name, each in asked.items()}}
     figures, cautions = shown_figures(analysis, wanted, options, facts)
     errors = None

@@ -40,15 +40,17 @@ class Kind(StrEnum):
     WIGNER = "wigner"
     HUSIMI = "husimi"
     PARITY = "parity"
+    CHARACTERISTIC = "characteristic"
     HOMODYNE = "homodyne"
 
 
-_MAPS = (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY)
+_MAPS = (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY, Kind.CHARACTERISTIC)
 _APPLIES_TO = {
     **dict.fromkeys(["qubits", "settings", "white-noise"], (Kind.PAULI, Kind.PROJECTORS, Kind.OBSERVABLES)),
     "depolarising": (Kind.PAULI,),
     "process": (Kind.PAULI, Kind.PROJECTORS),
-    **dict.fromkeys(["extent", "points", "thermal-photons"], _MAPS),
+    **dict.fromkeys(["extent", "points"], _MAPS),
+    "thermal-photons": (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY),
     **dict.fromkeys(["phases", "efficiency"], (Kind.HOMODYNE,)),
 }
 

@@ -22,10 +22,18 @@ def simulated_map(
     seed: int,
 ) -> data.Data:
     """A square map with Gaussian noise. By default it is wide enough to hold the state."""
+    is_characteristic = quantity == "characteristic"
     if extent is None:
-        extent = math.ceil(2 * phase_space_radius(rho, quantity, thermal_photons)) / 2
+        # The characteristic function reaches as far as two parts of the state are apart.
+        radius = (2 if is_characteristic else 1) * phase_space_radius(rho, quantity, thermal_photons)
+        extent = math.ceil(2 * radius) / 2
     require_memory(300 * points**2, f"a table of {points} × {points} points")
-    linear_map = measurements.PhaseSpace(measurements.grid(extent, points), quantity, None, thermal_photons)
+    alphas = measurements.grid(extent, points)
+    linear_map = (
+        measurements.characteristic(alphas)
+        if is_characteristic
+        else measurements.PhaseSpace(alphas, quantity, None, thermal_photons)
+    )
     return data.simulate(rho, linear_map, sigma=sigma, seed=seed)
 
 

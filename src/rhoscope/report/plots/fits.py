@@ -22,7 +22,11 @@ def draw_fit(*panels: Axes, data: Data, predicted: Array) -> Figure:
     """The data, what the estimate predicts, and their difference."""
     measurement = data.measurement
     plain = _draw_settings if measurement.sums_to_one else _draw_list
-    draw = {"map": _draw_maps, "histograms": _draw_histograms}.get(measurement.drawn_as or "", plain)
+    draw = {
+        "map": _draw_maps,
+        "characteristic": _draw_characteristic,
+        "histograms": _draw_histograms,
+    }.get(measurement.drawn_as or "", plain)
     draw(list(panels), data, predicted)
     for ax, title in zip(panels, ("Data", "Fit", "Residual"), strict=True):
         ax.set_title(title)
@@ -62,6 +66,38 @@ def _draw_maps(panels: list[Axes], data: Data, predicted: Array) -> None:
         canvas.add_colour_bar(ax, scale, text)
 
 
+def _draw_characteristic(panels: list[Axes], data: Data, predicted: Array) -> None:
+    """The imaginary part, if it was measured, stands above the real part."""
+    betas, (residual, label) = data.measurement.phase_space_points(), _residual(data, predicted)
+    shared = canvas.colours(data.observed, predicted, signed=True)
+    scales = (shared, shared, _residual_colours(residual, label))
+    for ax, values, scale, text in zip(
+        panels, (data.observed, predicted, residual), scales, ("χ", "χ", label), strict=True
+    ):
+        parts = np.moveaxis(values.reshape(*betas.shape, -1), -1, 0)
+        frames = [ax]
+        if len(parts) > 1:
+            ax.set_axis_off()
+            frames = [ax.inset_axes((0, bottom, 1, 0.48)) for bottom in (0, 0.52)]
+        for frame, part, name in zip(frames, parts, ("Re χ", "Im χ"), strict=False):
+            canvas.draw_phase_space(frame, betas, part, scale)
+            frame.set(xlabel="Re β", ylabel="Im β")
+            frame.text(0.03, 0.97, name, transform=frame.transAxes, va="top", fontsize="small")
+        for frame in frames[1:]:
+            frame.set(xlabel="", xticklabels=[])
+        canvas.add_colour_bar(ax, scale, text)
+
+
+def _draw_one_histogram(
+    panels: list[Axes], edges: Array, seen: Array, fitted: Array, residual: Array, label: str
+) -> None:
+    panels[1].sharey(panels[0])
+    shades, labels = (canvas.INK, canvas.NEGATIVE, canvas.POSITIVE), ("probability density",) * 2 + (label,)
+    for ax, values, shade, text in zip(panels, (seen, fitted, residual), shades, labels, strict=True):
+        ax.stairs(values[0], edges, fill=True, color=shade)
+        ax.set(xlabel="quadrature", ylabel=text)
+
+
 def _draw_histograms(panels: list[Axes], data: Data, predicted: Array) -> None:
     """Quadrature distributions against phase. Neighbouring bins are joined until they show a shape."""
     measurement = cast(Homodyne, data.measurement)
@@ -86,6 +122,9 @@ def _draw_histograms(panels: list[Axes], data: Data, predicted: Array) -> None:
     else:
         residual, label = _in_poisson_errors(seen, fitted), "(data − fit) / √fit"
 
+    if len(phases) == 1:
+        _draw_one_histogram(panels, edges, densities[0], densities[1], residual, label)
+        return
     shared = canvas.colours(*densities, signed=False)
     scales = (shared, shared, _residual_colours(residual, label))
     labels = ("probability density", "probability density", label)
