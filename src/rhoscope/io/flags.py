@@ -8,11 +8,15 @@ from typing import Any
 
 from rhoscope.core.errors import OptionError
 from rhoscope.core.shell import split_words
-from rhoscope.io.options import ReadOptions, flag
+from rhoscope.io.options import BY_MODE, ReadOptions, flag
 
 
 def _listed(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return lambda text: [convert(part) for part in text.split(",")]
+
+
+def _one_or_listed(text: str) -> float | list[float]:
+    return _listed(float)(text) if "," in text else float(text)
 
 
 def _scale(text: str) -> float:
@@ -78,10 +82,10 @@ PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
         "axis_order": (str, "ORDER", "'yx' (the default): a row has one y. 'xy': it has one x."),
         "axis_scale": (float, "X", "Multiply a map's axes by this, and leave its values."),
         "qutip_scale": (str, "G", "The g of a map made by QuTiP, whose default is sqrt2."),
-        "thermal_photons": (float, "N", "The amplifier noise in a map, samples or moments."),
-        "efficiency": (float, "X", "The homodyne efficiency, to correct for its loss."),
+        "thermal_photons": (str, "N", "The amplifier noise; for several modes, N,N,... will do."),
+        "efficiency": (str, "X", "The homodyne efficiency, or one for each mode, to undo its loss."),
         "degrees": (bool, "--degrees/--radians", "The unit of homodyne phases or wave-plate angles."),
-        "vacuum_variance": (float, "X", "The vacuum's variance in the file, if it is not 0.5."),
+        "vacuum_variance": (str, "X", "The vacuum's variance in the file, if it is not 0.5."),
     },
 }
 _ROWS = {name: row for rows in PANELS.values() for name, row in rows.items()}
@@ -107,6 +111,7 @@ _PARSERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "readout_qubits": (_listed(int), "positions such as 1,3"),
     "leaked": (_listed(int), "levels such as 2 or 2,3"),
     "thermal": (_listed(float), "a share such as 0.02, or one for each qubit"),
+    **dict.fromkeys(BY_MODE, (_one_or_listed, "a number, or one for each mode")),
     "qutip_scale": (_scale, "QuTiP's g, such as sqrt2 or 2"),
     "detector_efficiency": (_listed(float), "numbers such as 1,0.8,0.9,0.7"),
 }

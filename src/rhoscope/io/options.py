@@ -26,6 +26,8 @@ from rhoscope.measurements.wave_plates import PLATE_ORDERS
 from rhoscope.states.optical import MAX_CUTOFF
 
 FORMAT_VERSION = 1
+# For samples of several modes, these may be lists with a number for each mode.
+BY_MODE = ("efficiency", "thermal_photons", "vacuum_variance")
 OTHER_QUANTITIES = ("heterodyne", "moments", "density")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _CONVENTIONS: Mapping[str, Any] = {"bit_order": str, "flip_rl": _TRUTH.__getitem__}
@@ -113,14 +115,14 @@ class ReadOptions:
     index: int | None = None
     cutoff: int | None = None
     quantity: str | None = None
-    thermal_photons: float | None = None
+    thermal_photons: float | Any = None
     qutip_scale: float | None = None
     x_axis: "Axis | None" = None
     y_axis: "Axis | None" = None
     axis_order: str | None = None
-    efficiency: float | None = None
+    efficiency: float | Any = None
     degrees: bool | None = None
-    vacuum_variance: float | None = None
+    vacuum_variance: float | Any = None
     readout: Any = None
     thermal: ArrayLike | None = None
     config: str | os.PathLike[str] | None = None
@@ -142,8 +144,12 @@ class ReadOptions:
         if self.qutip_scale is True:
             object.__setattr__(self, "qutip_scale", math.sqrt(2))
         for name, check in _CHECKS.items():
-            if getattr(self, name) is not None:
-                check(name, getattr(self, name))
+            value = getattr(self, name)
+            if name in BY_MODE and isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1:
+                numbers = [check(name, each) for each in value]
+                object.__setattr__(self, name, numbers[0] if len(numbers) == 1 else numbers)
+            elif value is not None:
+                check(name, value)
         if self.decimal not in (None, ".", ","):
             raise OptionError(f"decimal must be '.' or ',', not {self.decimal!r}")
         for name, most in (("leaked", 9), ("qubits", None), ("readout_qubits", None)):

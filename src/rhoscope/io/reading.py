@@ -51,7 +51,8 @@ def load(path: Paths, **keywords: Any) -> Data | Any:
     """Read counts, single shots, averages, or the maps, samples or moments of a mode.
 
     The file is a table (text or .xlsx), JSON, YAML, arrays (NumPy, HDF5, netCDF or MATLAB), or a .rho file
-    from `save`. The result is `Data`, or `Shots` if there are too many qubits for a table of counts.
+    from `save`. The result is `Data`, or `Shots` if there are too many qubits for a table of counts, or
+    `Quadratures` for homodyne or heterodyne samples of several modes.
 
     The content decides the format, not the file name. An option overrides what the file declares,
     and the conventions that were used end up in `Data.notes`.
@@ -105,6 +106,7 @@ def load(path: Paths, **keywords: Any) -> Data | Any:
         efficiency: the homodyne detector's. The reconstructed state is the one before that loss.
         degrees: True if homodyne phases or wave-plate angles are in degrees, False for radians.
         vacuum_variance: the variance of the vacuum's quadratures in the file's units, if it is not 1/2.
+            For samples of several modes, this, `efficiency` and `thermal_photons` may list one for each.
         readout: readout matrices, or the calibration counts, analogue shots or file that give them.
         thermal: the population of level 1 in each qubit's initial state. It is taken out of the readout
             calibration, and put into the inputs of a process.

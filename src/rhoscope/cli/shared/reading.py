@@ -32,7 +32,8 @@ class Loader:
     joined: tuple[Path, ...] = ()
     described: tuple[str, ...] = ()
 
-    def measured(self, path: Path) -> Data | Shots:
+    def measured(self, path: Path) -> Any:
+        """`Data`, `Shots` or `Quadratures`, as the file decides."""
         return read(self.joined or path, ReadOptions(**self.options))
 
     def __call__(self, path: Path) -> Data:

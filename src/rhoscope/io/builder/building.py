@@ -15,7 +15,7 @@ from rhoscope.io.builder.arranging import Arranged, arranged, one_after_another
 from rhoscope.io.builder.calibrations import calibration_apart, for_data_sets
 from rhoscope.io.builder.joining import stacked
 from rhoscope.io.builder.measured import Account, Kind, Loaded, Measured
-from rhoscope.io.builder.modes import densities, heterodyne, homodyne, moments, phase_space
+from rhoscope.io.builder.modes import densities, heterodyne, homodyne, moments, phase_space, several_modes
 from rhoscope.io.builder.preparations import is_wanted
 from rhoscope.io.builder.processes import by_preparation, from_stack
 from rhoscope.io.builder.qubits import averaged, count_arrays, numbered_settings, pauli_averages, readings
@@ -34,6 +34,8 @@ _KINDS: Sequence[tuple[Kind, Callable[[Table, ReadOptions], bool] | None]] = (
     (phase_space.CHARACTERISTIC, None),
     (densities.KIND, None),
     (moments.KIND, None),
+    (several_modes.HETERODYNE, several_modes.has_several),
+    (several_modes.HOMODYNE, several_modes.has_several),
     (heterodyne.KIND, None),
     (homodyne.HISTOGRAMS, None),
     (homodyne.SAMPLES, None),
@@ -227,6 +229,8 @@ def build(parts: Sequence[Part], description: Description, options: ReadOptions)
         _kind_of(table, options, axes, description),
         any(role in table for role in PREPARATIONS),
     )
+    if not several_modes.has_several(table, options):
+        several_modes.require_single_values(options)
     idle = {"shots": description.recorded in SHOTS, "bits": "outcome" not in table and "signal" not in table}
     takes = [name for name in kind.takes if not idle.get(name)]
     taken = (*takes, *(["preparations", "bit_order"] if has_preparations else []))

@@ -9,8 +9,10 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
 from rhoscope.data import Data
 from rhoscope.data.dataset import arrays_in
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.builder.measured import Measured, with_notes
+from rhoscope.io.builder.modes.several_modes import joined_samples
 from rhoscope.io.containers.limits import require_array_size
 from rhoscope.measurements import (
     Bases,
@@ -131,16 +133,16 @@ def stacked(parts: Sequence[Measured], unlike: str) -> Data:
 
 def of_one_form(parts: Sequence[Measured]) -> list[Any]:
     """All as single shots, if any of them is."""
-    if all(isinstance(part, Data) for part in parts):
+    if not any(isinstance(part, Shots) for part in parts):
         return list(parts)
-    return [part if isinstance(part, Shots) else Shots.from_data(part) for part in parts]
+    return [Shots.from_data(part) if isinstance(part, Data) else part for part in parts]
 
 
-def _is_rotated(part: Measured) -> bool:
+def _is_rotated(part: Data | Shots) -> bool:
     return part.unitaries is not None if isinstance(part, Shots) else type(part.measurement) is ProductBases
 
 
-def _as_rotations(part: Measured) -> Measured:
+def _as_rotations(part: Data | Shots) -> Data | Shots:
     """Pauli settings as the rotations that they are, so that they can stand beside others."""
     if isinstance(part, Shots):
         bases = part.arguments()["bases"]
@@ -153,6 +155,10 @@ def _as_rotations(part: Measured) -> Measured:
 
 def joined(parts: Sequence[Measured]) -> Measured:
     """One data set with everything that the parts measured."""
+    if any(isinstance(part, Quadratures) for part in parts):
+        if (samples := joined_samples(parts, _notes(parts))) is None:
+            raise FileError("the files do not all hold samples of the same modes", code="cannot-join")
+        return samples
     small = of_one_form(parts)
     if any(map(_is_rotated, small)):
         small = list(map(_as_rotations, small))

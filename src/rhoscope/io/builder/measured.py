@@ -7,11 +7,12 @@ from typing import Any, TypeAlias, TypeVar
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.builder.table import Table
 from rhoscope.io.options import ReadOptions
 
-Measured: TypeAlias = Data | Shots
+Measured: TypeAlias = Data | Shots | Quadratures
 R = TypeVar("R", bound=Measured)
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -156,7 +157,7 @@ def origin_notes(table: Table, read: Callable[[Table], Measured], each: Sequence
     """A warning if the files or sheets that make up a table disagree."""
     made: list[tuple[Comparison, list[str]]] = []
     for rows in _of_one_state(table, each):
-        (texts, codes), parts = rows.row_labels(ORIGIN), {}
+        (texts, codes), parts = rows.row_labels(ORIGIN), dict[str, Any]()
         for text, own in zip(texts, rows_by_code(codes, len(texts)), strict=True):
             with suppress(InputError):  # A part need not be readable without the others.
                 parts[text] = read(rows.rows(own))

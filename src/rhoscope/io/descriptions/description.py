@@ -17,7 +17,7 @@ from rhoscope.io.containers.limits import MAX_NESTING, require_size
 from rhoscope.io.containers.text import DELIMITERS, read_text
 from rhoscope.io.descriptions.patterns import require_ends
 from rhoscope.io.flags import parsed
-from rhoscope.io.options import CONVENTIONS, NAMING_FILES, ReadOptions
+from rhoscope.io.options import BY_MODE, CONVENTIONS, NAMING_FILES, ReadOptions
 
 VERSION = 1
 MAX_BYTES = 10**6
@@ -40,6 +40,7 @@ BY_SITE = (
     *LABELLED,
     *("equator", "unitaries", "signal", "value", "sigma"),
     *("qwp", "hwp", "polariser", "singles"),
+    *("quadrature", "phase", "heterodyne"),
 )
 # Arrays that are taken as a whole, and lie along none of the data's axes.
 WHOLE = ("measurement", "preparations", "site_bases", "response")
@@ -230,7 +231,8 @@ def names_in(entry: Any) -> Iterator[str]:
 def _is_option(key: str, value: Any) -> bool:
     """A number for `window` or `efficiency` is the option, and a name is a column. So for `measurement`."""
     if key in ROLES:
-        return key in CONVENTIONS and type(value) in (int, float)
+        numbers = value if key in BY_MODE and isinstance(value, list) else [value]
+        return key in CONVENTIONS and all(type(each) in (int, float) for each in numbers)
     return key in CONVENTIONS and not (key in WHOLE and isinstance(value, dict))
 
 

@@ -21,6 +21,7 @@ from rhoscope.io.proposals import (
     mode_arrays,
     named_axes,
     qiskit_results,
+    sample_arrays,
     shot_arrays,
 )
 from rhoscope.io.proposals.collections import is_counts, kind_of_lists
@@ -42,6 +43,7 @@ _OF_ARRAYS: tuple[Callable[[Offer], Description | None], ...] = (
     shot_arrays.of_signals,
     shot_arrays.of_bits,
     mode_arrays.of_moments,
+    sample_arrays.of_several_modes,
     mode_arrays.of_heterodyne,
     mode_arrays.of_densities,
     count_arrays.propose,

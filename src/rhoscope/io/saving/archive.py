@@ -25,6 +25,7 @@ from rhoscope.core.files import atomic_write
 from rhoscope.core.findings import Assumption, Finding
 from rhoscope.core.unused import users_level
 from rhoscope.data import Data
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.array_files.numpy_files import read_npy
 from rhoscope.io.containers.binary import MANIFEST, open_zip, reading
@@ -109,6 +110,7 @@ def _data_codecs() -> list[Codec]:
         Codec(Data, _data_fields, Data),
         Codec(WavePlates, public_fields, WavePlates),
         Codec(Shots, Shots.arguments, Shots),
+        Codec(Quadratures, Quadratures.arguments, Quadratures),
     ]
 
 
@@ -217,7 +219,7 @@ class _Decoder:
 
 def write_archive(
     path: str | os.PathLike[str],
-    data: Data | Shots | None,
+    data: Data | Shots | Quadratures | None,
     result: object = None,
     codecs: Sequence[Codec] = (),
     *,
@@ -274,8 +276,8 @@ def read_archive(path: Path, entry: str, codecs: Sequence[Codec] = ()) -> Any:
             raise ValueError(error) from error
 
 
-def read_archived_data(path: Path) -> Data | Shots:
-    if not isinstance(data := read_archive(path, "data"), Data | Shots):
+def read_archived_data(path: Path) -> Data | Shots | Quadratures:
+    if not isinstance(data := read_archive(path, "data"), Data | Shots | Quadratures):
         raise FileError("the file holds a result without data; open it with rs.load_result")
     return data
 

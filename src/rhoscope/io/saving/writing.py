@@ -15,10 +15,12 @@ from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.unused import users_level
 from rhoscope.data import Data
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.numbers import number_text
 from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
 from rhoscope.io.saving import archive
+from rhoscope.io.saving.sample_tables import write_quadratures
 from rhoscope.measurements import (
     Characteristic,
     Homodyne,
@@ -38,7 +40,7 @@ SUFFIXES = (*DELIMITER_OF, ".json", archive.SUFFIX)
 _Columns = Mapping[str, Any]
 
 
-def save(data: Data | Shots, path: str | os.PathLike[str], *, force: bool = False) -> None:
+def save(data: Data | Shots | Quadratures, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write data as a file that `load` reads, atomically and without rounding.
 
     The suffix picks the format: .rho for any data, .csv, .tsv or .txt for a table, or .json for Pauli counts.
@@ -50,6 +52,9 @@ def save(data: Data | Shots, path: str | os.PathLike[str], *, force: bool = Fals
         raise OutputError(f"{path}: the name must end in .rho, .csv, .tsv, .txt or .json")
     if suffix == archive.SUFFIX:
         archive.write_archive(path, data, force=force)
+        return
+    if isinstance(data, Quadratures):
+        write_quadratures(data, Path(path), DELIMITER_OF.get(suffix))
         return
     if isinstance(data, Shots):
         raise OutputError(f"{path}: single shots are saved as a {archive.SUFFIX} file")

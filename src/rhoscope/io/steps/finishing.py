@@ -15,6 +15,7 @@ from rhoscope.core.findings import Finding, findings_among
 from rhoscope.core.unused import NoEffectWarning
 from rhoscope.data import Data
 from rhoscope.data.agreement import POOLED_DIFFER, agreement
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.relabelling import relabelled
 from rhoscope.data.shots import Shots
 from rhoscope.data.thermal import with_thermal
@@ -43,6 +44,7 @@ _ALWAYS_APPLIED = (
     "readout",
     "thermal",
 )
+_OF_QUBITS_AND_GATES = ("qubits", "relabel", "preparations", "readout", "thermal")
 # Programs pass these where they have no effect, so they get a warning. Any other option is then refused.
 _TOLERATED = (
     "flip_rl",
@@ -195,6 +197,8 @@ def _has_fractions(counts: Array) -> bool:
 def finished(loaded: Loaded, options: ReadOptions, given: Mapping[str, Any]) -> Loaded:
     """`given` are the options that a user stated, each of which must have had an effect in the end."""
     data, account = loaded.data, loaded.account
+    if isinstance(data, Quadratures):
+        options.refuse(data.describe(), *_OF_QUBITS_AND_GATES)
     # A mode's scale is the first thing to check, and for qubits where the settings came from.
     notes = (*data.notes, *account.notes) if data.space.has_mode else (*account.notes, *data.notes)
     data = with_notes(data, *sorted(notes, key=lambda note: isinstance(note, Finding)), without=data.notes)
@@ -225,11 +229,11 @@ def finished(loaded: Loaded, options: ReadOptions, given: Mapping[str, Any]) -> 
         )
     data, account = _by_coordinates(data, options, account)
     data = _picked(data, options.index)
-    if options.readout is not None or account.calibrations:
+    if not isinstance(data, Quadratures) and (options.readout is not None or account.calibrations):
         data = with_readout(data, options, account)
         from_file = () if account.calibrations else ("readout_rows", "readout_qubits")
         account += Account(taken=(*from_file, "decimal"))
-    if options.thermal is not None:
+    if not isinstance(data, Quadratures) and options.thermal is not None:
         data = with_thermal(data, options.thermal)
     if (
         options.flip_rl

@@ -9,10 +9,11 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import FileError, OptionError, concerning
+from rhoscope.data import Data
 from rhoscope.data.readout import JOINT_NOTE, ReadoutModel, readout_model, readout_note, tally_readout
 from rhoscope.data.shots import Shots
 from rhoscope.data.with_readout import with_readout_model
-from rhoscope.io.builder.measured import Account, Measured
+from rhoscope.io.builder.measured import Account
 from rhoscope.io.builder.qubits.analogue import chosen_qubits
 from rhoscope.io.containers.fields import some
 from rhoscope.io.options import ReadOptions
@@ -211,7 +212,7 @@ def _model(space: Space, joint: bool, options: ReadOptions, account: Account) ->
     return model._replace(notes=[*model.notes, *said, *_subset_notes(chosen, count)])
 
 
-def with_readout(data: Measured, options: ReadOptions, account: Account) -> Measured:
+def with_readout(data: Data | Shots, options: ReadOptions, account: Account) -> Data | Shots:
     """The data with errors of readout in its measurement: the option's, or its own calibration's."""
     measured: Any = data if isinstance(data, Shots) else of_outputs(data.measurement)
     has_own = measured.readout is not None if isinstance(data, Shots) else measured.models_readout

@@ -6,6 +6,7 @@ import numpy as np
 
 from rhoscope.core.errors import OptionError
 from rhoscope.data.leaked_shots import leakage_of_all_notes
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.builder.measured import Measured
 from rhoscope.io.options import ReadOptions
@@ -19,7 +20,7 @@ _MOST_AS_DATA = 12
 
 
 def on_qubits(record: Measured, options: ReadOptions) -> Measured:
-    if options.qubits is None:
+    if options.qubits is None or isinstance(record, Quadratures):
         return record
     if isinstance(record, Shots):
         keeps_shots = options.wants_shots or len(options.qubits) > _MOST_AS_DATA

@@ -9,6 +9,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, InputError, OptionError
 from rhoscope.core.findings import Finding
 from rhoscope.core.unused import NoEffectWarning
+from rhoscope.data import Data
 from rhoscope.data.count_dicts import check_bits
 from rhoscope.data.leaked_shots import LEAKED_LEVEL
 from rhoscope.data.shots import Shots
@@ -282,7 +283,7 @@ def _read(table: Table, options: ReadOptions) -> Measured:
     # Where a qubit that is not asked for has leaked, any bit will do for it.
     table = table.changed(outcome=replace(table.fields["outcome"], pool=np.where(leaks, 0, outcomes)))
     data = _of_those_that_stayed(table.rows(np.flatnonzero(~has_leaked)), options)
-    if not isinstance(data, Shots):
+    if isinstance(data, Data):
         leaked = weights[has_leaked].sum()
         return data.replace(leaked=data.observed * leaked / (weights.sum() - leaked))
     rows = np.flatnonzero(has_leaked).repeat(weights[has_leaked].astype(int))

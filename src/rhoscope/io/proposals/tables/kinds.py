@@ -10,6 +10,7 @@ from rhoscope.io.builder.qubits.settings import CALIBRATION_LABEL, PAULI_LABEL
 from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.proposals.characteristic_names import role_in_characteristic
+from rhoscope.io.proposals.tables import mode_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
 from rhoscope.measurements.modes.phase_space import QUANTITIES
@@ -200,6 +201,8 @@ _KINDS = (
     _ANALOGUE,
     _SHOTS,
     TableKind(("pulses", "outcome", "counts"), last_resort=True),
+    mode_columns.HOMODYNE,
+    mode_columns.HETERODYNE,
     TableKind(("i", "q"), (), _heterodyne_columns, last_resort=True),
 )
 CALIBRATION_COUNTS = (TableKind(("prepared", "outcome", "counts"), (), _prepared_columns),)
