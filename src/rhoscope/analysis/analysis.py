@@ -22,6 +22,7 @@ from rhoscope.analysis.intervals.profile import ProfileLikelihood
 from rhoscope.analysis.intervals.refits import RefitBootstrap
 from rhoscope.analysis.intervals.unbiased import SharpUnbiased
 from rhoscope.analysis.intervals.unseen import PartlySeen
+from rhoscope.analysis.map_calibration import check_map_calibration
 from rhoscope.analysis.uniqueness import check_uniqueness
 from rhoscope.calibration.self_calibration import joint_model, with_advice
 from rhoscope.core.arrays import Array
@@ -38,6 +39,7 @@ from rhoscope.uncertainty.conventions import check_conventions
 from rhoscope.uncertainty.cutoff import check_cutoff
 from rhoscope.uncertainty.fit_test import FitTest
 from rhoscope.uncertainty.goodness import Goodness
+from rhoscope.uncertainty.maps import calibrated_model
 from rhoscope.uncertainty.model import Model
 from rhoscope.uncertainty.scatter import Scatter
 
@@ -61,6 +63,8 @@ _BIAS_THAT_MATTERS = 2
 
 def model_for(data: Data, rho: Array, choices: Choices) -> Model:
     """The model that a fit with these choices rests on."""
+    if choices.map_covariance:
+        return calibrated_model(data, rho, choices)
     return joint_model(data, rho, choices) if choices.faults else Model.of(data, rho, choices)
 
 
@@ -90,6 +94,10 @@ def _without_bias(value: float, found: Interval, figure: Figure, confidence: flo
 
 def _carried_over(source: Estimate, monotonic: Callable[[float], float], value: float) -> Estimate:
     """The estimate of a monotonic function of a figure. Its error keeps its share of the interval."""
+    if (unbiased := source.unbiased) is not None:
+        source = replace(
+            source, unbiased=_carried_over(unbiased, monotonic, float(monotonic(unbiased.value)))
+        )
     if source.low is None or source.high is None or source.error is None or source.confidence is None:
         return replace(source, value=value)
     low, _, high = sorted((float(monotonic(source.low)), value, float(monotonic(source.high))))
@@ -218,8 +226,10 @@ class Analysis:
         return with_advice(self._fit_check.verdict(), self.fit_test)
 
     @cached_property
-    def _cutoff(self) -> tuple[Check, ...]:
-        return (check_cutoff(self.model),) if self.model.data.space.has_mode else ()
+    def _of_modes(self) -> tuple[Check, ...]:
+        if not self.model.data.space.has_mode:
+            return ()
+        return check_cutoff(self.model), *filter(None, [check_map_calibration(self.model)])
 
     def checks(self, target: Array | None = None, *, brief: bool = False) -> tuple[Check, ...]:
         """Does the model explain the data, is the estimate unique, and is a cutoff large enough?
@@ -230,8 +240,8 @@ class Analysis:
         with threads_for(len(self.model.rho)):
             fit = self._fit_check.verdict(brief=True) if brief else self._fit
             if target is None:
-                return fit, self._uniqueness, *self._cutoff
+                return fit, self._uniqueness, *self._of_modes
             if fit.code == "fit-mirrored":
                 fit = self._fit_check.verdict(target)
             conventions = check_conventions(self.model.rho, self.model.data.measurement, target)
-            return fit, self._uniqueness, *self._cutoff, *filter(None, [conventions])
+            return fit, self._uniqueness, *self._of_modes, *filter(None, [conventions])

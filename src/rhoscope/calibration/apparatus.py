@@ -1,6 +1,6 @@
 """A nominal measurement with free parameters: efficiencies, analysers, and a drift of intensity."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -18,14 +18,14 @@ _DRIFT_TERMS = ("linear", "quadratic", "cubic")
 _STEP = 1e-6
 
 
-def checked_kinds(kinds: str | Sequence[str]) -> tuple[str, ...]:
+def checked_kinds(kinds: str | Sequence[str], known: Collection[str] = PRIOR_SIZES) -> tuple[str, ...]:
     listed = kinds.split(",") if isinstance(kinds, str) else kinds
     if not isinstance(listed, Sequence):
-        raise OptionError(f"self_calibrate takes a list of {', '.join(PRIOR_SIZES)}, got {kinds!r}")
-    chosen = {require_choice("kind of self-calibration", str(kind).strip(), PRIOR_SIZES) for kind in listed}
+        raise OptionError(f"self_calibrate takes a list of {', '.join(known)}, got {kinds!r}")
+    chosen = {require_choice("kind of self-calibration", str(kind).strip(), known) for kind in listed}
     if {"axes", "plates"} <= chosen:
         raise OptionError("axes and plates describe the same faults; choose one")
-    return tuple(kind for kind in PRIOR_SIZES if kind in chosen)
+    return tuple(kind for kind in known if kind in chosen)
 
 
 def _efficiencies(measurement: Measurement, factors: list[Array] | None) -> tuple[list[str], Array]:

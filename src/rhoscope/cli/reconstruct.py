@@ -1,6 +1,7 @@
 """`rhoscope reconstruct`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -26,9 +27,16 @@ from rhoscope.data.shots import Shots
 from rhoscope.report.record import RecordOptions
 
 
+@dataclass(frozen=True, repr=False)
 class StateJob(Job):
+    vacuum: Data | None = None
     figures = FIGURES
     kinds = ("state", "chain")
+
+    def __repr__(self) -> str:
+        """It is part of a result's fingerprint, which must change with the vacuum's values."""
+        vacuum = "" if self.vacuum is None else f", vacuum={self.digest(self.vacuum, [None])}"
+        return f"StateJob(options={self.options!r}{vacuum})"
 
     def kind_for(self, data: Data | Shots) -> str:
         return "chain" if isinstance(data, Shots) else "state"
@@ -48,11 +56,10 @@ class StateJob(Job):
 
     def fit(self, data: Data | Shots, target: Any) -> Sequence[Any]:
         require_cut(data, self.options.get("dims"), self.options.get("cut"))
+        options = {**self.options, "vacuum": self.vacuum}
         if isinstance(data, Shots):
-            return [fitted_chain(data, target, self.options)]
-        return api.reconstruct(
-            [data], **{name: self.options[name] for name in self.options.keys() - {"bond", "cut"}}
-        )
+            return [fitted_chain(data, target, options)]
+        return api.reconstruct([data], **{name: options[name] for name in options.keys() - {"bond", "cut"}})
 
     def gathered(self, results: Sequence[Any]) -> Any:
         are_states = len(results) > 1 and all(isinstance(each, api.Reconstruction) for each in results)
@@ -62,6 +69,12 @@ class StateJob(Job):
         if isinstance(results[0], api.ChainReconstruction):
             raise OptionError(NO_MATRIX)
         return self.gathered(results).rho
+
+
+def _vacuum_map(path: Path, load_file: Loader) -> Data:
+    """It is read as the maps are, but for the options that pick among many maps."""
+    options = load_file.options | dict.fromkeys(("index", "each", "join"))
+    return replace(load_file, options=options, joined=())(path)
 
 
 @reads_files
@@ -89,7 +102,22 @@ def reconstruct(
     ] = None,
     device: Annotated[str | None, typer.Option(help="Where a neural method runs, such as cuda.")] = None,
     self_calibrate: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Fit faults too: efficiency, axes or plates, drift.")
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Also fit errors of the apparatus: efficiency, axes or plates, drift; "
+            "for a map, displacement, contrast.",
+        ),
+    ] = None,
+    contrast: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Hold a map's contrast: its values are X times the ideal."),
+    ] = None,
+    vacuum: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A map of the vacuum, for the contrast, offset and displacement scale."
+        ),
     ] = None,
     dims: Annotated[
         str | None,
@@ -133,7 +161,12 @@ def reconstruct(
         options["dims"] = parsed_dims(dims)
     if cut is not None:
         options["cut"] = cut
-    job = StateJob(options | {"shot_noise_only": shot_noise_only, "self_calibrate": self_calibrate})
+    if contrast is not None:
+        options["contrast"] = contrast
+    options |= {"shot_noise_only": shot_noise_only, "self_calibrate": self_calibrate}
+    job = StateJob(options, None if vacuum is None else _vacuum_map(vacuum, load_file))
+    if vacuum is not None:
+        load_file = replace(load_file, described=(*load_file.described, str(vacuum)))
     asked = asked_names(figures, up_to, target, ASKED_FIGURES)
     record_options = RecordOptions(
         target,

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,16 @@ from rhoscope.data import Data
 SLICE_ELEMENTS = 2**21
 
 
-_LABELS = {"rank": "rank", "cutoff": "cutoff", "noise": "noise level", "scale": "scale", "offset": "offset"}
+_LABELS = {
+    "rank": "rank",
+    "cutoff": "cutoff",
+    "noise": "noise level",
+    "scale": "scale",
+    "offset": "offset",
+    "displacement": "displacement",
+}
+# A name, a value, and the ends of its 95% interval.
+Ranged: TypeAlias = tuple[str, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,11 @@ class Choices:
         maximises_likelihood: Whether the estimate is the likeliest state of its rank.
         faults, fault_values, fault_errors: The kinds of self-calibration, its parameters, and their errors.
         shot_noise_only: Whether the user wants intervals without any excess scatter.
+        rates: If the estimate is a ket followed by noise, the size of each kind of noise.
+        displacement: If it was calibrated, the factor on a map's axes.
+        scale_source: "stated" or "vacuum" if a map's scale is known, so that intervals need not free it.
+        map_faults, map_estimates: What a map calibrated by itself, and every part that was measured.
+        map_covariance: That of the scale, offset and displacement, in the units of the corrected map.
     """
 
     rank: int | None = None
@@ -43,6 +57,12 @@ class Choices:
     faults: tuple[str, ...] = ()
     fault_values: tuple[float, ...] = ()
     fault_errors: tuple[float, ...] = ()
+    rates: tuple[Ranged, ...] = ()
+    displacement: float | None = None
+    scale_source: str | None = None
+    map_faults: tuple[str, ...] = ()
+    map_estimates: tuple[Ranged, ...] = ()
+    map_covariance: tuple[float, ...] = ()
 
     def labelled(self) -> dict[str, Any]:
         return {label: value for name, label in _LABELS.items() if (value := getattr(self, name)) is not None}

@@ -25,7 +25,9 @@ class Quadratic:
         block, solved = self.curvature[np.ix_(free, free)], np.where(free, 0, step)
         sizes = np.sqrt(block.diagonal()) + 1e-150
         pull = (self.slope - self.curvature @ solved)[free] / sizes
-        solved[free] = np.linalg.solve(block / np.outer(sizes, sizes) + _RIDGE * np.eye(len(pull)), pull) / sizes
+        solved[free] = (
+            np.linalg.solve(block / np.outer(sizes, sizes) + _RIDGE * np.eye(len(pull)), pull) / sizes
+        )
         return solved
 
     def minimum(self, fixed: Mapping[int, float]) -> tuple[float, Array]:

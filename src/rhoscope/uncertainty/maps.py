@@ -4,11 +4,13 @@ A scale trades against parts of the state that the map barely sees, so with ever
 could be said. The model has the rank that the data supports, and an allowance for what lies beyond it.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, unit_trace
+from rhoscope.data import Data
+from rhoscope.estimators.averages.noisy_kets import stretched
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.averages.selection import can_calibrate, selected_near, with_evident_ranks
 from rhoscope.estimators.base import Choices
@@ -17,17 +19,67 @@ from rhoscope.measurements.derived import Reweighted
 from rhoscope.measurements.inversion import solve_normal_equations
 from rhoscope.states.optical import MAX_CUTOFF, padded
 from rhoscope.uncertainty.model import Model
+from rhoscope.uncertainty.scatter import Scatter, balanced_normals, pool_size
 
 # The share of the state that is allowed for where the map sees nothing at all.
 _UNSEEN = 0.02
 _MOST_HIDDEN = 0.5
 # The sizes that elements are expected to have, outside and inside the fitted state's support.
 _SMALL_ELEMENT, _ANY_ELEMENT = 0.02, 0.3
-_ITERATIONS = 300
+_ITERATIONS, _STEP = 300, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class MapErrors(Scatter):
+    """The errors of a map's calibration, which all its points share.
+
+    Attributes:
+        covariance: That of the relative scale, the offset and the relative scale of the displacements.
+        source: "stated" or "vacuum" if the scale is known, and None if every refit must find it.
+        fits_axes: Whether the scale of the displacements comes from the map itself.
+    """
+
+    covariance: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    source: str | None = None
+    fits_axes: bool = False
+    name, is_shared = "the map's calibration", True
+
+    @property
+    def holds_scale(self) -> bool:
+        return self.source is not None
+
+    @property
+    def deviations(self) -> Array:
+        return np.sqrt(self.covariance.diagonal())
+
+    def shifts(self, data: Data, rho: Array, expected: Array, rng: np.random.Generator) -> Array:
+        widening = (stretched(data.measurement, 1 + _STEP).forward(rho) - expected) / _STEP
+        sizes, directions = np.linalg.eigh(self.covariance)
+        errors = balanced_normals(pool_size(data), 3, rng) * np.sqrt(sizes.clip(min=0)) @ directions.T
+        return np.tensordot(errors, np.array([expected, np.ones_like(expected), widening]), 1)
+
+    def in_words(self, data: Data) -> str:
+        return "the errors of the map's calibration"
+
+
+def stated_errors(model: Model) -> MapErrors:
+    return next((each for each in model.scatter if isinstance(each, MapErrors)), MapErrors(0))
+
+
+def calibrated_model(data: Data, rho: Array, choices: Choices) -> Model:
+    """The model behind the estimate from a map that was calibrated."""
+    data = data.replace(measurement=stretched(data.measurement, choices.displacement or 1))
+    model, covariance = Model.of(data, rho, choices), np.reshape(choices.map_covariance, (3, 3))
+    errors = MapErrors(
+        0, covariance=covariance, source=choices.scale_source, fits_axes="displacement" in choices.map_faults
+    )
+    if not errors.holds_scale and not covariance.any():
+        return model
+    return replace(model, uncalibrated=model.uncalibrated and not errors.holds_scale, scatter=(errors,))
 
 
 def has_unknown_scale(model: Model) -> bool:
-    return can_calibrate(model.data) and not model.data.is_exact
+    return can_calibrate(model.data) and not model.data.is_exact and not stated_errors(model).holds_scale
 
 
 def with_unknown_scale(model: Model) -> Model:
@@ -39,9 +91,8 @@ def with_unknown_scale(model: Model) -> Model:
     if not scale > 1e-6:
         return model
     choices = Choices(scale=scale, offset=offset)
-    return replace(
-        Model.of(data.with_cutoff(found.cutoff), unit_trace(found.matrix), choices), rank=found.rank
-    )
+    freed = Model.of(data.with_cutoff(found.cutoff), unit_trace(found.matrix), choices)
+    return replace(freed, rank=found.rank, scatter=model.scatter)
 
 
 def hidden_share(model: Model) -> float:
@@ -53,7 +104,9 @@ def hidden_share(model: Model) -> float:
     richer = replace(model, rho=unit_trace(found.matrix), rank=found.rank, is_best=True)
     evident = np.linalg.eigvalsh(richer.rho)[:-rank].sum()
     faint = _faint_share(richer)
-    if richer.scatter:  # The scatter may have been this very share, and it blunts the regression.
+    if any(
+        each.size for each in richer.scatter
+    ):  # The scatter may have been this very share, and it blunts the regression.
         faint = max(faint, _faint_share(replace(richer, scatter=())))
     return float(min(evident + faint, _MOST_HIDDEN))
 

@@ -1,6 +1,6 @@
 """An estimated state, and the analysis behind it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -9,6 +9,7 @@ from rhoscope.analysis.analysis import Analysis, model_for
 from rhoscope.api.analysed import Analysed
 from rhoscope.api.shots.targets import dense_target
 from rhoscope.calibration.joint_fit import JointModel
+from rhoscope.calibration.maps import corrected
 from rhoscope.calibration.self_calibration import fitted_faults
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import StateError
@@ -16,7 +17,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding, coded, findings_among
 from rhoscope.data import Data
 from rhoscope.estimators.averages.map_checks import map_warnings
-from rhoscope.estimators.base import Choices
+from rhoscope.estimators.base import Choices, Ranged
 from rhoscope.estimators.targets import predicted
 from rhoscope.io.saving.targets import opened
 from rhoscope.states.convert import StateLike
@@ -36,6 +37,10 @@ def target_on(space: Space, target: StateLike) -> Array:
     if state.ndim > 2:
         raise StateError(f"the target must be one state, got a stack of shape {state.shape}")
     return state
+
+
+def _estimates(rows: Sequence[Ranged]) -> dict[str, Estimate]:
+    return {name: Estimate(value, low, high, 0.95, "the profile of χ²") for name, value, low, high in rows}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,22 +93,42 @@ class StateFields(Analysed):
         return spectrum(self.rho, self._choices.rank)
 
     @cached_property
+    def _on_true_axes(self) -> Data:
+        factor = self._choices.displacement
+        return self.data if factor is None else corrected(self.data, displacement=factor)
+
+    @cached_property
     def prediction(self) -> Array:
         """The counts or values that this state predicts, with any fitted scale and offset applied."""
         if self._choices.faults:
             return self._analysis.model.predict(self.rho)
-        values = predicted(self.data.as_stack(), self.rho[None])[0]
+        values = predicted(self._on_true_axes.as_stack(), self.rho[None])[0]
         return (self._choices.scale or 1) * values + (self._choices.offset or 0)
 
     @cached_property
     def apparatus(self) -> dict[str, Estimate]:
-        """What `self_calibrate` found, by name: ratios of efficiencies, angles in radians, and drifts."""
+        """What a calibration found, by name, with 95% intervals.
+
+        Counts have ratios of efficiencies, angles in radians, and drifts. A map has its `contrast`, its
+        `offset`, and the `displacement` by which the file's axes are multiplied.
+        """
         model = self._analysis.model
-        return fitted_faults(model, self._choices) if isinstance(model, JointModel) else {}
+        if isinstance(model, JointModel):
+            return fitted_faults(model, self._choices)
+        return _estimates(self._choices.map_estimates)
+
+    @cached_property
+    def noise(self) -> dict[str, Estimate]:
+        """If a mode's state is a ket followed by noise, that noise, with 95% intervals that assume so.
+
+        `loss` is the share of the photons lost, `dephasing` the rms of the phase in radians, and `heating`
+        the thermal photons added. It is empty for any other fit.
+        """
+        return _estimates(self._choices.rates)
 
     @cached_property
     def _map_warnings(self) -> tuple[Finding, ...]:
-        return tuple(map_warnings(self.data, self.rho, self._choices, lambda: self.prediction))
+        return tuple(map_warnings(self._on_true_axes, self.rho, self._choices, lambda: self.prediction))
 
     def _cautions(self) -> tuple[Finding, ...]:
         return (*findings_among(self.data.notes), *map(coded, self.method_warnings), *self._map_warnings)

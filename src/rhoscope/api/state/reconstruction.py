@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
@@ -14,10 +15,12 @@ from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, recons
 from rhoscope.api.state.method_table import resolve_method
 from rhoscope.api.state.results import Reconstruction
 from rhoscope.api.state.stacks import FittedStack, Reconstructions
-from rhoscope.calibration.apparatus import checked_kinds
+from rhoscope.calibration.apparatus import PRIOR_SIZES, checked_kinds
+from rhoscope.calibration.maps import MAP_FAULTS, MapRequest
 from rhoscope.calibration.self_calibration import SelfCalibrated
 from rhoscope.core.errors import OptionError
 from rhoscope.core.parallel import parallel_map, workers
+from rhoscope.core.threads import threads_for
 from rhoscope.core.unused import without_effect
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
@@ -43,6 +46,8 @@ class _Keywords(TypedDict, total=False):
     shot_noise_only: bool
     self_calibrate: str | Sequence[str] | None
     dims: Dims | None
+    contrast: float | None
+    vacuum: Data | None
 
 
 _AsChain: TypeAlias = Literal["chain"] | Chain
@@ -78,6 +83,8 @@ def reconstruct(
     shot_noise_only: bool = False,
     self_calibrate: str | Sequence[str] | None = None,
     dims: Dims | None = None,
+    contrast: float | None = None,
+    vacuum: Data | None = None,
 ) -> Reconstruction | Reconstructions | ChainReconstruction:
     """Estimate the state behind the data.
 
@@ -93,9 +100,11 @@ def reconstruct(
         device: Where torch runs, for a neural method.
         jobs, cluster: Where to run a large batch; see `workers`.
         shot_noise_only: Leave out of the intervals any scatter beyond shot noise, or beyond the stated sigma.
-        self_calibrate: Faults to fit together with the state: "efficiency", "axes" or "plates", and "drift".
-            The result's `apparatus` holds them.
+        self_calibrate: Faults to fit together with the state: "efficiency", "axes" or "plates", and "drift";
+            for a map, "displacement" and "contrast". The result's `apparatus` holds them.
         dims: The sizes of the subsystems, such as (3, 3), if the data does not state them.
+        contrast: Hold the scale of a map: the data is this times the state's map, plus any offset.
+        vacuum: A map of the vacuum, which gives the contrast, the offset and the scale of the displacements.
 
     Returns:
         A `Reconstruction`, or `Reconstructions` for a stack or a list. A type checker cannot tell a stack
@@ -109,6 +118,8 @@ def reconstruct(
             "device": device,
             "self_calibrate": self_calibrate,
             "dims": dims,
+            "contrast": contrast,
+            "vacuum": vacuum,
         }
         without_effect("a chain's intervals hold no excess scatter", shot_noise_only=shot_noise_only)
         without_effect("a chain is fitted in one process", jobs=jobs is not None, cluster=cluster is not None)
@@ -122,22 +133,28 @@ def reconstruct(
     unused = without_effect(reason, target=target is not None)
     if model is not None and os.path.isfile(model):  # noqa: PTH113 (A model's name may be no valid path.)
         model = str(Path(model).absolute())  # Workers may stand in another folder.
+    faults = checked_kinds(self_calibrate or (), (*PRIOR_SIZES, *MAP_FAULTS))
+    of_counts = tuple(kind for kind in faults if kind not in MAP_FAULTS)
+    request = MapRequest(contrast, vacuum, tuple(kind for kind in faults if kind in MAP_FAULTS))
     tasks, places = [], []
     for stack, positions in _stacks([item if cutoff is None else item.with_cutoff(cutoff) for item in items]):
         chosen = resolve_method(method, stack, rank=rank, model=model, device=device)
-        if self_calibrate:
+        if request:
+            request.require_suited(stack)
+        if of_counts:
             if chosen != MLE() and stack.counts is not None:
                 raise OptionError(
                     "a self-calibration is a maximum-likelihood fit, with no other method or rank"
                 )
-            chosen = SelfCalibrated(kinds=checked_kinds(self_calibrate))
-        whole = len(stack) == 1 or (chosen.handles_stack(stack) and not stack.measurement.awaits_cutoff)
+            chosen = SelfCalibrated(kinds=of_counts)
+        whole = len(stack) == 1 or (
+            chosen.handles_stack(stack) and not stack.measurement.awaits_cutoff and not request
+        )
         tasks += [(stack, chosen)] if whole else [(one.as_stack(), chosen) for one in stack]
         places += positions
     with workers(jobs, cluster=cluster):
-        fitted = list(
-            map(_fitted, tasks) if len(tasks) == 1 else parallel_map(_fitted, tasks, "reconstructing")
-        )
+        work = partial(_calibrated_and_fitted, request) if request else _fitted
+        fitted = list(map(work, tasks) if len(tasks) == 1 else parallel_map(work, tasks, "reconstructing"))
     if shot_noise_only:
         fitted = [part.with_choices(shot_noise_only=True) for part in fitted]
     if unused:
@@ -156,6 +173,19 @@ def _stacks(items: list[Data]) -> Iterator[tuple[Data, list[int]]]:
         rest = [items[other] for other in others]
         stack = items[first].stacked_with(rest) if rest else items[first].as_stack()
         yield stack, [position for position in (first, *others) for _ in range(len(items[position]))]
+
+
+def _calibrated_and_fitted(request: MapRequest, task: tuple[Data, Method]) -> FittedStack:
+    """Any method fits the corrected map. The result keeps the map as it was given."""
+    data, method = task
+    with threads_for(data.measurement.dim):
+        calibration = request.calibration_of(data[0])
+    if isinstance(method, SelectedLeastSquares):
+        method = replace(method, is_calibrated=request.settles_scale, doubts=calibration.doubts)
+    found = _fitted((calibration.applied(data), method))
+    warnings = (*calibration.warnings, *found.fit.warnings)
+    fit = replace(found.fit, choices=calibration.behind(found.fit.choices), warnings=warnings)
+    return FittedStack(data.with_cutoff(found.data.measurement.dim), found.method, fit)
 
 
 def _fitted(task: tuple[Data, Method]) -> FittedStack:

@@ -12,11 +12,9 @@ from rhoscope.data import Data
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.base import Choices
 from rhoscope.measurements import PhaseSpace, grid
-from rhoscope.measurements.modes.phase_space import QUANTITIES
 
 _NOTABLE_SHARE = 0.03
 _TRIAL_CUTOFF = 32
-_FAR_FROM_ONE = 0.15
 
 
 def _share_off_the_map(measurement: PhaseSpace, rho: Array) -> float:
@@ -56,29 +54,6 @@ def _purity_on_qutips_scale(
     return purity if theirs < 0.8 * ours - 1e-6 or (theirs < 1.1 * ours + 1e-6 and purity > 0.7) else None
 
 
-def _mending_factor(data: Data, measurement: PhaseSpace, misfit: float) -> float | None:
-    """The factor on the axes, if there is one, after which the map fits as well without a scale."""
-    alphas = measurement.alphas
-    radii = np.abs(alphas - alphas.mean())
-    values = data.observed - np.nanmedian(data.observed[radii >= np.quantile(radii, 0.85)])
-    # A map's integral is fixed, and goes as the square of its axes.
-    area = np.ptp(alphas.real) * np.ptp(alphas.imag) / QUANTITIES[measurement.quantity][2]
-    if not (integral := np.nanmean(values) * area) > 1e-3 or abs(math.log(integral)) < _FAR_FROM_ONE:
-        return None
-    from scipy.optimize import minimize_scalar
-
-    def misfit_at(log_factor: float) -> float:
-        stretched = measurement.at(alphas * math.exp(log_factor)).with_cutoff(None)
-        problem = Averages(Data(stretched, values=values, sigma=data.sigma).as_stack())
-        return problem.fit_convex(min(stretched.dim, _TRIAL_CUTOFF)).misfit
-
-    limits = -math.log(integral) / 2 + np.array([-0.2, 0.2])
-    with threads_for(_TRIAL_CUTOFF):
-        found = minimize_scalar(misfit_at, bounds=limits, method="bounded", options={"xatol": 2e-3})
-    mends = found.fun < 1.3 * misfit + 1e-4 * np.nansum(values**2)
-    return math.exp(found.x) if mends and 2 * abs(found.x) > _FAR_FROM_ONE else None
-
-
 def map_warnings(
     data: Data, rho: Array, choices: Choices, prediction: Callable[[], Array]
 ) -> Iterator[Finding]:
@@ -88,7 +63,11 @@ def map_warnings(
         return
     if (share := _share_off_the_map(measurement, rho)) > _NOTABLE_SHARE:
         # A free scale lets the fit put any weight where nothing was measured.
-        scale = "" if choices.scale is None else " So is the fitted scale, which can then read high."
+        scale = (
+            ""
+            if choices.scale in (None, 1) or choices.scale_source
+            else " So is the fitted scale, which can then read high."
+        )
         yield Finding(
             "map-cut-off",
             f"The grid cuts the state off: {share:.0%} of the fitted {measurement.title} map lies outside "
@@ -96,9 +75,6 @@ def map_warnings(
         )
     if values is None:
         return
-    if np.nanmax(values) < 0.2 * -np.nanmin(values) and np.nanmean(values) < np.nanmedian(values):
-        message = "The map is almost nowhere positive, which no state's is. Is its sign flipped?"
-        yield Finding("map-sign", message)
     if purity := _purity_on_qutips_scale(data, measurement, len(rho), values - prediction()):
         yield Finding(
             "map-axes",
@@ -106,13 +82,3 @@ def map_warnings(
             "If its axes are x and p rather than α, read it with --qutip-scale sqrt2 (qutip_scale=True).",
             "--qutip-scale sqrt2",
         )
-    elif choices.scale is not None:
-        misfit = Averages(data.as_stack()).weighted_squares(values - prediction())
-        if factor := _mending_factor(data, measurement, misfit):
-            option = f"--axis-scale {factor:.3g}"
-            yield Finding(
-                "map-axes",
-                f"The fitted scale may mean that the axes are not in units of α. Multiplied by "
-                f"{factor:.3g}, they make the map fit with no scale. If that is right, give {option}.",
-                option,
-            )

@@ -22,6 +22,7 @@ RATES = ("loss", "dephasing", "heating")
 # Shares of the signal from states that have nothing to do with the ket, as after a failed preparation.
 BACKGROUNDS = ("vacuum", "narrow thermal", "broad thermal")
 NOISE = (*RATES, *BACKGROUNDS)
+PARTS = ("scale", "offset", "displacement")
 NOMINAL = {**dict.fromkeys(NOISE, 0.0), "scale": 1.0, "offset": 0.0, "displacement": 1.0}
 PLACES = {name: place for place, name in enumerate(NOMINAL)}
 _STEP, _MOST_ITERATIONS = 1e-6, 40

@@ -1,7 +1,7 @@
 """Which kinds of noise, and which parts of a map's calibration, the data calls for."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -9,15 +9,23 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
-from rhoscope.estimators.averages.noisy_kets import BACKGROUNDS, NOISE, NOMINAL, PLACES, NoisyKet, NoisyKets
+from rhoscope.estimators.averages.noisy_kets import (
+    BACKGROUNDS,
+    NOISE,
+    NOMINAL,
+    PARTS,
+    PLACES,
+    NoisyKet,
+    NoisyKets,
+)
 from rhoscope.estimators.averages.problem import Averages, leading_factor
 from rhoscope.estimators.quadratic import Quadratic
 from rhoscope.states.metrics import parameter_count
 from rhoscope.states.optical import MAX_CUTOFF, padded
 
-# By how much a parameter must lower χ². Noise is expected, so two standard errors do. Where noise and a
-# wrong calibration explain the data alike, the calibration is taken to be right.
-CHARGES = {**dict.fromkeys(NOISE, 4.0), "scale": 8.0, "offset": 8.0, "displacement": 8.0}
+# By how much a parameter must lower χ². Noise is expected, and loss most of all. Where noise and a wrong
+# calibration explain the data alike, the calibration is taken to be right.
+CHARGES = {**dict.fromkeys(NOISE, 5.0), "loss": 3.0, **dict.fromkeys(PARTS, 8.0)}
 # For each parameter of a further ket, of which one that fits only noise gains up to about 2.
 _FURTHER_KET = 2.8
 _MOST_KETS, _SPARE_LEVELS, _MORE_LEVELS = 3, 6, 3
@@ -121,16 +129,21 @@ class NoisySelection:
         return min(fits, key=self.score_of)
 
     def ranges(
-        self, fit: NoisyKet, calibration: Collection[str], names: Collection[str]
+        self, fit: NoisyKet, doubts: Mapping[str, float], names: Collection[str]
     ) -> dict[str, tuple[float, float]]:
-        """95% intervals from the profile of χ², with every kind of noise and these parts free."""
-        free = (*NOISE, *calibration)
+        """95% intervals from the profile of χ², with every kind of noise free.
+
+        `doubts` holds a standard error for each part of the calibration that is not exact. It may be infinite.
+        """
+        free = (*NOISE, *doubts)
         model = self.problem.linearised(fit, free).of_first(len(PLACES))
         fixed = {place: 0.0 for name, place in PLACES.items() if name not in free}
         used = parameter_count(len(fit.factor), fit.factor.shape[1]) + len(fit.varied)
-        rise, found = _RISE * self._judge.noise_variance(fit.misfit, used), {}
+        variance, found = self._judge.noise_variance(fit.misfit, used), {}
+        known = np.diag([variance / doubts.get(name, math.inf) ** 2 for name in PLACES])
+        model = replace(model, curvature=model.curvature + known)
         for name in names:
-            low, high = model.profile(PLACES[name], rise, fixed)
+            low, high = model.profile(PLACES[name], _RISE * variance, fixed)
             found[name] = fit.values[name] + min(low, 0), fit.values[name] + max(high, 0)
         return found
 

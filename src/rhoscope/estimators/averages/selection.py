@@ -10,11 +10,12 @@ from rhoscope.core.errors import require_integer
 from rhoscope.core.findings import Finding
 from rhoscope.core.progress import Progress
 from rhoscope.data import Data
+from rhoscope.estimators.averages.noisy_estimate import noisy_ket_if_better
 from rhoscope.estimators.averages.problem import Averages, Candidate, leading_factor
 from rhoscope.estimators.base import Choices, Fit, Method
 
 _FIRST_CUTOFF = 40
-_FEWEST_POINTS_TO_CALIBRATE = 50
+FEWEST_POINTS_TO_CALIBRATE = 50
 # Freeing the calibration must win by this much in the criterion, and move the map by this share.
 _DECISIVE, _NOTICEABLE = 10, 0.01
 # A further eigenvector that fits only noise lowers χ² by up to about 2 for each of its parameters.
@@ -136,14 +137,16 @@ def with_evident_ranks(problem: Averages, rho: Array, rank: int) -> Candidate:
 def can_calibrate(data: Data) -> bool:
     """Whether this is a map of averages, with enough points to show its own scale and offset."""
     points = int(np.count_nonzero(~np.isnan(data.observed)))
-    return data.measurement.is_map and data.counts is None and points >= _FEWEST_POINTS_TO_CALIBRATE
+    return data.measurement.is_map and data.counts is None and points >= FEWEST_POINTS_TO_CALIBRATE
 
 
 def _calibration_warning(data: Data, rank: int, scale: float, offset: float) -> str:
-    warning = (
-        f"The map's scale and background are off, so they were fitted too: the data is {scale:.3g} × the "
-        f"state's map {'+' if offset >= 0 else '−'} {abs(offset):.2g}. Check the calibration."
-    )
+    parts = " and ".join(name for name, is_off in (("scale", scale != 1), ("background", offset)) if is_off)
+    verbs = "are off, so they were" if " and " in parts else "is off, so it was"
+    background = f" {'+' if offset >= 0 else '−'} {abs(offset):.2g}" if offset else ""
+    warning = f"The map's {parts} {verbs} fitted too: the data is {scale:.3g} × the state's map{background}."
+    if scale != 1:
+        warning += " A known --contrast, or a map of the --vacuum, narrows the intervals."
     if rank > 2 and abs(offset) > 0.2 * np.nanmax(np.abs(data.observed)):
         warning += (
             " A background that varies across the map passes for a large offset and a very mixed state,"
@@ -158,6 +161,9 @@ class SelectedLeastSquares(Method):
 
     name: ClassVar[str] = "least-squares"
     rank: int | None = None
+    # Whether a map's scale and offset have been taken out already, and the standard errors that remain.
+    is_calibrated: bool = False
+    doubts: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         if self.rank is not None:
@@ -166,10 +172,13 @@ class SelectedLeastSquares(Method):
     def handles_stack(self, data: Data) -> bool:
         return False
 
+    def _may_calibrate(self, data: Data) -> bool:
+        return can_calibrate(data) and not self.is_calibrated
+
     def _select(self, data: Data, progress: Progress) -> tuple[Averages, Candidate]:
         plain = Averages(data)
         best = _Selection(plain, self.rank).run(progress)
-        if not can_calibrate(data):
+        if not self._may_calibrate(data):
             return plain, best
         # Whitening changes the units of a score, so the two calibrations are compared without it.
         judge, free = Averages(data), Averages(data, uncalibrated=True)
@@ -189,15 +198,25 @@ class SelectedLeastSquares(Method):
     def fit_slice(self, data: Data) -> Fit:
         with Progress("choosing rank and cutoff", 1) as progress:
             problem, chosen = self._select(data, progress)
-            final = problem.fit(chosen.factor, final=True)
-        scale, offset, noise = problem.calibration(final)
-        has_residuals = problem.points > problem.parameters(final.cutoff, final.rank)
-        choices = Choices(final.rank, final.cutoff if data.space.has_mode else None)
-        choices = replace(choices, noise=noise) if has_residuals else choices
-        rho = unit_trace(final.matrix + dagger(final.matrix) + 1e-300 * np.eye(final.cutoff))
-        warnings: tuple[str, ...] = ()
-        if problem.uncalibrated:
-            choices = replace(choices, scale=scale, offset=offset)
-            warnings = (Finding("map-calibration", _calibration_warning(data, final.rank, scale, offset)),)
-        iterations = np.array([chosen.iterations + final.iterations])
-        return Fit(rho[None], np.array([final.converged]), iterations, warnings=warnings, choices=choices)
+            fit = _general_fit(problem, chosen)
+            if self.rank is None and data.space.is_one_mode:
+                fit = noisy_ket_if_better(
+                    data[0], fit, dict(self.doubts), may_calibrate=self._may_calibrate(data)
+                )
+        scale, offset = fit.choices.scale, fit.choices.offset or 0
+        if scale is None:
+            return fit
+        warning = _calibration_warning(data, 1 if fit.remarks else fit.choices.rank or 1, scale, offset)
+        return replace(fit, warnings=(Finding("map-calibration", warning),))
+
+
+def _general_fit(problem: Averages, chosen: Candidate) -> Fit:
+    final = problem.fit(chosen.factor, final=True)
+    scale, offset, noise = problem.calibration(final)
+    has_residuals = problem.points > problem.parameters(final.cutoff, final.rank)
+    choices = Choices(final.rank, final.cutoff if problem.data.space.has_mode else None)
+    choices = replace(choices, noise=noise) if has_residuals else choices
+    choices = replace(choices, scale=scale, offset=offset) if problem.uncalibrated else choices
+    rho = unit_trace(final.matrix + dagger(final.matrix) + 1e-300 * np.eye(final.cutoff))
+    iterations = np.array([chosen.iterations + final.iterations])
+    return Fit(rho[None], np.array([final.converged]), iterations, choices=choices)

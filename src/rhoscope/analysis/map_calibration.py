@@ -1,0 +1,86 @@
+"""The check on a map's sign, its contrast and the scale of its displacements."""
+
+import numpy as np
+
+from rhoscope.calibration.map_search import Found, MapSearch, negated
+from rhoscope.calibration.maps import has_displacements
+from rhoscope.core.findings import Check
+from rhoscope.estimators.averages.problem import Averages
+from rhoscope.estimators.averages.selection import can_calibrate
+from rhoscope.uncertainty.maps import MapErrors, stated_errors
+from rhoscope.uncertainty.model import Model
+
+_NAME = "calibration"
+# Another calibration must win by this much in the criterion, and differ by this share.
+_DECISIVE, _NOTICEABLE = 4, 0.01
+# Axes that the map confirms no better than this are not checked.
+_CONFIRMED = 0.06
+_EVALUATIONS = 1000
+
+
+def _general_score(model: Model, found: Found) -> float:
+    """That of the estimate itself, which may be far more mixed than noise can make a ket."""
+    misfit = Averages(model.data.as_stack()).weighted_squares(model.data.observed - model.predict(model.rho))
+    return found.selection.score(misfit, len(model.rho), model.resolved_rank)
+
+
+def _wrong_sign(search: MapSearch, score: float) -> Check | None:
+    flipped = MapSearch(negated(search.data))
+    if flipped.nominal_glance.explained < search.nominal_glance.explained:
+        return None
+    if flipped.on_nominal_axes.score > score - 5 * _DECISIVE:
+        return None
+    option = "--self-calibrate contrast"
+    message = f"The map's sign is flipped: its negative is a state's map. Try {option}."
+    return Check(_NAME, False, message, "map-sign", option)
+
+
+def _wrong_axes(search: MapSearch, score: float, errors: MapErrors) -> Check | None:
+    found = search.on_fitted_axes
+    factor = found.fit.values["displacement"]
+    if found.score > score - _DECISIVE or abs(factor - 1) < max(_NOTICEABLE, 3 * errors.deviations[2]):
+        return None
+    option = "--self-calibrate displacement"
+    message = f"The map fits much better if its displacements are {factor:.3g} times as large. Try {option}."
+    return Check(_NAME, False, message, "map-axes", option)
+
+
+def _wrong_contrast(search: MapSearch, score: float, errors: MapErrors) -> Check | None:
+    found = MapSearch(search.data).on_nominal_axes
+    ratio = found.fit.values["scale"]
+    if found.score > score - _DECISIVE or abs(ratio - 1) < max(_NOTICEABLE, 3 * errors.deviations[0]):
+        return None
+    option = "--self-calibrate contrast"
+    message = (
+        f"The map fits much better at {ratio:.3g} times the contrast that was given. The contrast may fall "
+        f"with the photon number, or have drifted. To fit it instead, give {option}."
+    )
+    return Check(_NAME, False, message, "map-contrast", option)
+
+
+def check_map_calibration(model: Model) -> Check | None:
+    """Would another sign, contrast or scale of the axes explain the map much better? None if it is no map."""
+    data = model.data
+    if not has_displacements(data):
+        return None
+    judge, residuals = Averages(data.as_stack()), data.observed - model.predict(model.rho)
+    if judge.is_precise(judge.weighted_squares(residuals)) or not np.nanstd(data.observed):
+        return None
+    if not can_calibrate(data) or not model.affords(_EVALUATIONS):
+        return Check(_NAME, None, "The map has too few points, or too many levels, to test its calibration.")
+    errors = stated_errors(model)
+    search = MapSearch(data, ("offset",)) if errors.holds_scale else MapSearch(data)
+    nominal = search.on_nominal_axes
+    score = min(nominal.score, _general_score(model, nominal))
+    failure = _wrong_sign(search, score) or _wrong_axes(search, score, errors)
+    if errors.holds_scale and (failure is None or failure.code == "map-axes"):
+        failure = _wrong_contrast(search, min(score, search.on_fitted_axes.score), errors) or failure
+    if failure is not None:
+        return failure
+    if errors.deviations[2]:
+        return Check(_NAME, True, "The map agrees with its calibration.")
+    low, high = search.range_of("displacement", search.best(fits_axes=True), fits_axes=True)
+    message = (
+        f"The map allows a factor of {max(min(low, 1), 0):.2f} to {max(high, 1):.2f} on its displacements."
+    )
+    return Check(_NAME, True if max(1 - low, high - 1) < _CONFIRMED else None, message)

@@ -1,0 +1,108 @@
+"""The sign, the contrast and the scale of the displacements that a map shows by itself.
+
+A general state could absorb much of each, so they come from fits of a ket followed by physical noise.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.data import Data
+from rhoscope.estimators.averages.noisy_kets import NoisyKet, stretched
+from rhoscope.estimators.averages.noisy_selection import NoisySelection, calibrations_of
+from rhoscope.estimators.targets import targets
+from rhoscope.measurements.derived import Reweighted
+from rhoscope.states.convert import projector
+from rhoscope.states.extent import occupied_levels
+
+WIDEST_FACTOR = 2.5
+_FACTORS = np.geomspace(1 / WIDEST_FACTOR, WIDEST_FACTOR, 25)
+_MOST_LEVELS = 48
+# A start that explains this much more of the map than the nominal one is worth a fit of its own.
+_PROMISING = 1.03
+
+
+class Glance(NamedTuple):
+    """The ket that is most like a map at one factor on its axes, and how much of the map it explains."""
+
+    explained: float
+    factor: float
+    scale: float
+    rho: Array
+
+
+def glance(data: Data, factor: float = 1) -> Glance:
+    problem, measurement = targets(data.as_stack()), stretched(data.measurement.with_cutoff(None), factor)
+    weights = np.sqrt(problem.weights).ravel()
+    measurement = measurement.with_cutoff(min(measurement.dim, _MOST_LEVELS))
+    seen = Reweighted(measurement, weights, weights / np.linalg.norm(weights))
+    values = seen.transform(problem.values.ravel())
+    rho = projector(np.linalg.eigh(seen.adjoint(values))[1][:, -1])
+    image, levels = seen.forward(rho), max(occupied_levels(rho, 0.98), 2)
+    scale = max(float(image @ values / (image @ image + 1e-300)), 1e-30)
+    explained = scale * float(image @ values / (values @ values + 1e-300))
+    return Glance(explained, factor, scale, rho[:levels, :levels])
+
+
+def negated(data: Data) -> Data:
+    return data.replace(values=-data.observed)
+
+
+class Found(NamedTuple):
+    """A chosen fit with its score, and the search that it came from."""
+
+    score: float
+    fit: NoisyKet
+    selection: NoisySelection
+
+    def freeing(self, *names: str) -> "Found":
+        """The fit with these parameters free too, whether or not the data calls for them."""
+        fit = self.selection.problem.fit(self.fit, {*self.fit.varied, *names})
+        return Found(self.selection.score_of(fit), fit, self.selection)
+
+
+class MapSearch:
+    """Fits of one map, in which these `parts` of its calibration may be free."""
+
+    def __init__(self, data: Data, parts: Sequence[str] = ("scale", "offset")) -> None:
+        self.data, self.parts = data.with_cutoff(None), tuple(parts)
+
+    def _from(self, start: Glance, also: tuple[str, ...] = ()) -> Found:
+        selection = NoisySelection(self.data, start.rho)
+        scale = start.scale if "scale" in self.parts else 1
+        fits = selection.generous(selection.start(scale=scale, displacement=start.factor), self.parts + also)
+        fit = selection.chosen(fits, [each + also for each in calibrations_of(self.parts)])
+        return Found(selection.score_of(fit), fit, selection)
+
+    @cached_property
+    def nominal_glance(self) -> Glance:
+        return glance(self.data)
+
+    @cached_property
+    def best_glance(self) -> Glance:
+        return max(
+            (glance(self.data, factor) for factor in _FACTORS.tolist()), key=lambda each: each.explained
+        )
+
+    @cached_property
+    def on_nominal_axes(self) -> Found:
+        return self._from(self.nominal_glance)
+
+    @cached_property
+    def on_fitted_axes(self) -> Found:
+        starts = [self.nominal_glance]
+        if self.best_glance.explained > _PROMISING * self.nominal_glance.explained:
+            starts.append(self.best_glance)
+        return min((self._from(start, ("displacement",)) for start in starts), key=lambda each: each.score)
+
+    def best(self, *, fits_axes: bool) -> Found:
+        """The nominal axes stand, unless others are clearly better."""
+        found = [self.on_nominal_axes, *([self.on_fitted_axes] if fits_axes else [])]
+        return min(found, key=lambda each: each.score)
+
+    def range_of(self, name: str, found: Found, *, fits_axes: bool) -> tuple[float, float]:
+        free = (*self.parts, "displacement") if fits_axes else self.parts
+        return found.selection.ranges(found.fit, dict.fromkeys(free, np.inf), [name])[name]

@@ -1,0 +1,216 @@
+"""A map's contrast, offset and displacement scale: stated, from the vacuum, or from the map itself."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from rhoscope.calibration.map_search import WIDEST_FACTOR, MapSearch, negated
+from rhoscope.calibration.vacuum_map import fitted_vacuum
+from rhoscope.core.arrays import Array
+from rhoscope.core.errors import OptionError, UnsuitedError, require_number
+from rhoscope.core.estimate import normal_quantile
+from rhoscope.core.findings import Finding
+from rhoscope.data import Data
+from rhoscope.estimators.averages.noisy_kets import PARTS, stretched
+from rhoscope.estimators.averages.selection import FEWEST_POINTS_TO_CALIBRATE, can_calibrate
+from rhoscope.estimators.base import Choices, Ranged
+
+MAP_FAULTS = ("contrast", "displacement")
+_REACH = normal_quantile(0.95)
+# A factor on the axes whose interval is wider than this share of it is left open.
+_OPEN = 0.15
+
+
+def has_displacements(data: Data) -> bool:
+    """Whether this is a map of one mode's averages."""
+    return data.space.is_one_mode and data.measurement.is_map and data.counts is None
+
+
+def corrected(data: Data, scale: float = 1, offset: float = 0, displacement: float = 1) -> Data:
+    """The map that a calibrated apparatus would have given."""
+    sigma = None if data.sigma is None else data.sigma / abs(scale)
+    measurement = stretched(data.measurement, displacement)
+    return data.replace(measurement=measurement, values=(data.observed - offset) / scale, sigma=sigma)
+
+
+@dataclass(frozen=True, eq=False)
+class MapCalibration:
+    """The data is `scale` × the state's map + `offset`, at `displacement` × its axes.
+
+    Attributes:
+        source: "stated" or "vacuum" if the scale is known, and None if intervals must leave it free.
+        covariance: That of the three, in the units of the corrected map.
+        estimates: Those that were measured, under their public names.
+        faults: What was self-calibrated.
+    """
+
+    scale: float = 1.0
+    offset: float = 0.0
+    displacement: float = 1.0
+    source: str | None = None
+    covariance: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    estimates: tuple[Ranged, ...] = ()
+    warnings: tuple[Finding, ...] = ()
+    faults: tuple[str, ...] = ()
+
+    def applied(self, data: Data) -> Data:
+        return corrected(data, self.scale, self.offset, self.displacement)
+
+    @property
+    def doubts(self) -> tuple[tuple[str, float], ...]:
+        """The standard error of each uncertain part. One that the map itself gave is no further knowledge."""
+        errors = dict(zip(PARTS, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
+        errors |= {"displacement": math.inf} if "displacement" in self.faults else {}
+        errors |= {"scale": math.inf, "offset": math.inf} if "contrast" in self.faults else {}
+        errors |= {"offset": math.inf} if self.source == "stated" else {}
+        return tuple((name, error) for name, error in errors.items() if error)
+
+    def behind(self, choices: Choices) -> Choices:
+        """The choices of a fit to the corrected map, for the map as it was given."""
+        noise = None if choices.noise is None else choices.noise * abs(self.scale)
+        if (self.scale, self.offset) != (1, 0) or self.source:
+            offset = self.offset + self.scale * (choices.offset or 0)
+            choices = replace(choices, scale=self.scale * (choices.scale or 1), offset=offset)
+        is_measured = any(name == "displacement" for name, *_ in self.estimates)
+        return replace(
+            choices,
+            noise=noise,
+            displacement=self.displacement if is_measured else None,
+            scale_source=self.source,
+            map_covariance=tuple(self.covariance.ravel().tolist()),
+            map_estimates=self.estimates,
+            map_faults=self.faults,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class MapRequest:
+    """What the user knows of a map's calibration, and which `faults` are to be fitted."""
+
+    contrast: float | None = None
+    vacuum: Data | None = None
+    faults: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.contrast is not None and not require_number("contrast", self.contrast):
+            raise OptionError(
+                "a contrast of 0 leaves no signal; give the vacuum's peak as a share of its ideal"
+            )
+        sources = [self.contrast is not None, self.vacuum is not None, "contrast" in self.faults]
+        if sum(sources) > 1:
+            raise OptionError(
+                "the contrast is stated, or taken from a vacuum map, or self-calibrated; choose one"
+            )
+
+    def __bool__(self) -> bool:
+        return self.contrast is not None or self.vacuum is not None or bool(self.faults)
+
+    @property
+    def settles_scale(self) -> bool:
+        """Whether the fit that follows has no scale left to find."""
+        return self.contrast is not None or self.vacuum is not None or "contrast" in self.faults
+
+    @cached_property
+    def _known(self) -> MapCalibration:
+        if self.vacuum is None:
+            return (
+                MapCalibration() if self.contrast is None else MapCalibration(self.contrast, source="stated")
+            )
+        values, covariance, warnings = fitted_vacuum(self.vacuum)
+        errors, units = _REACH * np.sqrt(covariance.diagonal()), values[[0, 0, 2]]
+        rows = zip(("contrast", "offset", "displacement"), values.tolist(), errors.tolist(), strict=True)
+        estimates = tuple((name, value, value - error, value + error) for name, value, error in rows)
+        scale, offset, displacement = values.tolist()
+        relative = covariance / np.outer(units, units)
+        return MapCalibration(scale, offset, displacement, "vacuum", relative, estimates, warnings)
+
+    def require_suited(self, data: Data) -> None:
+        if not has_displacements(data):
+            raise UnsuitedError(
+                "a contrast, a vacuum map and the scale of displacements belong to a phase-space map of one "
+                f"mode, and this is {data.describe()}"
+            )
+        if self.faults and not can_calibrate(data[0] if data.is_stack else data):
+            raise UnsuitedError(
+                f"a map needs at least {FEWEST_POINTS_TO_CALIBRATE} points to calibrate itself; "
+                "give its contrast, or a map of the vacuum",
+                code="undetermined",
+            )
+        ours, theirs = (
+            getattr(getattr(each, "measurement", None), "quantity", None) for each in (data, self.vacuum)
+        )
+        if isinstance(self.vacuum, Data) and has_displacements(self.vacuum) and ours != theirs:
+            raise UnsuitedError(
+                f"the vacuum was measured as {theirs} and the state as {ours}; they must agree"
+            )
+
+    def calibration_of(self, data: Data) -> MapCalibration:
+        """For one data set."""
+        known, fits_axes = self._known, "displacement" in self.faults
+        if not can_calibrate(data) or (known.source == "vacuum" and not fits_axes):
+            return known
+        parts = {None: ("scale", "offset"), "stated": ("offset",), "vacuum": ()}[known.source]
+        search, sign = MapSearch(known.applied(data), parts), 1
+        if "contrast" in self.faults:
+            flipped = MapSearch(negated(data), parts)
+            if flipped.best(fits_axes=fits_axes).score < search.best(fits_axes=fits_axes).score:
+                search, sign = flipped, -1
+            known = _with_own_contrast(search, sign, fits_axes)
+        elif known.source == "stated":
+            known = _with_own_offset(known, search, fits_axes)
+        return replace(_with_own_axes(known, search) if fits_axes else known, faults=self.faults)
+
+
+def _with_variance(calibration: MapCalibration, place: int, deviation: float) -> Array:
+    covariance = calibration.covariance.copy()
+    covariance[place], covariance[:, place], covariance[place, place] = 0, 0, deviation**2
+    return covariance
+
+
+def _with_own_contrast(search: MapSearch, sign: int, fits_axes: bool) -> MapCalibration:
+    found = search.best(fits_axes=fits_axes).freeing("scale", "offset")
+    estimates = []
+    for name, part in (("contrast", "scale"), ("offset", "offset")):
+        low, high = sorted(sign * end for end in search.range_of(part, found, fits_axes=fits_axes))
+        estimates.append((name, sign * found.fit.values[part], low, high))
+    return MapCalibration(estimates[0][1], estimates[1][1], estimates=tuple(estimates))
+
+
+def _with_own_offset(known: MapCalibration, search: MapSearch, fits_axes: bool) -> MapCalibration:
+    found = search.best(fits_axes=fits_axes)
+    value, (low, high) = found.fit.values["offset"], search.range_of("offset", found, fits_axes=fits_axes)
+    deviation = max(value - low, high - value) / _REACH
+    low, high = sorted((known.scale * low, known.scale * high))
+    return replace(
+        known,
+        offset=known.scale * value,
+        covariance=_with_variance(known, 1, deviation),
+        estimates=(("offset", known.scale * value, low, high),),
+    )
+
+
+def _with_own_axes(known: MapCalibration, search: MapSearch) -> MapCalibration:
+    found, warnings = search.best(fits_axes=True), known.warnings
+    value, (low, high) = (
+        found.fit.values["displacement"],
+        search.range_of("displacement", found, fits_axes=True),
+    )
+    low, high = max(low, value / WIDEST_FACTOR), min(high, value * WIDEST_FACTOR)
+    deviation = max(math.log(value / low), math.log(high / value)) / _REACH
+    value, low, high = (known.displacement * each for each in (value, low, high))
+    if high - low > _OPEN * value:
+        message = (
+            f"The map hardly determines the scale of its displacements: any factor from {low:.2f} to "
+            f"{high:.2f} fits, with more or less heating. Calibrate them on a map of the vacuum."
+        )
+        warnings += (Finding("undetermined", message, "--vacuum FILE"),)
+    others = (each for each in known.estimates if each[0] != "displacement")
+    return replace(
+        known,
+        displacement=value,
+        covariance=_with_variance(known, 2, deviation),
+        estimates=(*others, ("displacement", value, low, high)),
+        warnings=warnings,
+    )

@@ -1,0 +1,87 @@
+"""The choice between a general state of low rank and a ket followed by noise."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from rhoscope.core.arrays import unit_trace
+from rhoscope.data import Data
+from rhoscope.estimators.averages.noisy_kets import BACKGROUNDS, RATES, NoisyKet
+from rhoscope.estimators.averages.noisy_selection import NoisySelection, calibrations_of
+from rhoscope.estimators.averages.problem import Averages
+from rhoscope.estimators.base import Choices, Fit, Ranged
+from rhoscope.states.extent import occupied_levels
+from rhoscope.states.metrics import parameter_count
+
+# From a fit's parameters to the share of the photons lost, the phase's rms, and the photons added.
+_REPORTED: dict[str, Callable[[float], float]] = {
+    "loss": lambda rate: -math.expm1(-rate),
+    "dephasing": math.sqrt,
+    "heating": float,
+}
+_DROPPED = 3e-4
+# One step of a fit costs about the points times the square of the levels.
+_LARGEST_PROBLEM = 3e8
+
+
+def _rates(selection: NoisySelection, fit: NoisyKet, doubts: Mapping[str, float]) -> tuple[Ranged, ...]:
+    """They mean something only for one ket."""
+    if fit.factor.shape[1] > 1 or not {*RATES} & {*fit.varied}:
+        return ()
+    rates = []
+    for name, (low, high) in selection.ranges(fit, doubts, RATES).items():
+        value, low, high = (_REPORTED[name](max(each, 0)) for each in (fit.values[name], low, high))
+        rates.append((name, value, low, high))
+    return tuple(rates)
+
+
+def _in_words(fit: NoisyKet) -> str:
+    kets, rates = fit.factor.shape[1], [name for name in RATES if name in fit.varied]
+    words = "a ket" if kets == 1 else f"a mixture of {kets} kets"
+    words += f" followed by {' and '.join(rates)}" if rates else ""
+    share = sum(fit.values[name] for name in BACKGROUNDS) / fit.values["scale"]
+    return words + (f", with {share:.1%} of vacuum or thermal light" if share else "")
+
+
+def noisy_ket_if_better(data: Data, general: Fit, doubts: Mapping[str, float], *, may_calibrate: bool) -> Fit:
+    """The `general` fit of one data set, unless a ket followed by noise has the better score.
+
+    The intervals of its rates allow for the `doubts`, the standard errors of an earlier calibration.
+    """
+    rho, choices, judge = general.rho[0], general.choices, Averages(data.as_stack())
+    scale, offset, rank = choices.scale or 1, choices.offset or 0, choices.rank or len(rho)
+    predicted = scale * data.measurement.with_cutoff(len(rho)).forward(rho) + offset
+    misfit = judge.weighted_squares(data.observed - predicted)
+    is_testable = judge.points > 2 * parameter_count(len(rho), 1)
+    if judge.is_precise(misfit) or not is_testable or judge.points * len(rho) ** 2 > _LARGEST_PROBLEM:
+        return general
+    selection, parts = NoisySelection(data, rho), ("scale", "offset") if may_calibrate else ()
+    generous = selection.generous(selection.start(scale=scale, offset=offset), parts)
+    fit = selection.chosen(generous, calibrations_of(parts))
+    freed = () if choices.scale is None else parts
+    is_plain = fit.factor.shape[1] == rank and {*fit.varied} == {*freed}
+    if (
+        is_plain
+        or not fit.converged
+        or selection.score_of(fit) >= selection.score(misfit, len(rho), rank, freed)
+    ):
+        return general
+
+    state = selection.problem.state(fit)
+    if data.measurement.awaits_cutoff:
+        levels = max(occupied_levels(state, 1 - _DROPPED), len(fit.factor))
+        state = unit_trace(state[:levels, :levels])
+    scale, offset = fit.values["scale"], fit.values["offset"]
+    residuals = data.observed - scale * data.measurement.with_cutoff(len(state)).forward(state) - offset
+    freedom = judge.points - parameter_count(*fit.factor.shape) - len(fit.varied)
+    choices = Choices(
+        rank=int(np.count_nonzero(np.linalg.eigvalsh(state) > 1e-12)),
+        cutoff=len(state),
+        noise=math.sqrt(np.nansum(residuals**2) / max(freedom, 1)),
+        rates=_rates(selection, fit, {**doubts, **dict.fromkeys(parts, math.inf)}),
+    )
+    if {*parts} & {*fit.varied}:
+        choices = replace(choices, scale=scale, offset=offset)
+    return replace(general, rho=state[None], choices=choices, remarks={"model": _in_words(fit)})
