@@ -18,6 +18,7 @@ from rhoscope.analysis.intervals.agreement import AgreeingWithPurity
 from rhoscope.analysis.intervals.base import Interval, Intervals
 from rhoscope.analysis.intervals.inversions import InversionBootstrap
 from rhoscope.analysis.intervals.maximum import AboveLowerBound, UnbiasedAtPeak
+from rhoscope.analysis.intervals.moments import FromSampleMoments
 from rhoscope.analysis.intervals.profile import ProfileLikelihood
 from rhoscope.analysis.intervals.refits import RefitBootstrap
 from rhoscope.analysis.intervals.unbiased import SharpUnbiased
@@ -46,7 +47,11 @@ from rhoscope.uncertainty.scatter import Scatter
 # A figure gets its interval from the first of these that holds for it. The last always does.
 STRATEGIES = (
     UnknownNoise(),
+<<<<<<< ours
     PartlySeen(),
+=======
+    FromSampleMoments(),
+>>>>>>> theirs
     SharpUnbiased(),
     ProfileLikelihood(),
     InversionBootstrap(),

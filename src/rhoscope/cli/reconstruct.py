@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from rhoscope import api
-from rhoscope.api.asked_figures import asked_names
+from rhoscope.api.asked_figures import ROTATED, asked_names
 from rhoscope.api.inputs import require_state_data
 from rhoscope.api.state.asked import ASKED_FIGURES
 from rhoscope.api.state.figures import FIGURES
@@ -131,7 +131,8 @@ def reconstruct(
     figures: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B", help="Add figures: chsh, tangle, entanglement_of_formation, linear_entropy."
+            metavar="A,B",
+            help=f"Add figures: {', '.join(name for name in ASKED_FIGURES if name not in ROTATED)}.",
         ),
     ] = None,
     confidence: batch.Confidence = 0.95,

@@ -42,7 +42,7 @@ class ErrorBudget:
         plain: Model | None = None,
     ) -> None:
         self.given, self.is_unique = fit_test.model, is_unique
-        self._fit_test, self._with_excess, self._known_plain = fit_test, with_excess, plain
+        self._fit_test, self.with_excess, self._known_plain = fit_test, with_excess, plain
 
     def without_excess(self) -> "ErrorBudget":
         return ErrorBudget(self._fit_test, self.is_unique, False, self.plain)
@@ -90,7 +90,7 @@ class ErrorBudget:
     @cached_property
     def excess(self) -> Scatter | None:
         """The scatter beyond shot noise that the intervals include."""
-        if not self._with_excess or self.obstacle or not (self.given.is_best or self.given.affords(100)):
+        if not self.with_excess or self.obstacle or not (self.given.is_best or self.given.affords(100)):
             return None
         with threads_for(len(self.given.rho)):
             if explained := self._fit_test.preparation:
@@ -102,7 +102,7 @@ class ErrorBudget:
     @cached_property
     def model(self) -> Model:
         model = self.plain if self.excess is None else self.plain.including(self.excess)
-        if self._with_excess and not self.obstacle and (explained := self._fit_test.preparation):
+        if self.with_excess and not self.obstacle and (explained := self._fit_test.preparation):
             model = model.including(explained.errors)
         if model.uncalibrated and model.rank is not None and not model.data.is_exact:
             model = model.including()
