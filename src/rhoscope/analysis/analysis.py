@@ -47,11 +47,8 @@ from rhoscope.uncertainty.scatter import Scatter
 # A figure gets its interval from the first of these that holds for it. The last always does.
 STRATEGIES = (
     UnknownNoise(),
-<<<<<<< ours
     PartlySeen(),
-=======
     FromSampleMoments(),
->>>>>>> theirs
     SharpUnbiased(),
     ProfileLikelihood(),
     InversionBootstrap(),

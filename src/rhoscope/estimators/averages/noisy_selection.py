@@ -133,7 +133,7 @@ class NoisySelection:
     ) -> dict[str, tuple[float, float]]:
         """95% intervals from the profile of χ², with every kind of noise free.
 
-        `doubts` holds a standard error for each part of the calibration that is not exact. It may be infinite.
+        `doubts` holds the standard error, perhaps infinite, of each inexact part of the calibration.
         """
         free = (*NOISE, *doubts)
         model = self.problem.linearised(fit, free).of_first(len(PLACES))
