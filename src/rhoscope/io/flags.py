@@ -3,20 +3,17 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
 from rhoscope.core.errors import OptionError
 from rhoscope.core.shell import split_words
-from rhoscope.io.options import BY_MODE, ReadOptions, flag
+from rhoscope.io.options import BY_MODE, ReadOptions, flag, one_or_listed
 
 
 def _listed(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return lambda text: [convert(part) for part in text.split(",")]
-
-
-def _one_or_listed(text: str) -> float | list[float]:
-    return _listed(float)(text) if "," in text else float(text)
 
 
 def _scale(text: str) -> float:
@@ -75,12 +72,12 @@ PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
         "plate_order": (str, "ORDER", "As light meets them: qwp-hwp (the default) or hwp-qwp."),
     },
     "Reading optical data": {
-        "cutoff": (int, "N", "The number of Fock levels; else the data chooses."),
+        "cutoff": (str, "N", "The number of Fock levels, or N,M for two modes; else the data chooses."),
         "quantity": (str, "NAME", "wigner, husimi, parity, characteristic, heterodyne, moments or density."),
         "x_axis": (str, "AXIS", "Re(alpha) along a matrix: START:STOP or a file."),
         "y_axis": (str, "AXIS", "Im(alpha), if it differs from the x axis."),
         "axis_order": (str, "ORDER", "'yx' (the default): a row has one y. 'xy': it has one x."),
-        "axis_scale": (float, "X", "Multiply a map's axes by this, and leave its values."),
+        "axis_scale": (str, "X", "Multiply a map's axes by this, and leave its values."),
         "qutip_scale": (str, "G", "The g of a map made by QuTiP, whose default is sqrt2."),
         "thermal_photons": (str, "N", "The amplifier noise; for several modes, N,N,... will do."),
         "efficiency": (str, "X", "The homodyne efficiency, or one for each mode, to undo its loss."),
@@ -111,7 +108,8 @@ _PARSERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "readout_qubits": (_listed(int), "positions such as 1,3"),
     "leaked": (_listed(int), "levels such as 2 or 2,3"),
     "thermal": (_listed(float), "a share such as 0.02, or one for each qubit"),
-    **dict.fromkeys(BY_MODE, (_one_or_listed, "a number, or one for each mode")),
+    **dict.fromkeys(BY_MODE, (partial(one_or_listed, float), "a number, or one for each mode")),
+    "cutoff": (partial(one_or_listed, int), "a whole number, or one for each mode"),
     "qutip_scale": (_scale, "QuTiP's g, such as sqrt2 or 2"),
     "detector_efficiency": (_listed(float), "numbers such as 1,0.8,0.9,0.7"),
 }

@@ -25,18 +25,24 @@ from rhoscope.measurements.modes.characteristic import MAPPED
 from rhoscope.measurements.wave_plates import PLATE_ORDERS
 from rhoscope.states.optical import MAX_CUTOFF
 
+
+def one_or_listed(convert: Callable[[str], Any], text: object) -> Any:
+    numbers = [convert(part) for part in str(text).split(",")]
+    return numbers if numbers[1:] else numbers[0]
+
+
 FORMAT_VERSION = 1
-# For samples of several modes, these may be lists with a number for each mode.
-BY_MODE = ("efficiency", "thermal_photons", "vacuum_variance")
+# For several modes, these may be lists with a number for each mode.
+BY_MODE = ("cutoff", "axis_scale", "efficiency", "thermal_photons", "vacuum_variance")
 OTHER_QUANTITIES = ("heterodyne", "moments", "density")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _CONVENTIONS: Mapping[str, Any] = {"bit_order": str, "flip_rl": _TRUTH.__getitem__}
 DECLARATIONS = (FORMAT_KEY, *_CONVENTIONS)
 # "cutoff = 20 MHz" is an ordinary remark, so these count only in a file that states our format version.
 VERSIONED_DECLARATIONS: Mapping[str, Any] = {
-    "cutoff": int,
+    "cutoff": partial(one_or_listed, int),
     "quantity": str,
-    "thermal_photons": float,
+    "thermal_photons": partial(one_or_listed, float),
     "qutip_scale": float,
     "axis_order": str,
     "efficiency": float,
@@ -98,7 +104,7 @@ class ReadOptions:
     qubits: Sequence[int] | None = None
     columns: str | Sequence[str] | None = None
     relabel: str | None = None
-    axis_scale: float | None = None
+    axis_scale: float | Any = None
     bit_order: str | None = None
     bits: Sequence[int] | None = None
     flip_rl: bool | None = None
@@ -113,7 +119,7 @@ class ReadOptions:
     settings: str | Sequence[str] | os.PathLike[str] | None = None
     shots: int | None = None
     index: int | None = None
-    cutoff: int | None = None
+    cutoff: int | Any = None
     quantity: str | None = None
     thermal_photons: float | Any = None
     qutip_scale: float | None = None
@@ -146,7 +152,7 @@ class ReadOptions:
         for name, check in _CHECKS.items():
             value = getattr(self, name)
             if name in BY_MODE and isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1:
-                numbers = [check(name, each) for each in value]
+                numbers = [check(name, each) for each in np.asarray(value).tolist()]
                 object.__setattr__(self, name, numbers[0] if len(numbers) == 1 else numbers)
             elif value is not None:
                 check(name, value)

@@ -12,6 +12,7 @@ from rhoscope.measurements.modes.quadratures import Homodyne, homodyne
 from rhoscope.measurements.observables import PauliObservables, pauli_observables
 from rhoscope.measurements.pauli_settings import Pauli, pauli
 from rhoscope.measurements.processes import Process, process
+from rhoscope.measurements.products import Product, product
 from rhoscope.measurements.pulses import ProductBases, pulses
 from rhoscope.measurements.readout import JointReadout, WithReadout
 from rhoscope.measurements.standard import mub, sic
@@ -31,6 +32,7 @@ __all__ = [
     "pauli",
     "pauli_observables",
     "process",
+    "product",
     "projectors",
     "pulses",
     "sic",

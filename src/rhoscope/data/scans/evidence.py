@@ -75,7 +75,9 @@ def unexplained_shares(times: Array, samples: Array, phases: Array, moments: Mom
         residuals = series
         if order > 2:
             # Half a turn changes the quadrature's sign, so only every other harmonic may appear.
-            waves = np.stack([turn**k for k in range(order % 2, _HIGHEST_HARMONIC + 1, 2)], axis=1).view(float)
+            waves = np.stack([turn**k for k in range(order % 2, _HIGHEST_HARMONIC + 1, 2)], axis=1).view(
+                float
+            )
             residuals = series - waves @ np.linalg.lstsq(waves.T @ waves, waves.T @ series)[0]
         spreads = np.sqrt(np.bincount(bins, residuals**2) / np.maximum(np.bincount(bins), 1))
         shares.append(_dependence(times, residuals / (spreads[bins] + 1e-300)).share)

@@ -140,7 +140,9 @@ def stated_scan(times: Array, samples: Array, turns: float, evidence: list[Depen
     # A search for any dependence on time would miss a slight error of the period, which a free fit finds.
     free = _best_fit(times, samples, evidence)
     tolerated = 12 + moments.information * len(samples) * _JITTER**2 / 2
-    if (free and free.score > gain + tolerated) or not _is_explained(times, samples, phases, moments, _JITTER):
+    if (free and free.score > gain + tolerated) or not _is_explained(
+        times, samples, phases, moments, _JITTER
+    ):
         raise DataError(
             "the samples contradict a linear ramp of the stated period, which is the time for 2π of phase in "
             "the unit of the times; --scan auto finds the phase from the samples",

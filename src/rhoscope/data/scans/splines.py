@@ -136,7 +136,9 @@ def best_spline(sweeps: Sequence[Sweep], every_block: Blocks) -> Fitted | None:
         if (distance := math.sqrt(np.mean((design @ starts[0] - rough) ** 2))) > _TOO_STIFF:
             continue
         starts += [] if best is None else [_nearest(design, best.phases(blocks.times))]
-        found = max((_fitted(splines, design, blocks, each, without) for each in starts), key=lambda fit: fit.gain)
+        found = max(
+            (_fitted(splines, design, blocks, each, without) for each in starts), key=lambda fit: fit.gain
+        )
         if best is None or found.score > best.score:
             best, misses = found, 0
         elif distance < _SUPPLE or found.gain >= best.gain:

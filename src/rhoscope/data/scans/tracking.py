@@ -45,7 +45,9 @@ def _best_path(gains: Array) -> tuple[Array, Array]:
     count, speeds = len(gains), np.arange(len(_SPEEDS))
     # Fractional speeds move by whole steps, in a rhythm that keeps their mean.
     shifts = np.diff(np.floor(np.arange(count + 1)[:, None] * _SPEEDS).astype(int), axis=0)
-    origins = [(np.arange(_PHASES) - shift[:, None]) % _PHASES + _PHASES * speeds[:, None] for shift in shifts[:2]]
+    origins = [
+        (np.arange(_PHASES) - shift[:, None]) % _PHASES + _PHASES * speeds[:, None] for shift in shifts[:2]
+    ]
     # While it is lost, the phase remembers its direction: falling or rising.
     direction = (_SPEEDS > 0).astype(int)
     sides = [np.flatnonzero(direction.repeat(_PHASES) == side) for side in (0, 1)]

@@ -103,7 +103,7 @@ def _data_codecs() -> list[Codec]:
     # These classes' names and constructor arguments are part of the format.
     kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
     kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity]
-    kinds += [m.Characteristic, PhaseAveraged, Scanned]
+    kinds += [m.Characteristic, PhaseAveraged, Scanned, m.Product]
     kinds += [Process, JointReadout, Learned, LearnedByQubit, m.ProductBases, m.WithReadout, Mirrored]
     return [
         *(Codec(kind, _measurement_fields, partial(_measurement, kind)) for kind in kinds),
@@ -212,7 +212,7 @@ class _Decoder:
         if kind not in self._codecs:
             raise FileError(f"the file holds a {kind!s:.40}, which this rhoscope does not know; upgrade it")
         built = self._codecs[kind].build(**{name: self.decode(stored[name], depth + 1) for name in stored})
-        if isinstance(built, Measurement):
+        if isinstance(built, Measurement) and not built.awaits_cutoff:
             require_qubits(built.dim.bit_length() - 1)
         return built
 
