@@ -27,7 +27,7 @@ from rhoscope.states.optical import MAX_CUTOFF
 
 
 def one_or_listed(convert: Callable[[str], Any], text: object) -> Any:
-    numbers = [convert(part) for part in str(text).split(",")]
+    numbers = [convert(part) for part in re.split(r"\s*,\s*|\s+", str(text).strip())]
     return numbers if numbers[1:] else numbers[0]
 
 

@@ -15,7 +15,15 @@ from rhoscope.io.builder.arranging import Arranged, arranged, one_after_another
 from rhoscope.io.builder.calibrations import calibration_apart, for_data_sets
 from rhoscope.io.builder.joining import stacked
 from rhoscope.io.builder.measured import Account, Kind, Loaded, Measured
-from rhoscope.io.builder.modes import densities, heterodyne, homodyne, moments, phase_space, several_modes
+from rhoscope.io.builder.modes import (
+    densities,
+    heterodyne,
+    homodyne,
+    joint_maps,
+    moments,
+    phase_space,
+    several_modes,
+)
 from rhoscope.io.builder.preparations import is_wanted
 from rhoscope.io.builder.processes import by_preparation, from_stack
 from rhoscope.io.builder.qubits import averaged, count_arrays, numbered_settings, pauli_averages, readings
@@ -30,6 +38,7 @@ from rhoscope.io.options import ReadOptions, bit_position, listed
 
 # The first of these that a table has the roles for, and that does not turn it down, is its kind.
 _KINDS: Sequence[tuple[Kind, Callable[[Table, ReadOptions], bool] | None]] = (
+    (joint_maps.KIND, joint_maps.is_joint),
     (phase_space.KIND, None),
     (phase_space.CHARACTERISTIC, None),
     (densities.KIND, None),
@@ -229,7 +238,7 @@ def build(parts: Sequence[Part], description: Description, options: ReadOptions)
         _kind_of(table, options, axes, description),
         any(role in table for role in PREPARATIONS),
     )
-    if not several_modes.has_several(table, options):
+    if kind is not joint_maps.KIND and not several_modes.has_several(table, options):
         several_modes.require_single_values(options)
     idle = {"shots": description.recorded in SHOTS, "bits": "outcome" not in table and "signal" not in table}
     takes = [name for name in kind.takes if not idle.get(name)]

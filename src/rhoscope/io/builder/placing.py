@@ -17,7 +17,7 @@ from rhoscope.io.containers.source import Source
 from rhoscope.io.descriptions.description import PREPARATIONS, SETTINGS, Description, names_in
 from rhoscope.io.descriptions.patterns import field_names, split
 from rhoscope.io.options import ReadOptions
-from rhoscope.measurements.modes.phase_space import QUANTITIES
+from rhoscope.measurements.modes.characteristic import MAPPED
 
 _OF_QUBITS = (
     "setting",
@@ -31,7 +31,7 @@ _OF_QUBITS = (
     *PREPARATIONS,
 )
 # The roles that a field or an axis plays by its name alone, by what was recorded.
-_IMPLIED: dict[str, tuple[str, ...]] = dict.fromkeys(QUANTITIES, ("re", "im")) | {
+_IMPLIED: dict[str, tuple[str, ...]] = dict.fromkeys(MAPPED, ("re", "im")) | {
     "moments": ("n", "m"),
     "density": ("phase", "quadrature"),
     "quadrature": ("phase",),

@@ -9,7 +9,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.io.containers.columns import Column
 from rhoscope.states.typed import to_complex
 
-COMPLEX = ("signal", "heterodyne", "moments", "characteristic", "complex number")
+COMPLEX = ("signal", "heterodyne", "moments", "characteristic", "re", "im", "complex number")
 _COUNTED = ("counts", "singles")
 _IMAGINARY = re.compile(r"[\d.]\*?[ij]\)?$", re.IGNORECASE)
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})

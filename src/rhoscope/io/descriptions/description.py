@@ -40,7 +40,7 @@ BY_SITE = (
     *LABELLED,
     *("equator", "unitaries", "signal", "value", "sigma"),
     *("qwp", "hwp", "polariser", "singles"),
-    *("quadrature", "phase", "heterodyne"),
+    *("quadrature", "phase", "heterodyne", "re", "im"),
 )
 # Arrays that are taken as a whole, and lie along none of the data's axes.
 WHOLE = ("measurement", "preparations", "site_bases", "response")

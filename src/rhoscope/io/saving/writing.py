@@ -28,6 +28,7 @@ from rhoscope.measurements import (
     Pauli,
     PauliObservables,
     PhaseSpace,
+    Product,
     Projectors,
 )
 from rhoscope.measurements.processes import Process
@@ -91,6 +92,8 @@ def write_table(data: Data, stream: TextIO, *, delimiter: str = ",") -> None:
         columns = points | {measurement.quantity: data.values, "sigma": data.sigma}
     elif isinstance(measurement, Characteristic) and data.values is not None:
         declared, columns = {"cutoff": measurement.cutoff}, _characteristic_columns(measurement, data)
+    elif isinstance(measurement, Product) and data.values is not None and _is_joint_map(measurement):
+        declared, columns = _joint_map(measurement, data)
     elif isinstance(measurement, Homodyne) and data.counts is not None:
         declared = _homodyne_declarations(measurement.efficiency)
         declared |= {"cutoff": measurement.cutoff, "phase_width": measurement.phase_width or None}
@@ -147,7 +150,9 @@ def _plain_measurement(data: Data) -> Measurement:
         raise OutputError("this format cannot hold a background; write a .rho file")
     if isinstance(data.measurement, Pauli) and data.measurement.readout is not None:
         raise OutputError("this format cannot hold readout matrices; write a .rho file")
-    if np.isnan(data.observed).any() and not isinstance(data.measurement, PhaseSpace | Characteristic):
+    if np.isnan(data.observed).any() and not isinstance(
+        data.measurement, PhaseSpace | Characteristic | Product
+    ):
         raise OutputError("this format cannot hold missing (NaN) values; write a .rho file")
     return data.measurement
 
@@ -173,6 +178,31 @@ def _characteristic_columns(measurement: Characteristic, data: Data) -> dict[str
         if parts is not None:
             columns |= {f"{name}_re": parts[..., 0], f"{name}_im": parts[..., 1]}
     return columns
+
+
+def _is_joint_map(measurement: Product) -> bool:
+    """Whether it is maps of one quantity, perhaps after the Pauli operators of some qubits."""
+    maps = measurement.leaves[isinstance(measurement.leaves[0], PauliObservables) :]
+    quantities = {each.quantity if isinstance(each, PhaseSpace) else None for each in maps}
+    return len(quantities) == 1 and None not in quantities
+
+
+def _joint_map(measurement: Product, data: Data) -> tuple[dict[str, object], dict[str, Any]]:
+    columns, maps = dict[str, Any](), list[PhaseSpace]()
+    for leaf, rows in zip(
+        measurement.leaves, measurement.leaf_outcomes(np.arange(measurement.size)), strict=True
+    ):
+        if isinstance(leaf, PauliObservables):
+            columns["pauli"] = np.array(leaf.labels)[rows]
+        elif isinstance(leaf, PhaseSpace):
+            maps.append(leaf)
+            points = leaf.alphas.ravel()[rows]
+            columns |= {f"re{len(maps)}": points.real, f"im{len(maps)}": points.imag}
+    columns[maps[0].quantity] = data.observed.ravel()
+    columns["sigma"] = None if data.sigma is None else data.sigma.ravel()
+    cutoffs, noises = [each.cutoff for each in maps], [each.thermal_photons for each in maps]
+    listed = {"cutoff": cutoffs if all(cutoffs) else None, "thermal_photons": noises if any(noises) else None}
+    return {name: each and " ".join(map(str, each)) for name, each in listed.items()}, columns
 
 
 def _process_columns(measurement: Process, counts: Array) -> dict[str, Any]:

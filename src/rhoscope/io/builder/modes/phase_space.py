@@ -74,7 +74,7 @@ def _gain(points: Array, vacuum: Array, quantity: str, options: ReadOptions) -> 
     return gain
 
 
-def _sigma(table: Table, values: Array) -> Array | None:
+def map_sigma(table: Table, values: Array) -> Array | None:
     """A complex value may have one error for both of its parts, or one for each."""
     if "sigma" not in table:
         return None
@@ -97,7 +97,7 @@ def read(table: Table, options: ReadOptions) -> Data:
     values = table.numbers(quantity, missing=True)
     # An imaginary part that is zero or missing throughout was not measured.
     values = values if np.nan_to_num(values.imag).any() else values.real
-    sigma = _sigma(table, values)
+    sigma = map_sigma(table, values)
     order: Array = np.arange(table.size)
     notes: list[str] = []
     if "vacuum" in table:

@@ -14,6 +14,7 @@ from rhoscope.io.containers.printed import parse_collection
 from rhoscope.io.containers.source import Source
 from rhoscope.io.descriptions.description import ROLES, Description
 from rhoscope.io.options import COLUMN_OPTIONS, ReadOptions
+from rhoscope.io.proposals import joint_maps
 from rhoscope.io.proposals.characteristic_names import characteristic_entries
 from rhoscope.io.proposals.collections import kind_of_lists
 from rhoscope.io.proposals.tables.arrangement import TableKind, find_layout
@@ -55,6 +56,18 @@ def mapped_quantity(quantity: str | None) -> str:
             f"{cause}; give --quantity wigner, husimi, parity or characteristic", option="--quantity NAME"
         )
     return quantity
+
+
+def _joint_map_entries(columns: Columns, options: ReadOptions) -> dict[str, Any]:
+    points = joint_maps.point_entries(
+        {role: columns.entry(role) for role in columns.family(r"map_[a-z]+\d+")}
+    )
+    entries = {part: each if each[1:] else each[0] for part, each in points.items()}
+    if columns.family("map_of_.*"):
+        quantity = mapped_quantity(joint_maps.spread_quantity(columns) or options.quantity)
+        return entries | joint_maps.spread_entries(columns, quantity)
+    quantity, role = _value_role(columns, options.quantity)
+    return entries | dict.fromkeys(("value", *MAPPED)) | {quantity: columns.entry(role)}
 
 
 def _photon_entries(columns: Columns) -> dict[str, Any]:
@@ -129,6 +142,8 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
     entries |= mode_entries(columns)
     if "n" in roles:
         entries["moments"] = {"real": entries.pop("re"), "imag": entries.pop("im")}
+    elif "joint map" in roles:
+        entries |= _joint_map_entries(columns, options)
     elif "re" in roles:
         quantity, role = _value_role(columns, options.quantity)
         entries, answers = (

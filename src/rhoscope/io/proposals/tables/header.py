@@ -114,7 +114,9 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
 
 def layouts_in_words(kinds: Sequence[TableKind], chosen: dict[str, str]) -> str:
     return " or ".join(
-        ",".join(chosen.get(role, role) for role in kind.required) for kind in kinds if not kind.last_resort
+        ",".join(chosen.get(role, role) for role in kind.required)
+        for kind in kinds
+        if not kind.last_resort and kind.required[1:]
     )
 
 

@@ -10,6 +10,7 @@ from rhoscope.io.builder.qubits.settings import CALIBRATION_LABEL, PAULI_LABEL
 from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.proposals.characteristic_names import role_in_characteristic
+from rhoscope.io.proposals.joint_maps import JOINT_MAP
 from rhoscope.io.proposals.tables import mode_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
@@ -182,6 +183,7 @@ _ANALOGUE = TableKind(
 _MAPPED = (*QUANTITIES, "value")
 # The first match wins, so a kind stands before any whose columns are a subset of its own.
 _KINDS = (
+    JOINT_MAP,
     _PAULI_COUNTS,
     TableKind(("setting", "counts"), ("time",), _other_columns, r"[-+HVDARLPM01]+"),
     TableKind(("qwp1", "hwp1", "counts"), ("time", "outcome"), _plate_columns),
