@@ -9,6 +9,7 @@ from rhoscope.api.fidelity.entanglement import check_entanglement
 from rhoscope.api.fidelity.estimates import check_fidelity, estimate_fidelity
 from rhoscope.api.fidelity.planning import plan
 from rhoscope.api.fidelity.verdicts import FidelityCheck
+from rhoscope.api.gaussian.reconstruction import GaussianReconstruction
 from rhoscope.api.inspection import Inspection, inspect
 from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions, reconstruct_process
 from rhoscope.api.qubit_pairs import Pairs, pairs
@@ -31,6 +32,7 @@ __all__ = [
     "EntanglementCheck",
     "Estimate",
     "FidelityCheck",
+    "GaussianReconstruction",
     "Inspection",
     "Pairs",
     "ProcessReconstruction",

@@ -28,6 +28,7 @@ TARGET_FROM_COUNTS = Finding(
 )
 _NAMES = {
     "negativity": "negativity",
+    "log-negativity": "log-negativity",
     "fidelity": "fidelity",
     "two-settings": "two-setting bound",
     "parity": "parity scan",
@@ -42,7 +43,8 @@ class EntanglementCheck:
         verdict: `"entangled"` across `cut`, `"genuine"` for genuine multipartite entanglement, or
             `"undecided"`.
         confidence: A state without such entanglement is found to have it at most 1 − this often.
-        witness: `"negativity"`, `"fidelity"`, `"two-settings"` or `"parity"`.
+        witness: `"negativity"`, `"fidelity"`, `"two-settings"` or `"parity"`; for a Gaussian fit,
+            `"log-negativity"`.
         estimate: The figure that the verdict rests on, with its `assumptions`. Leakage counts against it.
         threshold: The most that the figure can be without such entanglement.
         cut: The labels of the subsystems on one side, or None if the verdict is on all cuts at once.
@@ -81,7 +83,7 @@ class EntanglementCheck:
         }
 
     def __repr__(self) -> str:
-        figure = "negativity" if self.witness == "negativity" else "fidelity"
+        figure = self.witness if self.witness.endswith("negativity") else "fidelity"
         rows = [("entanglement", self.in_words()), (figure, f"{self.estimate}  {self.estimate.method}")]
         rows += [("threshold", f"{self.threshold:.4g}")]
         rows += [] if self.cut is None else [("cut", f"{', '.join(self.cut)} | rest")]

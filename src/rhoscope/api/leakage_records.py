@@ -31,7 +31,7 @@ def leakage_as_read(leakage: float, losses: dict[str, float]) -> Assumption:
 
 def with_leakage_figures(record: Record) -> Record:
     """The fidelity that includes the leakage comes first, and the others are labelled as conditional."""
-    if record.data is None or record.data.leaked is None:
+    if not isinstance(record.data, Data | Shots) or record.data.leaked is None:
         return record
     leakage, leading, losses = shown_leakage(record.data, record.confidence), {}, {}
     assumptions = list(record.assumptions or ())

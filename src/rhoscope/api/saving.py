@@ -13,6 +13,7 @@ from rhoscope.api.calibration import Calibration
 from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
 from rhoscope.api.fidelity.verdicts import FidelityCheck
+from rhoscope.api.gaussian.reconstruction import GaussianReconstruction, gaussian_fields, gaussian_from_fields
 from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions
 from rhoscope.api.qubit_pairs import Pairs
 from rhoscope.api.shots.reconstruction import ChainReconstruction, chain_fields, chain_from_fields
@@ -34,6 +35,7 @@ Result: TypeAlias = (
     | Reconstructions
     | ProcessReconstruction
     | ChainReconstruction
+    | GaussianReconstruction
     | Calibration
     | Certificate
     | Classification
@@ -78,14 +80,15 @@ _CODECS = [
     ),
     Codec(Reconstruction, _reconstruction_fields, _reconstruction),
     Codec(ChainReconstruction, chain_fields, chain_from_fields),
+    Codec(GaussianReconstruction, gaussian_fields, gaussian_from_fields),
     Codec(Classification, _classification_fields, _classification),
     Codec(Reconstructions, lambda results: {"results": list(results)}, Reconstructions),
 ]
 
 
-def _stacked(parts: list[Any]) -> Data | Shots | None:
+def _stacked(parts: list[Any]) -> Data | Shots | Quadratures | None:
     """The data sets as one, if they share a measurement up to the cutoff that each fit chose."""
-    if len(parts) == 1 and isinstance(parts[0], Shots):
+    if len(parts) == 1 and isinstance(parts[0], Shots | Quadratures):
         return parts[0]
     if not all(isinstance(part, Data) for part in parts):
         return None
@@ -100,7 +103,8 @@ def save(thing: object, path: str | os.PathLike[str], *, force: bool = False) ->
     """Write data or a result, atomically and without rounding.
 
     Args:
-        thing: Any `Data` or `Shots`, any result, or a list of results. `Pairs` is saved as its `results`.
+        thing: Any `Data`, `Shots` or `Quadratures`, any result, or a list of results. `Pairs` is saved as
+            its `results`.
         path: A .rho file holds any of these exactly. Data that fits a table may also go to .csv, .tsv
             or .txt, and Pauli counts to .json.
         force: Replace a .rho file of another kind, such as a calibration by a state, without a warning.

@@ -4,20 +4,20 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+from rhoscope.api.gaussian.reconstruction import wants_gaussian
 from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, reconstruct_chain, wants_chain
 from rhoscope.api.shots.targets import read_target
 from rhoscope.cli.shared.reading import Loader
 from rhoscope.core.errors import OptionError, concerning
-from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 
 NO_MATRIX = "a chain has no density matrix to save; save it as a .rho file"
 
 
-def read_for_fit(load_file: Loader, path: Path, options: dict[str, Any]) -> Data | Shots:
-    """`Shots` if a chain is to be fitted to them, and otherwise `Data`."""
+def read_for_fit(load_file: Loader, path: Path, options: dict[str, Any]) -> Any:
+    """`Shots` for a chain, `Quadratures` or `Data` for a Gaussian state, and otherwise `Data`."""
     data = load_file.shots(path) if options["method"] == Chain.name else load_file.measured(path)
-    if wants_chain(data, options["method"]):
+    if wants_chain(data, options["method"]) or wants_gaussian(data, options["method"]):
         return data
     if options.get("bond") is not None:
         raise OptionError("--bond is the size of a chain; add --method chain", option="--method chain")

@@ -10,8 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rhoscope.core.arrays import Array, frozen_array
-from rhoscope.core.errors import DataError, require_number
+from rhoscope.core.arrays import Array, Seed, frozen_array, generator
+from rhoscope.core.errors import DataError, require_choice, require_integer, require_number
+from rhoscope.core.memory import require_memory
+from rhoscope.states.gaussian_states import GaussianState, gaussian
 from rhoscope.states.space import Kind, Space
 
 
@@ -23,6 +25,27 @@ def per_mode(name: str, value: ArrayLike, modes: int, low: float, high: float = 
     for number in given.ravel():
         require_number(name, float(number), low=low, high=high)
     return np.broadcast_to(given, (modes,))
+
+
+def added_variance(efficiency: Any, thermal_photons: Any, *, heterodyne: bool) -> Array:
+    """What a detector adds to the variance of x or p, once its samples are scaled back up for its loss."""
+    noise = 0.5 + thermal_photons if heterodyne else thermal_photons / 2
+    return np.asarray(((1 - efficiency) / 2 + noise) / efficiency)
+
+
+def _settings(phases: ArrayLike | str, shots: int, modes: int, rng: np.random.Generator) -> Array:
+    if isinstance(phases, str):
+        require_choice("phases", phases, ("random", "heterodyne"))
+        return rng.uniform(0, 2 * np.pi, (shots, modes))
+    given = frozen_array("phases", phases, float)
+    if given.ndim == 1 and given.size:
+        return rng.choice(given, (shots, modes))
+    if given.ndim != 2 or given.shape[1] != modes or not 0 < len(given) <= shots:
+        raise DataError(
+            f"phases must be a list, or at most {shots} rows with a phase for each of the {modes} modes; got "
+            f"shape {given.shape}"
+        )
+    return given[np.arange(shots) % len(given)]
 
 
 def _columns(name: str, value: ArrayLike, kind: type) -> Array:
@@ -99,6 +122,43 @@ class Quadratures:
             cutoff=cutoff,
             notes=tuple(notes),
         )
+
+    @classmethod
+    def simulate(
+        cls,
+        state: GaussianState | ArrayLike | str,
+        shots: int,
+        phases: ArrayLike | str = "random",
+        *,
+        efficiency: ArrayLike = 1,
+        thermal_photons: ArrayLike = 0,
+        seed: Seed = 0,
+    ) -> Self:
+        """The samples that a Gaussian state would give.
+
+        Args:
+            state: One from `rhoscope.states.gaussian`, or the name or covariance matrix that that takes.
+            shots: How many in all.
+            phases: "random" for a uniform phase of each mode in each shot, or a list from which each is
+                drawn. Or a matrix with a column for each mode, whose rows are taken in turn. Or "heterodyne".
+        """
+        truth, shots, rng = gaussian(state), require_integer("shots", shots, minimum=2), generator(seed)
+        require_memory(100 * shots * truth.modes, f"{shots:,} samples of {truth.modes} modes")
+        detector = {
+            "efficiency": per_mode("efficiency", efficiency, truth.modes, low=0.01, high=1),
+            "thermal_photons": per_mode("thermal_photons", thermal_photons, truth.modes, low=0),
+        }
+        is_heterodyne = isinstance(phases, str) and phases == "heterodyne"
+        # The Wigner function is a distribution of all quadratures, of which a detector sees a part.
+        points = rng.multivariate_normal(truth.means, truth.covariance, shots, method="cholesky")
+        noise = np.sqrt(added_variance(*detector.values(), heterodyne=is_heterodyne)).repeat(2)
+        fields = (points + noise * rng.standard_normal(points.shape)).view(complex)
+        fields *= np.sqrt(detector["efficiency"])
+        stated: dict[str, Any] = detector
+        if is_heterodyne:
+            return cls(fields / np.sqrt(2), **stated)
+        angles = _settings(phases, shots, truth.modes, rng)
+        return cls((fields * np.exp(-1j * angles)).real, angles, **stated)
 
     @property
     def modes(self) -> int:

@@ -51,7 +51,8 @@ def error_row(file: str, message: str) -> dict[str, str]:
 
 def table_row(record: Record, file: str, index: int | None, fingerprint: str) -> dict[str, str]:
     cells = {name: record.values[name] for name in ("method", "converged")}
-    cells |= {"index": index, "dimension": math.prod(record.values["dims"]), "fingerprint": fingerprint}
+    dimension = math.prod(record.values["dims"]) if "dims" in record.values else None
+    cells |= {"index": index, "dimension": dimension, "fingerprint": fingerprint}
     cells |= {"confidence": record.confidence, "warnings": _as_text(" ".join(record.warnings))}
     for name, value in record.values.get("coordinates", {}).items():
         cells[_as_text(COORDINATE + name)] = _as_text(value) if isinstance(value, str) else value

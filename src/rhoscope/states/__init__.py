@@ -1,6 +1,7 @@
 """Named states, random ensembles and figures of merit."""
 
 from rhoscope.states.convert import as_density_matrix, as_ket, default_dims, projector
+from rhoscope.states.gaussian_states import gaussian
 from rhoscope.states.metrics import (
     concurrence,
     entropy,
@@ -41,6 +42,7 @@ __all__ = [
     "entropy",
     "fidelity",
     "fock",
+    "gaussian",
     "ghz",
     "ginibre",
     "gkp",

@@ -24,7 +24,7 @@ def _only_result(outcome: Outcome, path: Path) -> Publishable:
     if len(outcome.results) > 1:
         raise OptionError(f"{path}: this shows one data set of the stack; choose it with --index")
     if not isinstance(result := outcome.results[0], Publishable):
-        raise UnsuitedError(f"{path}: this needs a density matrix, which a chain does not have")
+        raise UnsuitedError(f"{path}: this needs a density matrix, which this method does not give")
     return result
 
 

@@ -13,6 +13,8 @@ _FAILURES = {
     "converged": "The fit did not converge",
     "cutoff": "The state needs more Fock levels",
     "labels": "The calibration has learned a swap of labels",
+    "physical": "The data breaks the uncertainty relation",
+    "gaussian": "The state is not Gaussian",
     "fit": "The {subject} does not fully explain the data",
     "shots": "There are too few shots for a chain",
     "unique": "The data does not single out one {subject}",
@@ -22,6 +24,8 @@ _FAILURES = {
 _QUESTIONS = {
     "converged": "Did the fit converge?",
     "fit": "Does a {subject} explain the data?",
+    "gaussian": "Is the state Gaussian?",
+    "physical": "Does the data obey the uncertainty relation?",
     "labels": "Are the labels right?",
     "shots": "Are there enough shots?",
     "unique": "Is the estimate unique?",

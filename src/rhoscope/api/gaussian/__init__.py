@@ -1,0 +1,1 @@
+"""A Gaussian state as a result: its figures and its record."""

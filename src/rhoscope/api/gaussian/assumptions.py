@@ -1,0 +1,86 @@
+"""What a Gaussian state rests on. A wrong calibration changes a covariance matrix in closed form."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from rhoscope.analysis.assumptions.premise import Premise
+from rhoscope.analysis.assumptions.quadratures import (
+    EFFICIENCY,
+    JITTER,
+    LOSS,
+    NO_LOSS,
+    QUADRATURE_SCALE,
+    SCALE,
+    STEADY_PHASE,
+)
+from rhoscope.core.arrays import Array
+from rhoscope.core.findings import Assumption
+from rhoscope.data.quadratures import added_variance
+from rhoscope.gaussian.figures import GaussianFigure
+from rhoscope.gaussian.fitting import GaussianFit
+from rhoscope.gaussian.uncertainty_relation import made_physical
+from rhoscope.states.gaussian_states import symplectic_form
+
+_NOISE = 0.02
+_AMPLIFIER = Premise(
+    "amplifier-noise",
+    "the stated noise of the amplifier; an error of 2%",
+    "The amplifier adds the stated noise.",
+    "An error of 2% in it",
+    _NOISE,
+    "--thermal-photons N",
+)
+_State = tuple[Array, Array]
+
+
+def _amplified(covariance: Array, means: Array, gains: Array, fixed: Array) -> _State:
+    """The state whose fields are larger by these gains, about the variances that stay `fixed`."""
+    return np.outer(gains, gains) * (covariance - np.diag(fixed)) + np.diag(fixed), gains * means
+
+
+def _without_jitter(covariance: Array, means: Array, variance: float) -> _State:
+    """To first order, for independent jitter of each mode's phase."""
+    form, own = symplectic_form(len(means) // 2), np.kron(np.eye(len(means) // 2), np.ones((2, 2)))
+    turned = form @ (own * (covariance + np.outer(means, means))) @ form.T
+    return covariance + variance * (covariance - turned), means * (1 + variance / 2)
+
+
+def _failures(fit: GaussianFit) -> Iterator[tuple[Premise, list[_State]]]:
+    design, signs = fit.design, (1, -1)
+    covariance, means = fit.layout.covariance(fit.physical), fit.layout.means(fit.physical)
+    efficiency, photons, ones = (
+        design.efficiency.repeat(2),
+        design.thermal_photons.repeat(2),
+        np.ones_like(means),
+    )
+    added = added_variance(efficiency, photons, heterodyne=design.is_heterodyne)
+    scales = [1 + sign * SCALE for sign in signs]
+    yield QUADRATURE_SCALE, [_amplified(covariance, means, scale * ones, -added) for scale in scales]
+    if (efficiency < 1).any():
+        others = [np.clip(efficiency + sign * LOSS, 0.01, 1) for sign in signs]
+        statement = "The detectors have the stated efficiencies."
+        if not np.ptp(efficiency):
+            statement = EFFICIENCY.statement.format(efficiency[0])
+        states = [_amplified(covariance, means, np.sqrt(efficiency / other), ones / 2) for other in others]
+        yield replace(EFFICIENCY, statement=statement), states
+    elif not design.is_heterodyne:
+        yield NO_LOSS, [_amplified(covariance, means, ones / np.sqrt(each), ones / 2) for each in (0.85, 0.7)]
+    if photons.any():
+        # The vacuum's variance was measured with the noise, so more noise means a smaller gain.
+        others = [(1 + photons * (1 + sign * _NOISE)) / (1 + photons) for sign in signs]
+        yield _AMPLIFIER, [_amplified(covariance, means, np.sqrt(other), ones / 2) for other in others]
+    if not design.is_heterodyne:
+        yield STEADY_PHASE, [_without_jitter(covariance, means, JITTER**2)]
+
+
+def assumptions_of(fit: GaussianFit, figures: Mapping[str, GaussianFigure]) -> Iterator[Assumption]:
+    covariance, means = fit.layout.covariance(fit.physical), fit.layout.means(fit.physical)
+    for premise, states in _failures(fit):
+        matrices, centres = (np.array(each) for each in zip((covariance, means), *states, strict=True))
+        cost, matrices = {}, made_physical(matrices, covariance)
+        for name, figure in figures.items():
+            own, *others = map(figure.shown, np.clip(figure.function(matrices, centres), *figure.limits))
+            cost[name] = min(0.0, min(others) - own), max(0.0, max(others) - own)
+        yield premise.costing(cost, {}, {})

@@ -1,0 +1,201 @@
+"""The record of a Gaussian state. docs/gaussian.md specifies its JSON object."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rhoscope.api.entanglement import with_verdict
+from rhoscope.api.gaussian.assumptions import assumptions_of
+from rhoscope.api.gaussian.estimates import GaussianEstimate
+from rhoscope.api.gaussian.pictures import pictures_of
+from rhoscope.api.gaussian.targets import gaussian_target
+from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.estimate import Estimate
+from rhoscope.core.text import decimal
+from rhoscope.gaussian import figures
+from rhoscope.report.lines import interval_record
+from rhoscope.report.quoting import excess_factor
+from rhoscope.report.record import Record, RecordOptions, Section, ShownFigure, data_facts
+from rhoscope.report.summary import sensible
+from rhoscope.states.gaussian_states import symplectic_eigenvalues
+from rhoscope.states.space import cut_in_words, places_of
+
+_MOST_MODES_PRINTED = 4
+_TERMS_SHOWN = 4
+_ALWAYS_GIVEN = ("squeezing", "mean_photons")
+
+
+def _finite(estimate: Estimate, options: RecordOptions) -> Estimate:
+    """Renderers take two finite ends, or none. A single bound goes into the words beside the figure."""
+    if options.intervals is False:
+        return Estimate(estimate.value)
+    is_bounded = math.isfinite((estimate.high or 0) - (estimate.low or 0))
+    return estimate if is_bounded else Estimate(estimate.value, method=estimate.method)
+
+
+def _shown(estimate: Estimate, words: str, options: RecordOptions, **limits: float) -> ShownFigure:
+    finite = _finite(estimate, options)
+    if options.intervals is not False and finite.low is None:
+        # Rounding must not sharpen a bound.
+        low, high = estimate.low or 0, estimate.high or 0
+        bound = "not determined"
+        if math.isfinite(low) and low != 0:
+            bound = f"at least {decimal(math.floor(100 * low) / 100, 2)}"
+        elif math.isfinite(high):
+            bound = f"at most {decimal(math.ceil(100 * high) / 100, 2)}"
+        words = "; ".join(filter(None, [words, f"{bound}, given these phases"]))
+    return ShownFigure(finite, words, **limits)
+
+
+def _figures(result: GaussianEstimate, options: RecordOptions) -> dict[str, ShownFigure | None]:
+    level, space = options.confidence, result.data.space
+    shown: dict[str, ShownFigure | None] = dict.fromkeys(["fidelity", "log_negativity"])
+    if options.target is not None:
+        estimate = result.fidelity(options.target, confidence=level)
+        shown["fidelity"] = _shown(estimate, f"to {options.target_name}", options)
+    if result.modes > 1:
+        cut = 0 if options.cut is None else options.cut
+        across = f"bits, across {cut_in_words(space, places_of(space, cut))}" if result.modes > 2 else "bits"
+        shown["log_negativity"] = _shown(
+            result.log_negativity(cut, confidence=level), across, options, most=math.inf
+        )
+    squeezing, unlimited = result.squeezing(confidence=level), {"least": -math.inf, "most": math.inf}
+    shown["squeezing"] = _shown(squeezing, "dB", options, **unlimited)
+    shown["antisqueezing"] = _shown(squeezing.settings["antisqueezing"], "dB", options, most=math.inf)
+    if result.modes == 1:
+        shown["squeezing_angle"] = _shown(squeezing.settings["angle"], "rad", options, **unlimited)
+    shown["purity"] = _shown(result.purity(confidence=level), "", options)
+    in_all = "in all modes" if result.modes > 1 else ""
+    shown["mean_photons"] = _shown(result.mean_photons(confidence=level), in_all, options, most=math.inf)
+    return shown
+
+
+def quadrature_names(result: GaussianEstimate) -> list[str]:
+    labels = [label if label.isdigit() else f"_{label}" for label in result.data.space.labels]
+    return [letter + label for label in (labels if labels[1:] else [""]) for letter in "xp"]
+
+
+def _squeezing_verdict(result: GaussianEstimate, confidence: float) -> tuple[bool, str]:
+    estimate, level = result.squeezing(confidence=confidence), f"{100 * confidence:g}% confidence"
+    if not (result._is_physical and (estimate.high or 0) < 0):
+        return False, f"not shown at {level}"
+    if result.modes == 1:
+        return True, f"yes, at {level}"
+    weights, names = estimate.settings["quadrature"], quadrature_names(result)
+    large = np.flatnonzero(np.abs(weights) > 0.15 * np.abs(weights).max())
+    kept = sorted(large[np.argsort(-np.abs(weights[large]))[:_TERMS_SHOWN]])
+    terms = " ".join(
+        f"{'−' if weights[row] < 0 else '+'} {abs(weights[row]):.2f} {names[row]}" for row in kept
+    )
+    rest = " + …" if len(large) > len(kept) else ""
+    return True, f"yes, at {level}, most in {terms.removeprefix('+ ')}{rest}"
+
+
+def _of_each_mode(result: GaussianEstimate, options: RecordOptions) -> list[dict[str, Estimate]]:
+    methods = {"mean_photons": result.mean_photons, "squeezing": result.squeezing, "purity": result.purity}
+    return [
+        {
+            name: _finite(method(mode, confidence=options.confidence), options)
+            for name, method in methods.items()
+        }
+        for mode in range(result.modes)
+    ]
+
+
+def _sections(result: GaussianEstimate, by_mode: list[dict[str, Estimate]], pictures: Any) -> list[Section]:
+    names, matrix = quadrature_names(result), list[tuple[str, ...]]()
+    if result.modes <= _MOST_MODES_PRINTED:
+        rows = zip([*names, "mean"], [*result.covariance, result.means], strict=True)
+        matrix = [("", *names, ""), *((name, *map(decimal, row), "") for name, row in rows)]
+    sections = [
+        Section(
+            "covariance",
+            "The covariance matrix",
+            "The covariance matrix and the means of the quadratures. The vacuum's variance is 1/2.",
+            pictures[:2],
+            table=matrix,
+        ),
+        Section(
+            "residuals",
+            "The samples beside a normal distribution",
+            "Of all the quadratures and phases that were tested, this one is the furthest from normal.",
+            pictures[2:],
+        ),
+    ]
+    if result.modes > 1:
+        table = [("mode", "mean photons", "squeezing (dB)", "purity")]
+        for label, own in zip(result.data.space.labels, by_mode, strict=True):
+            table.append((label, *(sensible(estimate.quoted) for estimate in own.values())))  # type: ignore[arg-type]
+        sections.append(Section("modes", "Each mode", "The figures of each mode on its own.", table=table))
+    return sections
+
+
+def _errors(errors: Any) -> Any:
+    listed = errors.astype(object)
+    listed[np.isinf(errors)] = None
+    return listed.tolist()
+
+
+def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Record:
+    if others := [name for name in options.figures if name not in _ALWAYS_GIVEN]:
+        raise UnsuitedError(f"{others[0]} needs a density matrix, which a Gaussian fit does not have")
+    if options.cut is not None:
+        result._sides(options.cut, None)
+    space, by_mode, costed = (
+        result.data.space,
+        _of_each_mode(result, options),
+        result._usual_figures(options.cut),
+    )
+    if options.target is not None:
+        costed = {"fidelity": figures.fidelity(gaussian_target(options.target, result.modes))} | costed
+    values = {
+        "method": result.method,
+        "converged": result.converged,
+        "modes": result.modes,
+        "labels": space.labels,
+        "covariance": result.covariance,
+        "means": result.means,
+        "covariance_errors": _errors(result.covariance_errors),
+        "mean_errors": _errors(result.mean_errors),
+        "symplectic_eigenvalues": symplectic_eigenvalues(result.covariance),
+        "squeezed_quadrature": result.squeezing().settings["quadrature"],
+        "by_mode": [{name: interval_record(each.quoted) for name, each in own.items()} for own in by_mode],
+        "squeezed": None,
+        "notes": result.data.notes,
+    }
+    if coordinates := getattr(result.data, "coordinates", None):
+        values["coordinates"] = {name: np.asarray(value).item() for name, value in coordinates.items()}
+    highlights, covers = [], "sampling noise"
+    if result._is_automatic:
+        highlights.append(("model", "a Gaussian state, since these samples are too large for the Fock basis"))
+    if options.intervals is not False:
+        values["squeezed"], words = _squeezing_verdict(result, options.confidence)
+        highlights.append(("squeezed", words))
+    if (excess := result._diagnosis.excess) > 1.005:
+        covers += f", widened {excess_factor(excess**2)} times since a check failed"
+    pictures = pictures_of(result, quadrature_names(result)) if options.pictures else []
+    record = Record(
+        [
+            *(fact for fact in data_facts(result.data) if fact[0] != "subsystems"),
+            ("method", "gaussian: maximum likelihood under the uncertainty relation"),
+        ],
+        values,
+        result._cautions,
+        _figures(result, options),
+        covers,
+        checks=result.checks(),
+        sections=_sections(result, by_mode, pictures) if options.pictures else (),
+        overview=pictures,
+        data=result.data,
+        subject="Gaussian state",
+        assumptions=tuple(assumptions_of(result._fit, costed if options.costs else {})),
+        highlights=highlights,
+    )
+    if result.modes == 1 or options.intervals is False:
+        return with_verdict(record, None, space)
+    check = result.entanglement(cut=0 if options.cut is None else options.cut, confidence=options.confidence)
+    if not math.isfinite(check.estimate.high or 0):
+        check = replace(check, estimate=replace(check.estimate, high=None))
+    return with_verdict(record, check, space)

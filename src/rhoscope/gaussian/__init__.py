@@ -1,0 +1,1 @@
+"""Gaussian states from quadratures: the fit, its intervals and its checks."""
