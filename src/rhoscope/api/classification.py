@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, overload
 
@@ -24,6 +24,7 @@ from rhoscope.neural.classifier import ClassifierRecipe, pictures
 from rhoscope.neural.classifier.classes import LABELS
 from rhoscope.neural.classifier.members import Member, best_member
 from rhoscope.neural.classifier.proposals import proposed
+from rhoscope.neural.classifier.rivals import Rival, rivals_of
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import find_model
 from rhoscope.report.lines import plain_values
@@ -98,7 +99,24 @@ class Classification:
     @property
     def warnings(self) -> tuple[Finding, ...]:
         """What to know before trusting the label or the member, in plain words."""
-        return (*map(coded, self._doubts), *self.reconstruction.warnings)
+        return (*map(coded, self._doubts), *self._lookalikes, *self.reconstruction.warnings)
+
+    @cached_property
+    def _rivals(self) -> list[Rival]:
+        fit = self.reconstruction
+        with threads_for(len(fit.rho)):
+            return rivals_of(self.member, fit.data, fit.rho) if self.familiar else []
+
+    @property
+    def _lookalikes(self) -> list[Finding]:
+        return [
+            Finding(
+                "ambiguous-class",
+                f"Another class explains the data {'better' if wins else 'about as well'}: {member}."
+                + ("" if wins else " The two states are so alike that this data does not tell them apart."),
+            )
+            for member, wins in self._rivals
+        ]
 
     def next_displacements(self, count: int) -> Array:
         """Displacements α to measure next, best first: where Grad-CAM is high and points are few."""
@@ -185,6 +203,23 @@ def _objection(picture: Array, fit: Reconstruction | None) -> str | None:
     return None
 
 
+def _weighed_against_rivals(found: Classification) -> Classification:
+    """The class of a rival that the data prefers. Those that it allows share half of the probability."""
+    chances = dict(found.probabilities)
+    if winner := next((rival.member for rival in found._rivals if rival.wins), None):
+        message = (
+            f"The network saw a state of the class {found.label} ({found.member}). The class {winner.label} "
+            "has one that looks alike and explains the data far better, so the label is that."
+        )
+        chances[winner.label], chances[found.label] = chances[winner.label] + chances[found.label], 0.0
+        doubts = (*found._doubts, Finding("relabelled", message))
+        found = replace(found, label=winner.label, nearest=winner.label, _doubts=doubts)
+    alike = [found.label, *(rival.member.label for rival in found._rivals)]
+    even = sum(chances[label] for label in alike) / len(alike)
+    found.probabilities.update(chances | {label: (chances[label] + even) / 2 for label in alike})
+    return found
+
+
 def _classified(data: Data, network: Any, model: str) -> Classification:
     from rhoscope.neural.classifier import verdict
 
@@ -216,7 +251,7 @@ def _classified(data: Data, network: Any, model: str) -> Classification:
     if familiar and nearest == "cat" and fit is None and not data.is_exact:
         doubts.append(_HIDDEN_PARITY)
     picture.setflags(write=False)
-    return Classification(
+    found = Classification(
         nearest if familiar else UNFAMILIAR,
         dict(zip(LABELS, chances.tolist(), strict=True)),
         familiar,
@@ -228,6 +263,8 @@ def _classified(data: Data, network: Any, model: str) -> Classification:
         _fit=fit,
         _doubts=tuple(doubts),
     )
+    # A Husimi map is the network's own input, and is fitted only if its member or warnings are asked for.
+    return _weighed_against_rivals(found) if familiar and fit is not None else found
 
 
 @overload

@@ -1,0 +1,102 @@
+"""Other classes with a member so like the chosen one that a picture cannot tell them apart.
+
+The network knows only the members that it was trained on. The data itself decides between two members,
+each after the loss that suits it best.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.data import Data
+from rhoscope.estimators.likelihood import deviances
+from rhoscope.estimators.targets import predicted, targets
+from rhoscope.neural.classifier.classes import LABELS, member_state, rotated, truncated
+from rhoscope.neural.classifier.members import SIZES, Member, best_member
+from rhoscope.states import channels
+from rhoscope.states.extent import occupied_levels
+from rhoscope.states.optical import MAX_CUTOFF, padded
+
+# Two members are alike from the first fidelity on, and the same state from the second.
+_ALIKE, _SAME = 0.9, 0.995
+# A member loses if its χ² exceeds the free fit's by this factor of what the other's does, and this much.
+# The factor allows for noise that neither member models.
+_FACTOR, _MARGIN = 2, 12
+_MOST_LOSS, _EVALUATIONS = 0.7, 120
+
+
+class Rival(NamedTuple):
+    """A member of another class, and whether the data prefers it clearly, or else allows both."""
+
+    member: Member
+    wins: bool
+
+
+def _misfit(data: Data, rho: Array) -> float:
+    """The deviance of counts, or the weighted squares of averages, with a map's contrast and offset free."""
+    stack = data.as_stack()
+    expected = predicted(stack, rho[None])
+    if stack.counts is not None:
+        return float(deviances(stack.counts, expected).sum())
+    problem = targets(stack)
+    factors = np.sqrt(problem.weights).ravel()
+    values, expected = factors * problem.values.ravel(), factors * expected.ravel()
+    if data.measurement.is_map:
+        design = np.stack([expected, factors], axis=1)
+        expected = design @ np.linalg.lstsq(design, values)[0]
+    return float(np.sum((values - expected) ** 2))
+
+
+def _least_misfit(data: Data, member: Member) -> float:
+    """Over the member's loss, rotation and any size."""
+    from scipy.optimize import minimize
+
+    levels, size = data.measurement.dim, SIZES.get(member.label)
+
+    def misfit(changes: Array) -> float:
+        parameters = dict(member.parameters)
+        if size is not None:
+            own = parameters[size.name]
+            parameters[size.name] = np.clip(abs(own) + changes[2], *size.fitted) * (np.sign(own) or 1)
+        ket = rotated(member_state(member.label, parameters), member.rotation + changes[1])
+        loss = min(abs(changes[0]), _MOST_LOSS)
+        return _misfit(data, channels.damp(truncated(ket, levels)[None], loss, (levels,))[0])
+
+    start = np.array([0.04, 0, 0][: 2 + (size is not None)])
+    options = {"initial_simplex": start + 0.05 * np.eye(len(start) + 1, len(start)), "maxfev": _EVALUATIONS}
+    return float(
+        minimize(misfit, start, method="Nelder-Mead", options=options | {"xatol": 1e-3, "fatol": np.inf}).fun
+    )
+
+
+def _is_rival(own: Member, other: Member) -> bool:
+    levels = max(len(own.state), len(other.state))
+    likeness = abs(np.vdot(padded(own.state, levels), padded(other.state, levels))) ** 2
+    if other.label == "cat" and own.label != "cat":
+        # A small cat is a Fock state by a longer name.
+        return bool(_ALIKE <= likeness < _SAME and abs(other.parameters["alpha"]) >= SIZES["cat"].paper[0])
+    return bool(likeness >= _ALIKE)
+
+
+def rivals_of(own: Member, data: Data, rho: Array) -> list[Rival]:
+    """Those that the data does not rule out, best first. `rho` is its fit without any class."""
+    if own.state.ndim > 1:
+        return []
+    others = (best_member(label, rho) for label in LABELS if label not in (own.label, "thermal"))
+    if not (alike := [other for other in others if _is_rival(own, other)]):
+        return []
+    needed = (occupied_levels(truncated(each.state, len(each.state)), 1 - 1e-5) for each in (own, *alike))
+    levels = min(max(len(rho), max(needed) + 4), MAX_CUTOFF)
+    data = data.with_cutoff(levels)
+    ours, *theirs = (_least_misfit(data, each) for each in (own, *alike))
+    least = min(_misfit(data, padded(rho, levels)), ours, *theirs)
+    # The residuals give the noise of averages, whatever sigma they state.
+    unit = 1 if data.counts is not None else max(least / np.count_nonzero(~np.isnan(data.observed)), 1e-300)
+
+    def loses(misfit: float, other: float) -> bool:
+        return misfit - least > _FACTOR * (other - least) + _MARGIN * unit
+
+    ranked = sorted(zip(theirs, alike, strict=True), key=lambda pair: pair[0])
+    best = min(ours, *theirs)
+    return [Rival(member, loses(ours, misfit)) for misfit, member in ranked if not loses(misfit, best)]
