@@ -1,39 +1,83 @@
 """`rhoscope plan`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from rhoscope import api
+from rhoscope.api.fidelity.mode_plans import DISPLACEMENTS, describe_displacements, is_for_a_mode
 from rhoscope.api.fidelity.plan_record import describe_plan
+from rhoscope.cli.shared.destinations import Force, check_destination
 from rhoscope.cli.shared.output import print_record
+from rhoscope.core.console import remark
+from rhoscope.core.errors import OptionError
+from rhoscope.core.shell import quoted
+from rhoscope.io.saving.plans import write_plan
+from rhoscope.io.saving.writing import DELIMITER_OF
 
 
 def plan(
     target: Annotated[
-        str,
+        str | None,
         typer.Argument(
-            metavar="TARGET", help="A pure state such as ghz or a .npy file; or pairs, random or haar."
+            metavar="TARGET", help="A pure state such as ghz, cat:2 or a .npy file; or pairs, random or haar."
         ),
-    ],
+    ] = None,
     *,
     settings: Annotated[
         int | None,
-        typer.Option("--settings", "-k", metavar="K", help="How many to choose: 4, or 100 stabilisers."),
+        typer.Option(
+            "--settings",
+            "-k",
+            metavar="K",
+            help="How many to choose: 4, 100 stabilisers, or for a mode about twice the cutoff squared.",
+        ),
     ] = None,
     qubits: Annotated[int | None, typer.Option(metavar="N", help="The size of a target such as ghz.")] = None,
     rule: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="greedy (the default), largest, stabilisers (that if large), equator or two-settings.",
+            help="greedy (the default), largest, stabilisers (that if large), equator or two-settings; "
+            "displacements for a mode.",
         ),
     ] = None,
     measured: Annotated[
         str | None, typer.Option(metavar="XX,ZZ,...", help="Settings that you have already.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For random and haar.")] = 0,
+    cutoff: Annotated[
+        int | None, typer.Option(metavar="N", help="Plan a mode's displacements, for so many Fock levels.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="OUT.csv", help="Write the displacements as a table to fill in."
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")] = False,
+    force: Force = False,
 ) -> None:
-    """Choose the settings to measure: for the fidelity to a target, for all pairs, or at random."""
+    """Choose what to measure: for the fidelity to a target, for all pairs, at random, or for a mode."""
     done = [setting.strip() for setting in measured.split(",")] if measured else []
-    print_record(describe_plan(target, settings, qubits, rule, done, seed), as_json)
+    if not is_for_a_mode(target, rule, cutoff):
+        if target is None:
+            raise OptionError("give a TARGET or, for a mode, a --cutoff")
+        if output is not None:
+            raise OptionError("--output writes a mode's displacements; for qubits, save what --json prints")
+        print_record(describe_plan(target, settings, qubits, rule, done, seed), as_json)
+        return
+    if output is not None:
+        # A plan that exists may have been filled in, so none counts as ours to replace.
+        check_destination(output, "empty plan", suffixes=DELIMITER_OF, inputs=[target], force=force)
+    alphas = api.plan(
+        target, settings, qubits=qubits, rule=rule or DISPLACEMENTS, measured=done, seed=seed, cutoff=cutoff
+    )
+    if output is not None:
+        write_plan(alphas, output)
+    print_record(describe_displacements(target, cutoff, alphas, listed=output is None), as_json)
+    if output is not None:
+        remark(
+            f"wrote {output}; fill in each mean parity, then run: rhoscope reconstruct {quoted(str(output))}"
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, TypedDict, Unpack, overload
 
+from rhoscope.api.fidelity.mode_plans import DISPLACEMENTS, is_for_a_mode, mode_plan
 from rhoscope.api.shots import plans
 from rhoscope.api.shots.targets import dense_target, read_target
 from rhoscope.core.arrays import Array, Seed
@@ -39,7 +40,7 @@ def planned_target(target: StateLike, qubits: int | None) -> Array:
 def plan_rule(target: StateLike, qubits: int | None, rule: str | None, measured: Sequence[str]) -> str:
     """The rule that was asked for, or else the one that suits the target's size."""
     if rule is not None:
-        return require_choice("rule", rule, (*RULES, *plans.LARGE_RULES))
+        return require_choice("rule", rule, (*RULES, *plans.LARGE_RULES, DISPLACEMENTS))
     if qubits is None and len(measured):
         qubits = len(measured[0])
     size = read_target(target, None).qubits if qubits is None else require_integer("qubits", qubits)
@@ -60,27 +61,45 @@ def plan(  # type: ignore[overload-overlap]
 ) -> Array: ...
 @overload
 def plan(  # type: ignore[overload-overlap]
-    target: object, settings: int | None = ..., *, rule: Literal["equator"], **keywords: Unpack[_Keywords]
+    target: object,
+    settings: int | None = ...,
+    *,
+    rule: Literal["equator", "displacements"],
+    **keywords: Unpack[_Keywords],
+) -> Array: ...
+@overload
+def plan(
+    target: object = ...,
+    settings: int | None = ...,
+    *,
+    cutoff: int | None,
+    rule: str | None = ...,
+    **keywords: Unpack[_Keywords],
 ) -> Array: ...
 @overload
 def plan(
     target: object, settings: int | None = ..., *, rule: str | None = ..., **keywords: Unpack[_Keywords]
 ) -> list[str]: ...
 def plan(
-    target: StateLike,
+    target: StateLike | None = None,
     settings: int | None = None,
     *,
     qubits: int | None = None,
     rule: str | None = None,
     measured: Sequence[str] = (),
     seed: Seed = 0,
+    cutoff: int | None = None,
 ) -> list[str] | Array:
     """The Pauli settings that say most about the fidelity to a pure target, best first.
+
+    For a mode, it gives the complex displacements at which to measure the parity. It does so for a
+    `cutoff`, for an optical name such as `"cat:2"`, and for any ket with the rule `"displacements"`.
 
     Args:
         target: The state. Or `"pairs"`, for settings that cover every pair of qubits; `"random"`, for random
             Pauli settings; or `"haar"`, for random unitaries as an array of shape (K, n, 2, 2).
-        settings: How many to choose: 4 unless given, and 100 for the rule `"stabilisers"`.
+        settings: How many to choose: 4 unless given, 100 for the rule `"stabilisers"`, and for a mode
+            about twice the square of the cutoff.
         qubits: The size of a target such as `"ghz"`, which has none of its own.
         rule: `"greedy"`, the default up to 10 qubits, covers the most Pauli weight. `"largest"` takes the
             largest expectation values, as in Zhang et al., PRL 127, 130503. `"stabilisers"`, the default
@@ -88,11 +107,18 @@ def plan(
             `"two-settings"` gives the two that bound the fidelity to a GHZ or graph state.
         measured: Settings that you have already; the plan adds to them.
         seed: For `"random"` and `"haar"`.
+        cutoff: The number of Fock levels that a mode's state may occupy.
     """
     measured = [measured] if isinstance(measured, str) else measured
     is_random = isinstance(target, str) and target in ("random", "haar")
     is_seeded = not (isinstance(seed, int) and seed == 0)
     without_effect("only the plans random and haar are drawn at random", seed=is_seeded and not is_random)
+    if is_for_a_mode(target, rule, cutoff):
+        if qubits is not None or len(measured) or rule not in (None, DISPLACEMENTS):
+            raise OptionError("a plan for a mode takes no qubits, no measured settings and no other rule")
+        return mode_plan(target, settings, cutoff)
+    if target is None:
+        raise OptionError("a plan needs a target or, for a mode, a cutoff")
     if isinstance(target, str) and target in plans.UNTARGETED:
         if rule is not None or len(measured):
             raise OptionError(
