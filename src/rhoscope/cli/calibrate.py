@@ -25,14 +25,18 @@ def calibrate(
         list[Path],
         typer.Argument(
             metavar="FILE",
-            help="The counts of known states: a stack, a file each, or a table of preparations.",
+            help="The counts of known states: a stack, a file each, or a table of preparations. Or "
+            "a photon counter's clicks for coherent probes.",
         ),
     ],
     *,
     load_file: Loader,
     states: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Their kets or density matrices, or labels such as H,V,D,R."),
+        typer.Option(
+            metavar="FILE",
+            help="Their kets or density matrices, labels such as H,V,D,R, or mean photon numbers.",
+        ),
     ] = None,
     by_qubit: Annotated[bool, typer.Option("--by-qubit", help="Learn each qubit's detector alone.")] = False,
     output: Annotated[

@@ -5,14 +5,14 @@ weigh those levels heavily, so a state that is squeezed by 6 dB can read as 3 dB
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
+from rhoscope.measurements import Measurement
 from rhoscope.measurements.modes.heterodyne import Heterodyne
 from rhoscope.measurements.modes.quadratures import Homodyne
 
@@ -149,15 +149,25 @@ def _of_heterodyne(measurement: Heterodyne, counts: Array) -> SampleMoments | No
     return SampleMoments(means[0], covariances[0], np.ones(6, dtype=bool))
 
 
-_ESTIMATORS: dict[type, Callable[..., SampleMoments | None]] = {
-    Homodyne: _of_homodyne,
-    Heterodyne: _of_heterodyne,
-}
+def _of_counts(measurement: Measurement, counts: Array) -> SampleMoments | None:
+    if isinstance(measurement, Homodyne):
+        return _of_homodyne(measurement, counts)
+    return _of_heterodyne(measurement, counts) if isinstance(measurement, Heterodyne) else None
 
 
-def sample_moments(data: Data) -> SampleMoments | None:
-    """None unless the data is of quadratures, in fine and even bins that hold all the samples."""
-    estimator = _ESTIMATORS.get(type(data.measurement))
-    if estimator is None or data.counts is None or data.background is not None:
+def sample_moments(data: Data, *, with_calibration: bool = False) -> SampleMoments | None:
+    """None unless the data is of quadratures, in fine and even bins that hold all the samples.
+
+    `with_calibration` adds the errors of the measurement itself, such as those of fitted phases.
+    """
+    if data.counts is None or data.background is not None:
         return None
-    return estimator(data.measurement, data.counts)
+    found = _of_counts(data.measurement, data.counts)
+    if found is None or not with_calibration or not data.measurement.has_calibration_noise:
+        return found
+    others = (
+        _of_counts(each, data.counts) for each in data.measurement.alternatives(np.random.default_rng(0))
+    )
+    values = np.array([found.values, *(each.values for each in others if each is not None)])
+    shifts = values - found.values
+    return replace(found, covariance=found.covariance + shifts.T @ shifts / max(len(values) - 1, 1))

@@ -27,7 +27,10 @@ def _noise(covariance: Array) -> Array:
 class FromSampleMoments(Strategy):
     def interval(self, intervals: Intervals, figure: Figure, confidence: float) -> Interval | None:
         budget = intervals.budget
-        if not isinstance(figure, MomentFigure) or (found := figure.sampled(budget.given)) is None:
+        if (
+            not isinstance(figure, MomentFigure)
+            or (found := figure.sampled(budget.given, with_calibration=True)) is None
+        ):
             return None
         method, quantile, excess = "the moments of the samples", normal_quantile(confidence), 1.0
         misfit, freedom = found.misfit, found.freedom

@@ -1,5 +1,6 @@
 """For any other linear figure: its range over a likelihood region, which holds on the boundary too."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,13 @@ import numpy as np
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
 from rhoscope.analysis.intervals.unbiased import UNBIASED
-from rhoscope.core.arrays import Array
+from rhoscope.core.arrays import Array, overlap
+from rhoscope.core.estimate import normal_quantile
 from rhoscope.estimators.profile import observable_range
 from rhoscope.states.metrics import parameter_count
 from rhoscope.uncertainty.budget import ErrorBudget
+from rhoscope.uncertainty.model import Model
+from rhoscope.uncertainty.scatter import CalibrationNoise
 
 
 class ProfileLikelihood(Strategy):
@@ -46,4 +50,15 @@ def _range(budget: ErrorBudget, observable: Array, confidence: float) -> tuple[f
     if budget.excess is not None:
         slack = slack * budget.excess.inflation(confidence)
     low, high = observable_range(objective, model.refit(model.data.as_stack()).sigma, observable, slack)
-    return float(low[0]), float(high[0])
+    value, margin = overlap(observable, model.best), _from_calibration(model, observable, confidence)
+    return value - math.hypot(value - low[0], margin), value + math.hypot(high[0] - value, margin)
+
+
+def _from_calibration(model: Model, observable: Array, confidence: float) -> float:
+    """The likelihood takes the measurement as exact. This is the margin for the noise of its calibration."""
+    if not model.data.measurement.has_calibration_noise or model.data.counts is None:
+        return 0
+    expected = model.predict(model.best)
+    shifts = CalibrationNoise(1).shifts(model.data, model.best, expected, np.random.default_rng(0))
+    refits = model.refit(model.data.replace(counts=np.maximum(expected + shifts, 0), coordinates={})).rho
+    return normal_quantile(confidence) * float(overlap(observable, refits).std())

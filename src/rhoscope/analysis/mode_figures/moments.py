@@ -39,9 +39,9 @@ class MomentFigure(Figure):
     of_moments: Callable[[Array], Array] = field(kw_only=True, compare=False)
     ends: Ends = field(kw_only=True, compare=False)
 
-    def sampled(self, model: Model) -> SampleMoments | None:
+    def sampled(self, model: Model, *, with_calibration: bool = False) -> SampleMoments | None:
         """The moments of the model's samples, if those determine this figure."""
-        found = sample_moments(model.data) if model.is_linear else None
+        found = sample_moments(model.data, with_calibration=with_calibration) if model.is_linear else None
         return found if found is not None and found.determined[list(self.needs)].all() else None
 
     def of(self, model: Model) -> "MomentFigure":

@@ -56,7 +56,7 @@ def _chsh_lines(data: Data, settings: Mapping[str, Any]) -> Iterator[tuple[str, 
         yield f"CHSH, {name}", " and ".join(texts)
 
 
-def asked_of_state(result: StateFigures, name: str, options: RecordOptions) -> Asked:
+def _asked(result: StateFigures, name: str, options: RecordOptions) -> Asked:
     data = result.data
     if up_to := ROTATED.get(name):
         figure, settings = result._rotated_fidelity(options.target, up_to)
@@ -81,5 +81,5 @@ def asked_figures_of(result: StateFigures, options: RecordOptions) -> dict[str, 
         if name in MODE_FIGURES:
             asked |= {key: Asked(listed) for key, listed in result._of_mode(name).items()}
         else:
-            asked[name] = asked_of_state(result, name, options)
+            asked[name] = _asked(result, name, options)
     return asked

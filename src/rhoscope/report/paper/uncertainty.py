@@ -83,6 +83,7 @@ _ASSUMED = {
     "known-states-exact": ("the known states of the calibration were exact", "an impurity of {size:.0%}"),
     "no-background": ("the counts hold no accidentals or dark counts", "a background of {size:.0%}"),
     "leakage-as-read": ("a shot shows a leaked level only if it leaked", "misreading all such shots"),
+    "probe-scale": ("the probes of the counter had their stated photon numbers", "an error of {size:.0%}"),
     "map-scale": ("the axes are the true displacements", "an error of {size:.0%} in their scale"),
     "quadrature-scale": ("the quadratures are scaled to the true vacuum noise", "an error of {size:.0%}"),
     "homodyne-efficiency": ("the detector's efficiency is as modelled", "an error of {size:g} in it"),
