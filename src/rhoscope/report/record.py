@@ -9,6 +9,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Assumption, Check, Finding, coded, failures
 from rhoscope.core.text import decimal
 from rhoscope.data import Data
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.report.quoting import symbol_or_name
 from rhoscope.states.space import Space, basis_labels, has_labels
@@ -141,7 +142,7 @@ class Record:
     checks: tuple[Check, ...] = ()
     sections: Sequence[Section] = ()
     overview: Sequence[Picture] = ()
-    data: Data | Shots | None = None
+    data: Data | Shots | Quadratures | None = None
     subject: str = "state"
     target: Any = None
     assumptions: tuple[Assumption, ...] | None = None
@@ -194,7 +195,7 @@ def matrix_of(values: Array, data: Data, errors: Array | None = None) -> Matrix:
     return Matrix(values, data.space, errors, data.measurement.is_of_polarisation)
 
 
-def data_facts(data: Data | Shots) -> list[tuple[str, str]]:
+def data_facts(data: Data | Shots | Quadratures) -> list[tuple[str, str]]:
     facts, space = [("data", data.describe())], data.space
     notes = [note for note in data.notes if not isinstance(note, Finding)]
     facts += [("read as", "; ".join(notes))] if notes else []
