@@ -15,6 +15,7 @@ from rhoscope.api.leakage_records import with_leakage_figures
 from rhoscope.api.state.asked import asked_figures_of
 from rhoscope.api.state.entanglement import with_entanglement
 from rhoscope.api.state.figures import FIGURES, StateFigures, listed_figures
+from rhoscope.api.state.map_record import with_map_details
 from rhoscope.api.state.pictures import state_sections
 from rhoscope.calibration.self_calibration import UNSEEN
 from rhoscope.core.arrays import Array
@@ -106,7 +107,7 @@ def _illustrations(
 
 
 def _apparatus(result: StateFigures) -> list[Section]:
-    if not result.apparatus:
+    if not result._choices.faults:
         return []
     rows = [[name, value_text(each), interval_text(each)] for name, each in result.apparatus.items()]
     unseen = "; ".join(UNSEEN[kind] for kind in result._choices.faults)
@@ -165,7 +166,7 @@ def describe_state(result: StateFigures, analysis: Analysis, options: RecordOpti
         ),
     )
     record = with_entanglement(record, result, target, options)
-    record = with_asked(record, asked)
+    record = with_map_details(with_asked(record, asked), result)
     if target is not None:
         rotated = partial(RotatedFidelity.to, target, space)
         record = with_hint(record, analysis, options, rotated, kinds_of_rotation(target, space))
