@@ -73,7 +73,11 @@ PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
     },
     "Reading optical data": {
         "cutoff": (str, "N", "The number of Fock levels, or N,M for two modes; else the data chooses."),
-        "quantity": (str, "NAME", "wigner, husimi, parity, characteristic, heterodyne, moments or density."),
+        "quantity": (
+            str,
+            "NAME",
+            "wigner, husimi, parity, characteristic, heterodyne, moments, density or quadrature.",
+        ),
         "x_axis": (str, "AXIS", "Re(alpha) along a matrix: START:STOP or a file."),
         "y_axis": (str, "AXIS", "Im(alpha), if it differs from the x axis."),
         "axis_order": (str, "ORDER", "'yx' (the default): a row has one y. 'xy': it has one x."),
@@ -83,6 +87,7 @@ PANELS: dict[str, dict[str, tuple[type, str, str]]] = {
         "efficiency": (str, "X", "The homodyne efficiency, or one for each mode, to undo its loss."),
         "degrees": (bool, "--degrees/--radians", "The unit of homodyne phases or wave-plate angles."),
         "vacuum_variance": (str, "X", "The vacuum's variance in the file, if it is not 0.5."),
+        "scan": (str, "PERIOD", "Homodyne without phases: auto finds them, none, or the time for 2 pi."),
     },
 }
 _ROWS = {name: row for rows in PANELS.values() for name, row in rows.items()}
@@ -94,6 +99,7 @@ _PLACEHOLDERS = (
     "LIST",
     "ORDER",
     "MARK",
+    "PERIOD",
     "N",
     "X",
     "P",
@@ -110,6 +116,7 @@ _PARSERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "thermal": (_listed(float), "a share such as 0.02, or one for each qubit"),
     **dict.fromkeys(BY_MODE, (partial(one_or_listed, float), "a number, or one for each mode")),
     "cutoff": (partial(one_or_listed, int), "a whole number, or one for each mode"),
+    "scan": (lambda text: text if text in ("auto", "none") else float(text), "auto, none or a period"),
     "qutip_scale": (_scale, "QuTiP's g, such as sqrt2 or 2"),
     "detector_efficiency": (_listed(float), "numbers such as 1,0.8,0.9,0.7"),
 }

@@ -20,6 +20,7 @@ from rhoscope.core.errors import (
 )
 from rhoscope.core.files import FORMAT_KEY
 from rhoscope.data.count_dicts import BIT_ORDERS
+from rhoscope.data.scans.binning import checked_scan
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.modes.characteristic import MAPPED
 from rhoscope.measurements.wave_plates import PLATE_ORDERS
@@ -27,14 +28,15 @@ from rhoscope.states.optical import MAX_CUTOFF
 
 
 def one_or_listed(convert: Callable[[str], Any], text: object) -> Any:
-    numbers = [convert(part) for part in re.split(r"\s*,\s*|\s+", str(text).strip())]
+    """In a file's declarations a comma may be a decimal mark, so there & separates the numbers."""
+    numbers = [convert(part) for part in re.split("[,&]", str(text))]
     return numbers if numbers[1:] else numbers[0]
 
 
 FORMAT_VERSION = 1
 # For several modes, these may be lists with a number for each mode.
 BY_MODE = ("cutoff", "axis_scale", "efficiency", "thermal_photons", "vacuum_variance")
-OTHER_QUANTITIES = ("heterodyne", "moments", "density")
+OTHER_QUANTITIES = ("heterodyne", "moments", "density", "quadrature")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _CONVENTIONS: Mapping[str, Any] = {"bit_order": str, "flip_rl": _TRUTH.__getitem__}
 DECLARATIONS = (FORMAT_KEY, *_CONVENTIONS)
@@ -63,6 +65,7 @@ _CHECKS: Mapping[str, Callable[[str, Any], object]] = {
     "efficiency": partial(require_number, low=0.01, high=1),
     "thermal_photons": partial(require_number, low=0),
     "vacuum_variance": partial(require_number, low=0, exclusive=True),
+    "scan": lambda _, value: checked_scan(value),
     "window": partial(require_number, low=0, high=1e12),
     "axis_scale": partial(require_number, low=1e-12, high=1e12),
     "qutip_scale": partial(require_number, low=1e-6, high=1e6),
@@ -129,6 +132,7 @@ class ReadOptions:
     efficiency: float | Any = None
     degrees: bool | None = None
     vacuum_variance: float | Any = None
+    scan: str | float | None = None
     readout: Any = None
     thermal: ArrayLike | None = None
     config: str | os.PathLike[str] | None = None

@@ -95,8 +95,8 @@ def load(path: Paths, **keywords: Any) -> Data | Any:
         shots: the shots of each setting, if the file holds relative frequencies.
         index: which data set of a stack to take, counted from 0.
         cutoff: the number of Fock levels for optical data. By default the data chooses it.
-        quantity: "wigner", "husimi", "parity", "characteristic", "heterodyne", "moments" or "density", if
-            the file does not say what it holds.
+        quantity: "wigner", "husimi", "parity", "characteristic", "heterodyne", "moments", "density" or
+            "quadrature", if the file does not say what it holds.
         thermal_photons: the mean photon number of the amplifier noise in a map, samples or moments.
         qutip_scale: the `g` of QuTiP's `wigner` or `qfunc` that made the map, where α = g (x + iy)/2.
             True means QuTiP's default, √2.
@@ -107,6 +107,9 @@ def load(path: Paths, **keywords: Any) -> Data | Any:
         degrees: True if homodyne phases or wave-plate angles are in degrees, False for radians.
         vacuum_variance: the variance of the vacuum's quadratures in the file's units, if it is not 1/2.
             For samples of several modes, this, `efficiency` and `thermal_photons` may list one for each.
+        scan: for homodyne samples without phases. "auto" finds the phase against time, and is the default if
+            they have times. A number is the time in which a linear ramp gains 2π. "none" takes the phases as
+            random, which gives the photon numbers only. Without times, a sample's number is its time.
         readout: readout matrices, or the calibration counts, analogue shots or file that give them.
         thermal: the population of level 1 in each qubit's initial state. It is taken out of the readout
             calibration, and put into the inputs of a process.

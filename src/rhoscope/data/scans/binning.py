@@ -28,7 +28,7 @@ _NOT_FOUND = Finding(
     "scan-not-followed",
     "The samples depend on time, but their mean and variance do so too faintly to show the phase. So only the "
     "photon numbers are given. If the scan is a linear ramp, state its period with --scan PERIOD.",
-    "--scan X",
+    "--scan PERIOD",
 )
 _HALF_A_TURN = Assumption(
     "scan-range",

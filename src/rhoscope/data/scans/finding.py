@@ -14,6 +14,7 @@ from rhoscope.data.scans.tracking import BLOCKS_A_TURN, Sweep, tracked
 
 PLAUSIBLE_SCANS = 64
 _MOST_TRACKED_TURNS, _FEWEST_BLOCKS = 400, 64
+_TERMS_OF_A_RAMP = 6
 _FINE_BLOCKS_A_TURN, _FEWEST_FINE_BLOCKS = 128, 2048
 # In radians: the error of the phase beyond which it counts as not found, and a jitter that any lab has.
 _LARGEST_ERROR, _JITTER = 0.12, 0.07
@@ -78,7 +79,7 @@ def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitte
         number = min(max(round(_FINE_BLOCKS_A_TURN * turns), _FEWEST_FINE_BLOCKS), 4 * len(samples))
         fine, ends = Blocks.of(times, samples, number), np.array([0.0, 1.0])
         # A ramp needs the least signal, since all its turns share a few terms.
-        fits.append(best_spline([Sweep(0, 1, ends, 2 * np.pi * turns * ends)], fine))
+        fits.append(best_spline([Sweep(0, 1, ends, 2 * np.pi * turns * ends)], fine, _TERMS_OF_A_RAMP))
         if turns <= _MOST_TRACKED_TURNS and not any(0.8 < turns / other < 1.25 for other in tried):
             coarse = Blocks.of(times, samples, max(round(BLOCKS_A_TURN * turns), _FEWEST_BLOCKS))
             fits.append(best_spline(tracked(coarse), fine))

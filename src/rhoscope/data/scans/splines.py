@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -14,6 +14,7 @@ from rhoscope.data.scans.tracking import Sweep
 
 # In nats. A term is cheap, since one too many only adds an error that is known.
 _TERM, _SWEEP = 1.5, 5.0
+_FULL_SHARE = 0.8
 _MOST_TERMS, _PATIENCE, _ITERATIONS = 1500, 3, 30
 # A spline that misses the rough path by more than these angles is no start, or no sign to stop.
 _TOO_STIFF, _SUPPLE = 0.6, 0.15
@@ -51,17 +52,20 @@ class Splines:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """`gain` is how many nats better it explains the samples than no phase does."""
+    """`gain` is how many nats better it explains its sweeps than no phase does, and `share` is theirs of the samples."""
 
     splines: Splines
     coefficients: Array
     moments: Moments
     gain: float
     curvature: Array
+    share: float = 1
 
     @property
     def score(self) -> float:
-        return self.gain - _TERM * len(self.coefficients) - _SWEEP * len(self.splines.sweeps)
+        # The few samples beside the corners were left out for safety, which must not count against it.
+        gain = self.gain / max(self.share, _FULL_SHARE)
+        return gain - _TERM * len(self.coefficients) - _SWEEP * len(self.splines.sweeps)
 
     def phases(self, times: Array) -> Array:
         return self.splines.at(times) @ self.coefficients
@@ -116,7 +120,7 @@ def _nearest(design: Any, phases: Array) -> Array:
     return np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), design.T @ phases)
 
 
-def best_spline(sweeps: Sequence[Sweep], every_block: Blocks) -> Fitted | None:
+def best_spline(sweeps: Sequence[Sweep], every_block: Blocks, most_terms: int = _MOST_TERMS) -> Fitted | None:
     """The fit with as many terms as the samples support, or None if no spline follows the rough path."""
     numbers = Splines(sweeps, 2).sweep_at(every_block.times) if sweeps else np.array(-1)
     if not (used := (numbers >= 0) & (every_block.counts > 0)).any():
@@ -130,7 +134,7 @@ def best_spline(sweeps: Sequence[Sweep], every_block: Blocks) -> Fitted | None:
     for terms in (max(2 + level, round(2 * 1.3**level)) for level in count()):
         splines = Splines(sweeps, terms)
         design = splines.at(blocks.times)
-        if misses >= _PATIENCE or design.shape[1] > min(_MOST_TERMS, len(rough) / 4):
+        if misses >= _PATIENCE or design.shape[1] > min(most_terms, len(rough) / 4):
             break
         starts = [_nearest(design, rough)]
         if (distance := math.sqrt(np.mean((design @ starts[0] - rough) ** 2))) > _TOO_STIFF:
@@ -143,4 +147,4 @@ def best_spline(sweeps: Sequence[Sweep], every_block: Blocks) -> Fitted | None:
             best, misses = found, 0
         elif distance < _SUPPLE or found.gain >= best.gain:
             misses += 1
-    return best
+    return best and replace(best, share=blocks.counts.sum() / every_block.counts.sum())

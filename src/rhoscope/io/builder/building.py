@@ -48,6 +48,11 @@ _KINDS: Sequence[tuple[Kind, Callable[[Table, ReadOptions], bool] | None]] = (
     (heterodyne.KIND, None),
     (homodyne.HISTOGRAMS, None),
     (homodyne.SAMPLES, None),
+    (homodyne.ONE_HISTOGRAM, None),
+    (
+        homodyne.WITHOUT_PHASES,
+        lambda table, options: not ("density" in table or several_modes.has_several(table, options)),
+    ),
     (pauli_averages.KIND, None),
     (readings.ANALOGUE, None),
     (averaged.KIND, lambda table, options: options.response is not None or "calibration" in table),

@@ -26,6 +26,7 @@ from rhoscope.measurements import (
     ProductBases,
     Projectors,
 )
+from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged, Scanned
 from rhoscope.states.qubits import PAULI_ROTATIONS
 from rhoscope.states.space import are_alike
 
@@ -61,6 +62,15 @@ def _in_pauli_rows(parts: Sequence[Any]) -> tuple[Measurement, list[Array]]:
 
 def _in_homodyne_rows(parts: Sequence[Any]) -> tuple[Measurement, list[Array]] | None:
     """Histograms of samples share their bins, as far as each reaches."""
+    kinds = {type(part.measurement) for part in parts}
+    if Scanned in kinds and len(parts) > 1:
+        raise FileError(
+            "each scan has its own zero of the phase, so they cannot be one data set or one stack; "
+            "reconstruct each alone, or put the traces one after another in one file",
+            code="cannot-join",
+        )
+    if len(kinds) > 1:
+        return None
     widest = max((part.measurement for part in parts), key=lambda each: len(each.edges))
     phases = np.unique(np.concatenate([part.measurement.phases for part in parts]))
     for part in parts:
@@ -72,7 +82,8 @@ def _in_homodyne_rows(parts: Sequence[Any]) -> tuple[Measurement, list[Array]] |
             or part.measurement.phase_width != widest.phase_width
         ):
             return None
-    return widest.changed(phases=phases), [np.searchsorted(phases, part.measurement.phases) for part in parts]
+    shared = widest if isinstance(widest, PhaseAveraged) else widest.changed(phases=phases)
+    return shared, [np.searchsorted(phases, part.measurement.phases) for part in parts]
 
 
 def _shared_rows(parts: Sequence[Data]) -> tuple[Measurement, list[Array]] | None:

@@ -79,8 +79,8 @@ def _pauli_columns(headings: Headings) -> dict[int, str]:
             if headings.playing("outcome"):
                 raise FileError(
                     "a map for each outcome of a qubit cannot be read, since it may or may not be divided by "
-                    "that outcome's probability; give the mean of the Pauli operator times the parity, with a "
-                    "column of I, X, Y and Z"
+                    "that outcome's probability; give the mean of the Pauli operator times the parity, with "
+                    "a column of I, X, Y and Z"
                 )
             return {index: "observable"}
     for stem in (f"(?P<stem>{'|'.join(_VALUES.values())})_?", "(?P<stem>)"):

@@ -149,6 +149,31 @@ def _of_map_or_samples(offer: Offer, roles: dict[str, str | None]) -> Descriptio
     )
 
 
+def of_samples_without_phases(offer: Offer) -> Description | None:
+    """A list of quadratures or a matrix with a trace in each row, perhaps beside their times."""
+    stated, candidates = offer.options.quantity == "quadrature", offer.named("quadratures?")
+    if offer.named(_PHASES) or not (stated or (candidates and offer.options.quantity is None)):
+        return None
+    times = offer.one("time", "t|times?|timestamps?")
+    lists = [each for each, array in offer.arrays.items() if array.shape and each != times]
+    shape = offer[name := offer.chosen(candidates or lists)].shape
+    # An array that is as long may be the phases, under an unknown name.
+    if not stated and any(offer[each].shape[0] in shape for each in lists if each != name):
+        return None
+    if len(shape) > 2 or (times and offer[times].shape not in (shape, shape[-1:])):
+        raise FileError(
+            f"quadratures without phases are a list, or a matrix with a trace in each row; {name or 'this'} has "
+            f"shape {shape}" + (f", and {times} {offer[times].shape}" if times else "")
+        )
+    if shape[1:] == (2,):
+        raise FileError("name the two columns, as in --columns time,quadrature", option="--columns NAMES")
+    clock: Any = times and offer.ref(times)
+    if times and offer[times].shape != shape:
+        clock = {"from": clock, "along": "shot"}
+    axes = ["repeat", "shot"] if shape[1:] else None
+    return offer.described("", answers=["quantity"], quadrature=offer.ref(name), axes=axes, time=clock)
+
+
 def of_moments(offer: Offer) -> Description | None:
     quantity, candidates = offer.options.quantity, offer.named("(field)?moments?")
     if quantity != "moments" and (quantity or not candidates or offer.name not in (None, *candidates)):

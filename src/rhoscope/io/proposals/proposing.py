@@ -48,6 +48,7 @@ _OF_ARRAYS: tuple[Callable[[Offer], Description | None], ...] = (
     sample_arrays.of_several_modes,
     mode_arrays.of_heterodyne,
     mode_arrays.of_densities,
+    mode_arrays.of_samples_without_phases,
     count_arrays.propose,
     mode_arrays.of_maps_and_samples,
 )

@@ -31,6 +31,7 @@ from rhoscope.measurements import (
     Product,
     Projectors,
 )
+from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged
 from rhoscope.measurements.processes import Process
 from rhoscope.states import projector, qubits_ket
 from rhoscope.states.qubits import KET_LETTERS
@@ -94,16 +95,18 @@ def write_table(data: Data, stream: TextIO, *, delimiter: str = ",") -> None:
         declared, columns = {"cutoff": measurement.cutoff}, _characteristic_columns(measurement, data)
     elif isinstance(measurement, Product) and data.values is not None and _is_joint_map(measurement):
         declared, columns = _joint_map(measurement, data)
-    elif isinstance(measurement, Homodyne) and data.counts is not None:
+    elif isinstance(measurement, Homodyne) and data.counts is not None and measurement.has_phase_reference:
         declared = _homodyne_declarations(measurement.efficiency)
         declared |= {"cutoff": measurement.cutoff, "phase_width": measurement.phase_width or None}
         borders = np.pad(measurement.edges, 1, constant_values=np.nan)
         bins = {"phase": measurement.phases[:, None], "low": borders[:-1], "high": borders[1:]}
         columns = bins | {"counts": data.counts}
+        if isinstance(measurement, PhaseAveraged):
+            del declared["phase_width"], declared["degrees"], columns["phase"]
     else:
         raise OutputError(
             "a table holds only Pauli counts or averages, counts of labelled projectors, "
-            "the values of a phase-space map, or homodyne counts; a .rho file holds any data"
+            "the values of a phase-space map, or homodyne counts at known or random phases; a .rho file holds any data"
         )
     _write_rows(stream, declared, columns, delimiter)
 
@@ -202,7 +205,7 @@ def _joint_map(measurement: Product, data: Data) -> tuple[dict[str, object], dic
     columns["sigma"] = None if data.sigma is None else data.sigma.ravel()
     cutoffs, noises = [each.cutoff for each in maps], [each.thermal_photons for each in maps]
     listed = {"cutoff": cutoffs if all(cutoffs) else None, "thermal_photons": noises if any(noises) else None}
-    return {name: each and " ".join(map(str, each)) for name, each in listed.items()}, columns
+    return {name: each and "&".join(map(str, each)) for name, each in listed.items()}, columns
 
 
 def _process_columns(measurement: Process, counts: Array) -> dict[str, Any]:

@@ -2,6 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +12,14 @@ from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import FileError, InputError
 from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
+from rhoscope.data.quadrature_bins import bin_quadratures
+from rhoscope.data.scans.binning import bin_without_phases
 from rhoscope.io.builder.measured import Kind
 from rhoscope.io.builder.repeats import differing_notes
 from rhoscope.io.builder.table import Table
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Homodyne
+from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged
 
 # A scan in radians may run over a few turns, while tomography in degrees needs a good part of 180.
 _MOST_RADIANS = 40
@@ -51,17 +57,26 @@ def conventions(unit: str, options: ReadOptions) -> list[str]:
 def samples_data(phases: Array, quadratures: Array, options: ReadOptions, heading: str = "") -> Data:
     """Samples in the file's own units as data. `heading` names the phases, and may give their unit."""
     radians, unit = in_radians(phases, heading, options.degrees)
+    return _binned(partial(bin_quadratures, radians), quadratures, unit, options)
+
+
+def _binned(binning: Callable[..., Any], quadratures: Array, unit: str, options: ReadOptions) -> Data:
     scaled = frozen_array("quadratures", quadratures, float) * scale(options)
     try:
-        data = Data.from_quadratures(
-            radians, scaled, efficiency=options.efficiency or 1, cutoff=options.cutoff
+        measurement, counts, notes = binning(
+            scaled, efficiency=options.efficiency or 1, cutoff=options.cutoff
         )
     except InputError as error:
         if error.code == "quadrature-scale":
             error.args = (f"{error}, or give the file's with --vacuum-variance",)
             error.option = "--vacuum-variance X"
         raise
-    return data.replace(notes=[*conventions(unit, options), *data.notes])
+    return Data(measurement, counts=counts, notes=[*conventions(unit, options), *notes])
+
+
+def _noting_missing(data: Data, kept: Array) -> Data:
+    note = f"{np.sum(~kept)} of {len(kept)} samples are missing and left out"
+    return data if kept.all() else data.replace(notes=[*data.notes, note])
 
 
 def read_samples(table: Table, options: ReadOptions) -> Data:
@@ -80,13 +95,23 @@ def read_samples(table: Table, options: ReadOptions) -> Data:
             option="--columns density=NAME",
         )
     data = samples_data(phases[kept], samples[kept], options, table.fields["phase"].heading)
-    note = f"{np.sum(~kept)} of {len(kept)} samples are missing and left out"
-    return data if kept.all() else data.replace(notes=[*data.notes, note])
+    return _noting_missing(data, kept)
+
+
+def read_without_phases(table: Table, options: ReadOptions) -> Data:
+    samples = table.numbers("quadrature", missing=True)
+    times = table.numbers("time", missing=True) if "time" in table else np.arange(len(samples))
+    kept = ~np.isnan(times + samples)
+    has_times = "time" in table or options.scan is not None
+    binning = partial(bin_without_phases, times=times[kept] if has_times else None, scan=options.scan)
+    return _noting_missing(_binned(binning, samples[kept], "no phases in the file", options), kept)
 
 
 def read_histogram(table: Table, options: ReadOptions) -> Data:
     """All phases share their bins. An empty `low` or `high` leaves the bin open on that side."""
-    phases, unit = in_radians(table.numbers("phase"), table.fields["phase"].heading, options.degrees)
+    phases, unit = np.zeros(table.size), "no phases in the file"
+    if "phase" in table:
+        phases, unit = in_radians(table.numbers("phase"), table.fields["phase"].heading, options.degrees)
     low, high = (
         np.nan_to_num(table.numbers(role, missing=True), nan=end)
         for role, end in (("low", -np.inf), ("high", np.inf))
@@ -100,6 +125,8 @@ def read_histogram(table: Table, options: ReadOptions) -> Data:
     require_memory(32 * len(distinct) * len(borders), "these histograms")
     edges = borders[1:-1] * scale(options)
     measurement = Homodyne(distinct, edges, options.efficiency or 1, options.cutoff, options.phase_width or 0)
+    if "phase" not in table:
+        measurement = PhaseAveraged(edges, measurement.efficiency, options.cutoff)
     cells, counts, notes = rows * measurement.shape[1] + bins, table.counts(), conventions(unit, options)
     if np.bincount(cells).max() > 1:
         notes += differing_notes(table, rows, bins, counts, lambda row: measurement.setting_name(rows[row]))
@@ -109,6 +136,18 @@ def read_histogram(table: Table, options: ReadOptions) -> Data:
 
 TAKES = ("cutoff", "efficiency", "degrees", "vacuum_variance")
 HISTOGRAMS = Kind("histograms", ("counts", "phase", "low", "high"), (), TAKES, read_histogram)
+_WITHOUT_PHASES = ("cutoff", "efficiency", "vacuum_variance")
+ONE_HISTOGRAM = Kind(
+    "a histogram without phases", ("counts", "low", "high"), (), _WITHOUT_PHASES, read_histogram
+)
+WITHOUT_PHASES = Kind(
+    "samples without phases",
+    ("quadrature",),
+    ("time",),
+    (*_WITHOUT_PHASES, "scan"),
+    read_without_phases,
+    refuses=("shots",),
+)
 SAMPLES = Kind(
     "samples; a histogram needs phase,low,high,counts",
     ("phase", "quadrature"),

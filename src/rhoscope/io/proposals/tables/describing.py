@@ -178,7 +178,8 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
             "--setting-column",
             option="--setting-column NAME",
         )
-    if "time" in roles and options.time_column is None and FORMAT_KEY not in options.declared:
+    is_exposure = "time" in roles and "quadrature" not in roles
+    if is_exposure and options.time_column is None and FORMAT_KEY not in options.declared:
         check_exposures(columns, options)
     if columns.heading("setting").lower().startswith("recipe") and re.search(
         "[012]", "".join(columns.cells("setting")[0])

@@ -160,7 +160,9 @@ def _as_header(
     line = lines[number].lstrip("#%/ ") if is_comment(lines[number]) else lines[number]
     for delimiter in DELIMITERS:
         cells = renamed(cells_of(line, delimiter), options)
-        if len(cells) > 1 and (layout := find_layout(cells, cells_of(below, delimiter), kinds, options)):
+        # Samples without phases are the one kind that has a single column.
+        may_be_header = len(cells) > 1 or (cells and Headings(cells).playing("quadrature"))
+        if may_be_header and (layout := find_layout(cells, cells_of(below, delimiter), kinds, options)):
             header = header_at(lines, number, delimiter)
             units = [cell[len(bare) :] for cell, bare in zip(header.cells, header.written, strict=True)]
             return replace(header, cells=list(map(str.__add__, cells, units))), layout

@@ -32,6 +32,7 @@ _UNIT = "(?:_angle)?(?:_deg|_degrees|_rad|_radians)?"
 _COUNTS = "(?:counts?|coincidences?|coinc|cc|[nc])"
 SIGNALS = "signals?|photons|photon_?counts?|pmt|voltage|fluorescence"
 _OF_QUBIT = r"(?:_?q?(?P<which>\d{1,3}))?"
+_ROW_NUMBER = r"_*|index|idx|n|no|number|row|shot|pulse|event|sample(_number|_no)?|unnamed.*"
 _DICTIONARY = re.compile(r"""(\w+\()?\{\s*(np\.\w+\()?['"(]*[-+\d]""")
 _LIST = re.compile(r"""(\w+\()?\[[\s\['"(]*(np\.\w+\(['"]?)?[-+\d]|([01]+[ ;,]+){3}[01]""")
 
@@ -166,6 +167,18 @@ def _characteristic_columns(headings: Headings) -> dict[str, int] | None:
     return by_role(headings, roles) if "characteristic" in roles.values() else None
 
 
+def _without_phases(headings: Headings, *roles: str) -> dict[str, int] | None:
+    """Any further column might be a phase under an unknown name, so only a row's number may stand beside."""
+    known = {*headings.selecting, *matches(headings, _ROW_NUMBER)}
+    known |= {index for role in roles for index in headings.playing(role)}
+    clock = matches(headings, "t|timestamps?|clock|time_[nuµμ]s") if "time" in roles else {}
+    if len(known | set(clock)) < len(headings.plain) or len(clock) > 1:
+        return None
+    if len(headings.plain) == 1 and len(headings.below) != 1:  # A title, or decimal commas.
+        return None
+    return {} if headings.playing("time") else dict.fromkeys(["time"][: len(clock)], min(clock, default=0))
+
+
 def _prepared_columns(headings: Headings) -> dict[str, int] | None:
     names = {
         "prepared": "prepared(_state)?|prep|preparation|state_label|input",
@@ -206,6 +219,15 @@ _KINDS = (
     mode_columns.HOMODYNE,
     mode_columns.HETERODYNE,
     TableKind(("i", "q"), (), _heterodyne_columns, last_resort=True),
+    TableKind(
+        ("low", "high", "counts"),
+        (),
+        lambda row: _without_phases(row, "low", "high", "counts"),
+        last_resort=True,
+    ),
+    TableKind(
+        ("quadrature",), ("time",), lambda row: _without_phases(row, "quadrature", "time"), last_resort=True
+    ),
 )
 CALIBRATION_COUNTS = (TableKind(("prepared", "outcome", "counts"), (), _prepared_columns),)
 CALIBRATION_SHOTS = (TableKind(("prepared", "i0"), (), _calibration_columns),)
