@@ -61,7 +61,7 @@ def noisy_ket_if_better(data: Data, general: Fit, doubts: Mapping[str, float], *
     generous = selection.generous(selection.start(scale=scale, offset=offset), parts)
     fit = selection.chosen(generous, calibrations_of(parts))
     freed = () if choices.scale is None else parts
-    is_plain = fit.factor.shape[1] == rank and {*fit.varied} == {*freed}
+    is_plain = fit.factor.shape[1] == rank and {*fit.varied} == {*freed} and len(fit.factor) <= len(rho)
     if (
         is_plain
         or not fit.converged

@@ -123,7 +123,11 @@ class NoisyKets:
         slopes = np.insert(seen, PLACES["offset"], [self._factors, stretch], axis=0)
         lower = np.full(len(slopes), -np.inf)
         lower[: len(NOISE)] = [-values[name] for name in NOISE]
-        return Quadratic(float(residuals @ residuals), slopes @ residuals, slopes @ slopes.T, lower)
+        curvature, length = slopes @ slopes.T, fit.factor.ravel().view(float)
+        # The factor's length changes nothing, so a step must be kept from shrinking it to zero.
+        own = curvature[len(PLACES) :, len(PLACES) :]
+        own += own.trace() * np.outer(length, length)
+        return Quadratic(float(residuals @ residuals), slopes @ residuals, curvature, lower)
 
     def _moved(self, fit: NoisyKet, step: Array) -> NoisyKet:
         values = {name: float(fit.values[name] + step[place]) for name, place in PLACES.items()}

@@ -25,9 +25,9 @@ from rhoscope.states.optical import MAX_CUTOFF, padded
 
 # By how much a parameter must lower χ². Noise is expected, and loss most of all. Where noise and a wrong
 # calibration explain the data alike, the calibration is taken to be right.
-CHARGES = {**dict.fromkeys(NOISE, 5.0), "loss": 3.0, **dict.fromkeys(PARTS, 8.0)}
-# For each parameter of a further ket, of which one that fits only noise gains up to about 2.
-_FURTHER_KET = 2.8
+_CHARGES = {**dict.fromkeys(NOISE, 5.0), "loss": 3.0, **dict.fromkeys(PARTS, 8.0)}
+# For each parameter of the kets. A further ket that fits only noise gains up to about 2 for each.
+_AMPLITUDE = 2.8
 _MOST_KETS, _SPARE_LEVELS, _MORE_LEVELS = 3, 6, 3
 # A linear approximation that loses by this much in the criterion is not worth a fit.
 _HOPELESS = 200
@@ -50,11 +50,11 @@ class NoisySelection:
 
     def score(self, misfit: float, levels: int, rank: int, varied: Collection[str] = ()) -> float:
         """An information criterion, for a general state of this rank too."""
-        first = parameter_count(levels, 1)
-        further = parameter_count(levels, rank) - first
-        charge = first * self._judge.bayesian_charge + _FURTHER_KET * further
-        charge += sum(CHARGES[name] for name in varied)
-        return self._judge.criterion(misfit, first + further + len(varied), charge)
+        amplitudes = parameter_count(levels, rank)
+        charge = _AMPLITUDE * amplitudes + sum(_CHARGES[name] for name in varied)
+        # A map with an offset is not calibrated, so its nominal scale deserves no preference.
+        charge -= _CHARGES["scale"] * ({"scale", "offset"} <= {*varied})
+        return self._judge.criterion(misfit, amplitudes + len(varied), charge)
 
     def score_of(self, fit: NoisyKet) -> float:
         return self.score(fit.misfit, len(fit.factor), fit.factor.shape[1], fit.varied)
@@ -87,7 +87,7 @@ class NoisySelection:
         fits = [self._on_fewest_levels(fit, free)]
         while (rank := fit.factor.shape[1]) < min(_MOST_KETS, len(fit.factor)):
             richer, gain = self.problem.with_further_ket(fit)
-            needed = _FURTHER_KET * 2 * (len(fit.factor) - rank) * fit.misfit / self.problem.points
+            needed = _AMPLITUDE * 2 * (len(fit.factor) - rank) * fit.misfit / self.problem.points
             # Rates and backgrounds stand in for a part of a further ket, which a first step cannot undo.
             if gain < needed / 2:
                 break

@@ -127,11 +127,6 @@ class Averages:
     def parameters(self, cutoff: int, rank: int) -> int:
         return parameter_count(cutoff, rank) + 2 * self.uncalibrated
 
-    @property
-    def bayesian_charge(self) -> float:
-        """What the Bayesian information criterion charges for a parameter."""
-        return float(np.log(max(self.points, 8)))
-
     def noise_variance(self, misfit: float, parameters: int = 0) -> float:
         """That of a weighted value. It is the residuals', but no less than a stated one."""
         floor = max(self._noise_is_known, self._perfect_misfit() / self.points)
@@ -148,7 +143,7 @@ class Averages:
     def score(self, misfit: float, cutoff: int, rank: int) -> float:
         """The Bayesian information criterion."""
         used = self.parameters(cutoff, rank)
-        return self.criterion(misfit, used, used * self.bayesian_charge)
+        return self.criterion(misfit, used, used * np.log(max(self.points, 8)))
 
     def rescored(self, candidate: Candidate) -> float:
         """The score of a candidate that a whitened copy of this problem found."""
