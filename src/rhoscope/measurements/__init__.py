@@ -5,6 +5,7 @@ from rhoscope.measurements.kets import Bases, Projectors, bases, projectors
 from rhoscope.measurements.learned import Learned, LearnedByQubit
 from rhoscope.measurements.matrices import Operators, operators
 from rhoscope.measurements.modes.characteristic import Characteristic, characteristic
+from rhoscope.measurements.modes.counters import photon_counter
 from rhoscope.measurements.modes.optical import Optical
 from rhoscope.measurements.modes.phase_space import PhaseSpace, grid, husimi, parity, wigner
 from rhoscope.measurements.modes.photon_counting import GeneralisedQ, generalised_q
@@ -31,6 +32,7 @@ __all__ = [
     "parity",
     "pauli",
     "pauli_observables",
+    "photon_counter",
     "process",
     "product",
     "projectors",

@@ -9,7 +9,7 @@ from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.unseen import rotated
 from rhoscope.core.findings import Assumption
 from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
-from rhoscope.measurements.modes.unseen import ALL_COHERENCES
+from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged
 from rhoscope.uncertainty.model import Model
 
 _ANGLES, _NEGLIGIBLE = 24, 1e-4
@@ -44,7 +44,7 @@ def of_unseen(
         yield Premise("coherences-unseen", brief, statement, "", remedy=unseen.remedy).costing(
             {}, values, figures
         )
-    if unseen is ALL_COHERENCES:
+    if isinstance(measurement, PhaseAveraged):
         yield _UNIFORM_PHASES.costing({}, values, figures)
     if lacks_phase_reference(measurement):
         turned = rotated(model.rho, np.arange(_ANGLES) * 2 * np.pi / _ANGLES)

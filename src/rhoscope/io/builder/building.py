@@ -16,6 +16,7 @@ from rhoscope.io.builder.calibrations import calibration_apart, for_data_sets
 from rhoscope.io.builder.joining import stacked
 from rhoscope.io.builder.measured import Account, Kind, Loaded, Measured
 from rhoscope.io.builder.modes import (
+    clicks,
     densities,
     heterodyne,
     homodyne,
@@ -46,6 +47,7 @@ _KINDS: Sequence[tuple[Kind, Callable[[Table, ReadOptions], bool] | None]] = (
     (several_modes.HETERODYNE, several_modes.has_several),
     (several_modes.HOMODYNE, several_modes.has_several),
     (heterodyne.KIND, None),
+    (clicks.KIND, None),
     (homodyne.HISTOGRAMS, None),
     (homodyne.SAMPLES, None),
     (homodyne.ONE_HISTOGRAM, None),

@@ -146,7 +146,7 @@ class Placed:
                 self.roles[role] = self.along(role)
                 if self.roles[role].is_index and role not in _NUMBERED_BY_DEFAULT:
                     raise FileError(f'nothing labels the axis {role}; add a line such as {role} = "NAME"')
-        if has_measurement and len(lengths) == 1 and not any(role in self.roles for role in _OF_QUBITS):
+        if has_measurement and len(lengths) == 1 and not self.roles.keys() & {*_OF_QUBITS, "clicks"}:
             self.roles["setting"] = self.along(*lengths)
 
     def _is_labelled(self, axis: str) -> bool:

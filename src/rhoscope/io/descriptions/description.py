@@ -29,7 +29,7 @@ RECORDED = (
 )
 SETTINGS = (
     *("setting", "pulses", "equator", "unitaries", "observable", "qwp", "hwp", "polariser"),
-    *("re", "im", "phase", "low", "high", "n", "m"),
+    *("re", "im", "phase", "low", "high", "n", "m", "clicks", "probe_photons"),
 )
 PREPARATIONS = ("preparation", "preparation_pulses")
 CORRECTIONS = ("sigma", "time", "intensity", "efficiency", "window", "singles", "accidentals", "vacuum")

@@ -15,6 +15,7 @@ from rhoscope.io.containers.text_arrays import decimal_of_counts, has_labels, te
 from rhoscope.io.descriptions.description import Description
 from rhoscope.io.options import OTHER_QUANTITIES, ReadOptions
 from rhoscope.io.proposals import (
+    click_arrays,
     count_arrays,
     documents,
     grids,
@@ -49,6 +50,7 @@ _OF_ARRAYS: tuple[Callable[[Offer], Description | None], ...] = (
     mode_arrays.of_heterodyne,
     mode_arrays.of_densities,
     mode_arrays.of_samples_without_phases,
+    click_arrays.propose,
     count_arrays.propose,
     mode_arrays.of_maps_and_samples,
 )
@@ -127,7 +129,9 @@ def _of_bare_numbers(source: Source, options: ReadOptions) -> Description | None
             if arrays
             else None
         )
-    for array in arrays.values():
+    for name, array in arrays.items():
+        if probes := click_arrays.of_probe_matrix(name, array):
+            return probes
         # Below a line of words, or in a few columns, the numbers are more likely a table.
         is_bare = array.shape and not array.is_text and not array.notes
         if is_bare and unknown_array(array.shape).option != "--measurement FILE":

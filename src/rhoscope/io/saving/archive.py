@@ -42,6 +42,7 @@ from rhoscope.measurements import Measurement, Operators
 from rhoscope.measurements.base import given_dims, given_polarisation, in_place_of, of_polarisation
 from rhoscope.measurements.derived import Mirrored
 from rhoscope.measurements.learned import Learned, LearnedByQubit
+from rhoscope.measurements.modes.counters import LearnedCounter, PhotonCounter
 from rhoscope.measurements.modes.heterodyne import Heterodyne
 from rhoscope.measurements.modes.moments import Moments
 from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
@@ -103,7 +104,7 @@ def _data_codecs() -> list[Codec]:
     # These classes' names and constructor arguments are part of the format.
     kinds: list[Any] = [m.Pauli, m.PauliObservables, m.Bases, m.Projectors, m.Operators]
     kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity]
-    kinds += [m.Characteristic, PhaseAveraged, Scanned, m.Product]
+    kinds += [m.Characteristic, PhaseAveraged, Scanned, m.Product, PhotonCounter, LearnedCounter]
     kinds += [Process, JointReadout, Learned, LearnedByQubit, m.ProductBases, m.WithReadout, Mirrored]
     return [
         *(Codec(kind, _measurement_fields, partial(_measurement, kind)) for kind in kinds),

@@ -35,6 +35,7 @@ _KIND_OF_TYPE = {
     "GaussianReconstruction": "gaussian",
     "ProcessReconstruction": "gate",
     "Calibration": "calibration",
+    "CounterCalibration": "calibration",
     "Certificate": "certificate",
     "Classification": "classification",
     "Estimate": "estimate",

@@ -18,6 +18,7 @@ from rhoscope.io.proposals import joint_maps
 from rhoscope.io.proposals.characteristic_names import characteristic_entries
 from rhoscope.io.proposals.collections import kind_of_lists
 from rhoscope.io.proposals.tables.arrangement import TableKind, find_layout
+from rhoscope.io.proposals.tables.click_columns import wide_entries
 from rhoscope.io.proposals.tables.counts_column import with_counts_checked
 from rhoscope.io.proposals.tables.header import find_header, layouts_in_words, renamed, stated_names
 from rhoscope.io.proposals.tables.kinds import table_kinds
@@ -139,7 +140,7 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
         columns, notes = replace(columns, names=names), [*notes, "an empty label is the one above it"]
     entries = {role: columns.entry(role) for role in roles if role in ROLES}
     entries |= _spread_entries(columns, options) if layout.spread else _photon_entries(columns)
-    entries |= mode_entries(columns)
+    entries |= mode_entries(columns) | wide_entries(columns)
     if "n" in roles:
         entries["moments"] = {"real": entries.pop("re"), "imag": entries.pop("im")}
     elif "joint map" in roles:

@@ -11,7 +11,7 @@ from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.proposals.characteristic_names import role_in_characteristic
 from rhoscope.io.proposals.joint_maps import JOINT_MAP
-from rhoscope.io.proposals.tables import mode_columns
+from rhoscope.io.proposals.tables import click_columns, mode_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
 from rhoscope.measurements.modes.phase_space import QUANTITIES
@@ -228,6 +228,8 @@ _KINDS = (
     TableKind(
         ("quadrature",), ("time",), lambda row: _without_phases(row, "quadrature", "time"), last_resort=True
     ),
+    TableKind(("clicks", "counts"), (), click_columns.long_columns, last_resort=True),
+    TableKind(("clicks_0", "clicks_1"), (), click_columns.wide_columns, last_resort=True),
 )
 CALIBRATION_COUNTS = (TableKind(("prepared", "outcome", "counts"), (), _prepared_columns),)
 CALIBRATION_SHOTS = (TableKind(("prepared", "i0"), (), _calibration_columns),)
