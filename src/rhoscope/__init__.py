@@ -15,6 +15,7 @@ from rhoscope.api import (
     EntanglementCheck,
     Estimate,
     FidelityCheck,
+    GaussianReconstruction,
     Inspection,
     Pairs,
     ProcessReconstruction,
@@ -44,6 +45,7 @@ from rhoscope.api import (
 from rhoscope.core.errors import InputError
 from rhoscope.core.parallel import workers
 from rhoscope.data import Data, noise
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io import load
 
@@ -57,11 +59,13 @@ __all__ = [
     "EntanglementCheck",
     "Estimate",
     "FidelityCheck",
+    "GaussianReconstruction",
     "InputError",
     "Inspection",
     "Pairs",
     "ProcessReconstruction",
     "ProcessReconstructions",
+    "Quadratures",
     "Reconstruction",
     "Reconstructions",
     "Shots",

@@ -9,11 +9,13 @@ import typer
 
 from rhoscope import api
 from rhoscope.api.asked_figures import ROTATED, asked_names
+from rhoscope.api.gaussian.reconstruction import wants_gaussian
 from rhoscope.api.inputs import require_state_data
 from rhoscope.api.state.asked import ASKED_FIGURES
 from rhoscope.api.state.figures import FIGURES
 from rhoscope.api.state.method_table import METHOD_NAMES
 from rhoscope.cli.chain import NO_MATRIX, chain_digest, fitted_chain, read_for_fit
+from rhoscope.cli.gaussian import GaussianJob
 from rhoscope.cli.shared import batch
 from rhoscope.cli.shared.destinations import Force
 from rhoscope.cli.shared.reading import Loader, reads_files
@@ -31,12 +33,16 @@ from rhoscope.report.record import RecordOptions
 class StateJob(Job):
     vacuum: Data | None = None
     figures = FIGURES
-    kinds = ("state", "chain")
+    kinds = ("state", "chain", "gaussian")
 
     def __repr__(self) -> str:
         """It is part of a result's fingerprint, which must change with the vacuum's values."""
         vacuum = "" if self.vacuum is None else f", vacuum={self.digest(self.vacuum, [None])}"
         return f"StateJob(options={self.options!r}{vacuum})"
+
+    def job_for(self, data: Any) -> Job:
+        is_gaussian = wants_gaussian(data, self.options["method"])
+        return GaussianJob({**self.options, "vacuum": self.vacuum}) if is_gaussian else self
 
     def kind_for(self, data: Data | Shots) -> str:
         return "chain" if isinstance(data, Shots) else "state"
@@ -68,6 +74,8 @@ class StateJob(Job):
     def matrices(self, results: Sequence[Any]) -> Array:
         if isinstance(results[0], api.ChainReconstruction):
             raise OptionError(NO_MATRIX)
+        if any(isinstance(each, api.GaussianReconstruction) for each in results):
+            return GaussianJob(self.options).matrices(results)
         return self.gathered(results).rho
 
 
@@ -86,7 +94,8 @@ def reconstruct(
     *,
     load_file: Loader,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="The estimator, such as mle, neural, linear or chain.")
+        str,
+        typer.Option(metavar="NAME", help="The estimator, such as mle, neural, chain or gaussian."),
     ] = "auto",
     target: Annotated[
         str | None,
@@ -154,7 +163,7 @@ def reconstruct(
     cluster: batch.Cluster = None,
 ) -> None:
     """Reconstruct the state behind each file."""
-    require_choice("method", method, (*METHOD_NAMES, "chain"))
+    require_choice("method", method, (*METHOD_NAMES, "chain", "gaussian"))
     if method == "chain" and output and output.suffix.lower() == ".npy":
         raise OptionError(f"{output}: {NO_MATRIX}")
     options: dict[str, Any] = {"method": method, "rank": rank, "bond": bond, "model": model, "device": device}

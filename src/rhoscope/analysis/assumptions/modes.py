@@ -8,14 +8,27 @@ from typing import Any
 import numpy as np
 
 from rhoscope.analysis.assumptions.premise import Change, Cost, Premise, cost_of
+from rhoscope.analysis.assumptions.quadratures import (
+    EFFICIENCY,
+    JITTER,
+    LOSS,
+    NO_LOSS,
+    QUADRATURE_SCALE,
+    STEADY_PHASE,
+)
 from rhoscope.analysis.figure import Figure
+from rhoscope.calibration.maps import corrected
+from rhoscope.calibration.vacuum_map import fitted_vacuum
 from rhoscope.core.arrays import Array, unit_trace
 from rhoscope.core.findings import Assumption
+from rhoscope.data import Data
+from rhoscope.measurements import grid
+from rhoscope.measurements.modes.counters import PROBE_ERROR
 from rhoscope.states.optical import padded
-from rhoscope.uncertainty.maps import with_unknown_scale
+from rhoscope.uncertainty.maps import MapErrors, stated_errors, with_unknown_scale
 from rhoscope.uncertainty.model import Model
 
-_AXES, _SCALE, _LOSS, _JITTER = 0.03, 0.02, 0.02, 0.05
+_AXES = 0.03
 _MAP_SCALE = Premise(
     "map-scale",
     "true axes; a scale off by 3%",
@@ -24,39 +37,42 @@ _MAP_SCALE = Premise(
     _AXES,
     "--axis-scale X",
 )
-_QUADRATURE_SCALE = Premise(
-    "quadrature-scale",
-    "the true vacuum noise; a scale off by 2%",
-    "The quadratures are scaled to the true vacuum noise.",
-    "An error of 2% in that scale",
-    _SCALE,
-    "--vacuum-variance X",
+_OWN_AXES = Premise(
+    "map-scale",
+    "a ket with noise, for the axes; a scale off by 1%",
+    "The state is near enough to a ket followed by noise to show the scale of the axes.",
+    "A further error of 1% in that scale",
+    0.01,
+    "--vacuum FILE",
 )
-_EFFICIENCY = Premise(
-    "homodyne-efficiency",
-    "the stated efficiency; an error of 0.02",
-    "The detector's efficiency is {:.1%}.",
-    "An error of 0.02 in it",
-    _LOSS,
-    "--efficiency X",
+_STATED_CONTRAST = Premise(
+    "map-contrast",
+    "the stated contrast; an error of 2%",
+    "The contrast is the stated one, at every photon number.",
+    "An error of 2% in it",
+    0.02,
+    "--contrast X",
 )
-# No detector is perfect, so this is the cost for the worst in common use.
-_NO_LOSS = replace(
-    _EFFICIENCY,
-    brief="a lossless detector; an efficiency of 70%",
-    statement="The detector loses nothing.",
-    failure="An efficiency as low as 70%",
-    size=0.3,
+_TRUE_VACUUM = Premise(
+    "vacuum-reference",
+    "a true vacuum as the reference; 0.01 photons in it",
+    "The reference map is of the true vacuum, and its calibration holds for this map.",
+    "A thermal population of 0.01 photons in the reference",
+    0.01,
 )
-_STEADY_PHASE = Premise(
-    "settings-exact",
-    "exact phases; a jitter of 0.05 rad",
-    "Each phase is the stated one.",
-    "A jitter of 0.05 rad",
-    _JITTER,
+_PROBE_SCALE = Premise(
+    "probe-scale",
+    "the probes' stated photon numbers; an error of 3%",
+    "The probes that calibrated the counter had their stated photon numbers.",
+    "An error of 3% in those",
+    PROBE_ERROR,
 )
-# The arguments of a measurement that hold points of phase space, by what is assumed of them.
-_SCALED = {_MAP_SCALE: ("alphas",), _QUADRATURE_SCALE: ("edges", "points", "x_edges", "y_edges")}
+# The arguments of a measurement that hold a scale, by what is assumed of them.
+_SCALED = {
+    _PROBE_SCALE: ("probe_scale",),
+    _MAP_SCALE: ("alphas",),
+    QUADRATURE_SCALE: ("edges", "points", "x_edges", "y_edges"),
+}
 
 
 def _changes(arguments: Mapping[str, Any]) -> Iterator[tuple[Premise, list[dict[str, Any]]]]:
@@ -66,18 +82,37 @@ def _changes(arguments: Mapping[str, Any]) -> Iterator[tuple[Premise, list[dict[
             factors = 1 + np.array([1, -1]) * (premise.size or 0)
             yield premise, [{name: factor * arguments[name] for name in own} for factor in factors]
     if (efficiency := arguments.get("efficiency")) == 1:
-        yield _NO_LOSS, [{"efficiency": each} for each in (0.85, 0.7)]
+        yield NO_LOSS, [{"efficiency": each} for each in (0.85, 0.7)]
     elif efficiency:
-        others = np.clip([efficiency - _LOSS, efficiency + _LOSS], 0.01, 1).tolist()
-        stated = replace(_EFFICIENCY, statement=_EFFICIENCY.statement.format(efficiency))
+        others = np.clip([efficiency - LOSS, efficiency + LOSS], 0.01, 1).tolist()
+        stated = replace(EFFICIENCY, statement=EFFICIENCY.statement.format(efficiency))
         yield stated, [{"efficiency": each} for each in others]
     if "phase_width" in arguments:
-        yield _STEADY_PHASE, [{"phase_width": math.hypot(arguments["phase_width"], _JITTER * 12**0.5)}]
+        yield STEADY_PHASE, [{"phase_width": math.hypot(arguments["phase_width"], JITTER * 12**0.5)}]
+
+
+def _of_calibration(errors: MapErrors, measurement: Any) -> Iterator[tuple[Premise, list[dict[str, Any]]]]:
+    """Those that come with a map's calibration."""
+    if errors.source == "stated":
+        yield _STATED_CONTRAST, [{"contrast": 1 + sign * (_STATED_CONTRAST.size or 0)} for sign in (1, -1)]
+    if errors.source == "vacuum":
+        # A warm reference looks lower or wider than the vacuum, by what a calibration on it would find.
+        points, photons = measurement.at(grid(2, 9)).with_cutoff(2), _TRUE_VACUUM.size or 0
+        warm = Data(points, values=points.forward(np.diag([1 - photons, photons + 0j])))
+        (contrast, _, factor), *_ = fitted_vacuum(warm)
+        alphas = measurement.alphas / (1 if errors.fits_axes else factor)
+        yield _TRUE_VACUUM, [{"contrast": 1 / contrast, "alphas": alphas}]
+    if errors.fits_axes:
+        factors = 1 + np.array([1, -1]) * (_OWN_AXES.size or 0)
+        yield _OWN_AXES, [{"alphas": factor * measurement.alphas} for factor in factors]
 
 
 def _changed(model: Model, arguments: dict[str, Any]) -> Model:
+    """`arguments` are the measurement's, or the factor by which the true `contrast` is greater."""
     measurement: Any = model.data.measurement
-    return replace(model, data=model.data.replace(measurement=measurement.changed(**arguments)))
+    own = {name: value for name, value in arguments.items() if name != "contrast"}
+    data = model.data.replace(measurement=measurement.changed(**own))
+    return replace(model, data=corrected(data, arguments["contrast"]) if "contrast" in arguments else data)
 
 
 def _refitting(model: Model, arguments: dict[str, Any]) -> Change:
@@ -115,5 +150,11 @@ def _cost(model: Model, others: list[dict[str, Any]], figures: Mapping[str, Figu
 def of_mode(model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]) -> Iterator[Assumption]:
     """Without `figures`, nothing is fitted."""
     measurement = model.data.measurement
-    for premise, others in _changes(measurement.arguments() if hasattr(measurement, "changed") else {}):
+    errors, arguments = (
+        stated_errors(model),
+        measurement.arguments() if hasattr(measurement, "changed") else {},
+    )
+    has_own_axes = errors.fits_axes or errors.source == "vacuum"
+    premises = [each for each in _changes(arguments) if each[0] is not _MAP_SCALE or not has_own_axes]
+    for premise, others in (*premises, *_of_calibration(errors, measurement)):
         yield premise.costing(_cost(model, others, figures) if figures else {}, values, figures)

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
+from rhoscope.api.gaussian.reconstruction import GaussianReconstruction, reconstruct_gaussian, wants_gaussian
 from rhoscope.api.inputs import require_state_data
 from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, reconstruct_chain, wants_chain
 from rhoscope.api.state.method_table import resolve_method
@@ -23,6 +24,7 @@ from rhoscope.core.parallel import parallel_map, workers
 from rhoscope.core.threads import threads_for
 from rhoscope.core.unused import without_effect
 from rhoscope.data import Data
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Fit, Method
@@ -56,6 +58,14 @@ _AsChain: TypeAlias = Literal["chain"] | Chain
 @overload
 def reconstruct(data: Data, method: _AsChain, **keywords: Unpack[_Keywords]) -> ChainReconstruction: ...  # type: ignore[overload-overlap]
 @overload
+def reconstruct(  # type: ignore[overload-overlap]
+    data: Data | Quadratures, method: Literal["gaussian"], **keywords: Unpack[_Keywords]
+) -> GaussianReconstruction: ...
+@overload
+def reconstruct(
+    data: Quadratures, method: str | Method = ..., **keywords: Unpack[_Keywords]
+) -> Reconstruction | GaussianReconstruction: ...
+@overload
 def reconstruct(data: Data, method: str | Method = ..., **keywords: Unpack[_Keywords]) -> Reconstruction: ...
 @overload
 def reconstruct(data: Shots, method: _AsChain, **keywords: Unpack[_Keywords]) -> ChainReconstruction: ...
@@ -70,7 +80,7 @@ def reconstruct(
     **keywords: Unpack[_Keywords],
 ) -> Reconstructions: ...
 def reconstruct(
-    data: Data | Shots | Iterable[Data | Shots],
+    data: Data | Shots | Quadratures | Iterable[Data | Shots],
     method: str | Method | Chain = "auto",
     *,
     target: StateLike | None = None,
@@ -85,14 +95,15 @@ def reconstruct(
     dims: Dims | None = None,
     contrast: float | None = None,
     vacuum: Data | None = None,
-) -> Reconstruction | Reconstructions | ChainReconstruction:
+) -> Reconstruction | Reconstructions | ChainReconstruction | GaussianReconstruction:
     """Estimate the state behind the data.
 
     Args:
         data: One data set, a stack, or a list of either. Those that share a measurement are fitted together.
         method: A name, or an object from `rhoscope.methods`. `auto` never uses a trained prior: it is
             `mle` for counts, and for averages least squares with the rank and cutoff that the data supports.
-            On `Shots` too large for that it is `chain`, which gives a `ChainReconstruction`.
+            On `Shots` too large for that it is `chain`, which gives a `ChainReconstruction`. On
+            `Quadratures` too large for the Fock basis it is `gaussian`, with a `GaussianReconstruction`.
         target: For `chain`, one more state to start from. The other methods never see a target.
         rank: The highest rank to allow.
         cutoff: The number of Fock levels of optical data, instead of its measurement's.
@@ -110,17 +121,23 @@ def reconstruct(
         A `Reconstruction`, or `Reconstructions` for a stack or a list. A type checker cannot tell a stack
         from one data set, so typed code passes `[stack]`.
     """
+    others = {
+        "rank": rank,
+        "cutoff": cutoff,
+        "model": model,
+        "device": device,
+        "self_calibrate": self_calibrate,
+        "dims": dims,
+        "contrast": contrast,
+        "vacuum": vacuum,
+    }
+    if wants_gaussian(data, method):
+        without_effect("for the fidelity, call result.fidelity(target)", target=target is not None)
+        without_effect(
+            "a Gaussian fit runs in one process", jobs=jobs is not None, cluster=cluster is not None
+        )
+        return reconstruct_gaussian(data, method, shot_noise_only=shot_noise_only, **others)
     if isinstance(method, Chain) or wants_chain(data, method):
-        others = {
-            "rank": rank,
-            "cutoff": cutoff,
-            "model": model,
-            "device": device,
-            "self_calibrate": self_calibrate,
-            "dims": dims,
-            "contrast": contrast,
-            "vacuum": vacuum,
-        }
         without_effect("a chain's intervals hold no excess scatter", shot_noise_only=shot_noise_only)
         without_effect("a chain is fitted in one process", jobs=jobs is not None, cluster=cluster is not None)
         return reconstruct_chain(data, method, target, **others)

@@ -46,6 +46,10 @@ class Job(ABC):
     # The kinds of .rho file that it may write.
     kinds: ClassVar[tuple[str, ...]]
 
+    def job_for(self, data: Any) -> "Job":
+        """The job that takes this data, once it has been read."""
+        return self
+
     def kind_for(self, data: Any) -> str:
         return self.kinds[0]
 
@@ -189,6 +193,7 @@ def process(request: Request, task: tuple[Path, str | None]) -> Outcome:
     file, earlier = task
     try:
         data = request.job.read(request.load_file, request.folder / file)
+        request = replace(request, job=request.job.job_for(data))
         if isinstance(data, Data) and (named := request.named.get(file)):
             data = data.replace(coordinates={**named, **data.coordinates})
         if request.guarded is not None:  # Only the data tells whether its fit is a chain.
