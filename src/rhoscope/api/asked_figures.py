@@ -12,7 +12,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, require_choice
 from rhoscope.core.text import decimal
 from rhoscope.report.lines import interval_record
-from rhoscope.report.quoting import POPULATION
+from rhoscope.report.quoting import OF_MODE, POPULATION
 from rhoscope.report.record import Record, RecordOptions, Rows
 
 ROTATED = {f"fidelity_up_to_{up_to}": up_to for up_to in UP_TO}
@@ -82,12 +82,12 @@ def with_asked(record: Record, asked: Mapping[str, Asked]) -> Record:
     values, figures = dict(record.values), dict(record.figures)
     if settings := {name: each.settings for name, each in asked.items() if each.settings}:
         values["settings"] = settings
-    if populations := [name for name in asked if name.startswith(POPULATION)]:
+    if populations := [name for name in asked if name.startswith(POPULATION) and OF_MODE not in name]:
         values["photon_numbers"] = [interval_record(record.shown[name].estimate) for name in populations]
-    for name in _NONCLASSICAL_SIGN.keys() & asked.keys():
-        shown = record.shown[name]
+    for name in asked:
+        shown, sign = record.shown[name], _NONCLASSICAL_SIGN.get(name.partition(OF_MODE)[0], 0)
         value, low, high = shown.estimate.value, shown.estimate.low, shown.estimate.high
-        if _NONCLASSICAL_SIGN[name] * value > 0 and low is not None and high is not None and low <= 0 <= high:
+        if sign * value > 0 and low is not None and high is not None and low <= 0 <= high:
             words = filter(None, [shown.qualifier, "which noise alone could give"])
             figures[name] = replace(shown, qualifier=", ".join(words))
     lines = [line for each in asked.values() for line in each.lines]

@@ -15,19 +15,25 @@ _NAMES = {
 _SYMBOLS = {"wigner_at_origin": "W(0)", "g2": "g²(0)"}
 # With a number of photons, this names the figure that is their probability.
 POPULATION = "population_"
+# Where there are several modes, this and a label follow the name of each one's figure.
+OF_MODE = "_of_mode_"
 # An interval spans at least this many units of the last digit.
 _UNITS = 6
 
 
 def symbol_or_name(name: str) -> str:
     """The label of a figure's row in a terminal."""
+    if OF_MODE in name:
+        own, _, label = name.partition(OF_MODE)
+        return f"{symbol_or_name(own)} of mode {label}"
     if name.startswith(POPULATION):
         return f"P({name.removeprefix(POPULATION)})"
     return _SYMBOLS.get(name, name.replace("_", " "))
 
 
 def figure_name(name: str) -> str:
-    return _NAMES.get(name, symbol_or_name(name))
+    own, _, label = name.partition(OF_MODE)
+    return _NAMES.get(own, symbol_or_name(own)) + (f" of mode {label}" if label else "")
 
 
 def capitalised(words: str) -> str:

@@ -44,12 +44,6 @@ class MomentFigure(Figure):
         found = sample_moments(model.data, with_calibration=with_calibration) if model.is_linear else None
         return found if found is not None and found.determined[list(self.needs)].all() else None
 
-    def of(self, model: Model) -> "MomentFigure":
-        """The figure with its value: from the samples if they give it, and otherwise from the fit."""
-        found = self.sampled(model)
-        value = self.of_moments(moments_of(model.rho) if found is None else found.values)
-        return replace(self, value=float(value))
-
 
 def _figure(
     key: Hashable,
@@ -182,11 +176,7 @@ SQUEEZING = _figure("squeezing", _squeezing, (-math.inf, math.inf), _QUADRATURES
 ANTISQUEEZING = _figure("antisqueezing", _antisqueezing, (0, math.inf), _QUADRATURES, _antisqueezing_ends)
 
 
-def squeezing_angle(model: Model) -> MomentFigure:
-    """The θ of the narrowest quadrature. Repeats take theirs about the value, so that it does not wrap."""
-
-    def about(angle: float) -> MomentFigure:
-        limits, ends = (angle - np.pi / 2, angle + np.pi / 2), partial(_angle_ends, angle)
-        return _figure(("squeezing angle", angle), partial(_angle, angle), limits, _QUADRATURES, ends)
-
-    return about(about(0).of(model).value or 0).of(model)
+def squeezing_angle(about: float) -> MomentFigure:
+    """The θ of the narrowest quadrature, within π/2 of an angle. About its own value, it does not wrap."""
+    limits, ends = (about - np.pi / 2, about + np.pi / 2), partial(_angle_ends, about)
+    return _figure(("squeezing angle", about), partial(_angle, about), limits, _QUADRATURES, ends)

@@ -79,7 +79,7 @@ def asked_figures_of(result: StateFigures, options: RecordOptions) -> dict[str, 
     asked: dict[str, Asked] = {}
     for name in options.figures:
         if name in MODE_FIGURES:
-            asked |= {key: Asked(listed) for key, listed in result._of_mode(name).items()}
+            asked |= {key: Asked(listed) for key, listed in result._of_each_mode(name).items()}
         else:
             asked[name] = _asked(result, name, options)
     return asked

@@ -8,7 +8,7 @@ from rhoscope.data.thermal import THERMAL_STATED
 from rhoscope.report.paper import references as cited
 from rhoscope.report.paper.latex import Formula
 from rhoscope.report.paper.procedure import Piece
-from rhoscope.report.quoting import excess_factor, figure_name
+from rhoscope.report.quoting import OF_MODE, excess_factor, figure_name
 from rhoscope.report.record import Record
 
 _DEFINITIONS: dict[str, tuple[Piece, ...]] = {
@@ -112,7 +112,7 @@ def definitions(record: Record) -> Iterator[Piece]:
         between = ", between the normalised Choi matrices" if record.subject == "process" else ""
         yield from ("Fidelities are squared", cited.JOZSA, ", ", _FIDELITY, f"{between}. ")
         yield f"We give the fidelity {record.shown['fidelity'].qualifier}. "
-    for name in record.shown:
+    for name in dict.fromkeys(name.partition(OF_MODE)[0] for name in record.shown):
         if pieces := _definition(name, record):
             yield from (*pieces, ". ")
 
