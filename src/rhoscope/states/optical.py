@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 from rhoscope.core.arrays import Array, Seed, frozen_array, generator, unit_trace
-from rhoscope.core.errors import StateError, require_integer, require_number
+from rhoscope.core.errors import StateError, require_choice, require_integer, require_number
 from rhoscope.states.num_codes import NUM_CODES
 from rhoscope.states.random import ginibre
 
@@ -114,22 +114,29 @@ def cat(alpha: complex, spacing: int = 0, word: int = 0, *, cutoff: int | None =
 
 
 def binomial(
-    spacing: int, order: int, word: int = 0, *, drop_last: bool = False, cutoff: int | None = None
+    spacing: int,
+    order: int,
+    word: int = 0,
+    *,
+    basis: str = "x",
+    drop_last: bool = False,
+    cutoff: int | None = None,
 ) -> Array:
     """The binomial code word Σₘ (−1)^(word·m) √C(N + 1, m) |(S + 1)m⟩, for S = spacing and N = order.
 
     The sum runs to m = N + 1. `drop_last` stops it at N − 1, as in the tests of Ahmed et al.
+    In the `basis` "z", word 0 has the terms of even m and word 1 those of odd m: |0⟩ + |4⟩ and |2⟩.
     """
+    is_z = require_choice("basis", basis, ("x", "z")) == "z"
     require_integer("spacing", spacing, minimum=0)
-    require_integer("order", order, minimum=int(drop_last))
+    require_integer("order", order, minimum=int(drop_last) * (1 + is_z))
     terms = order if drop_last else order + 2
     if (spacing + 1) * (terms - 1) >= MAX_CUTOFF:
         raise StateError(f"this binomial state needs more than the limit of {MAX_CUTOFF} levels")
     amplitudes = np.zeros(MAX_CUTOFF)
     for term in range(terms):
-        amplitudes[(spacing + 1) * term] = (-1) ** (_word(word) * term) * math.sqrt(
-            math.comb(order + 1, term)
-        )
+        factor = term % 2 == _word(word) if is_z else (-1) ** (_word(word) * term)
+        amplitudes[(spacing + 1) * term] = factor * math.sqrt(math.comb(order + 1, term))
     return _ket(amplitudes / np.linalg.norm(amplitudes), cutoff, "the binomial state")
 
 
