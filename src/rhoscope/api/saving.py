@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rhoscope import io
-from rhoscope.api.calibration import Calibration
 from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
+from rhoscope.api.counter_calibration import CounterCalibration
+from rhoscope.api.detector_calibration import Calibration
 from rhoscope.api.fidelity.verdicts import FidelityCheck
 from rhoscope.api.gaussian.reconstruction import GaussianReconstruction, gaussian_fields, gaussian_from_fields
 from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions
@@ -76,7 +77,14 @@ def _reconstruction(*, choices: dict[str, Any] | None = None, **stored: Any) -> 
 _CODECS = [
     *(
         Codec(kind, public_fields, partial(_built, kind))
-        for kind in (Calibration, Certificate, Estimate, FidelityCheck, ProcessReconstruction)
+        for kind in (
+            Calibration,
+            CounterCalibration,
+            Certificate,
+            Estimate,
+            FidelityCheck,
+            ProcessReconstruction,
+        )
     ),
     Codec(Reconstruction, _reconstruction_fields, _reconstruction),
     Codec(ChainReconstruction, chain_fields, chain_from_fields),
