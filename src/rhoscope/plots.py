@@ -14,8 +14,16 @@ from numpy.typing import ArrayLike
 from rhoscope.api import Classification, ProcessReconstruction, Reconstruction
 from rhoscope.api.described import Described
 from rhoscope.api.state.pictures import city_picture, pauli_picture, target_matrix
+from rhoscope.api.state.subsystems import cut_picture
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import OptionError, StateError, UnsuitedError, require_choice, require_integer
+from rhoscope.core.errors import (
+    OptionError,
+    StateError,
+    UnsuitedError,
+    require_choice,
+    require_integer,
+    require_number,
+)
 from rhoscope.core.unused import without_effect
 from rhoscope.measurements.modes.phase_space import checked_displacements
 from rhoscope.report.plots import draw, evidence, fits, for_journal, spheres, states
@@ -25,7 +33,7 @@ from rhoscope.states import as_density_matrix
 from rhoscope.states.convert import StateLike, as_optical_state
 from rhoscope.states.metrics import bloch_coordinates
 from rhoscope.states.named import is_optical_name
-from rhoscope.states.space import assumed_space, mode_space, stated_space
+from rhoscope.states.space import Cut, assumed_space, mode_space, places_of, stated_space
 
 __all__ = [
     "bloch",
@@ -40,6 +48,7 @@ __all__ = [
     "photon_numbers",
     "save",
     "wigner",
+    "wigner_cut",
 ]
 
 
@@ -196,6 +205,35 @@ def wigner(
         points: How many points a side has.
     """
     return states.draw_quasi_probability(own_or_new(ax), _mode(state), "wigner", extent, points)
+
+
+def wigner_cut(
+    result: Reconstruction,
+    plane: str = "re",
+    *,
+    modes: Cut | None = None,
+    extent: float | None = None,
+    points: int = 121,
+    ax: Axes | None = None,
+) -> Figure:
+    """A plane through the origin of the joint Wigner function of two modes.
+
+    Args:
+        plane: "re" for real displacements of both modes, or "im" for imaginary ones.
+        modes: The two, by label or counted from 0 among all subsystems. By default they are the first two.
+    """
+    _require_result(result, Reconstruction, "reconstruct")
+    space = result.data.space
+    places = space.modes[:2] if modes is None else places_of(space, modes, may_be_whole=True)
+    if len(places) != 2 or not set(places) <= set(space.modes):
+        raise UnsuitedError(f"a cut needs two of the modes, and this is a state of {space}")
+    require_choice("plane", plane, ("re", "im"))
+    require_integer("points", points, minimum=2)
+    if extent is not None:
+        require_number("extent", extent, low=0, exclusive=True)
+    return _drawn(
+        cut_picture(result.rho, space, places, plane, extent=extent, points=points), None, own_or_new(ax)
+    )
 
 
 def husimi(

@@ -9,7 +9,7 @@ from rhoscope.core.arrays import Array, overlap
 from rhoscope.core.findings import Finding
 from rhoscope.states.convert import is_pure, projector
 from rhoscope.states.metrics import unchecked_fidelity
-from rhoscope.states.optical import padded
+from rhoscope.states.space import Space, at_dimension, mode_space
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,9 @@ def following(key: Hashable, source: Figure, monotonic: Callable[[Any], Any]) ->
     )
 
 
-def _on_levels(matrix: Array, dim: int) -> Array:
-    return padded(matrix, dim)[:dim, :dim]
+def _on_levels(space: Space | None, state: Array, dim: int) -> Array:
+    """Without a space, only a lone mode can differ in size."""
+    return at_dimension(space or mode_space(dim), state, dim)
 
 
 def _squared_norm(matrices: Array) -> Array:
@@ -92,25 +93,25 @@ def purity_figure(dim: int) -> Figure:
     return Figure("purity", _squared_norm, (1 / dim, 1), is_quadratic=True)
 
 
-def expectation_figure(matrix: Array, limits: tuple[float, float]) -> Figure:
+def expectation_figure(matrix: Array, limits: tuple[float, float], space: Space | None = None) -> Figure:
     """tr Oρ. For a mode, O may have more levels than the states, or fewer."""
     return Figure(
         ("expectation", matrix.tobytes()),
-        lambda rho: overlap(_on_levels(matrix, rho.shape[-1]), rho),
+        lambda rho: overlap(_on_levels(space, matrix, rho.shape[-1]), rho),
         limits,
-        observable=lambda dim: _on_levels(matrix, dim),
+        observable=lambda dim: _on_levels(space, matrix, dim),
     )
 
 
-def fidelity_figure(target: Array, caveats: tuple[Finding, ...] = ()) -> Figure:
+def fidelity_figure(target: Array, caveats: tuple[Finding, ...] = (), space: Space | None = None) -> Figure:
     """The squared fidelity to a checked ket or density matrix. It is linear if the target is pure."""
 
     def function(rho: Array) -> Array:
-        # A mode's target keeps its own levels: cutting it down to the fit's would flatter the fit.
-        return unchecked_fidelity(padded(rho, len(target)), padded(target, rho.shape[-1]))
+        # A mode's target loses what lies above the fit's levels. Normalising it would flatter the fit.
+        return unchecked_fidelity(rho, _on_levels(space, target, rho.shape[-1]))
 
     def observable(dim: int) -> Array:
-        return _on_levels(projector(target) if target.ndim == 1 else target, dim)
+        return projector(own) if (own := _on_levels(space, target, dim)).ndim == 1 else own
 
     key = "fidelity", target.shape, target.tobytes()
     return Figure(key, function, (0, 1), observable if is_pure(target) else None, caveats=caveats)

@@ -6,18 +6,22 @@ from rhoscope.completeness.width import assess
 from rhoscope.core.findings import Check
 from rhoscope.data import Data
 from rhoscope.measurements.modes.optical import unseen_by
+from rhoscope.states.space import is_joint
+from rhoscope.uncertainty.local_ranks import LocalRankModel
 from rhoscope.uncertainty.model import Model
 from rhoscope.uncertainty.rivals import (
     DISTANT,
     RIVAL_EVALUATIONS,
     distant_rival,
     expected_infidelity,
+    indistinguishable_rival,
     what_is_open,
 )
 
 # Up to here the certificate takes about a second.
 _CERTIFIED_DIMENSION, _CERTIFIED_OUTCOMES = 32, 700
 _VAGUE = 0.1
+_SLOWEST_EVALUATION = 0.5
 _UNKNOWN = Check("unique", None, "Run certify to learn whether other states fit as well.")
 
 
@@ -42,11 +46,32 @@ def _by_search(model: Model, success: str, unknown: Check, distant: float = DIST
     return Check("unique", False, message)
 
 
+def _of_joint_state(model: Model) -> Check:
+    measured = model.with_measured_noise()
+    if measured is None:
+        return Check(
+            "unique", None, "Without a sigma, too few values remain to tell whether other states fit."
+        )
+    plain = Model(measured.data, model.rho)
+    if plain.seconds_per_evaluation > _SLOWEST_EVALUATION:
+        return Check("unique", None, "The state is too large to search for others that fit as well.")
+    if (rival := indistinguishable_rival(plain)) is None:
+        return Check("unique", True, "No very different state on these levels would give the same data.")
+    advice = what_is_open(model.data.measurement, model.rho, rival)
+    return Check(
+        "unique",
+        False,
+        f"{_empty_settings(model.data)}Very different states fit about equally well. {advice}",
+    )
+
+
 def check_uniqueness(model: Model) -> Check:
     data, measurement = model.data, model.data.measurement
     if unseen := unseen_by(measurement):
         success = f"The data shows only {unseen.seen}. Within that, no very different state fits as well."
         return _by_search(model, success, Check("unique", None, f"The data shows only {unseen.seen}."))
+    if is_joint(data.space) or (isinstance(model, LocalRankModel) and not data.determines_every_state):
+        return _of_joint_state(model)
     if data.space.has_mode:  # Formal completeness says little there.
         found = _by_search(model, "No very different state fits as well, near the estimate or far.", _UNKNOWN)
         if found.passed is False or (expected_infidelity(model) or 0) < _VAGUE:

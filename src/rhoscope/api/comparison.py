@@ -24,6 +24,7 @@ from rhoscope.report.lines import plain_values
 from rhoscope.report.record import Record, Section, data_facts
 from rhoscope.report.terminal import summary_text
 from rhoscope.states.convert import StateLike
+from rhoscope.states.space import is_joint, with_axes
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff
 
 TIME_LIMIT = 10.0
@@ -187,11 +188,12 @@ def compare(
         time_limit: About how many seconds an iterative method may take.
     """
     data = require_one_data_set(data, "compare")
-    target = None if target is None else target_on(data.space, target)
+    target = None if target is None else with_axes(data.space, target_on(data.space, target))
     methods = [methods] if isinstance(methods, str) else methods
     require_number("the time limit", time_limit, low=0, exclusive=True)
-    # For counts, auto is mle. For averages it is a method of its own.
-    every = list(METHODS) if data.counts is not None else ["auto", *METHODS]
+    # For counts, auto is mle. For averages, or a mode with other subsystems, it is a method of its own.
+    auto_is_mle = data.counts is not None and not is_joint(data.space)
+    every = list(METHODS) if auto_is_mle else ["auto", *METHODS]
     names = list(dict.fromkeys(methods or every))
     for name in names:
         resolve_method(name, data)
@@ -207,7 +209,7 @@ def compare(
                 reason = "its network would be very large for this data; name it in --methods to run it"
                 skipped[name] = Finding("too-large", reason, "--methods")
                 continue
-            own_cutoff = name == "auto" and data.counts is None
+            own_cutoff = name == "auto" and not auto_is_mle
             try:
                 entries.append(_entry(data if own_cutoff else shared, name, target, time_limit))
             except InputError as error:

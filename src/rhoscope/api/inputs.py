@@ -2,9 +2,13 @@
 
 from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.data import Data
+from rhoscope.data.binned_quadratures import binned
+from rhoscope.data.quadratures import Quadratures
 
 
 def require_data(data: object) -> Data:
+    if isinstance(data, Quadratures):
+        return binned(data)
     if not isinstance(data, Data):
         raise DataError(f"expected Data, from rs.load or rs.Data, got {type(data).__name__}")
     return data

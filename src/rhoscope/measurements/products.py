@@ -205,6 +205,11 @@ class Product(Measurement):
     def awaits_cutoff(self) -> bool:
         return any(factor.awaits_cutoff for factor in self.factors)
 
+    @property
+    def open_cutoffs(self) -> list[bool]:
+        """For each subsystem, whether the data is still to choose its size."""
+        return [leaf.awaits_cutoff for leaf in self.leaves for _ in _subsystems(leaf)]
+
     def with_cutoff(self, cutoff: Cutoff) -> Self:
         if not (count := len(self.space.modes)):
             return super().with_cutoff(cutoff)

@@ -206,6 +206,11 @@ def reading_notes(
 
 def as_optical_state(state: StateLike, *, name: str = "state") -> Array:
     """`as_state` for one mode, where a state keeps its own number of levels."""
+    space = getattr(getattr(state, "data", None), "space", None) if hasattr(state, "rho") else None
+    if space is not None and space.has_mode and not space.is_one_mode:
+        raise StateError(
+            f"the {name} is of {space}; take one mode of it with result.reduced({space.modes[0]})"
+        )
     if isinstance(state, str) and state.strip().isdigit():
         raise StateError(
             f"the {name} {state!r} names qubits, but the data is of one mode; try fock:{int(state)}"

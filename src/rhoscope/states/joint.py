@@ -124,7 +124,7 @@ _NAMES: dict[str, Callable[..., OwnLevels]] = {
 
 def is_joint_name(text: str) -> bool:
     """Whether the text can only be a state of several subsystems with a mode among them."""
-    parts = re.split("[*⊗]", text) if "|" not in text else []
+    parts = _LABEL.findall(text) if "|" in text else re.split("[*⊗]", text)
     is_product = len(parts) > 1 and any(map(is_optical_name, parts))
     return is_product or text.strip().lower().partition(":")[0] in _NAMES
 
@@ -153,7 +153,7 @@ def _splits(dim: int, sizes: Sizes, measured: Sequence[int]) -> set[tuple[int, .
     fixed = math.prod(filter(None, sizes))
     levels = round((dim / fixed) ** (1 / sizes.count(None)))
     candidates = {tuple(size or levels for size in sizes), tuple(measured)}
-    return {dims for dims in candidates if math.prod(dims) == dim and min(dims) > 1}
+    return {dims for dims in candidates if math.prod(dims) == dim and min(dims, default=0) > 1}
 
 
 def _are_density_matrices(array: Array) -> bool:
@@ -162,14 +162,14 @@ def _are_density_matrices(array: Array) -> bool:
     return bool(np.abs(array - dagger(array)).max() < 0.01 and np.abs(trace(array) - 1).max() < 0.02)
 
 
-def _of_array(array: Array, sizes: Sizes, measured: Sequence[int], name: str) -> OwnLevels:
+def _of_array(array: Array, sizes: Sizes, measured: Sequence[int], name: str, may_be_ket: bool) -> OwnLevels:
     count = len(sizes)
     rows, columns = array.shape[:count], array.shape[count:]
     if columns == rows or columns == (1,) * count:
         return OwnLevels(array.reshape(math.prod(rows), -1), rows)
     array = array.ravel() if array.ndim == 2 and 1 in array.shape else np.atleast_1d(array)
     splits = _splits(array.shape[-1], sizes, measured)
-    if array.ndim == count and not (splits and _are_density_matrices(array)):
+    if may_be_ket and array.ndim == count and not (splits and _are_density_matrices(array)):
         return OwnLevels(array.ravel(), array.shape)
     if len(splits) == 1:
         return OwnLevels(array, splits.pop())
@@ -189,13 +189,15 @@ def _stated_dims(state: StateLike) -> Sequence[int] | None:
     return dims if isinstance(dims, list | tuple) and len(dims) > 1 else None
 
 
-def as_given(state: StateLike, sizes: Sizes, measured: Sequence[int], name: str) -> OwnLevels:
+def as_given(
+    state: StateLike, sizes: Sizes, measured: Sequence[int], name: str, *, may_be_ket: bool = True
+) -> OwnLevels:
     """The numbers before they are checked and normalised. `measured` are the sizes that the data has."""
     if isinstance(state, str) and not is_file(state) and ("|" in state or not is_typed(state)):
         return _spelt(state, sizes)
     array = frozen_array(name, unwrapped(state, None), complex)
     if (dims := _stated_dims(state)) is None:
-        return _of_array(array, sizes, measured, name)
+        return _of_array(array, sizes, measured, name, may_be_ket)
     if len(dims) != len(sizes):
         raise StateError(f"the {name} has {len(dims)} subsystems, but the data has {len(sizes)}")
     return OwnLevels(array, tuple(dims))

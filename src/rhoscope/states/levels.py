@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def resized(state: Array, dims: Sequence[int], new: Sequence[int]) -> Array:
         return resized_rows(state[:, None], dims, new)[:, 0]
     batch, dim = state.shape[:-2], math.prod(new)
     require_memory(16 * math.prod(batch) * dim**2, f"a density matrix of dimension {dim}")
-    kept = (..., *[slice(min(sizes)) for sizes in zip(dims, new, strict=True)] * 2)
+    kept: tuple[Any, ...] = (..., *[slice(min(sizes)) for sizes in zip(dims, new, strict=True)] * 2)
     result = np.zeros((*batch, *new, *new), dtype=state.dtype)
     result[kept] = state.reshape(*batch, *dims, *dims)[kept]
     return result.reshape(*batch, dim, dim)

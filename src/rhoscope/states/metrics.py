@@ -13,7 +13,7 @@ from rhoscope.core.arrays import Array, dagger, overlap
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.states.convert import StateLike, as_density_matrix, as_state, projector
 from rhoscope.states.qubits import PAULI_MATRICES
-from rhoscope.states.space import Space, assumed_space, stated_dims
+from rhoscope.states.space import Space, assumed_space, at_dimension, is_joint, state_on, stated_dims
 
 _SPIN_FLIP = np.kron(PAULI_MATRICES[2], PAULI_MATRICES[2]).real
 
@@ -31,6 +31,9 @@ def _pair(a: StateLike, b: StateLike) -> tuple[Array, Array]:
     if isinstance(a, str) and not isinstance(b, str):
         a, b = b, a
     first, space = as_state(a), _own_space(a)
+    if space and is_joint(space):
+        second = state_on(space, b, "target")
+        return at_dimension(space, first, second.shape[-1]), second
     return first, as_state(b, first.shape[-1], dims=stated_dims(space) if space else (), name="target")
 
 

@@ -115,7 +115,7 @@ def labelled_dims(space: Space, chosen: Sequence[int] | None = None) -> dict[str
     return {space.labels[place]: space.dims[place] for place in places}
 
 
-def places_of(space: Space, cut: Cut) -> tuple[int, ...]:
+def places_of(space: Space, cut: Cut, *, may_be_whole: bool = False) -> tuple[int, ...]:
     """Numbers are places. Texts are labels or, unless all of them are, places too."""
     parts = [part.strip() for part in cut.split(",")] if isinstance(cut, str) else np.ravel(cut).tolist()
     if all(isinstance(part, str) and part in space.labels for part in parts):
@@ -128,7 +128,7 @@ def places_of(space: Space, cut: Cut) -> tuple[int, ...]:
         raise UnsuitedError(
             f"expected distinct subsystems from 0 to {len(space.dims) - 1}{labels}, got {cut!r}"
         )
-    if len(places) == len(space.dims):
+    if len(places) == len(space.dims) and not may_be_whole:
         raise UnsuitedError(f"a cut needs subsystems on both sides, and the part {cut!r} is the whole state")
     return tuple(places)
 
@@ -207,9 +207,9 @@ def state_on(space: Space, state: StateLike, name: str = "state") -> Array:
     return with_whole_levels(space, on_own_levels(space, state, name))
 
 
-def as_given_on(space: Space, state: StateLike, name: str) -> OwnLevels:
-    """A state or an operator of a mode and other subsystems, unchecked."""
-    return as_given(state, _fixed_sizes(space), space.dims, name)
+def joint_operator(space: Space, operator: object, name: str) -> OwnLevels:
+    """A matrix on a mode and other subsystems, unchecked, with the sizes that it is given on."""
+    return as_given(operator, _fixed_sizes(space), space.dims, name, may_be_ket=False)
 
 
 def with_axes(space: Space, state: Array) -> Array:
@@ -233,7 +233,7 @@ def acts_on(space: Space, dim: int) -> bool:
 def notes_on_reading(space: Space, state: StateLike) -> tuple[str, ...]:
     """What `state_on` changes about a target that it accepts, in words."""
     if is_joint(space):
-        return reading_notes(as_given_on(space, state, "target").state)
+        return reading_notes(as_given(state, _fixed_sizes(space), space.dims, "target").state)
     return reading_notes(state, None if space.has_mode else space.dim, dims=stated_dims(space))
 
 

@@ -9,10 +9,13 @@ from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Fit, Method
+from rhoscope.estimators.local_ranks.selection import LocalRanks
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.targets import predicted
 from rhoscope.states.metrics import unchecked_fidelity
 from rhoscope.states.optical import MAX_CUTOFF, padded
+from rhoscope.states.space import is_joint
+from rhoscope.uncertainty.joint_cutoffs import check_joint_cutoffs
 from rhoscope.uncertainty.model import Model
 
 _TRIAL = MLE(tolerance=2, max_iterations=150)
@@ -51,6 +54,8 @@ def _levels_needed(model: Model, tolerated: float) -> tuple[int, float] | None:
 
 def check_cutoff(model: Model) -> Check:
     """Would more Fock levels fit better than noise can account for, and change the state?"""
+    if is_joint(model.data.space):
+        return check_joint_cutoffs(model, _NOTICEABLE)
     dim = len(model.rho)
     if (found := _levels_needed(model, _NOTICEABLE)) is None:
         return Check("cutoff", None, f"The top level holds {model.rho[-1, -1].real:.1%} of the state.")
@@ -81,6 +86,8 @@ def with_chosen_cutoff(data: Data) -> Data:
     """One data set with the cutoff that it supports, if it has none yet."""
     if not data.measurement.awaits_cutoff:
         return data
+    if is_joint(data.space):
+        return data.with_cutoff(LocalRanks().fit(data.as_stack()).choices.cutoff)
     if data.counts is None:
         fit = with_enough_levels(data, SelectedLeastSquares())
     else:

@@ -18,8 +18,10 @@ from rhoscope.estimators.search import Solution, run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import Targets, predicted, targets
 from rhoscope.measurements.derived import Reweighted
+from rhoscope.states.levels import resized
 from rhoscope.states.metrics import parameter_count, spectrum
-from rhoscope.states.optical import MAX_CUTOFF, padded
+from rhoscope.states.optical import MAX_CUTOFF
+from rhoscope.states.space import Cutoff, cutoffs_of, with_more_levels
 from rhoscope.uncertainty.scatter import CalibrationNoise, Scatter
 
 _REFIT_ITERATIONS = 2000
@@ -63,7 +65,7 @@ class Model:
     def of(cls, data: Data, rho: Array, choices: Choices) -> Self:
         """The model behind a method's estimate."""
         if choices.scale is not None:
-            sigma = None if data.sigma is None else data.sigma / choices.scale
+            sigma = None if data.sigma is None else data.sigma / abs(choices.scale)
             offset = choices.offset or 0
             data = data.replace(values=(data.observed - offset) / choices.scale, sigma=sigma)
             return cls(data, rho, uncalibrated=True, offset=offset / choices.scale)
@@ -143,14 +145,25 @@ class Model:
         is_noise = sigma > NOISE_FREE * np.nanmax(np.abs(self.data.observed))
         return replace(self, data=self.data.replace(sigma=sigma * is_noise))
 
-    def with_cutoff(self, cutoff: int) -> "Model":
-        return replace(self, data=self.data.with_cutoff(cutoff), rho=padded(self.rho, cutoff), is_best=False)
+    def with_cutoff(self, cutoff: Cutoff) -> Self:
+        """The same on more levels."""
+        data = self.data.with_cutoff(cutoff)
+        dims = (len(self.rho),) if data.space.is_one_mode else self.data.space.dims
+        return replace(self, data=data, rho=resized(self.rho, dims, data.space.dims), is_best=False)
 
     def with_spare_levels(self, at_least: int = 0) -> "Model":
         """A mode's cutoff hides small populations above it, which errors and rivals must allow for."""
-        if not self.data.space.has_mode:
+        space = self.data.space
+        if space.is_one_mode:
+            return self.with_cutoff(min(max(len(self.rho) + _SPARE_LEVELS, at_least), MAX_CUTOFF))
+        if not space.has_mode:
             return self
-        return self.with_cutoff(min(max(len(self.rho) + _SPARE_LEVELS, at_least), MAX_CUTOFF))
+        spare = min(_SPARE_LEVELS, *(MAX_CUTOFF - space.dims[place] for place in space.modes))
+        return self.with_cutoff(cutoffs_of(space, with_more_levels(space, spare)))
+
+    def own_plausible_states(self) -> list[Array]:
+        """The states that a bootstrap should start from, if the model knows better than their spectrum."""
+        return []
 
     def objective(self, stack: Data) -> tuple[Objective, Array]:
         """The cost of a stack like this data, and the nats that one unit of it is worth."""
@@ -221,4 +234,10 @@ class Model:
     def seconds_per_evaluation(self) -> float:
         """A rough guess, for deciding what is worth doing unasked."""
         dim = len(self.rho)
-        return 3e-6 + 2e-8 * self.data.measurement.size + 1e-7 * dim**2 + 1e-9 * dim**2 * (self.rank or dim)
+        of_matrices = 1e-7 * dim**2 + 1e-9 * dim**2 * (self.rank or dim)
+        return 3e-6 + 2e-8 * self.data.measurement.size + of_matrices + self.seconds_to_measure
+
+    @property
+    def seconds_to_measure(self) -> float:
+        """The part of that which a product of measurements adds."""
+        return 1e-10 * self.data.measurement.multiplications

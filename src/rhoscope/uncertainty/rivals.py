@@ -9,6 +9,7 @@ from rhoscope.core.text import complex_text
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.profile import Tilted
 from rhoscope.estimators.search import run
+from rhoscope.estimators.targets import predicted
 from rhoscope.measurements import Measurement, grid, wigner
 from rhoscope.measurements.base import from_hermitian_coordinates
 from rhoscope.measurements.modes.optical import seen_part
@@ -23,6 +24,7 @@ from rhoscope.uncertainty.model import Model
 _SLACK, DISTANT = 6.0, 0.8
 _DIRECTIONS, _ROUNDS, _ITERATIONS = 5, 2, 150
 _STARTS = 8
+_JOINT_ITERATIONS = 80
 RIVAL_EVALUATIONS = _DIRECTIONS * _ROUNDS * _ITERATIONS
 
 
@@ -104,6 +106,32 @@ def distant_rival(model: Model, distant: float = DISTANT) -> Array | None:
     return rivals[fidelities.argmin()] if fidelities.min() < distant else None
 
 
+def indistinguishable_rival(model: Model) -> Array | None:
+    """A distant state of any rank that would give the same data as the estimate, within the known noise.
+
+    Unlike `distant_rival`, it needs no fit of full rank first, which a large joint state could not afford.
+    """
+    data, expected = model.data, predicted(model.data.as_stack(), model.rho[None])[0]
+    if data.counts is None:
+        stack = data.replace(values=np.where(np.isnan(data.observed), np.nan, expected)).as_stack()
+    else:
+        stack = data.replace(counts=expected).as_stack()
+    objective, nats = Model(stack[0], model.rho).objective(stack)
+    allowed = 1e-7 if data.is_exact else _SLACK / nats[0]
+    own = objective.to_frame(model.rho[None])
+    least = objective.evaluate(own)[0][0]
+    directions = _first_directions(own[0])[: _DIRECTIONS if model.affords(RIVAL_EVALUATIONS) else 1]
+    objective.keep(np.zeros(len(directions), dtype=int))
+    strength = 2 * allowed / (1 - DISTANT) / (np.ptp(np.linalg.eigvalsh(directions), axis=1) + 1e-300)
+    tilted = Tilted(objective, strength[:, None, None] * directions, np.full(len(directions), 0.1 * allowed))
+    start = starting_factor(own.repeat(len(directions), axis=0), mixing=0.5)
+    sigma = run(FactorSearch(tilted, start), _JOINT_ITERATIONS, "rivals").sigma
+    used = np.maximum((objective.evaluate(sigma)[0] - least) / allowed, 1)
+    rivals = objective.to_state(own + (sigma - own) / np.sqrt(used)[:, None, None])
+    fidelities = unchecked_fidelity(rivals, model.rho)
+    return rivals[fidelities.argmin()] if fidelities.min() < DISTANT else None
+
+
 def _open_in_a_mode(measurement: Measurement, rho: Array, rival: Array) -> str:
     states = np.array([padded(rho, len(rival)), rival])
     ours, theirs = states.diagonal(0, 1, 2).real @ (-1.0) ** np.arange(len(rival))
@@ -120,8 +148,13 @@ def _open_in_a_mode(measurement: Measurement, rho: Array, rival: Array) -> str:
 
 def what_is_open(measurement: Measurement, rho: Array, rival: Array) -> str:
     """Where two states that fit differ most, and what would tell them apart."""
-    if measurement.space.has_mode:
+    if measurement.space.is_one_mode:
         return _open_in_a_mode(measurement, rho, rival)
+    if measurement.space.has_mode:
+        return (
+            "Measure more combinations of the subsystems' settings, such as displacements off the planes of "
+            "a cut, or measure with less noise."
+        )
     if measurement.subject == "process":
         return "More settings or preparations would settle it."
     if not measurement.space.is_qubits:

@@ -10,8 +10,7 @@ from rhoscope.analysis.maxima.local_unitaries import Orbit, generators_of
 from rhoscope.core.arrays import Array, dagger
 from rhoscope.core.errors import UnsuitedError, require_choice
 from rhoscope.states.convert import is_pure
-from rhoscope.states.optical import padded
-from rhoscope.states.space import Space
+from rhoscope.states.space import Space, at_dimension, dims_at
 
 UP_TO = {"phases": "phases", "local": "local unitaries"}
 
@@ -47,8 +46,7 @@ class RotatedFidelity:
 
     def _orbit(self, dim: int) -> Orbit:
         """A mode's rotation mixes no levels, so those of the target beyond `dim` add nothing."""
-        dims = (dim,) if self.space.kinds == ("mode",) else self.space.dims
-        ket = np.pad(self.ket[:dim], (0, max(dim - len(self.ket), 0))).astype(complex)
+        dims, ket = dims_at(self.space, dim), at_dimension(self.space, self.ket, dim).astype(complex)
         sites = zip(self.space.kinds, dims, strict=True)
         return Orbit(ket, [generators_of(kind, size, self.up_to) for kind, size in sites])
 
@@ -66,7 +64,7 @@ class RotatedFidelity:
 
     def turned_target(self, rho: Array) -> Array:
         """The projector on U†|ψ⟩, with which the state has this fidelity. A mode's keeps all its levels."""
-        rho = padded(rho, len(self.ket))
+        rho = at_dimension(self.space, rho, max(len(rho), len(self.ket)))
         return self._orbit(len(rho)).nearest(rho[None])[0]
 
     def corrections(self, rho: Array) -> list[Array]:

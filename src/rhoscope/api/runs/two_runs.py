@@ -20,6 +20,7 @@ from rhoscope.data.agreement import agreement
 from rhoscope.data.leakage import leakage_of
 from rhoscope.data.shots import Shots
 from rhoscope.measurements.pauli_algebra import string_of
+from rhoscope.states.space import are_alike, cutoffs_of
 from rhoscope.uncertainty.budget import ErrorBudget
 from rhoscope.uncertainty.local_rotation import explaining_rotations
 from rhoscope.uncertainty.model import Model
@@ -43,10 +44,10 @@ def _fitted(run: Any, ordinal: str) -> Result:
 
 def _require_alike(first: Result, second: Result) -> None:
     ours, theirs = (each.data.measurement for each in (first, second))
-    are_modes = ours.space.kinds == theirs.space.kinds == ("mode",)
+    are_modes = ours.space.has_mode and are_alike(ours.space, theirs.space)
     if (
         type(first) is not type(second)
-        or not (are_modes or ours.dim == theirs.dim)
+        or not (are_modes or (ours.dim == theirs.dim and not ours.space.has_mode))
         or ours.input_dim != theirs.input_dim
         or ours.space.has_mode != theirs.space.has_mode
     ):
@@ -57,8 +58,12 @@ def _contrast(results: list[Result], budgets: list[ErrorBudget]) -> Contrast | N
     if any(budget.obstacle for budget in budgets):
         return None
     models: list[Model] = [budget.model for budget in budgets]
-    dim, space = max(len(model.rho) for model in models), models[0].data.space
-    models = [model if len(model.rho) == dim else model.with_cutoff(dim) for model in models]
+    if (space := models[0].data.space).has_mode:
+        dims = tuple(map(max, *(model.data.space.dims for model in models)))
+        models = [
+            each if each.data.space.dims == dims else each.with_cutoff(cutoffs_of(space, dims))
+            for each in models
+        ]
     if models[1].data.space.is_qubits != space.is_qubits:
         raise DataError(f"these runs have different subsystems: {space}, and {models[1].data.space}")
     if len({result.data.measurement.fingerprint for result in results}) == 1:

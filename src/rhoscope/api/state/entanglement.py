@@ -25,7 +25,7 @@ from rhoscope.data.leakage import leakage_of, with_leakage
 from rhoscope.report.record import Record, RecordOptions
 from rhoscope.states.convert import StateLike, as_ket, is_pure
 from rhoscope.states.named import is_name
-from rhoscope.states.space import Cut, Space, places_of
+from rhoscope.states.space import Cut, Space, at_dimension, dims_at, places_of
 from rhoscope.states.typed import bare_sum
 
 # Noise leaves an infidelity of several over the number of counts between a fit and any state chosen before.
@@ -47,6 +47,7 @@ def _is_from_counts(result: StateFigures, source: StateLike, ket: Array) -> bool
     if result.data.is_exact:
         return False
     counts = 1e6 if result.data.counts is None else result.data.counts.sum()
+    ket = at_dimension(result.data.space, ket, len(result.rho))
     applied = result.rho @ ket
     return bool(counts * (np.vdot(applied, applied).real - np.vdot(ket, applied).real ** 2) < _TOO_CLOSE**2)
 
@@ -56,6 +57,11 @@ def _places(space: Space, cut: Cut | None) -> tuple[int, ...] | None:
     if cut is not None:
         return places_of(space, cut)
     return (0,) if len(space.dims) == 2 else None
+
+
+def _has_too_few_settings(result: StateFigures) -> bool:
+    """No settings determine every state of a mode. There, only a state that is unique has an interval."""
+    return not result.data.space.has_mode and result.data.determines_every_state is False
 
 
 def _verdict(
@@ -71,13 +77,13 @@ def _verdict(
     if places is not None and negativity is not None:
         witness = negativity_witness(negativity, leakage, space, places)
         # Only positivity then singles out the fit, and its resamples miss the separable states near it.
-        if witness.limits_passed and result.data.determines_every_state is False and not result.data.is_exact:
+        if witness.limits_passed and not result.data.is_exact and _has_too_few_settings(result):
             witness = witness._replace(estimate=Estimate(negativity.value, warnings=(_TOO_FEW_SETTINGS,)))
         witnesses.append(witness)
     if fidelity is not None and is_pure(fidelity[1]):
         source, ket, estimate = fidelity[0], as_ket(fidelity[1]), fidelity[2].quoted
         estimate = estimate if leakage is None else with_leakage(estimate, leakage)
-        limits = fidelity_limits(ket, space, places)
+        limits = fidelity_limits(ket, replace(space, dims=dims_at(space, len(ket))), places)
         if limits[0] < 1 - 1e-9 and _is_from_counts(result, source, ket):
             witnesses.append(Witness("fidelity", Estimate(estimate.value), limits))
             warnings.append(TARGET_FROM_COUNTS)
@@ -128,7 +134,7 @@ def with_entanglement(
     if space.is_assumed:
         words = f"needs the sizes of the subsystems, as in {_dims_advice(space)}"
         record = replace(record, highlights=[*record.highlights, ("entanglement", words)])
-    elif len(space.dims) > 1 and not space.has_mode:
+    elif len(space.dims) > 1:
         # The command line reads its target before the fit, and keeps the name.
         source = options.target_name if isinstance(options.target, np.ndarray) else options.target
         has_fidelity = target is not None and "fidelity" in estimates

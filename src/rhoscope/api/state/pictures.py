@@ -18,7 +18,7 @@ from rhoscope.states import projector
 from rhoscope.states.convert import StateLike
 from rhoscope.states.extent import occupied_levels
 from rhoscope.states.optical import padded
-from rhoscope.states.space import Space
+from rhoscope.states.space import Space, at_dimension, is_joint
 
 MOST_CITY_ROWS = 16
 _MOST_STRINGS = 63
@@ -30,6 +30,8 @@ def target_matrix(space: Space, target: StateLike | None) -> Array | None:
     if target is None:
         return None
     state = target_on(space, target)
+    if is_joint(space):  # Only what lies on the fit's levels can be drawn beside it.
+        state = at_dimension(space, state, space.dim)
     return projector(state) if state.ndim == 1 else state
 
 
@@ -47,6 +49,7 @@ def bars_in_3d(values: Array, ideal: Array | None, labels: list[str], symbol: st
 def city_picture(matrix: Matrix, ideal: Array | None) -> Picture:
     rho = matrix.values
     if not matrix.is_in_fock_basis:
+        ideal = None if ideal is None else at_dimension(matrix.space, ideal, len(rho))
         return bars_in_3d(rho, ideal, matrix.labels, "ρ")
     levels = max(2, *(occupied_levels(each, _SHARE_SHOWN) for each in (rho, ideal) if each is not None))
     ideal = None if ideal is None else padded(ideal, levels)[:levels, :levels]
@@ -92,7 +95,9 @@ def state_picture(result: StateFields, kind: str, options: RecordOptions) -> Pic
     matrix, up_to = matrix_of(result.rho, result.data), asked_rotation(options)
     ideal = target_matrix(matrix.space, options.target)
     if up_to and ideal is not None:
-        ideal = RotatedFidelity.to(ideal, matrix.space, up_to).turned_target(result.rho)
+        ideal = RotatedFidelity.to(result._target(options.target), matrix.space, up_to).turned_target(
+            result.rho
+        )
     if require_choice("kind", kind, ("overview", "city", "pauli")) == "city":
         return city_picture(matrix, ideal)
     picture = pauli_picture(matrix, ideal)

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from rhoscope.api.state.entanglement import with_entanglement
 from rhoscope.api.state.figures import FIGURES, StateFigures, listed_figures
 from rhoscope.api.state.map_record import with_map_details
 from rhoscope.api.state.pictures import state_sections
+from rhoscope.api.state.subsystems import joint_sections, subsystem_facts, subsystem_values
 from rhoscope.calibration.self_calibration import UNSEEN
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
@@ -25,10 +27,11 @@ from rhoscope.core.text import decimal
 from rhoscope.report.lines import interval_record
 from rhoscope.report.record import Matrix, Picture, Record, RecordOptions, Section, data_facts, matrix_of
 from rhoscope.states.metrics import bloch_coordinates
-from rhoscope.states.space import Space, has_labels
+from rhoscope.states.space import Space, has_labels, is_joint
 
 _EIGENVALUES_SHOWN = 8
 _LARGEST_WITH_ERRORS = 128
+_OVERVIEW_PANELS = 6
 
 
 def _bloch_vector(result: StateFigures) -> Array | None:
@@ -43,22 +46,33 @@ def _space_facts(space: Space) -> list[tuple[str, str]]:
     return [("subsystems", str(space))] if len(space.dims) > 1 and not is_told else []
 
 
+def _details(result: StateFigures) -> dict[str, Any]:
+    """Those that are one plain value, or a whole number for each subsystem."""
+    return {
+        label: value
+        for label, value in result.details.items()
+        if np.isscalar(value) or (isinstance(value, tuple) and all(isinstance(each, int) for each in value))
+    }
+
+
+def _detail_text(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
 def _fit_facts(result: StateFigures, eigenvalues: Array) -> list[tuple[str, str]]:
     rows = [("method", method_in_words(result.method, result.converged, result.iterations, result.gap))]
     rows += [("self-calibrated", ", ".join(faults))] if (faults := result._choices.faults) else []
     rows += [("trained prior", result.prior)] if result.prior else []
-    rows += [
-        (label, f"{value:.4g}" if isinstance(value, float) else str(value))
-        for label, value in result.details.items()
-        if isinstance(value, str | int | float)
-    ]
+    rows += [(label, _detail_text(value)) for label, value in _details(result).items()]
     spectrum = " ".join(map(decimal, eigenvalues[:_EIGENVALUES_SHOWN]))
     rows.append(("eigenvalues", f"{spectrum} …" if len(eigenvalues) > _EIGENVALUES_SHOWN else spectrum))
     if (vector := _bloch_vector(result)) is not None:
         rows.append(
             ("Bloch vector", f"({', '.join(map(decimal, vector))}), length {decimal(math.hypot(*vector))}")
         )
-    return rows
+    return [*rows, *subsystem_facts(result.rho, result.data.space)] if is_joint(result.data.space) else rows
 
 
 def _spheres(result: StateFigures, poles: str) -> list[Picture]:
@@ -103,6 +117,10 @@ def _illustrations(
                 " A qubit that is entangled with the others looks mixed, even if the whole state is pure."
             )
         sections.append(Section("bloch", "Bloch sphere" if alone else "Each qubit alone", caption, spheres))
+    if is_joint(matrix.space):
+        joint = joint_sections(result.rho, matrix.space)
+        pictures = [picture for section in joint for picture in section.pictures][: _OVERVIEW_PANELS - 1]
+        return [*joint, *sections], [*pictures, *elements[::-1]][:_OVERVIEW_PANELS]
     return sections, [*elements[:2], *spheres] if result.dims == (2,) else elements
 
 
@@ -146,10 +164,12 @@ def describe_state(result: StateFigures, analysis: Analysis, options: RecordOpti
         "coordinates": coordinate_values(result.data),
         "eigenvalues": eigenvalues,
         "prior": result.prior,
-        "details": {label: value for label, value in result.details.items() if np.isscalar(value)},
+        "details": _details(result),
         "apparatus": {name: interval_record(each) for name, each in result.apparatus.items()} or None,
         "bloch": _bloch_vector(result),
     }
+    if is_joint(space):
+        values["subsystems"] = subsystem_values(result.rho, space)
     costed = {name: each.figure for name, each in listed.items()} | costed_figures(asked, result.rho)
     record = Record(
         [*data_facts(result.data), *_space_facts(space), *facts],

@@ -1,6 +1,6 @@
 """What `reconstruct` returns for one data set."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,6 +13,8 @@ from rhoscope.api.state.entanglement import entanglement_of
 from rhoscope.api.state.figures import StateFigures, listed_figures
 from rhoscope.api.state.pictures import state_picture
 from rhoscope.api.state.record import describe_state
+from rhoscope.api.state.subsystems import reduced_state
+from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption
 from rhoscope.interop import exports
 from rhoscope.report.record import Picture, Record, RecordOptions
@@ -67,6 +69,14 @@ class Reconstruction(StateFigures, Publishable):
         Choose the target and the cut before you look at the counts.
         """
         return entanglement_of(self, target, cut, confidence)
+
+    def reduced(self, keep: Cut, *, given: Mapping[int | str, StateLike] | None = None) -> Array:
+        """The density matrix of the subsystems `keep`, by label or counted from 0, in that order.
+
+        Args:
+            given: The states in which other subsystems were found, such as {0: "+"}. A number is a level.
+        """
+        return reduced_state(self.rho, self.data.space, keep, given)
 
     def to_qutip(self) -> Any:
         """The state as a `qutip.Qobj`, with its subsystems in the same order."""

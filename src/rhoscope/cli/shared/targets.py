@@ -14,8 +14,9 @@ from rhoscope.io.saving.targets import is_saved, opened
 from rhoscope.states.convert import as_state, projector
 from rhoscope.states.foreign_circuits import is_qasm
 from rhoscope.states.gates import GATE_NAMES
+from rhoscope.states.joint import OwnLevels
 from rhoscope.states.named import is_name
-from rhoscope.states.space import notes_on_reading, state_on
+from rhoscope.states.space import is_joint, notes_on_reading, on_own_levels
 
 
 def _source(target: str, data: Data) -> str | Array:
@@ -28,6 +29,8 @@ def _source(target: str, data: Data) -> str | Array:
     with concerning(f"the target {path}"):
         array = chosen_array(path, name, "--target", StateError)
     if array.ndim != 2 or 1 in array.shape or array.dtype.kind not in "bfiuc":
+        return array
+    if is_joint(data.space) and (array.shape[1] != 2 or array.dtype.kind == "c"):
         return array
     if len(data) == 1 and array.shape[1] == 2 < len(array) and array.dtype.kind != "c":
         # Two columns are real and imaginary parts, unless they are the kets of one qubit.
@@ -44,7 +47,13 @@ def _kets(rows: Array) -> Array:
 
 def read_targets(target: str, data: Data, index: int | None = None) -> list[Array]:
     """One target for all the data, or one for each data set. `index` picks from a stack of targets."""
-    state = state_on(data.space, _source(target, data), "target")
+    state, dims = on_own_levels(data.space, _source(target, data), "target")
+    states = _one_or_each(state, target, data, index)
+    # The fit has yet to choose the cutoffs, so only its shape can say which levels a joint state has.
+    return [OwnLevels(each, dims).with_axes() for each in states] if is_joint(data.space) else states
+
+
+def _one_or_each(state: Array, target: str, data: Data, index: int | None) -> list[Array]:
     if state.ndim <= 2:
         return [state]
     if state.ndim == 3 and index is not None and -len(state) <= index < len(state):

@@ -12,6 +12,7 @@ from rhoscope import data, measurements
 from rhoscope.api.shots.targets import dense_target
 from rhoscope.cli.shared.destinations import SIMULATED, Force, check_destination
 from rhoscope.cli.shared.numbers import numbers_in
+from rhoscope.cli.simulate import joint
 from rhoscope.cli.simulate.optical import simulated_map, simulated_samples
 from rhoscope.cli.simulate.shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array
@@ -25,6 +26,7 @@ from rhoscope.states import as_density_matrix
 from rhoscope.states.channels import add_white_noise
 from rhoscope.states.convert import as_optical_state
 from rhoscope.states.gates import as_choi, named_gate
+from rhoscope.states.joint import is_joint_name
 from rhoscope.states.named import is_optical_name
 
 _DEFAULT_SHOTS = 1000
@@ -45,12 +47,14 @@ class Kind(StrEnum):
 
 
 _MAPS = (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY, Kind.CHARACTERISTIC)
+_JOINT_MAPS = (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY)
 _APPLIES_TO = {
     **dict.fromkeys(["qubits", "settings", "white-noise"], (Kind.PAULI, Kind.PROJECTORS, Kind.OBSERVABLES)),
     "depolarising": (Kind.PAULI,),
+    "modes": (*_JOINT_MAPS, Kind.HOMODYNE),
     "process": (Kind.PAULI, Kind.PROJECTORS),
     **dict.fromkeys(["extent", "points"], _MAPS),
-    "thermal-photons": (Kind.WIGNER, Kind.HUSIMI, Kind.PARITY),
+    "thermal-photons": _JOINT_MAPS,
     **dict.fromkeys(["phases", "efficiency"], (Kind.HOMODYNE,)),
 }
 
@@ -64,12 +68,16 @@ def simulate(
             min=1, max=MOST_QUBITS, help="The number of qubits, for a state of any size such as ghz."
         ),
     ] = None,
+    modes: Annotated[
+        int | None,
+        typer.Option(min=1, max=4, help="The number of modes of a joint state, which follow any --qubits."),
+    ] = None,
     process: Annotated[
         bool,
         typer.Option("--process", help="STATE is a gate, such as cnot, or a file of its Kraus operators."),
     ] = False,
     measurement: Annotated[
-        Kind, typer.Option(help="Counts or averages of qubits, or a map or samples of one mode.")
+        Kind, typer.Option(help="Counts or averages of qubits, or a map or samples of modes.")
     ] = Kind.PAULI,
     settings: Annotated[
         str | None,
@@ -94,7 +102,11 @@ def simulate(
         float | None, typer.Option(help="A map's largest Re(alpha) and Im(alpha); else it fits the state.")
     ] = None,
     points: Annotated[
-        int | None, typer.Option(min=2, help=f"Points along a map's side; {_DEFAULT_POINTS} unless given.")
+        int | None,
+        typer.Option(
+            min=2,
+            help=f"Points along a map's side ({_DEFAULT_POINTS}), or random ones for several modes.",
+        ),
     ] = None,
     thermal_photons: Annotated[
         float | None, typer.Option(min=0, help="Amplifier noise that blurs a map, in photons.")
@@ -117,7 +129,16 @@ def simulate(
     if output is not None:
         suffixes = DELIMITER_OF if measurement is Kind.HOMODYNE else SUFFIXES
         check_destination(output, "simulation", suffixes=suffixes, inputs=[state], force=force)
-    given = {"qubits": qubits, "settings": settings, "white-noise": white_noise or None, "extent": extent}
+    if modes is None and is_joint_name(state):
+        if measurement not in _APPLIES_TO["modes"]:
+            raise OptionError(f"{state} has a mode; give --measurement {' or '.join(_APPLIES_TO['modes'])}")
+        modes = 1 if qubits else 2
+    is_joint = modes is not None and modes + (qubits or 0) > 1
+    given: dict[str, object] = {
+        "qubits": None if is_joint and measurement in _JOINT_MAPS else qubits,
+        "modes": modes,
+    }
+    given |= {"settings": settings, "white-noise": white_noise or None, "extent": extent}
     given |= {
         "points": points,
         "thermal-photons": thermal_photons,
@@ -146,6 +167,31 @@ def simulate(
         choi, inputs, outputs = _channel(state, qubits, white_noise)
         experiment = measurements.process(inputs, _measurement(measurement, outputs, labels))
         _write(data.simulate(choi, experiment, shots=shots, seed=seed), output)
+    elif is_joint and measurement is Kind.HOMODYNE:
+        if output is None:
+            raise OptionError("samples of several modes need a file; give --output")
+        quadratures = joint.simulated_joint_samples(
+            joint.read_joint_state(state, 0, modes or 1),
+            phases=phases or joint.PHASES,
+            shots=shots or _DEFAULT_SHOTS,
+            efficiency=1 if efficiency is None else efficiency,
+            seed=seed,
+        )
+        with atomic_write(output) as temporary:
+            save(quadratures, temporary)
+            temporary.write_text(f"# {SIMULATED}\n{temporary.read_text('utf-8')}", "utf-8")
+    elif is_joint:
+        joint_map = joint.simulated_joint_map(
+            joint.read_joint_state(state, qubits or 0, modes or 1),
+            qubits or 0,
+            measurement.value,
+            extent=extent,
+            points=points,
+            thermal_photons=thermal_photons or 0,
+            sigma=sigma or 0,
+            seed=seed,
+        )
+        _write(joint_map, output)
     elif measurement is Kind.HOMODYNE:
         efficiency = 1 if efficiency is None else efficiency
         samples = simulated_samples(

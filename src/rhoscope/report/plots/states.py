@@ -27,7 +27,7 @@ def _levels_shown(rho: Array) -> int:
 
 
 def draw_quasi_probability(
-    ax: Axes, rho: Array, quantity: str, extent: float | None = None, points: int = 201
+    ax: Axes, rho: Array, quantity: str, extent: float | None = None, points: int = 201, title: str = ""
 ) -> Figure:
     alphas = grid(phase_space_radius(rho, quantity) if extent is None else extent, points)
     measurement = PhaseSpace(alphas, quantity, len(rho))
@@ -35,7 +35,7 @@ def draw_quasi_probability(
     scale = canvas.colours(values, signed=not measurement.positive)
     canvas.draw_phase_space(ax, alphas, values, scale)
     canvas.add_colour_bar(ax, scale)
-    ax.set_title(f"{measurement.title} function")
+    ax.set_title(canvas.as_text(title) or f"{measurement.title} function")
     return canvas.figure_of(ax)
 
 

@@ -1,0 +1,71 @@
+"""The assumptions behind a product of measurements with a mode. Their cost comes from fitting it again."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from rhoscope.analysis.assumptions.modes import premises_of
+from rhoscope.analysis.assumptions.premise import Change, Premise, cost_of
+from rhoscope.analysis.figure import Figure
+from rhoscope.core.arrays import Array
+from rhoscope.core.findings import Assumption
+from rhoscope.estimators.local_ranks.selection import has_contrast
+from rhoscope.measurements import Measurement, Optical
+from rhoscope.measurements.products import Product
+from rhoscope.uncertainty.local_ranks import LocalRankModel
+from rhoscope.uncertainty.model import Model
+
+_ONE_CONTRAST = Premise(
+    "joint-contrast",
+    "one contrast for all points, of at most 1",
+    "All points and settings have the same contrast, which is at most 1 unless the fit finds more.",
+    "",
+    option="--contrast X",
+    remedy="A readout that is worse in some settings or at more photons passes for a more mixed state.",
+)
+# The evaluations of the cost that may go into one assumption.
+_EVALUATIONS = 300
+
+
+def _with_leaves(measurement: Measurement, changes: Iterator[Mapping[str, Any]]) -> Measurement:
+    """`changes` gives the new arguments of each of a product's leaves in turn."""
+    if isinstance(measurement, Product):
+        return measurement.with_factors([_with_leaves(factor, changes) for factor in measurement.factors])
+    arguments = next(changes)
+    return measurement.changed(**arguments) if arguments and isinstance(measurement, Optical) else measurement
+
+
+def _refitting(model: Model, changes: list[Mapping[str, Any]]) -> Change:
+    def refitted(_: Array) -> Array:
+        data = model.data.replace(measurement=_with_leaves(model.data.measurement, iter(changes)))
+        other = replace(model, data=data)
+        if isinstance(other, LocalRankModel):  # Other operators may call for more mixing, or for less.
+            return other.with_rank_chosen_again()
+        return other.refit(data.as_stack()).rho[0]
+
+    return refitted
+
+
+def of_product(
+    model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]
+) -> Iterator[Assumption]:
+    """Each assumption fails in all modes alike. Without `figures`, nothing is fitted."""
+    if not isinstance(measurement := model.data.measurement, Product):
+        return
+    shared: dict[str, dict[int, tuple[Premise, list[dict[str, Any]]]]] = defaultdict(dict)
+    for place, leaf in enumerate(measurement.leaves):
+        for premise, others in premises_of(leaf.arguments() if isinstance(leaf, Optical) else {}):
+            shared[premise.brief][place] = premise, others
+    for by_leaf in shared.values():
+        premises, others = zip(*by_leaf.values(), strict=True)
+        statement = " ".join(dict.fromkeys(each.statement for each in premises))
+        ways = [dict(zip(by_leaf, changes, strict=True)) for changes in zip(*others, strict=True)]
+        changes = [
+            _refitting(model, [way.get(place, {}) for place in range(len(measurement.leaves))])
+            for way in ways
+        ]
+        cost = cost_of([changes], model.best, figures) if figures and model.affords(_EVALUATIONS) else {}
+        yield replace(premises[0], statement=statement).costing(cost, values, figures)
+    if has_contrast(model.data):
+        yield _ONE_CONTRAST.costing({}, values, figures)

@@ -1,0 +1,205 @@
+"""The model behind a fit of low local ranks, and what such a fit may have dropped below the noise.
+
+Its refits keep the form that the data chose. The bootstrap then runs on two states outside that form: one
+with further Schmidt terms, and one with further mixing, each as large as the data allows.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rhoscope.core.arrays import Array, dagger, kron_all, trace, unit_trace
+from rhoscope.core.memory import require_memory
+from rhoscope.data import Data
+from rhoscope.estimators.averages.problem import leading_factor
+from rhoscope.estimators.base import Choices
+from rhoscope.estimators.local_ranks.moves import Neighbours, lowered
+from rhoscope.estimators.local_ranks.problem import Problem
+from rhoscope.estimators.local_ranks.selection import can_fit_contrast, improved
+from rhoscope.estimators.local_ranks.states import LocalState, applied
+from rhoscope.estimators.search import Solution
+from rhoscope.uncertainty.model import Model
+
+_REFIT_TOLERANCE = 0.1
+# In standard errors. The greatest of several such limits is taken.
+_REACH = 1.65
+_MOST_HIDDEN = 0.5
+# Schmidt coefficients below the noise are taken to fall at least this fast.
+_SCHMIDT_RATIO = 0.5
+# With the noise's own gain, a term with this much χ² for each of its parameters passes the criterion.
+_UNSEEN_SIGNAL = 2.0
+# A bootstrap's states, and the copies that a figure makes of them.
+_MATRICES_HELD = 700
+
+
+@dataclass(frozen=True, eq=False)
+class LocalRankModel(Model):
+    """A model whose refits keep the form of the estimate.
+
+    Attributes:
+        ranks: Those of the reduced states, and then that of the whole, all without the background.
+        has_background: Whether unresolved mixing is fitted too.
+        contrast: What the averages were divided by.
+        fits_offset: Whether every refit finds an offset, even if the scale is known.
+    """
+
+    ranks: tuple[int, ...] = ()
+    has_background: bool = False
+    contrast: float = 1
+    fits_offset: bool = False
+
+    @classmethod
+    def of(cls, data: Data, rho: Array, choices: Choices) -> Self:
+        plain, is_map = Model.of(data, rho, choices), can_fit_contrast(data) and not data.is_exact
+        return cls(
+            plain.data,
+            rho,
+            uncalibrated=(is_map or plain.uncalibrated) and choices.scale_source is None,
+            scatter=plain.scatter,
+            offset=plain.offset,
+            ranks=choices.local_ranks,
+            has_background=choices.rank is None,
+            contrast=choices.scale or 1,
+            fits_offset=is_map or plain.uncalibrated,
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.data, None if self.uncalibrated else 1, self.fits_offset)
+
+    def _in_form(self, rho: Array) -> LocalState:
+        *local, rank = self.ranks
+        factor = leading_factor(rho)[:, :rank]
+        state = LocalState.near(factor, self.data.space.dims, local, rank)
+        # A share of zero would stay zero.
+        share = float(np.clip(1 - np.vdot(factor, factor).real, 1e-3, 0.99))
+        return state.with_background(self.data.space, share) if self.has_background else state
+
+    @cached_property
+    def state(self) -> LocalState:
+        """The estimate, in its form."""
+        return self._in_form(self.rho)
+
+    def parameters(self, rank: int) -> int:
+        return self.state.parameters + self.uncalibrated + self.fits_offset
+
+    def refit(self, stack: Data) -> Solution:
+        trials = [self.problem.of(data).fit(self.state, tolerance=_REFIT_TOLERANCE) for data in stack]
+        rho = np.array([trial.state.rho for trial in trials])
+        rows = [(trial.match.misfit, 0, trial.converged, trial.iterations) for trial in trials]
+        return Solution(rho, rho, *map(np.array, zip(*rows, strict=True)))
+
+    def with_rank_chosen_again(self) -> Array:
+        """The best fit, with any further mixing that the data then calls for."""
+        moves = (Neighbours.higher_ranks, Neighbours.other_background)
+        return improved(self.problem, self.problem.fit(self.state), self.state.dims, moves=moves).state.rho
+
+    @property
+    def seconds_per_evaluation(self) -> float:
+        """A refit takes about a quarter of the usual steps, each with a few of every subsystem's states."""
+        dims, outcomes = self.data.space.dims, self.data.measurement.size
+        kept = max(
+            math.prod(self.ranks[:-1]) / rank * size for rank, size in zip(self.ranks, dims, strict=False)
+        )
+        share = min(3 * (kept / len(self.rho)) ** 2 + 0.1, 1)
+        return (5e-4 + 3e-8 * outcomes + share * self.seconds_to_measure) / 4
+
+    @property
+    def bootstrap_in_words(self) -> str:
+        unknown = " with scale and offset unknown" if self.uncalibrated else ""
+        return (
+            f"a bias-corrected bootstrap{unknown}, allowing for {self._hidden[0]:.1%} of the state and for "
+            "further Schmidt terms below the noise"
+        )
+
+    def own_plausible_states(self) -> list[Array]:
+        dim = len(self.rho)
+        require_memory(16 * _MATRICES_HELD * dim**2, f"the intervals of a state of dimension {dim}")
+        share, mixing = self._hidden
+        return [self._with_schmidt_terms(), (1 - share) * self.best + share * mixing]
+
+    @cached_property
+    def _best_state(self) -> LocalState:
+        return self._in_form(self.best)
+
+    @cached_property
+    def _linearised(self) -> tuple[Array, Array, Array, float]:
+        """The best fit's values, the factors that whiten changes in them, its residuals, and its scale."""
+        values = self.data.measurement.forward(self.best).ravel()
+        problem, match = self.problem, self.problem.match(values)
+        excess = max([each.ratio for each in self.scatter], default=1)
+        gain: Array | float
+        if self.data.counts is None:
+            gain, factors = match.scale, np.sqrt(problem.weights / excess)
+        else:
+            gain = np.maximum(match.expected, 1e-12) / np.maximum(values, 1e-300)
+            factors = ((match.expected + 0.1) * excess) ** -0.5
+        return values, gain * factors, (problem.observed - match.expected) * factors, match.scale
+
+    def _whitened(self, change: Array) -> Array:
+        """What a change of the state does to the data, in standard errors, once any scale is fitted again."""
+        values, factors, _, _ = self._linearised
+        effect = factors * self.data.measurement.forward(change).ravel()
+        has_free_scale = self.uncalibrated or (
+            self.data.counts is not None and not self.data.measurement.sums_to_one
+        )
+        if free := [factors * values] * has_free_scale + [factors] * self.fits_offset:
+            columns = np.array(free).T
+            effect -= columns @ np.linalg.lstsq(columns, effect)[0]
+        return effect
+
+    def _admixtures(self) -> Iterator[Array]:
+        """Mixing that is spread widely, or over the subsystems' spans, or comes from loss or dephasing."""
+        state, dims = self._best_state, self.data.space.dims
+        yield np.diag(kron_all(list(state.surroundings(self.data.space))) + 0j)
+        columns = [kron_all(state.bases)]
+        for place, size in enumerate(dims):
+            counted = applied([*[None] * place, np.diag(np.arange(size))], state.factor.reshape(*dims, -1))
+            columns += [lowered(state.factor, dims, place), counted.reshape(state.factor.shape)]
+        yield from (each @ dagger(each) for each in columns)
+
+    @cached_property
+    def _hidden(self) -> tuple[float, Array]:
+        """An upper limit on the share of the state outside the fit's range, and the state that reaches it."""
+        span, (values, factors, residuals, scale) = np.linalg.qr(self._best_state.factor)[0], self._linearised
+        outside, found = np.eye(len(span)) - span @ dagger(span), [(0.0, self.best)]
+        for matrix in (outside @ each @ outside for each in self._admixtures()):
+            if trace(matrix) > 1e-4:
+                effect = self._whitened((mixing := unit_trace(matrix)) - self.best)
+                size = float(np.linalg.norm(effect)) + 1e-300
+                found.append(((max(effect @ residuals / size, 0) + _REACH) / size, mixing))
+        share, mixing = max(found, key=lambda each: each[0])
+        # The fitted scale is the contrast times the share that was found, and a contrast is at most 1.
+        seen, error = abs(self.contrast * scale), 1 / float(np.linalg.norm(factors * values))
+        if self.uncalibrated and seen < 1 + 3 * error:
+            share = min(share, max(1 - seen, 0) + 2 * error)
+        return min(share, _MOST_HIDDEN), mixing
+
+    def _with_schmidt_terms(self) -> Array:
+        """The best fit with as many further terms as the criterion would not have admitted."""
+        state = self._best_state
+        spare = [size - kept for size, kept in zip(state.dims, state.local_ranks, strict=True)]
+        if sorted(spare)[-2] == 0:
+            return self.best
+        # The lowest levels outside each span come first. A subsystem that has none stays in its span.
+        frames = [
+            np.linalg.qr(np.column_stack([basis, np.eye(len(basis))]))[0][:, -room:] if room else basis
+            for basis, room in zip(state.bases, spare, strict=True)
+        ]
+        terms = sum(
+            _SCHMIDT_RATIO**term * kron_all([frame[:, term % frame.shape[1]] for frame in frames])
+            for term in range(min(filter(None, spare)))
+        )
+        leading, terms = state.factor[:, 0], terms / np.linalg.norm(terms)
+        coherence = np.outer(terms, leading.conj())
+        signal = np.linalg.norm(self._whitened(coherence + dagger(coherence))) + 1e-300
+        richer = state.changed(local=np.add(state.local_ranks, 1).tolist(), rank=state.rank)
+        amplitude = min(
+            math.sqrt(_UNSEEN_SIGNAL * max(richer.parameters - state.parameters, 2)) / signal, 0.3
+        )
+        shear = np.eye(len(terms)) + amplitude * coherence / np.vdot(leading, leading).real
+        return unit_trace(shear @ self.best @ dagger(shear))
