@@ -45,6 +45,7 @@ class Model:
         is_best: Whether `rho` already is the best fit.
         scatter: The errors that the data has beyond its shot noise or its sigma.
         hidden: If the data chose the rank, how much of the state may lie unseen beyond it.
+        admixtures: The least and the most that the data shows beyond that rank, with their shares as traces.
         slack: How many nats a refit may stop short of its maximum, if more than usual.
         offset: What was taken out of the averages, in their present units.
     """
@@ -58,6 +59,7 @@ class Model:
     hidden: float | None = None
     slack: float | None = None
     offset: float = 0
+    admixtures: tuple[Array, ...] = ()
     # Whether each refit finds parameters of the measurement too.
     fits_apparatus: ClassVar[bool] = False
 
