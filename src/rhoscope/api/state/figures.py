@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any, overload
 
 import numpy as np
@@ -35,10 +35,12 @@ from rhoscope.core.findings import Finding
 from rhoscope.data.leakage import leakage_of, with_leakage
 from rhoscope.states.convert import StateLike
 from rhoscope.states.metrics import signed_concurrence, signed_negativity, spectrum_entropy
-from rhoscope.states.space import Cut, Space, cut_in_words, notes_on_reading, places_of
+from rhoscope.states.optical import MAX_CUTOFF
+from rhoscope.states.space import Cut, Space, at_dimension, cut_in_words, dims_at, notes_on_reading, places_of
 
 # All that a summary may list, which are the keys of its JSON and the columns of its table.
 FIGURES = ("fidelity", "purity", "entropy", "concurrence", "negativity")
+_TWO_QUBITS = ("qubit", "qubit")
 _LARGEST_NEGATIVITY_DIMENSION = 1024
 _ASSUMED_QUBITS = Finding(
     "subsystems-assumed",
@@ -73,14 +75,20 @@ def _entropy(dim: int) -> Figure:
 
 def _negativity(space: Space, part: int | Sequence[int]) -> Figure:
     chosen = tuple(np.atleast_1d(part).tolist())
-    size = math.prod(size for place, size in enumerate(space.dims) if place in chosen)
-    limits = 0, (min(size, space.dim // size) - 1) / 2
-    function = partial(states.negativity, part=part, dims=space.dims)
-    signed = partial(signed_negativity, part=part, dims=space.dims)
+    # A mode's cutoff is no limit on its entanglement.
+    sizes = [
+        MAX_CUTOFF if kind == "mode" else size for kind, size in zip(space.kinds, space.dims, strict=True)
+    ]
+    size = math.prod(size for place, size in enumerate(sizes) if place in chosen)
+    limits = 0, (min(size, math.prod(sizes) // size) - 1) / 2
+
+    def signed(rho: Array) -> Array:
+        return signed_negativity(rho, part, dims_at(space, rho.shape[-1]))
+
     caveats = (_ASSUMED_QUBITS,) if space.is_assumed and space.dim > 4 else ()
     return Figure(
         ("negativity", chosen),
-        function,
+        lambda rho: np.maximum(signed(rho), 0) + 0.0,
         limits,
         caveats=caveats,
         unclipped=signed,
@@ -93,12 +101,12 @@ def listed_figures(space: Space, cut: Cut | None = None) -> Mapping[str, Listed]
     """Those of a summary that need no target."""
     listed = {"purity": Listed(purity_figure(space.dim)), "entropy": Listed(_entropy(space.dim), "bits")}
     if_qubits = "if these are two qubits" if space.is_assumed else ""
-    if space.dims == (2, 2):
+    if space.kinds == _TWO_QUBITS:
         listed["concurrence"] = Listed(CONCURRENCE, if_qubits)
     if cut is not None:
         places = places_of(space, cut)
         listed["negativity"] = Listed(_negativity(space, places), f"across {cut_in_words(space, places)}")
-    elif space.dims == (2, 2):
+    elif space.kinds == _TWO_QUBITS:
         listed["negativity"] = Listed(_negativity(space, 0), if_qubits)
     elif len(space.dims) > 1 and not space.is_assumed and space.dim <= _LARGEST_NEGATIVITY_DIMENSION:
         words = f"first {space.kinds[0]} | rest" if len(space.dims) > 2 else ""
@@ -110,7 +118,9 @@ class StateFigures(ModeFigures):
     def _fidelity(self, target: StateLike, state: Array) -> Figure:
         """`state` is the target once it is checked."""
         notes = notes_on_reading(self.data.space, spelt_out(self.data.space, target))
-        return fidelity_figure(state, tuple(Finding("target-changed", note) for note in notes))
+        return fidelity_figure(
+            state, tuple(Finding("target-changed", note) for note in notes), self.data.space
+        )
 
     def _rotated_fidelity(self, target: StateLike, up_to: str) -> tuple[Figure, dict[str, Any]]:
         """The figure, and the settings that reach it."""
@@ -120,7 +130,7 @@ class StateFigures(ModeFigures):
         return figure, correction_settings(rotated, self.rho, self.data)
 
     def _of_two_qubits(self, name: str, figure: Figure) -> Figure:
-        if self.dims != (2, 2):
+        if self.data.space.kinds != _TWO_QUBITS:
             raise UnsuitedError(f"{name} needs two qubits, and this is a state of {self.data.space}")
         return figure
 
@@ -140,7 +150,7 @@ class StateFigures(ModeFigures):
         dim = len(self.rho)
         # A mode's resamples have spare levels, which the function does not expect.
         figure = UserFunction.checked(function, limits).figure(
-            self.rho, lambda states: unit_trace(states[:, :dim, :dim])
+            self.rho, lambda states: unit_trace(at_dimension(self.data.space, states, dim))
         )
         # The interval cannot wait: by then a loop may have changed what the function refers to.
         return self._analysis.estimate(figure, confidence)
@@ -178,7 +188,7 @@ class StateFigures(ModeFigures):
         """
         matrix = as_observable(observable, self.data.space)
         lowest, *_, highest = np.linalg.eigvalsh(matrix).tolist()
-        return self._estimate(expectation_figure(matrix, (lowest, highest)), confidence)
+        return self._estimate(expectation_figure(matrix, (lowest, highest), self.data.space), confidence)
 
     def purity(self, *, confidence: float = 0.95) -> Estimate:
         """tr ρ²."""

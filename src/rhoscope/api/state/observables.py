@@ -1,5 +1,6 @@
 """Whatever a user calls an observable, turned into a checked matrix."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from rhoscope.core.errors import OptionError
 from rhoscope.measurements.pauli_algebra import pauli_sum
 from rhoscope.shadows.observables import pauli_terms
 from rhoscope.states.qiskit_operators import checked_operator, is_qiskit
-from rhoscope.states.space import Space, acts_on
+from rhoscope.states.space import Space, acts_on, is_joint, joint_operator, with_whole_levels
 
 
 def _pauli_sum(observable: str | Mapping[str, float], space: Space) -> Array:
@@ -23,6 +24,16 @@ def _pauli_sum(observable: str | Mapping[str, float], space: Space) -> Array:
     return pauli_sum(coefficients)
 
 
+def _on_joint_levels(observable: Any, space: Space) -> Array:
+    given = joint_operator(space, observable, "observable")
+    sizes = zip(space.kinds, given.dims, space.dims, strict=True)
+    if given.state.shape != (math.prod(given.dims),) * 2 or any(
+        own < size if kind == "mode" else own != size for kind, own, size in sizes
+    ):
+        raise OptionError(f"the observable must be a matrix on all the levels of {space}, got {given.dims}")
+    return with_whole_levels(space, given)
+
+
 def as_observable(observable: Any, space: Space) -> Array:
     """The Hermitian matrix. For a mode it may have more levels than the cutoff."""
     if isinstance(observable, str | Mapping):
@@ -32,6 +43,8 @@ def as_observable(observable: Any, space: Space) -> Array:
 
         operator = checked_operator(observable, lambda dim: acts_on(space, dim))
         observable = Operator(operator).reverse_qargs().data
+    if is_joint(space):
+        observable = _on_joint_levels(observable, space)
     matrix = frozen_array(
         "observable", observable.full() if hasattr(observable, "full") else observable, complex
     )
