@@ -43,6 +43,13 @@ _SHAPES: dict[str, list[Parameters]] = {
     "num": [{"mean_photons": code, "word": word} for code in NUM_CODES for word in _WORDS],
     "gkp": [{"word": word} for word in _WORDS],
 }
+# The words that labs encode in, such as |0⟩ + |4⟩. The smallest codes' other word is a Fock state.
+_LAB_WORDS: list[Parameters] = [
+    {"spacing": spacing, "order": order, "word": word, "basis": "z"}
+    for spacing in (1, 2, 3)
+    for order in (1, 2, 3, 4)
+    for word in _WORDS[:order]
+]
 
 
 def catalogue(label: str, sizes: int, *, paper_only: bool = False) -> list[Parameters]:
@@ -93,7 +100,8 @@ class Member:
             case "cat":
                 return f"{2 * given['spacing'] + 2}-legged cat, {word}, |α| = {abs(given['alpha']):.2f}"
             case "binomial":
-                return f"binomial state, S = {given['spacing']}, N = {given['order']}, {word}"
+                basis = " of the basis z" if "basis" in given else ""
+                return f"binomial state, S = {given['spacing']}, N = {given['order']}, {word}{basis}"
             case "num":
                 return f"num state of {given['mean_photons']} photons, {word}"
         return f"GKP state, Δ = {given['delta']:.2f}, {word}"
@@ -130,7 +138,7 @@ def best_member(label: str, rho: Array) -> Member:
 
     candidates = catalogue(label, 12 if label == "gkp" else 31)
     if label == "binomial":
-        candidates = candidates + [{**parameters, "word": 1} for parameters in candidates]
+        candidates = candidates + [{**parameters, "word": 1} for parameters in candidates] + _LAB_WORDS
 
     def rank(parameters: Parameters) -> float:
         fidelity, angle = _best_turn(member_state(label, parameters), rho)
