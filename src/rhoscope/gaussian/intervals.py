@@ -22,6 +22,7 @@ from rhoscope.states.gaussian_states import NormalModes
 _Function: TypeAlias = Callable[[Array], Array]
 # The noise that is added to choose a tangent plane, as a share of the data's own, and the step of a slope.
 _SPLIT, _STEP = 0.7, 0.02
+_PAIRS, _HIGHEST_LEVEL = 400, 0.98
 _SMOOTH = "parametric bootstrap of the unconstrained fit, corrected for bias"
 _BRACKET = "parametric bootstrap, from the fit's value to a cross-validated one"
 _SEVERAL_STATES = "parametric bootstrap from several plausible states"
@@ -39,6 +40,19 @@ class Interval(NamedTuple):
     centre: float | None = None
 
 
+def _spread(function: _Function, state: Array, draws: Array, confidence: float) -> tuple[float, float, float]:
+    """The median error of repeats on this state, and how far they reach below and above that."""
+    errors = function(state + draws) - function(state)
+    if not np.isfinite(errors).all():
+        return math.nan, math.nan, math.nan
+    median = float(np.median(errors))
+    # The draws do not reach far into the tails, which are then taken to be normal.
+    level = min(confidence, _HIGHEST_LEVEL)
+    reach = np.quantile(errors, [(1 - level) / 2, (1 + level) / 2]) - median
+    below, above = reach * normal_quantile(confidence) / normal_quantile(level)
+    return median, below, above
+
+
 class Repeats:
     """Draws of the errors of one fit, which all its figures share. `excess` widens them."""
 
@@ -49,11 +63,15 @@ class Repeats:
     def _draws(self) -> Array:
         """Pairs of opposite draws, with exactly the right covariance where they are enough for that."""
         size = self.layout.size
-        normal = np.random.default_rng(0).standard_normal((2000 if size < 50 else 500, size))
-        if len(normal) > 2 * size:
-            normal = np.linalg.qr(normal)[0] * math.sqrt(len(normal))
-        half = self._excess * normal @ self.fit.errors.T
-        return np.concatenate([half, -half])
+        normal = np.random.default_rng(0).standard_normal((5 if size < 50 else 1, _PAIRS, size))
+        if 2 * size < _PAIRS:
+            normal = np.linalg.qr(normal)[0] * math.sqrt(_PAIRS)
+        half = self._excess * normal.reshape(-1, size) @ self.fit.errors.T
+        return np.stack([half, -half], axis=1).reshape(-1, size)
+
+    def _draws_for(self, figure: GaussianFigure) -> Array:
+        """A user's function is called once for each."""
+        return self._draws[: 2 * _PAIRS] if figure.shape == "any" else self._draws
 
     @property
     def standard_errors(self) -> Array:
@@ -81,12 +99,6 @@ class Repeats:
 
         return function
 
-    def _spread(self, function: _Function, state: Array, confidence: float) -> tuple[float, float, float]:
-        """The median error of repeats on this state, and how far they reach below and above that."""
-        errors = function(state + self._draws) - function(state)
-        low, median, high = np.quantile(errors, [(1 - confidence) / 2, 0.5, (1 + confidence) / 2])
-        return median, low - median, high - median
-
     def cross_validated(self, figure: GaussianFigure, *, on_states: bool = False) -> tuple[float, float]:
         """A value that noise does not raise if the figure is convex, and its standard error.
 
@@ -95,17 +107,17 @@ class Repeats:
         """
         function = self._of_vectors(figure, on_states=on_states)
         # Errors that are judged from the fit itself are too small where noise has lowered a variance.
-        draws = self._draws * (1 + self.fit.relative_noise)
+        draws = self._draws_for(figure) * (1 + self.fit.relative_noise)
         chosen = self.fit.free + _SPLIT * draws
         values = function(chosen)
         outward = (function(chosen + _STEP * draws) - values) / _STEP
-        across = (function(chosen + _STEP * np.roll(draws, 1, axis=0)) - values) / _STEP
+        across = (function(chosen + _STEP * np.roll(draws, 2, axis=0)) - values) / _STEP
         return float(np.mean(values - (_SPLIT + 1 / _SPLIT) * outward)), float(np.sqrt(np.mean(across**2)))
 
     def _determined(self, figure: GaussianFigure, confidence: float, *, on_states: bool = False) -> Interval:
-        function = self._of_vectors(figure, on_states=on_states)
+        function, draws = self._of_vectors(figure, on_states=on_states), self._draws_for(figure)
         value, quantile = float(function(self.fit.free)[0]), normal_quantile(confidence)
-        bias, below, above = self._spread(function, self.fit.free, confidence)
+        bias, below, above = _spread(function, self.fit.free, draws, confidence)
         if figure.shape == "smooth" and not on_states:
             centre, error = value - bias, (above - below) / (2 * quantile)
             found = Interval(centre + below, centre + above, error, _SMOOTH, centre)
@@ -115,7 +127,7 @@ class Repeats:
             ends += [value - quantile * error, value + quantile * error]
             method = _BRACKET if figure.shape == "convex" and not on_states else _SEVERAL_STATES
             for state in (self.fit.physical, self._purest) if method == _SEVERAL_STATES else ():
-                bias, below, above = self._spread(function, state, confidence)
+                bias, below, above = _spread(function, state, draws, confidence)
                 ends += [value - bias - above, value - bias - below, value + below, value + above]
             found = Interval(float(np.min(ends)), float(np.max(ends)), error, method)
         else:

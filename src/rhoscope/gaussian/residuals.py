@@ -22,6 +22,7 @@ MEAN, VARIANCE, SHAPES = 0, 1, (2, 3, 4)
 _DAMPING = 0.15
 _MOST_PAIRS, _MOST_NORMAL_MODES, _MOST_CELLS, _PERIODS = 15, 3, 200, 10
 _TURNS = np.exp(1j * np.pi * np.arange(4) / 4)
+_WITHIN_A_BIN = (np.arange(20) - 9.5) / 20
 EDGES = np.linspace(-5, 5, 51)
 
 
@@ -69,15 +70,17 @@ class Series:
         sums = np.zeros((rows, cells)), np.zeros((rows, _PERIODS)), np.zeros(5)
         return cls(subject, modes, cell_of, *sums, np.zeros((cells, len(EDGES) + 1)))
 
-    def add(self, z: Array, weights: Array, settings: Array, periods: Array) -> None:
-        """NaN marks the shots that lack a channel of the series."""
+    def add(self, z: Array, weights: Array, settings: Array, periods: Array, widths: Array | None = None) -> None:
+        """NaN marks the shots that lack a channel. A row of a histogram is drawn over its bin's width."""
         weights, z, cells = weights * ~np.isnan(z), np.nan_to_num(z), self.cell_of[settings]
         for row, values in enumerate([weights, *(_unscaled(z) / function_moments()[0][:, None] * weights)]):
             self.by_cell[row] += np.bincount(cells, values, self.by_cell.shape[1])
             self.by_period[row] += np.bincount(periods, values, _PERIODS)
         self.powers[:] += weights @ np.vander(z, 5, increasing=True)
-        places = cells * self.histogram.shape[1] + np.searchsorted(EDGES, z)
-        self.histogram[:] += np.bincount(places, weights, self.histogram.size).reshape(self.histogram.shape)
+        offsets = [0] if widths is None else np.outer(_WITHIN_A_BIN, widths)
+        for offset in offsets:
+            places = cells * self.histogram.shape[1] + np.searchsorted(EDGES, z + offset)
+            self.histogram.reshape(-1)[:] += np.bincount(places, weights / len(offsets), self.histogram.size)
 
     @property
     def kurtosis(self) -> float:
@@ -156,8 +159,11 @@ def residual_series(fit: GaussianFit, state: Array) -> list[Series]:
         matrices, centres, spread = design.predicted(settings, covariance, layout.means(state))
         residuals, angles = design.values[rows] - centres[own], design.angles[settings]
         shared = design.weights[rows], design.setting[rows], rows * _PERIODS // len(design.setting)
+        widths = None
+        if design.bin_width is not None:
+            widths = (design.bin_width[settings] / np.sqrt(spread.diagonal(0, 1, 2))).mean(axis=1)[own]
         for each in simple:
-            each.series.add(_combined(each, angles, residuals, spread, own), *shared)
+            each.series.add(_combined(each, angles, residuals, spread, own), *shared, widths)
         if not mixed:
             continue
         inverse, seen = np.linalg.inv(spread), matrices @ np.transpose([vector for vector, _ in mixed])
