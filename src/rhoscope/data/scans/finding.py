@@ -9,12 +9,14 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError
 from rhoscope.data.scans.evidence import Dependence, unexplained_shares
 from rhoscope.data.scans.moments import Blocks, Moments
-from rhoscope.data.scans.splines import Fitted, best_spline
-from rhoscope.data.scans.tracking import BLOCKS_A_TURN, Sweep, tracked
+from rhoscope.data.scans.splines import Fitted, best_spline, with_sharp_ends
+from rhoscope.data.scans.tracking import BLOCKS_A_TURN, DRIVES, Drive, Sweep, tracked
 
 PLAUSIBLE_SCANS = 64
 _MOST_TRACKED_TURNS, _FEWEST_BLOCKS = 400, 64
 _TERMS_OF_A_RAMP = 6
+# In blocks, how far the rough path may have misplaced the end of a sweep.
+_REACH = 3
 _FINE_BLOCKS_A_TURN, _FEWEST_FINE_BLOCKS = 128, 2048
 # In radians: the error of the phase beyond which it counts as not found, and a jitter that any lab has.
 _LARGEST_ERROR, _JITTER = 0.12, 0.07
@@ -70,6 +72,13 @@ def _in_our_convention(phases: Array, samples: Array) -> Array:
     return phases - math.atan2(of_variance[1], of_variance[0]) / 2
 
 
+def _along_sweeps(coarse: Blocks, fine: Blocks, drive: Drive) -> Fitted | None:
+    fit = best_spline(tracked(coarse, drive), fine)
+    if fit is None or len(fit.splines.sweeps) == 1:
+        return fit
+    return best_spline(with_sharp_ends(fit, fine, _REACH / len(coarse.times)), fine) or fit
+
+
 def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitted | None:
     """The mean goes through a cycle in a turn, and the variance through two. Either may give the speed."""
     fits, tried = [], list[float]()
@@ -82,7 +91,7 @@ def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitte
         fits.append(best_spline([Sweep(0, 1, ends, 2 * np.pi * turns * ends)], fine, _TERMS_OF_A_RAMP))
         if turns <= _MOST_TRACKED_TURNS and not any(0.8 < turns / other < 1.25 for other in tried):
             coarse = Blocks.of(times, samples, max(round(BLOCKS_A_TURN * turns), _FEWEST_BLOCKS))
-            fits.append(best_spline(tracked(coarse), fine))
+            fits += [_along_sweeps(coarse, fine, drive) for drive in DRIVES]
         tried.append(turns)
     return max(filter(None, fits), key=lambda fit: fit.score, default=None)
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import dataclass
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,7 @@ from rhoscope.data.scans.moments import Blocks, Moments, harmonic
 from rhoscope.data.scans.tracking import Sweep
 
 # In nats. A term is cheap, since one too many only adds an error that is known.
-_TERM, _SWEEP = 1.5, 5.0
-_FULL_SHARE = 0.8
+_TERM, _SWEEP, _GAP = 1.5, 3.0, 3.0
 _MOST_TERMS, _PATIENCE, _ITERATIONS = 1500, 3, 30
 # A spline that misses the rough path by more than these angles is no start, or no sign to stop.
 _TOO_STIFF, _SUPPLE = 0.6, 0.15
@@ -52,20 +51,17 @@ class Splines:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """`gain` is how many nats better it explains its sweeps than no phase does, and `share` is theirs of the samples."""
+    """`gain` is how many nats better it explains the samples than no phase does."""
 
     splines: Splines
     coefficients: Array
     moments: Moments
     gain: float
     curvature: Array
-    share: float = 1
 
     @property
     def score(self) -> float:
-        # The few samples beside the corners were left out for safety, which must not count against it.
-        gain = self.gain / max(self.share, _FULL_SHARE)
-        return gain - _TERM * len(self.coefficients) - _SWEEP * len(self.splines.sweeps)
+        return self.gain - _TERM * len(self.coefficients) - _SWEEP * len(self.splines.sweeps)
 
     def phases(self, times: Array) -> Array:
         return self.splines.at(times) @ self.coefficients
@@ -147,4 +143,41 @@ def best_spline(sweeps: Sequence[Sweep], every_block: Blocks, most_terms: int = 
             best, misses = found, 0
         elif distance < _SUPPLE or found.gain >= best.gain:
             misses += 1
-    return best and replace(best, share=blocks.counts.sum() / every_block.counts.sum())
+    return best
+
+
+def _continued(fit: Fitted, sweep: Sweep, times: Array) -> Array:
+    """The sweep's phase at these rising times, along its tangents beyond its ends."""
+    length = sweep.end - sweep.start
+    inner = sweep.start + length * np.linspace(1e-6, 1 - 1e-6, max(4 * len(sweep.times), 32))
+    phases = fit.phases(inner)
+    first, last = np.diff(phases)[[0, -1]] / (inner[1] - inner[0])
+    beyond = first * np.minimum(times - inner[0], 0) + last * np.maximum(times - inner[-1], 0)
+    return np.interp(times, inner, phases) + beyond
+
+
+def with_sharp_ends(fit: Fitted, blocks: Blocks, reach: float) -> list[Sweep]:
+    """The sweeps with each end moved, by up to `reach`, to where the samples stop following it."""
+    sweeps, count = list(fit.splines.sweeps), len(blocks.times)
+    ends, pooled = [[sweep.start, sweep.end] for sweep in sweeps], blocks.pooled()
+    for number, (left, right) in enumerate(pairwise(sweeps)):
+        first = round(count * (left.end - min(reach, (left.end - left.start) / 3)))
+        last = round(count * (right.start + min(reach, (right.end - right.start) / 3)))
+        near = blocks.among(np.arange(first, last))
+        gains = (
+            near.costs(*pooled) - near.costs(*fit.moments.at(_continued(fit, each, near.times)))
+            for each in (left, right)
+        )
+        until, taken = (np.concatenate([[0], np.cumsum(each)]) for each in gains)
+        since = taken[-1] - taken
+        stop = resume = int((until + since).argmax())
+        later = int((np.maximum.accumulate(until) + since).argmax())
+        earlier = int(until[: later + 1].argmax())
+        if until[earlier] + since[later] > until[stop] + since[stop] + _GAP:
+            stop, resume = earlier, later
+        ends[number][1], ends[number + 1][0] = (first + stop) / count, (first + resume) / count
+    moved = []
+    for sweep, (start, end) in zip(sweeps, ends, strict=True):
+        times = np.linspace(start, end, len(sweep.times))
+        moved.append(Sweep(start, end, times, _continued(fit, sweep, times)))
+    return moved

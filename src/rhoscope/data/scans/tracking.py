@@ -16,12 +16,23 @@ _PHASES = 128
 _STEP = 2 * np.pi / _PHASES
 # In steps of the phase a block. A scan at the expected speed makes 4.
 _SPEEDS = np.arange(-20, 21) / 2
-# In nats.
-_ACCELERATION, _REVERSAL, _JUMP, _OTHER_DIRECTION = 1.5, 7.0, 16.0, 4.0
+_OTHER_DIRECTION = 4.0
 _KEPT, _FROM_SLOWER, _FROM_FASTER, _REVERSED, _FOUND = range(5)
 # A block counts as if it gave its phase no better than this, which is what the steps can follow.
 _RESOLUTION = 0.06
-_ROUNDS = 3
+_ROUNDS, _SHORTEST_SWEEP = 3, 5
+
+
+class Drive(NamedTuple):
+    """What it costs the path, in nats, to change its speed by one step, to reverse and to jump."""
+
+    acceleration: float
+    reversal: float
+    jump: float
+
+
+# A sine or a wandering phase, a triangle, and a sawtooth.
+DRIVES = (Drive(0.7, 10, 20), Drive(3, 2, 20), Drive(3, 12, 9))
 
 
 class Sweep(NamedTuple):
@@ -40,7 +51,7 @@ def _gains(blocks: Blocks, moments: Moments) -> Array:
     return gains / np.maximum(columns.counts * moments.information * _RESOLUTION**2, 1)
 
 
-def _best_path(gains: Array) -> tuple[Array, Array]:
+def _best_path(gains: Array, drive: Drive) -> tuple[Array, Array]:
     """Each block's phase in steps, or −1 where it is lost, and whether a new sweep starts there."""
     count, speeds = len(gains), np.arange(len(_SPEEDS))
     # Fractional speeds move by whole steps, in a rhythm that keeps their mean.
@@ -53,20 +64,20 @@ def _best_path(gains: Array) -> tuple[Array, Array]:
     sides = [np.flatnonzero(direction.repeat(_PHASES) == side) for side in (0, 1)]
     moves, lost_from = np.zeros((count, len(speeds), _PHASES), np.int8), np.full((count, 2), -1)
     found_from = np.zeros((count, 2), int)
-    score, lost = np.zeros((len(speeds), _PHASES)), np.full(2, -_JUMP / 2)
+    score, lost = np.zeros((len(speeds), _PHASES)), np.full(2, -drive.jump / 2)
     for block in range(count):
         for side, states in enumerate(sides):
             best = states[score.ravel()[states].argmax()]
-            if score.flat[best] - _JUMP / 2 > lost[side]:
-                lost[side], lost_from[block, side] = score.flat[best] - _JUMP / 2, best
+            if score.flat[best] - drive.jump / 2 > lost[side]:
+                lost[side], lost_from[block, side] = score.flat[best] - drive.jump / 2, best
         turned = lost[::-1] - _OTHER_DIRECTION
         found_from[block] = np.where(turned > lost, (1, 0), (0, 1))
         new, move = score.copy(), moves[block]
         for kind, rows, rival in (
-            (_FROM_SLOWER, slice(1, None), score[:-1] - _ACCELERATION),
-            (_FROM_FASTER, slice(None, -1), score[1:] - _ACCELERATION),
-            (_REVERSED, slice(None), score[::-1] - _REVERSAL),
-            (_FOUND, slice(None), np.maximum(lost, turned)[direction, None] - _JUMP / 2),
+            (_FROM_SLOWER, slice(1, None), score[:-1] - drive.acceleration),
+            (_FROM_FASTER, slice(None, -1), score[1:] - drive.acceleration),
+            (_REVERSED, slice(None), score[::-1] - drive.reversal),
+            (_FOUND, slice(None), np.maximum(lost, turned)[direction, None] - drive.jump / 2),
         ):
             np.copyto(move[rows], kind, where=rival > new[rows])
             np.maximum(new[rows], rival, out=new[rows])
@@ -87,19 +98,17 @@ def _best_path(gains: Array) -> tuple[Array, Array]:
     return path, starts
 
 
-def tracked(blocks: Blocks) -> list[Sweep]:
+def tracked(blocks: Blocks, drive: Drive) -> list[Sweep]:
     """The sweeps of a scan that takes about `BLOCKS_A_TURN` of these blocks for a turn."""
     moments, count = Moments.guessed(blocks), len(blocks.times)
     for _ in range(_ROUNDS):
-        path, starts = _best_path(_gains(blocks, moments))
+        path, starts = _best_path(_gains(blocks, moments), drive)
         if not blocks.counts[path >= 0].any():
             return []
         moments = Moments.at_known_phases(blocks.among(path >= 0), _STEP * path[path >= 0])
     followed, sweeps = np.flatnonzero(path >= 0), []
     for run in np.split(followed, np.flatnonzero(starts[followed])):
-        # The block on either side of a corner or a jump may belong to the other sweep.
-        inner = run[int(len(run) and run[0] > 0) : len(run) - int(len(run) and run[-1] < count - 1)]
-        if len(inner) >= 4:
-            phases = np.unwrap(_STEP * path[inner])
-            sweeps.append(Sweep(inner[0] / count, (inner[-1] + 1) / count, blocks.times[inner], phases))
+        if len(run) >= _SHORTEST_SWEEP:
+            phases = np.unwrap(_STEP * path[run])
+            sweeps.append(Sweep(run[0] / count, (run[-1] + 1) / count, blocks.times[run], phases))
     return sweeps

@@ -162,8 +162,8 @@ def of_samples_without_phases(offer: Offer) -> Description | None:
         return None
     if len(shape) > 2 or (times and offer[times].shape not in (shape, shape[-1:])):
         raise FileError(
-            f"quadratures without phases are a list, or a matrix with a trace in each row; {name or 'this'} has "
-            f"shape {shape}" + (f", and {times} {offer[times].shape}" if times else "")
+            f"quadratures without phases are a list, or a matrix with a trace in each row; the shape is "
+            f"{shape}" + (f", and {times} {offer[times].shape}" if times else "")
         )
     if shape[1:] == (2,):
         raise FileError("name the two columns, as in --columns time,quadrature", option="--columns NAMES")

@@ -106,7 +106,8 @@ def write_table(data: Data, stream: TextIO, *, delimiter: str = ",") -> None:
     else:
         raise OutputError(
             "a table holds only Pauli counts or averages, counts of labelled projectors, "
-            "the values of a phase-space map, or homodyne counts at known or random phases; a .rho file holds any data"
+            "the values of a phase-space map, or homodyne counts at known or random phases; "
+            "a .rho file holds any data"
         )
     _write_rows(stream, declared, columns, delimiter)
 
