@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rhoscope.api.gaussian.reconstruction import wants_gaussian
+from rhoscope.api.inputs import require_data
 from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, reconstruct_chain, wants_chain
 from rhoscope.api.shots.targets import read_target
 from rhoscope.cli.shared.reading import Loader
@@ -22,7 +23,7 @@ def read_for_fit(load_file: Loader, path: Path, options: dict[str, Any]) -> Any:
     if options.get("bond") is not None:
         raise OptionError("--bond is the size of a chain; add --method chain", option="--method chain")
     with concerning(path):
-        return data.marginal() if isinstance(data, Shots) else data
+        return data.marginal() if isinstance(data, Shots) else require_data(data)
 
 
 def chain_digest(shots: Shots, target: Any) -> str:

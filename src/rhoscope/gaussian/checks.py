@@ -155,9 +155,7 @@ class Diagnosis:
             "numbers and a verdict of entanglement still hold; the other figures are those of a Gaussian "
             "state with the same covariance matrix."
         )
-        if self._fit.design.modes > 2:
-            return Check("gaussian", False, message)
-        return Check("gaussian", False, f"{message} --method mle fits any state.", option="--method mle")
+        return Check("gaussian", False, message)
 
     def _explained(self) -> Check:
         test = self.fit_test

@@ -18,6 +18,7 @@ from rhoscope.core.errors import OptionError, UnsuitedError, checked_confidence
 from rhoscope.core.estimate import Estimate, normal_quantile
 from rhoscope.core.findings import Assumption, Check, Finding, failures, findings_among
 from rhoscope.data import Data
+from rhoscope.data.binned_quadratures import fits_fock_basis
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.gaussian import figures
 from rhoscope.gaussian.checks import Diagnosis
@@ -103,7 +104,19 @@ class GaussianEstimate:
 
     def checks(self) -> tuple[Check, ...]:
         """Has the fit converged, and is the state Gaussian, well fitted, physical and determined?"""
-        return self._diagnosis.checks
+        return self._checks
+
+    @cached_property
+    def _checks(self) -> tuple[Check, ...]:
+        def advised(check: Check) -> Check:
+            if check.code != "gaussian-failed":
+                return check
+            if isinstance(self.data, Quadratures) and not fits_fock_basis(self.data):
+                return check
+            message = f"{check.message} --method auto fits any state, in the Fock basis."
+            return replace(check, message=message, option="--method auto")
+
+        return tuple(map(advised, self._diagnosis.checks))
 
     @property
     def _cautions(self) -> tuple[Finding, ...]:

@@ -11,6 +11,7 @@ from rhoscope.api.gaussian.storage import restored_fit, stored_fields
 from rhoscope.core.errors import OptionError, UnsuitedError
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.data.binned_quadratures import fits_fock_basis
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.gaussian.design import design_of
 from rhoscope.gaussian.fitting import fit_gaussian
@@ -45,7 +46,7 @@ def wants_gaussian(data: object, method: object) -> bool:
     if method != "auto":
         return False
     items = data if isinstance(data, list | tuple) else [data]
-    return all(isinstance(item, Quadratures) for item in items) and bool(items)
+    return all(isinstance(item, Quadratures) for item in items) and not all(map(fits_fock_basis, items))
 
 
 def _one(data: object, *, is_automatic: bool) -> GaussianReconstruction:
