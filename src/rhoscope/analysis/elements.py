@@ -11,7 +11,7 @@ from rhoscope.core.estimate import normal_quantile
 from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.measurements.modes.optical import unseen_by
 from rhoscope.measurements.modes.unseen import Unseen
-from rhoscope.states.optical import padded
+from rhoscope.states.space import at_dimension
 from rhoscope.uncertainty.bootstrap import resamples_for
 from rhoscope.uncertainty.budget import ErrorBudget
 
@@ -75,9 +75,10 @@ def elements_of(budget: ErrorBudget, confidence: float) -> Elements:
     if budget.is_exact:
         return Elements(rho, np.zeros_like(rho), rho, rho)
     error, low, high = _errors_and_ends(budget, confidence)
-    value = as_reals(padded(rho, budget.dim))
+    space = budget.given.data.space
+    value = as_reals(at_dimension(space, rho, budget.dim))
     parts = error, np.minimum(low, value), np.maximum(high, value)
     matrices = (np.ascontiguousarray(part).view(complex).reshape(budget.dim, -1) for part in parts)
-    found = Elements(rho, *(matrix[: len(rho), : len(rho)] for matrix in matrices))
+    found = Elements(rho, *(at_dimension(space, matrix, len(rho)) for matrix in matrices))
     unseen = unseen_by(budget.given.data.measurement)
     return found if unseen is None else _with_any_coherences(found, unseen, confidence)

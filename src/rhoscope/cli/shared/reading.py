@@ -9,9 +9,11 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.errors import UnsuitedError, concerning
 from rhoscope.core.shell import quoted
 from rhoscope.data import Data
+from rhoscope.data.binned_quadratures import binned
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.known import split_source
 from rhoscope.io.descriptions.description import Description, read_description
@@ -44,7 +46,8 @@ class Loader:
                 code="too-many-qubits",
                 option="--qubits 0,1",
             )
-        return data
+        with concerning(path):
+            return binned(data) if isinstance(data, Quadratures) else data
 
     def shots(self, path: Path) -> Shots:
         """Single shots, even from a file that is small enough for `Data`."""

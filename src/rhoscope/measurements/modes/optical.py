@@ -11,6 +11,7 @@ from rhoscope.core.errors import require_integer
 from rhoscope.measurements.base import Measurement
 from rhoscope.measurements.modes.unseen import Unseen
 from rhoscope.states.optical import MAX_CUTOFF
+from rhoscope.states.space import Cutoff
 
 
 def hermite_functions(points: Array, count: int, variance: float = 0.0) -> Array:
@@ -55,7 +56,9 @@ class Optical(Measurement):
     def awaits_cutoff(self) -> bool:
         return self.cutoff is None
 
-    def with_cutoff(self, cutoff: int | None) -> Self:
+    def with_cutoff(self, cutoff: Cutoff) -> Self:
+        if isinstance(cutoff, list | tuple) and len(cutoff) == 1:
+            [cutoff] = cutoff
         return self if cutoff == self.cutoff else self.changed(cutoff=cutoff)
 
     def changed(self, **arguments: Any) -> Self:
