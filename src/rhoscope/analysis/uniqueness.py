@@ -14,6 +14,7 @@ from rhoscope.uncertainty.rivals import (
     RIVAL_EVALUATIONS,
     distant_rival,
     expected_infidelity,
+    refitted_infidelity,
     indistinguishable_rival,
     what_is_open,
 )
@@ -65,6 +66,14 @@ def _of_joint_state(model: Model) -> Check:
     )
 
 
+def _is_vague(model: Model) -> bool:
+    if (expected_infidelity(model) or 0) < _VAGUE:
+        return False
+    # Counts limit the nearly empty top levels by their tails, which slopes at the estimate do not show.
+    can_confirm = model.data.counts is not None and model.affords(2 * RIVAL_EVALUATIONS)
+    return not can_confirm or refitted_infidelity(model) >= _VAGUE
+
+
 def check_uniqueness(model: Model) -> Check:
     data, measurement = model.data, model.data.measurement
     if unseen := unseen_by(measurement):
@@ -74,7 +83,7 @@ def check_uniqueness(model: Model) -> Check:
         return _of_joint_state(model)
     if data.space.has_mode:  # Formal completeness says little there.
         found = _by_search(model, "No very different state fits as well, near the estimate or far.", _UNKNOWN)
-        if found.passed is False or (expected_infidelity(model) or 0) < _VAGUE:
+        if found.passed is False or not _is_vague(model):
             return found
         message = "Very different states fit about equally well. Measure more points, or with less noise."
         return Check("unique", False, message)

@@ -13,6 +13,7 @@ from rhoscope.core.errors import DataError
 from rhoscope.data.coordinates import Coordinates, checked_coordinates, concatenated, fits, indexed
 from rhoscope.data.count_dicts import tabulate_counts
 from rhoscope.data.quadrature_bins import bin_quadratures
+from rhoscope.data.scans.binning import bin_without_phases
 from rhoscope.measurements import Measurement, pauli
 from rhoscope.measurements.base import in_place_of
 from rhoscope.measurements.derived import Flattened
@@ -156,16 +157,31 @@ class Data:
 
     @classmethod
     def from_quadratures(
-        cls, phases: ArrayLike, quadratures: ArrayLike, *, efficiency: float = 1, cutoff: int | None = None
+        cls,
+        phases: ArrayLike | None,
+        quadratures: ArrayLike,
+        *,
+        efficiency: float = 1,
+        cutoff: int | None = None,
+        times: ArrayLike | None = None,
+        scan: str | float | None = None,
     ) -> Self:
         """Homodyne samples, with the vacuum's variance at 1/2. They are counted in fine bins.
 
         Args:
-            phases: The angle of each sample, or of each row of samples, in radians.
+            phases: The angle of each sample, or of each row of samples, in radians. None if it was not logged.
             efficiency: The detector's. The reconstructed state is the one before that loss.
             cutoff: The number of Fock levels. The default lets the data choose.
+            times: Without phases, each sample's time, against which the phase of a scan is found. With
+                neither, the phases count as random, which gives the photon numbers only.
+            scan: "auto", "none", or the time in which a linear ramp gains 2π, as for `load`.
         """
-        measurement, counts, notes = bin_quadratures(phases, quadratures, efficiency, cutoff)
+        if phases is None:
+            measurement, counts, notes = bin_without_phases(quadratures, times, scan, efficiency, cutoff)
+        elif times is not None or scan is not None:
+            raise DataError("times and scan are for samples without phases; give None as the phases")
+        else:
+            measurement, counts, notes = bin_quadratures(phases, quadratures, efficiency, cutoff)
         return cls(measurement, counts=counts, notes=notes)
 
     def with_cutoff(self, cutoff: Cutoff) -> Self:

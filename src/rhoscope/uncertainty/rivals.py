@@ -53,6 +53,15 @@ def expected_infidelity(model: Model) -> float | None:
     return float(np.trace(np.linalg.inv(slopes @ slopes.T + rotations @ rotations.T + np.diag(limits))))
 
 
+def refitted_infidelity(model: Model) -> float:
+    """The same from repeats of the experiment. Their fits start at random, so that they can stray."""
+    stack = model.resample(model.rho, _STARTS, np.random.default_rng(0))
+    objective, _ = model.objective(stack)
+    starts = objective.to_frame(hilbert_schmidt(len(model.rho), size=_STARTS))
+    found = run(FactorSearch(objective, starting_factor(starts, model.rank)), 4 * _ITERATIONS, "rivals")
+    return 1 - float(unchecked_fidelity(found.rho, model.rho).mean())
+
+
 def _first_directions(sigma: Array) -> Array:
     """Out of the estimate's support, and at random within it."""
     values, vectors = np.linalg.eigh(sigma)
