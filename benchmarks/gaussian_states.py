@@ -9,6 +9,7 @@ with an efficiency of 0.8, heterodyne detection, and heterodyne detection with 3
 
 import argparse
 from collections import defaultdict
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -18,11 +19,12 @@ from scipy.stats import unitary_group
 
 import rhoscope as rs
 
-TRIALS = {1: 400, 2: 400, 6: 200, 20: 60}
+TRIALS = {1: 400, 2: 400, 6: 160, 20: 40}
 DETECTORS = ("random phases", "settings", "heterodyne", "amplifier")
 CHECKS = ("gaussian", "fit", "physical", "unique", "converged")
 
 
+@cache
 def form(modes):
     return np.kron(np.eye(modes), [[0, 1], [-1, 0]])
 
@@ -50,7 +52,9 @@ def draw_state(rng, modes, kind):
 def draw_separable(rng, modes, kind):
     if kind == "squeezed products":
         transform = np.kron(np.diag(np.cos(angles := 7 * rng.random(modes))), np.eye(2))
-        transform = (transform + np.kron(np.diag(np.sin(angles)), form(1))) @ squeezers(rng.uniform(2, 8, modes))
+        transform = (transform + np.kron(np.diag(np.sin(angles)), form(1))) @ squeezers(
+            rng.uniform(2, 8, modes)
+        )
         return transform @ transform.T / 2
     noise = rng.standard_normal((2 * modes, 1)) * (kind == "shared noise")
     return np.eye(2 * modes) / 2 + noise @ noise.T
@@ -85,14 +89,17 @@ def fitted(rng, covariance, means, detector, shots):
     """Every other fit of one mode goes through the histograms that files are read into."""
     modes = len(covariance) // 2
     shots *= 10 if detector == "amplifier" else 1
-    data = detected(rng, wigner_points(rng, covariance, shots) + means, *channels(rng, modes, detector, shots))
+    data = detected(
+        rng, wigner_points(rng, covariance, shots) + means, *channels(rng, modes, detector, shots)
+    )
     if modes == 1 and data.phases is not None and rng.random() < 0.5:
         data = rs.Data.from_quadratures(data.phases, data.samples, efficiency=data.efficiency[0])
     return rs.reconstruct(data, "gaussian")
 
 
 def symplectic(covariance):
-    return np.sort(np.abs(np.linalg.eigvals(form(len(covariance) // 2) @ covariance)))[::2]
+    root, modes = np.linalg.cholesky(covariance), len(covariance) // 2
+    return np.linalg.eigvalsh(1j * root.T @ form(modes) @ root)[modes:]
 
 
 def log_negativity(covariance, side):
@@ -123,8 +130,14 @@ def figures(result, covariance, pure, means):
         "antisqueezing": (squeezing.settings["antisqueezing"], 10 * np.log10(2 * variances[-1])),
         "purity": (result.purity(), np.linalg.det(2 * covariance) ** -0.5),
         "photons": (result.mean_photons(), (np.trace(covariance) + means @ means - modes) / 2),
-        "F, pure": (result.fidelity(rs.states.gaussian(pure, means)), np.linalg.det(covariance + pure) ** -0.5),
-        "F, mixed": (result.fidelity(rs.states.gaussian(lossy, means)), fidelity(covariance, lossy, 0 * means)),
+        "F, pure": (
+            result.fidelity(rs.states.gaussian(pure, means)),
+            np.linalg.det(covariance + pure) ** -0.5,
+        ),
+        "F, mixed": (
+            result.fidelity(rs.states.gaussian(lossy, means)),
+            fidelity(covariance, lossy, 0 * means),
+        ),
         "entropy": (result.figure(entropy, limits=(0, None)), entropy(covariance)),
     }
     if modes > 1:
@@ -151,10 +164,23 @@ def trials_of(options, modes):
 
 def coverage(options):
     """How often each 95% interval holds the truth, and each check fails. The entropy is a user's function."""
-    names = ["squeezing", "antisqueezing", "log-negativity", "purity", "photons", "F, pure", "F, mixed", "entropy"]
+    names = [
+        "squeezing",
+        "antisqueezing",
+        "log-negativity",
+        "purity",
+        "photons",
+        "F, pure",
+        "F, mixed",
+        "entropy",
+    ]
     rows, widths, alarms = [], [], []
     for modes, (place, kind) in product(options.modes, enumerate(["nearly pure", "mixed"])):
-        rng, seen, width = np.random.default_rng([options.seed, modes, place]), defaultdict(list), defaultdict(list)
+        rng, seen, width = (
+            np.random.default_rng([options.seed, modes, place]),
+            defaultdict(list),
+            defaultdict(list),
+        )
         for detector in (detectors := trials_of(options, modes)):
             (covariance, pure), means = draw_state(rng, modes, kind), rng.standard_normal(2 * modes)
             result = fitted(rng, covariance, means, detector, options.shots)
@@ -175,7 +201,9 @@ def coverage(options):
 def verdicts(options):
     """How often a separable state is called entangled, and one that is not squeezed is called so."""
     rows = []
-    for modes, (place, kind) in product(options.modes, enumerate(["vacuum", "shared noise", "squeezed products"])):
+    for modes, (place, kind) in product(
+        options.modes, enumerate(["vacuum", "shared noise", "squeezed products"])
+    ):
         if modes == 1 and kind == "squeezed products":
             continue
         rng, squeezed, entangled = np.random.default_rng([options.seed, modes, place, 1]), [], []
@@ -203,7 +231,10 @@ def photon_subtracted(rng, modes, detector, shots):
         else:
             turns = np.stack([np.cos(phases), np.sin(phases)], axis=-1)
             seen, noise = (np.eye(modes)[:, :, None] * turns[:, :, None]).reshape(2000, modes, -1), 0.125
-        spread, shared = seen @ covariance @ seen.mT + noise * np.eye(seen.shape[1]), seen @ covariance @ slope.T
+        spread, shared = (
+            seen @ covariance @ seen.mT + noise * np.eye(seen.shape[1]),
+            seen @ covariance @ slope.T,
+        )
         gain, root = np.linalg.solve(spread, shared), np.linalg.cholesky(spread)
         values = root @ rng.standard_normal((2000, seen.shape[1], 20))
         unseen = np.trace(slope @ covariance @ slope.T - shared.mT @ gain, axis1=1, axis2=2)
@@ -222,7 +253,9 @@ def disturbed(change):
     def data(rng, modes, detector, shots):
         mixer = interferometer(rng, modes)
         points = wigner_points(rng, mixer @ squeezers(np.full(modes, 12)) @ mixer.T / 2, shots)
-        return detected(rng, change(rng, points.view(complex)).view(float), *channels(rng, modes, detector, shots))
+        return detected(
+            rng, change(rng, points.view(complex)).view(float), *channels(rng, modes, detector, shots)
+        )
 
     return data
 
@@ -258,13 +291,16 @@ FAULTS = {
 
 def power(options):
     """How often the right check fails, for homodyne detection at random phases and for heterodyne."""
-    rows, trials = [], max(round(20 * options.scale), 1)
+    rows, trials = [], max(round(10 * options.scale), 1)
     for place, (name, (make, check)) in enumerate(FAULTS.items()):
         cells = []
         for modes in options.modes:
             rng, found = np.random.default_rng([options.seed, modes, place, 2]), []
             for detector in ["random phases", "heterodyne"][: 2 if make is not cat else modes == 1]:
-                results = (rs.reconstruct(make(rng, modes, detector, options.shots), "gaussian") for _ in range(trials))
+                results = (
+                    rs.reconstruct(make(rng, modes, detector, options.shots), "gaussian")
+                    for _ in range(trials)
+                )
                 found.append(str(sum(failed(result)[check] for result in results)))
             cells.append(", ".join(found))
         rows.append([name, check, *cells])

@@ -57,11 +57,9 @@ def _tests(series: Series, function: int, *, over_time: bool = False, scatter: f
 
 
 def _worst(tests: Sequence[Test]) -> Test:
-    """Its chance allows for how many there were. A single mode is named if it shows the fault well enough."""
-    least = min(test.chance for test in tests)
-    plain = [test for test in tests if test.series.subject == "mode" and test.chance <= max(least, 1e-12)]
-    worst = min(plain or tests, key=lambda test: (test.chance, -test.ratio))
-    return worst._replace(chance=min(least * len(tests), 1))
+    """Its chance allows for how many there were."""
+    worst = min(tests, key=lambda test: (test.chance, -test.ratio))
+    return worst._replace(chance=min(worst.chance * len(tests), 1))
 
 
 def _chance_in_words(chance: float) -> str:

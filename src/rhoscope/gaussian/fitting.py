@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.gaussian.design import Design
 from rhoscope.gaussian.figures import GaussianFigure
 from rhoscope.gaussian.likelihood import Gap, Likelihood, gaps, information, likelihood
@@ -19,6 +19,7 @@ _VALUES_AN_ELEMENT = 50
 # A step that promises less than this, in the logarithm of the likelihood, is the last.
 _SMALL_GAIN = 0.01
 _MOST_STEPS = 60
+_NARROWEST = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +100,13 @@ class _Scoring:
             self.iterations += 1
             step = self.step(point, is_physical=is_physical)
             slope = step @ point.likelihood.gradient
-            is_last = slope - step @ point.metric @ step / 2 < _SMALL_GAIN
+            gain = float(slope - step @ point.metric @ step / 2)
+            # A step of a fraction of a standard error hardly changes the information.
+            is_last, is_short = gain < _SMALL_GAIN, gain < _SMALL_GAIN * len(step)
             for length in 0.5 ** np.arange(1 if is_last else 30):
                 moved = point.vector + length * step
                 if (found := self._likelihood(moved)).value >= point.likelihood.value + 0.1 * length * slope:
-                    point = _Point(moved, found, point.metric) if is_last else self.at(moved, found)
+                    point = _Point(moved, found, point.metric) if is_short else self.at(moved, found)
                     break
             else:
                 return point, is_last
@@ -122,6 +125,14 @@ def _start(design: Design) -> Array:
         weighted = directions.T * weights
         means[mode] = np.linalg.lstsq(weighted @ directions, weighted @ values.ravel(), rcond=1e-6)[0]
         variances[mode] = np.average((values.ravel() - directions @ means[mode]) ** 2, weights=weights)
+    # No state has a mean variance below the vacuum's, though a single phase may show a tenth of it.
+    if (least := (variances * design.efficiency).min()) < _NARROWEST:
+        raise DataError(
+            f"the samples of a mode have {2 * least:.2g} times the vacuum's variance; give the variance "
+            "with the signal off as --vacuum-variance",
+            code="quadrature-scale",
+            option="--vacuum-variance X",
+        )
     return parameters(design.modes).vector(np.diag(variances.clip(min=0.55).repeat(2)), means.ravel())
 
 

@@ -70,7 +70,9 @@ class Series:
         sums = np.zeros((rows, cells)), np.zeros((rows, _PERIODS)), np.zeros(5)
         return cls(subject, modes, cell_of, *sums, np.zeros((cells, len(EDGES) + 1)))
 
-    def add(self, z: Array, weights: Array, settings: Array, periods: Array, widths: Array | None = None) -> None:
+    def add(
+        self, z: Array, weights: Array, settings: Array, periods: Array, widths: Array | None = None
+    ) -> None:
         """NaN marks the shots that lack a channel. A row of a histogram is drawn over its bin's width."""
         weights, z, cells = weights * ~np.isnan(z), np.nan_to_num(z), self.cell_of[settings]
         for row, values in enumerate([weights, *(_unscaled(z) / function_moments()[0][:, None] * weights)]):
@@ -84,7 +86,7 @@ class Series:
 
     @property
     def kurtosis(self) -> float:
-        return float(self.powers[4] * self.powers[0] / max(self.powers[2], 1e-300) ** 2)
+        return float(self.powers[4] * self.powers[0] / self.powers[2] ** 2) if self.powers[2] else 3
 
 
 def _phase_classes(angles: Array, period: float, most: int) -> Array:

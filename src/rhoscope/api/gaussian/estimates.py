@@ -30,6 +30,13 @@ from rhoscope.states.space import Cut, Space, places_of
 
 # The limit that antisqueezing sets to squeezing should hardly ever be the wrong one.
 _NEAR_CERTAINTY = 0.999
+_WIDEST_UNREMARKED = 2.5
+_WIDE = Finding(
+    "wide-samples",
+    "Every quadrature has over five times the vacuum's variance, and that is fitted as the state's own. If the "
+    "samples are in other units, give --vacuum-variance; if an amplifier added noise, --thermal-photons.",
+    "--vacuum-variance X",
+)
 
 
 def _as_estimate(figure: GaussianFigure, value: float, found: Interval, confidence: float) -> Estimate:
@@ -120,9 +127,16 @@ class GaussianEstimate:
 
     @property
     def _cautions(self) -> tuple[Finding, ...]:
-        strays = self._fit.design.strays
-        glitches = [Finding("stray-samples", f"Shots far outside all others were left out: {strays:,}.")]
-        return (*findings_among(self.data.notes), *(glitches if strays else ()))
+        cautions, design = list(findings_among(self.data.notes)), self._fit.design
+        if design.strays:
+            message = f"Shots that lie far outside all others were left out: {design.strays:,}."
+            cautions.append(Finding("stray-samples", message))
+        is_unexplained = not design.thermal_photons.any() and "heterodyne-noise" not in {
+            each.code for each in cautions
+        }
+        if is_unexplained and np.linalg.eigvalsh(self.covariance)[0] > _WIDEST_UNREMARKED:
+            cautions.append(_WIDE)
+        return tuple(cautions)
 
     @property
     def warnings(self) -> tuple[Finding, ...]:

@@ -86,6 +86,7 @@ def _squeezing_verdict(result: GaussianEstimate, confidence: float) -> tuple[boo
     weights, names = estimate.settings["quadrature"], quadrature_names(result)
     large = np.flatnonzero(np.abs(weights) > 0.15 * np.abs(weights).max())
     kept = sorted(large[np.argsort(-np.abs(weights[large]))[:_TERMS_SHOWN]])
+    weights = weights * np.sign(weights[kept[0]])
     terms = " ".join(
         f"{'−' if weights[row] < 0 else '+'} {abs(weights[row]):.2f} {names[row]}" for row in kept
     )

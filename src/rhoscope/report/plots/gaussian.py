@@ -25,7 +25,7 @@ def draw_covariance(ax: Axes, covariance: Array, names: Sequence[str]) -> None:
     canvas.add_colour_bar(ax, scale)
     ticks = places[:: 1 if len(places) <= _MOST_TICKS else 2 * math.ceil(len(places) / 2 / _MOST_TICKS)]
     labels = [canvas.as_text(names[tick]) for tick in ticks]
-    ax.set_xticks(ticks, labels, rotation=90 if sum(map(len, labels)) > 24 else 0)
+    ax.set_xticks(ticks, labels, rotation=90 if sum(map(len, labels)) > 16 else 0)
     ax.set_yticks(ticks, labels)
     ax.invert_yaxis()
     ax.set(title="Covariance less the vacuum's", aspect="equal")
