@@ -1,6 +1,6 @@
 """How often the 95% intervals of a mode's figures hold the truth, and how wide that of squeezing is.
 
-    python benchmarks/mode_figures.py [--trials 40] [--seed 1] [squeezing | homodyne | heterodyne | parity ...]
+    python benchmarks/mode_figures.py [--trials 40] [--seed 1] [squeezing|homodyne|heterodyne|parity ...]
 
 States and data come from the simulated labs' own code, and the true figures from the formulas here.
 """
@@ -58,7 +58,12 @@ def true_figures(rho, kind):
     variances = 1 + 2 * (photons - abs(mean) ** 2 + np.array([-1, 1]) * abs(pair))
     wigner = m.wigner(m.grid(5, 301), cutoff=modes.LEVELS).forward(rho)
     points = [(alpha.real, alpha.imag) for alpha in m.grid(2, 8).ravel()]
-    cat = best_of(rho, cat_ket, [(*point, phase) for point in points for phase in (0, 1.6, 3.1, -1.6)])
+    starts = [(*point, phase) for point in points for phase in (0, 1.6, 3.1, -1.6)]
+    # A tiny cat that is nearly odd is a superposition of no photon and one.
+    starts += [(0.1 * np.cos(turn), 0.1 * np.sin(turn), 2.95) for turn in np.arange(0, 6.2, 0.4)]
+    cat = max(
+        best_of(rho, cat_ket, starts[:-16]), best_of(rho, cat_ket, starts[-16:]), key=lambda each: each[0]
+    )
     coherent = best_of(rho, lambda numbers: coherent_ket(complex(*numbers)), points)
     figures = {
         "W(0)": 2 / np.pi * (-1.0) ** n @ populations,

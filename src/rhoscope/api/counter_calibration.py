@@ -57,7 +57,10 @@ class CounterCalibration(Calibration):
         level, method = checked_confidence(confidence), "the curvature of the likelihood"
         quantile = normal_quantile(level)
         if self.excess > 1:
-            quantile, method = student_quantile(level, self.deviance[1]), f"{method}, with the excess scatter"
+            quantile, method = (
+                student_quantile(level, len(self.states) - 3),
+                f"{method}, with the excess scatter",
+            )
         # A rate of a few counts may be higher than their normal error says, as in Wilson's interval.
         low, high = value - quantile * error, value + quantile * error + quantile**2 * one_count
         return Estimate(value, max(low, 0), min(high, 1), level, method, error=error)

@@ -104,7 +104,7 @@ class CounterFit:
         return (normals * sizes @ axes).reshape(_DRAWS, *self.chances.shape)
 
 
-def _simple_fit(means: Array, counts: Array, levels: int) -> CounterFit:
+def _simple_fit(means: Array, counts: Array, levels: int, *, scatters: bool = False) -> CounterFit:
     from scipy.optimize import least_squares
 
     shots, outcomes = counts.sum(axis=1, keepdims=True), counts.shape[1]
@@ -131,7 +131,14 @@ def _simple_fit(means: Array, counts: Array, levels: int) -> CounterFit:
     changes = [
         (SimpleCounter(*found.x + step).chances(outcomes, levels) - chances) / step.sum() for step in steps
     ]
-    errors = np.tensordot(np.linalg.cholesky(covariance).T, changes, 1)
+    moves = np.linalg.cholesky(covariance).T
+    if scatters and len(means) > 2 * len(steps):
+        # An error in a probe's power moves all its outcomes together, as the efficiency does. The
+        # residuals show how far each probe pulls the fit.
+        pulls = (slopes.reshape(-1, *counts.shape) * (counts - best) / (best + 0.5)).sum(axis=-1)
+        by_probe = (covariance @ pulls).T * math.sqrt(len(means) / (len(means) - len(steps)))
+        moves = max(moves, by_probe, key=lambda each: np.linalg.norm(each[:, 0]))
+    errors = np.tensordot(moves, changes, 1)
     return CounterFit(chances, errors, best, np.trace(covariance @ information), found.success, found.nfev)
 
 
@@ -222,7 +229,7 @@ def fit_counter(means: Array, counts: Array) -> LearnedOperators:
     # What not even free operators explain is scatter, and must not pass for a feature of the counter.
     excess = _excess(loosest or simple, counts)
     thinned = counts / excess
-    best = simple = _simple_fit(means, thinned, levels)
+    best = simple = _simple_fit(means, thinned, levels, scatters=excess > 1)
     if loosest is not None:
         free, fits = _FreeOperators(means, thinned, simple), dict[float, CounterFit]()
         for stronger, pull in zip([0, *_PULLS], _PULLS, strict=False):

@@ -1,19 +1,39 @@
 """For a figure of a mode's low moments, if samples give them: the errors of those moments, without a fit."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
-from rhoscope.analysis.mode_figures.moments import MomentFigure
 from rhoscope.core.arrays import Array
 from rhoscope.core.estimate import normal_quantile, student_quantile
 from rhoscope.core.tails import chi_squared_tail
+from rhoscope.estimators.sample_moments import SampleMoments, sample_moments
 from rhoscope.uncertainty.budget import ErrorBudget
+from rhoscope.uncertainty.model import Model
 
+# From the moments that were found, those of a state, those of repeats on that state, and a quantile.
+Ends: TypeAlias = Callable[[Array, Array, Array, float], tuple[float, float]]
 _REPEATS = 2000
 _SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class MomentFigure(Figure):
+    """A figure that the moments at the places `needs` fix, so that samples can give it without a fit."""
+
+    needs: tuple[int, ...] = field(kw_only=True)
+    of_moments: Callable[[Array], Array] = field(kw_only=True, compare=False)
+    ends: Ends = field(kw_only=True, compare=False)
+
+    def sampled(self, model: Model, *, with_calibration: bool = False) -> SampleMoments | None:
+        """The moments of the model's samples, if those determine this figure."""
+        found = sample_moments(model.data, with_calibration=with_calibration) if model.is_linear else None
+        return found if found is not None and found.determined[list(self.needs)].all() else None
 
 
 def _noise(covariance: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
+from rhoscope.analysis.intervals.diagonal import is_sharper_by_refits
 from rhoscope.analysis.intervals.unbiased import UNBIASED
 from rhoscope.core.arrays import Array, overlap
 from rhoscope.core.estimate import normal_quantile
@@ -22,7 +23,7 @@ class ProfileLikelihood(Strategy):
 
     def interval(self, intervals: Intervals, figure: Figure, confidence: float) -> Interval | None:
         budget = intervals.budget
-        if figure.observable is None or not budget.given.is_linear:
+        if figure.observable is None or not budget.given.is_linear or is_sharper_by_refits(figure, budget):
             return None
         has_rank = budget.model.rank is not None and budget.model.rank < budget.dim
         if (has_rank or budget.model.hidden is not None) and budget.is_unique() is not False:

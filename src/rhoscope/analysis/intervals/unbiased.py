@@ -4,6 +4,7 @@ import math
 
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
+from rhoscope.analysis.intervals.diagonal import is_sharper_by_refits
 from rhoscope.core.text import decimal, digits_for, plus_minus
 from rhoscope.estimators.unbiased import linear_estimate
 from rhoscope.uncertainty.budget import ErrorBudget
@@ -42,6 +43,8 @@ class SharpUnbiased(Strategy):
     """The unbiased interval, unless an ill-conditioned design makes it wide."""
 
     def interval(self, intervals: Intervals, figure: Figure, confidence: float) -> Interval | None:
+        if is_sharper_by_refits(figure, intervals.budget):
+            return None
         found = intervals.by(UNBIASED, figure, confidence)
         if found is None or found.low is None or found.high is None:
             return None

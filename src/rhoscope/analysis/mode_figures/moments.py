@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
-from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.maximum import maximum_ends
+from rhoscope.analysis.intervals.moments import Ends, MomentFigure
 from rhoscope.core.arrays import Array
 from rhoscope.estimators.sample_moments import (
     IM_A,
@@ -18,31 +17,12 @@ from rhoscope.estimators.sample_moments import (
     PHOTONS,
     RE_A,
     RE_A2,
-    SampleMoments,
     moments_of,
-    sample_moments,
 )
-from rhoscope.uncertainty.model import Model
 
-# From the moments that were found, those of a state, those of repeats on that state, and a quantile.
-Ends: TypeAlias = Callable[[Array, Array, Array, float], tuple[float, float]]
 _QUADRATURES = (RE_A, IM_A, PHOTONS, RE_A2, IM_A2)
 _CIRCLE = np.exp(2j * np.pi * np.arange(720) / 720)
 _FEWEST_PHOTONS = 1e-9
-
-
-@dataclass(frozen=True)
-class MomentFigure(Figure):
-    """A figure that the moments at the places `needs` fix, so that samples can give it without a fit."""
-
-    needs: tuple[int, ...] = field(kw_only=True)
-    of_moments: Callable[[Array], Array] = field(kw_only=True, compare=False)
-    ends: Ends = field(kw_only=True, compare=False)
-
-    def sampled(self, model: Model, *, with_calibration: bool = False) -> SampleMoments | None:
-        """The moments of the model's samples, if those determine this figure."""
-        found = sample_moments(model.data, with_calibration=with_calibration) if model.is_linear else None
-        return found if found is not None and found.determined[list(self.needs)].all() else None
 
 
 def _figure(
@@ -78,7 +58,7 @@ def _ellipse(found: Array, errors: Array, quantile: float) -> Array:
 
 def _photon_ends(found: Array, state: Array, repeats: Array, quantile: float) -> tuple[float, float]:
     errors = repeats[:, PHOTONS] - state[PHOTONS]
-    centre, margin = found[PHOTONS] - errors.mean(), quantile * errors.std()
+    centre, margin = max(found[PHOTONS] - errors.mean(), 0), quantile * errors.std()
     return centre - margin, centre + margin
 
 
@@ -91,7 +71,8 @@ def _g2_ends(found: Array, state: Array, repeats: Array, quantile: float) -> tup
     edge = _ellipse(found, repeats - state, quantile)
     if edge.real.min() <= _FEWEST_PHOTONS:
         return 0, math.inf
-    ratios = edge.imag / edge.real**2
+    # An estimate below zero says no more than one at zero.
+    ratios = (edge.imag - min(edge.imag.mean(), 0)) / edge.real**2
     return ratios.min(), ratios.max()
 
 
@@ -142,7 +123,8 @@ def _squeezing(moments: Array) -> Array:
 
 
 def _antisqueezing_ends(found: Array, state: Array, repeats: Array, quantile: float) -> tuple[float, float]:
-    low, high = 10 * np.log10(np.maximum(_variance_ends(1, found, state, repeats, quantile), 1))
+    ends = np.array(_variance_ends(1, found, state, repeats, quantile))
+    low, high = 10 * np.log10(np.maximum(ends + max(1 - ends.mean(), 0), 1))
     return low, high
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rhoscope.analysis.figure import Figure
-from rhoscope.analysis.mode_figures.moments import MomentFigure
+from rhoscope.analysis.intervals.diagonal import DiagonalFigure
+from rhoscope.analysis.intervals.moments import MomentFigure
 from rhoscope.core.arrays import Array
 from rhoscope.estimators.sample_moments import moments_of
 from rhoscope.states.space import dims_at
@@ -52,7 +53,7 @@ class Mode:
             assert own_ends is not None
             return own_ends(self._reduced(best), self._reduced(state), self._reduced(refits), quantile)
 
-        return Figure(
+        return (DiagonalFigure if isinstance(own, DiagonalFigure) else Figure)(
             (own.key, self.place),
             lambda states: own.function(self._reduced(states)),
             own.limits,

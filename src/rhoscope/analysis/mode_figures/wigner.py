@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from rhoscope.analysis.figure import Figure
+from rhoscope.analysis.intervals.diagonal import DiagonalFigure
 from rhoscope.analysis.intervals.maximum import maximum_figure
 from rhoscope.core.arrays import Array
 from rhoscope.measurements.modes.phase_space import PhaseSpace, grid, wigner
@@ -19,7 +20,7 @@ _VALUES_AT_ONCE = 2**21
 
 def _diagonal_figure(key: Hashable, diagonal: Array, limits: tuple[float, float]) -> Figure:
     """A linear figure whose observable has this diagonal, which is long enough for any cutoff."""
-    return Figure(
+    return DiagonalFigure(
         key,
         lambda rho: rho.diagonal(0, -2, -1).real @ diagonal[: rho.shape[-1]],
         limits,

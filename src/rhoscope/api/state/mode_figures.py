@@ -67,7 +67,7 @@ MODE_FIGURES: dict[str, Callable[[Mode], dict[str, Listed]]] = {
 
 
 class ModeFigures(StateFields):
-    """Where there are several modes, `mode` names one by its label or place, and the others are traced out."""
+    """Where there are several modes, `mode` names one by label or place, and the rest are traced out."""
 
     def _mode_place(self, name: str, mode: int | str | None) -> int:
         space = self.data.space
