@@ -70,7 +70,7 @@ def test_a_cat_and_a_coherent_state_are_found(alpha, phase):
 def test_sample_moments_are_unbiased(measurement):
     found = sample_moments(rs.Data(measurement, counts=1e9 * measurement.forward(RHO)))
     assert found.determined.all()
-    assert found.values == pytest.approx(moments_of(RHO), abs=2e-3)
+    assert found.values == pytest.approx(moments_of(RHO), rel=2e-3, abs=1e-3)
 
 
 def test_strong_squeezing_does_not_depend_on_the_cutoff():

@@ -21,6 +21,9 @@ _ITERATIONS = 40
 # The weights of the elements' variances: of those that involve a spare level, and for a target, of those
 # that its fidelity does not depend on even in second order.
 _OF_SPARE, _OF_REST = 0.02, 0.02
+# A mixed state looks like a purer one at a lower contrast, and only the trace tells them apart. This is the
+# weight of its variance, against that of all the elements.
+_OF_TRACE = 0.5
 # What is known of any element beforehand, as a share of what one point at the origin tells of the vacuum.
 _KNOWN = 1e-3
 _DECIMALS = 3
@@ -60,6 +63,9 @@ class _Variance:
     def __init__(self, levels: int, target: Array | None, fixed: Array) -> None:
         self._basis, self._weights = _importance(levels, target)
         self._fixed, self._size = fixed, len(self._basis)
+        self._trace = np.diag(np.arange(self._size) < levels).ravel() * math.sqrt(
+            _OF_TRACE * self._weights.sum() / levels
+        )
         raising = np.diag(np.sqrt(np.arange(1, self._size + 1)), -1)
         self._generators = raising - raising.T, 1j * (raising + raising.T)
 
@@ -70,8 +76,10 @@ class _Variance:
         design = hermitian_coordinates(basis.conj().T @ parities[:, :size, :size] @ basis)
         design -= design.mean(axis=0)  # The offset is unknown.
         covariance = np.linalg.inv(design.T @ design + _KNOWN * np.eye(size**2))
-        cost = self._weights @ covariance.diagonal()
-        pulls = from_hermitian_coordinates(design @ covariance * self._weights @ covariance)
+        of_trace, gains = covariance @ self._trace, design @ covariance
+        cost = self._weights @ covariance.diagonal() + self._trace @ of_trace
+        pulls = gains * self._weights @ covariance + np.outer(design @ of_trace, of_trace)
+        pulls = from_hermitian_coordinates(pulls)
         pulls = (basis @ pulls @ basis.conj().T).reshape(len(alphas), -1)
         slopes = [
             np.vecdot(pulls, (each @ parities - parities @ each)[:, :size, :size].reshape(pulls.shape)).real

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rhoscope.analysis.intervals.unseen import is_undetermined
 from rhoscope.analysis.mode_figures.cats import CATS, COHERENT
 from rhoscope.analysis.mode_figures.moments import (
     ANTISQUEEZING,
@@ -20,6 +21,7 @@ from rhoscope.api.state.fields import StateFields
 from rhoscope.api.sweeps.series import Series
 from rhoscope.core.errors import UnsuitedError, require_integer
 from rhoscope.core.estimate import Estimate
+from rhoscope.measurements.modes.optical import unseen_by
 from rhoscope.report.quoting import OF_MODE, POPULATION
 from rhoscope.states.space import places_of
 
@@ -83,8 +85,15 @@ class ModeFigures(StateFields):
 
     def _of_mode(self, name: str, mode: int | str | None) -> dict[str, Listed]:
         chosen = Mode(self._analysis.model, self._mode_place(name, mode))
-        listed = MODE_FIGURES[name](chosen)
-        return {key: each._replace(figure=chosen.figure(each.figure)) for key, each in listed.items()}
+        own = MODE_FIGURES[name](chosen)
+        listed = {key: each._replace(figure=chosen.figure(each.figure)) for key, each in own.items()}
+        unseen = unseen_by(self.data.measurement)
+        if unseen and is_undetermined(next(iter(listed.values())).figure, chosen.model):
+            raise UnsuitedError(
+                f"the figure {name} needs the {unseen.coherences}, which this data does not show. {unseen.remedy}",
+                code="coherences-unseen",
+            )
+        return listed
 
     def _of_each_mode(self, name: str) -> dict[str, Listed]:
         space = self.data.space
