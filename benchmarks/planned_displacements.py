@@ -23,10 +23,9 @@ def default_grid(rho):
     return simulated_map(rho, "parity", **settings).measurement.alphas
 
 
-def fitted(rho, alphas, total, rng):
-    """As from a filled-in plan, which has no column of errors."""
+def fitted(rng, rho, alphas, total, with_sigma=True):
     data = rs.simulate(rho, m.parity(alphas), shots=total // alphas.size, seed=rng)
-    return rs.reconstruct(data.replace(sigma=None))
+    return rs.reconstruct(data if with_sigma else data.replace(sigma=None))
 
 
 def mean_and_error(values):
@@ -35,15 +34,15 @@ def mean_and_error(values):
 
 def for_a_cutoff(trials, rng):
     planned, total, rows = rs.plan(cutoff=LEVELS), GRID_POINTS**2 * SHOTS_A_POINT, []
-    for rank in (1, 2, LEVELS):
+    for rank in (1, 2, 4, LEVELS):
         losses = []
         for _ in range(trials):
             rho = rs.states.random_mixed(LEVELS, rank, seed=rng)
-            designs = (default_grid(rho), total), (planned, total // 3), (planned, total // 4)
-            losses.append([1 - fitted(rho, *design, rng).fidelity(rho).value for design in designs])
+            designs = (default_grid(rho), total), (planned, total // 3), (planned, total // 3, False)
+            losses.append([1 - fitted(rng, rho, *design).fidelity(rho).value for design in designs])
         rows.append([rank, *map(mean_and_error, np.transpose(losses))])
     print(f"## Random states of {LEVELS} levels; the grid has {total:,} shots\n")
-    print_table(["Rank", "Grid", "Plan, a third of the shots", "Plan, a quarter"], rows)
+    print_table(["Rank", "Grid", "Plan, a third of the shots", "The same without sigma"], rows)
 
 
 def for_a_target(trials, rng):
@@ -59,7 +58,7 @@ def for_a_target(trials, rng):
             rho[:levels, :levels] += 0.03 * rs.states.random_mixed(levels, 1, seed=rng)
             truth = np.vdot(ket, rho @ ket).real
             errors.append(
-                [abs(fitted(rho, each, total, rng).fidelity(ket).value - truth) for each in designs]
+                [abs(fitted(rng, rho, each, total).fidelity(ket).value - truth) for each in designs]
             )
         rows.append([name, *map(mean_and_error, np.transpose(errors))])
     print(f"## The error of the fidelity to a target, at {total:,} shots\n")

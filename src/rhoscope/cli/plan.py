@@ -79,5 +79,5 @@ def plan(
     print_record(describe_displacements(target, cutoff, alphas, listed=output is None), as_json)
     if output is not None:
         remark(
-            f"wrote {output}; fill in each mean parity, then run: rhoscope reconstruct {quoted(str(output))}"
+            f"wrote {output}; fill in parity and sigma, then run: rhoscope reconstruct {quoted(str(output))}"
         )

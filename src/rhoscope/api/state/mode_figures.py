@@ -90,7 +90,8 @@ class ModeFigures(StateFields):
         unseen = unseen_by(self.data.measurement)
         if unseen and is_undetermined(next(iter(listed.values())).figure, chosen.model):
             raise UnsuitedError(
-                f"the figure {name} needs the {unseen.coherences}, which this data does not show. {unseen.remedy}",
+                f"the figure {name} needs the {unseen.coherences}, which this data does not show. "
+                f"{unseen.remedy}",
                 code="coherences-unseen",
             )
         return listed

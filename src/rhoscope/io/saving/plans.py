@@ -10,8 +10,12 @@ from rhoscope.io.saving.writing import DELIMITER_OF
 
 def write_plan(alphas: Array, path: Path) -> None:
     delimiter = DELIMITER_OF[path.suffix.lower()]
-    rows = [("re", "im", "parity"), *((f"{alpha.real:z.3f}", f"{alpha.imag:z.3f}", "") for alpha in alphas)]
+    rows = [
+        ("re", "im", "parity", "sigma"),
+        *((f"{alpha.real:z.3f}", f"{alpha.imag:z.3f}", "", "") for alpha in alphas),
+    ]
     with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
         stream.write(f"# {FORMAT_KEY}: {FORMAT_VERSION}\n")
         stream.write("# Displace the state by minus (re + i im). Fill in its mean parity from -1 to 1.\n")
+        stream.write("# Its standard error, sigma, is sqrt((1 - parity^2)/shots). It may stay empty.\n")
         stream.writelines(delimiter.join(row) + "\n" for row in rows)
