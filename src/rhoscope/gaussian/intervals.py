@@ -124,8 +124,9 @@ class Repeats:
         elif math.isfinite(bias):
             crossed, error = self.cross_validated(figure, on_states=on_states)
             ends = [crossed - quantile * error, crossed + quantile * error, value + below, value + above]
-            ends += [value - quantile * error, value + quantile * error]
             method = _BRACKET if figure.shape == "convex" and not on_states else _SEVERAL_STATES
+            # Noise has raised a convex figure already, so its upper end needs no further margin.
+            ends += [value - quantile * error, value if method == _BRACKET else value + quantile * error]
             for state in (self.fit.physical, self._purest) if method == _SEVERAL_STATES else ():
                 bias, below, above = _spread(function, state, draws, confidence)
                 ends += [value - bias - above, value - bias - below, value + below, value + above]

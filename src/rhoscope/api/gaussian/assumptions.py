@@ -79,8 +79,12 @@ def assumptions_of(fit: GaussianFit, figures: Mapping[str, GaussianFigure]) -> I
     covariance, means = fit.layout.covariance(fit.physical), fit.layout.means(fit.physical)
     for premise, states in _failures(fit):
         matrices, centres = (np.array(each) for each in zip((covariance, means), *states, strict=True))
-        cost, matrices = {}, made_physical(matrices, covariance)
+        cost, physical = {}, made_physical(matrices, covariance)
         for name, figure in figures.items():
-            own, *others = map(figure.shown, np.clip(figure.function(matrices, centres), *figure.limits))
+            # A state that is nearly pure already cannot have lost much, whatever the detector.
+            values = figure.function(physical if premise is NO_LOSS else matrices, centres)
+            values = np.where(np.isfinite(values), values, figure.function(physical, centres))
+            own, *others = (figure.shown(float(each)) for each in np.clip(values, *figure.limits))
+            others = [each for each in others if np.isfinite(each)] or [own]
             cost[name] = min(0.0, min(others) - own), max(0.0, max(others) - own)
         yield premise.costing(cost, {}, {})

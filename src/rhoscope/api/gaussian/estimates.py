@@ -33,8 +33,8 @@ _NEAR_CERTAINTY = 0.999
 _WIDEST_UNREMARKED = 2.5
 _WIDE = Finding(
     "wide-samples",
-    "Every quadrature has over five times the vacuum's variance, and that is fitted as the state's own. If the "
-    "samples are in other units, give --vacuum-variance; if an amplifier added noise, --thermal-photons.",
+    "Every quadrature has over five times the vacuum's variance, and that is fitted as the state's own. If "
+    "the samples are in other units, give --vacuum-variance; if an amplifier added noise, --thermal-photons.",
     "--vacuum-variance X",
 )
 

@@ -1,6 +1,7 @@
 """The record of a Gaussian state. docs/gaussian.md specifies its JSON object."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -35,40 +36,48 @@ def _finite(estimate: Estimate, options: RecordOptions) -> Estimate:
     return estimate if is_bounded else Estimate(estimate.value, method=estimate.method)
 
 
-def _shown(estimate: Estimate, words: str, options: RecordOptions, **limits: float) -> ShownFigure:
-    finite = _finite(estimate, options)
-    if options.intervals is not False and finite.low is None:
+def _bounds(figures: Mapping[str, ShownFigure]) -> dict[str, dict[str, float | None]]:
+    """The ends of the intervals that lack one, or both."""
+    ends = {name: (each.estimate.low or 0, each.estimate.high or 0) for name, each in figures.items()}
+    return {
+        name: {"low": low if math.isfinite(low) else None, "high": high if math.isfinite(high) else None}
+        for name, (low, high) in ends.items()
+        if not math.isfinite(high - low)
+    }
+
+
+def _rendered(
+    figure: ShownFigure, bound: Mapping[str, float | None] | None, options: RecordOptions
+) -> ShownFigure:
+    words = ""
+    if bound is not None:
         # Rounding must not sharpen a bound.
-        low, high = estimate.low or 0, estimate.high or 0
-        bound = "not determined"
-        if math.isfinite(low) and low != 0:
-            bound = f"at least {decimal(math.floor(100 * low) / 100, 2)}"
-        elif math.isfinite(high):
-            bound = f"at most {decimal(math.ceil(100 * high) / 100, 2)}"
-        words = "; ".join(filter(None, [words, f"{bound}, given these phases"]))
-    return ShownFigure(finite, words, **limits)
+        low, high, words = bound["low"], bound["high"], "not determined by these phases"
+        if low:
+            words = f"at least {decimal(math.floor(100 * low) / 100, 2)}, given these phases"
+        elif high is not None:
+            words = f"at most {decimal(math.ceil(100 * high) / 100, 2)}, given these phases"
+    qualifier = "; ".join(filter(None, [figure.qualifier, words]))
+    return replace(figure, estimate=_finite(figure.estimate, options), qualifier=qualifier)
 
 
-def _figures(result: GaussianEstimate, options: RecordOptions) -> dict[str, ShownFigure | None]:
-    level, space = options.confidence, result.data.space
-    shown: dict[str, ShownFigure | None] = dict.fromkeys(["fidelity", "log_negativity"])
+def _figures(result: GaussianEstimate, options: RecordOptions) -> dict[str, ShownFigure]:
+    level, space, shown = options.confidence, result.data.space, {}
     if options.target is not None:
         estimate = result.fidelity(options.target, confidence=level)
-        shown["fidelity"] = _shown(estimate, f"to {options.target_name}", options)
+        shown["fidelity"] = ShownFigure(estimate, f"to {options.target_name}")
     if result.modes > 1:
         cut = 0 if options.cut is None else options.cut
         across = f"bits, across {cut_in_words(space, places_of(space, cut))}" if result.modes > 2 else "bits"
-        shown["log_negativity"] = _shown(
-            result.log_negativity(cut, confidence=level), across, options, most=math.inf
-        )
-    squeezing, unlimited = result.squeezing(confidence=level), {"least": -math.inf, "most": math.inf}
-    shown["squeezing"] = _shown(squeezing, "dB", options, **unlimited)
-    shown["antisqueezing"] = _shown(squeezing.settings["antisqueezing"], "dB", options, most=math.inf)
+        shown["log_negativity"] = ShownFigure(result.log_negativity(cut, confidence=level), across, math.inf)
+    squeezing = result.squeezing(confidence=level)
+    shown["squeezing"] = ShownFigure(squeezing, "dB", math.inf, -math.inf)
+    shown["antisqueezing"] = ShownFigure(squeezing.settings["antisqueezing"], "dB", math.inf)
     if result.modes == 1:
-        shown["squeezing_angle"] = _shown(squeezing.settings["angle"], "rad", options, **unlimited)
-    shown["purity"] = _shown(result.purity(confidence=level), "", options)
+        shown["squeezing_angle"] = ShownFigure(squeezing.settings["angle"], "rad", math.inf, -math.inf)
+    shown["purity"] = ShownFigure(result.purity(confidence=level))
     in_all = "in all modes" if result.modes > 1 else ""
-    shown["mean_photons"] = _shown(result.mean_photons(confidence=level), in_all, options, most=math.inf)
+    shown["mean_photons"] = ShownFigure(result.mean_photons(confidence=level), in_all, math.inf)
     return shown
 
 
@@ -151,6 +160,8 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
     )
     if options.target is not None:
         costed = {"fidelity": figures.fidelity(gaussian_target(options.target, result.modes))} | costed
+    shown = _figures(result, options)
+    bounds = {} if options.intervals is False else _bounds(shown)
     values = {
         "method": result.method,
         "converged": result.converged,
@@ -163,6 +174,7 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
         "symplectic_eigenvalues": symplectic_eigenvalues(result.covariance),
         "squeezed_quadrature": result.squeezing().settings["quadrature"],
         "by_mode": [{name: interval_record(each.quoted) for name, each in own.items()} for own in by_mode],
+        "bounds": bounds,
         "squeezed": None,
         "notes": result.data.notes,
     }
@@ -184,7 +196,8 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
         ],
         values,
         result._cautions,
-        _figures(result, options),
+        dict.fromkeys(["fidelity", "log_negativity"])
+        | {name: _rendered(each, bounds.get(name), options) for name, each in shown.items()},
         covers,
         checks=result.checks(),
         sections=_sections(result, by_mode, pictures) if options.pictures else (),
