@@ -20,6 +20,7 @@ _QUICK_OUTCOMES, _MOST_OUTCOMES = 150_000, 4_000_000
 # The share of the samples that lies in the open outer bins, on each side.
 _OUTSIDE = 2e-4
 _MOST_PHOTONS = 100
+_NOTE = "counted in histograms for a fit of any state; if it is Gaussian, --method gaussian is more precise"
 
 
 def _phase_rows(phases: Array) -> tuple[Array, Array, Array]:
@@ -113,7 +114,7 @@ def binned(samples: Quadratures) -> Data:
     widths = [factor.shape[-1] for factor in factors]
     places = np.ravel_multi_index((rows, *bins), (rows.max() + 1, *widths))
     counts = np.bincount(places, minlength=measurement.size).reshape(measurement.shape)
-    return Data(measurement, counts=counts, notes=samples.notes).with_cutoff(samples.cutoff)
+    return Data(measurement, counts=counts, notes=[*samples.notes, _NOTE]).with_cutoff(samples.cutoff)
 
 
 def fits_fock_basis(samples: Quadratures) -> bool:

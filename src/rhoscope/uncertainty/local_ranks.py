@@ -1,7 +1,7 @@
 """The model behind a fit of low local ranks, and what such a fit may have dropped below the noise.
 
-Its refits keep the form that the data chose. The bootstrap then runs on two states outside that form: one
-with further Schmidt terms, and one with further mixing, each as large as the data allows.
+Its refits keep the form that the data chose. The bootstrap then runs on the best fit and on states
+outside that form: with further mixing or with further Schmidt terms, each as large as the data allows.
 """
 
 import math
@@ -17,9 +17,9 @@ from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
 from rhoscope.estimators.averages.problem import leading_factor
 from rhoscope.estimators.base import Choices
-from rhoscope.estimators.local_ranks.moves import Neighbours, lowered
+from rhoscope.estimators.local_ranks.moves import MIXING, Neighbours, lowered
 from rhoscope.estimators.local_ranks.problem import Problem
-from rhoscope.estimators.local_ranks.selection import can_fit_contrast, improved
+from rhoscope.estimators.local_ranks.selection import can_fit_contrast, improved, with_fainter_parts
 from rhoscope.estimators.local_ranks.states import LocalState, applied
 from rhoscope.estimators.search import Solution
 from rhoscope.uncertainty.model import Model
@@ -28,12 +28,12 @@ _REFIT_TOLERANCE = 0.1
 # In standard errors. The greatest of several such limits is taken.
 _REACH = 1.65
 _MOST_HIDDEN = 0.5
+# An eigenvector that gains more than this for each of its parameters is likelier real than not.
+_EVIDENT = 1.8
 # Schmidt coefficients below the noise are taken to fall at least this fast.
-_SCHMIDT_RATIO = 0.5
-# With the noise's own gain, a term with this much χ² for each of its parameters passes the criterion.
-_UNSEEN_SIGNAL = 2.0
+_SCHMIDT_RATIO, _LARGEST_AMPLITUDE = 0.5, 0.3
 # A bootstrap's states, and the copies that a figure makes of them.
-_MATRICES_HELD = 700
+_MATRICES_HELD = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +95,7 @@ class LocalRankModel(Model):
 
     def with_rank_chosen_again(self) -> Array:
         """The best fit, with any further mixing that the data then calls for."""
-        moves = (Neighbours.higher_ranks, Neighbours.other_background)
-        return improved(self.problem, self.problem.fit(self.state), self.state.dims, moves=moves).state.rho
+        return improved(self.problem, self.problem.fit(self.state), self.state.dims, moves=MIXING).state.rho
 
     @property
     def seconds_per_evaluation(self) -> float:
@@ -107,6 +106,10 @@ class LocalRankModel(Model):
         )
         share = min(3 * (kept / len(self.rho)) ** 2 + 0.1, 1)
         return (5e-4 + 3e-8 * outcomes + share * self.seconds_to_measure) / 4
+
+    @property
+    def has_smooth_refits(self) -> bool:
+        return True
 
     @property
     def bootstrap_in_words(self) -> str:
@@ -120,7 +123,9 @@ class LocalRankModel(Model):
         dim = len(self.rho)
         require_memory(16 * _MATRICES_HELD * dim**2, f"the intervals of a state of dimension {dim}")
         share, mixing = self._hidden
-        return [self._with_schmidt_terms(), (1 - share) * self.best + share * mixing]
+        richer = with_fainter_parts(self.problem, self._best_state, _EVIDENT).state
+        evident = [richer.rho] if richer.rank > self._best_state.rank else []
+        return [self.best, (1 - share) * self.best + share * mixing, *evident, *self._with_schmidt_terms()]
 
     @cached_property
     def _best_state(self) -> LocalState:
@@ -179,12 +184,20 @@ class LocalRankModel(Model):
             share = min(share, max(1 - seen, 0) + 2 * error)
         return min(share, _MOST_HIDDEN), mixing
 
-    def _with_schmidt_terms(self) -> Array:
-        """The best fit with as many further terms as the criterion would not have admitted."""
+    def _unseen_signal(self) -> float:
+        """An upper limit on the χ² that a further Schmidt term brings, from what a fit with one gains."""
+        problem, best = self.problem, self.problem.fit(self._best_state)
+        richer = problem.fit(next(Neighbours(problem, best, best.state.dims, None).higher_local_ranks()))
+        added = max(richer.state.parameters - best.state.parameters, 1)
+        gain = (best.match.misfit - richer.match.misfit) / problem.variance(best.match.misfit)
+        return max(gain - added, 0) + _REACH * math.sqrt(2 * added)
+
+    def _with_schmidt_terms(self) -> list[Array]:
+        """The best fit with further terms as large as the data allows, if two subsystems have room for them."""
         state = self._best_state
         spare = [size - kept for size, kept in zip(state.dims, state.local_ranks, strict=True)]
         if sorted(spare)[-2] == 0:
-            return self.best
+            return []
         # The lowest levels outside each span come first. A subsystem that has none stays in its span.
         frames = [
             np.linalg.qr(np.column_stack([basis, np.eye(len(basis))]))[0][:, -room:] if room else basis
@@ -197,9 +210,6 @@ class LocalRankModel(Model):
         leading, terms = state.factor[:, 0], terms / np.linalg.norm(terms)
         coherence = np.outer(terms, leading.conj())
         signal = np.linalg.norm(self._whitened(coherence + dagger(coherence))) + 1e-300
-        richer = state.changed(local=np.add(state.local_ranks, 1).tolist(), rank=state.rank)
-        amplitude = min(
-            math.sqrt(_UNSEEN_SIGNAL * max(richer.parameters - state.parameters, 2)) / signal, 0.3
-        )
+        amplitude = min(math.sqrt(self._unseen_signal()) / signal, _LARGEST_AMPLITUDE)
         shear = np.eye(len(terms)) + amplitude * coherence / np.vdot(leading, leading).real
-        return unit_trace(shear @ self.best @ dagger(shear))
+        return [unit_trace(shear @ self.best @ dagger(shear))]

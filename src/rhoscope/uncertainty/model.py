@@ -91,6 +91,11 @@ class Model:
         return self.is_linear and not self.data.space.has_mode and bool(self.data.determines_every_state)
 
     @property
+    def has_smooth_refits(self) -> bool:
+        """Whether a refit follows the noise nearly linearly, with no direction that only positivity limits."""
+        return self.inverts_well
+
+    @property
     def bootstrap_in_words(self) -> str:
         words = "a bias-corrected bootstrap"
         if self.hidden is None:

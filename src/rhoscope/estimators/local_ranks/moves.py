@@ -97,7 +97,8 @@ class Neighbours:
         local = _shifted(self._state.local_ranks, group, 1)
         return self._state.changed(local=local, rank=factor.shape[1], factor=factor)
 
-    def higher_ranks(self) -> Iterator[LocalState]:
+    def more_mixing_within(self) -> Iterator[LocalState]:
+        """Further eigenvectors in the span of the subsystems' states."""
         state, room = self._state, (self._most_rank or math.inf) - self._state.rank
         if room < 1:
             return
@@ -105,6 +106,10 @@ class Neighbours:
         inside = span @ np.linalg.eigh(dagger(span) @ self._own_gradient @ span)[1]
         for count in sorted({1, int(min(room, max(state.rank // 2, 1)))}, reverse=True):
             yield self._with_columns(inside[:, :count], [])
+
+    def more_mixing_outside(self) -> Iterator[LocalState]:
+        if (state := self._state).rank == self._most_rank:
+            return
         # A lost photon is the likeliest further part, and its start is free of noise.
         for place in range(len(state.dims)):
             yield self._with_columns(lowered(state.factor[:, :1], state.dims, place), [place])
@@ -119,11 +124,12 @@ class Neighbours:
             yield self._state.with_background(self._problem.data.space, _FIRST_SHARE)
 
 
+HIGHER_RANKS = (Neighbours.more_mixing_within, Neighbours.more_mixing_outside)
+MIXING = (*HIGHER_RANKS, Neighbours.other_background)
 MOVES = (
     Neighbours.fewer_levels,
-    Neighbours.higher_ranks,
+    *MIXING,
     Neighbours.higher_local_ranks,
-    Neighbours.other_background,
     Neighbours.more_levels,
     Neighbours.lower_ranks,
 )

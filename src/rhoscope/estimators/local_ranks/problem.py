@@ -1,6 +1,7 @@
 """One data set as a misfit that can be minimised over the states of any form of `LocalState`."""
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -24,6 +25,9 @@ from rhoscope.states.space import cutoffs_of
 
 # A further eigenvector or Schmidt term that fits only noise lowers χ² by about 2 for each of its parameters.
 CHARGE = 3.0
+# Parts with few parameters would pass that by chance too often. So each eigenvector counts as one more, and a
+# background that trades against a free scale as this many more.
+_LOOSE_BACKGROUND = 1.5
 # Without noise, the data counts as having this signal-to-noise ratio in power.
 _EXACT = 1e8
 _STEPS_A_CHECK, _MOST_STEPS, _STEPS_A_FRAME = 4, 400, 40
@@ -75,6 +79,8 @@ class Problem:
         fits_offset: Whether a constant is added to them, and fitted.
     """
 
+    charge = CHARGE
+
     def __init__(self, data: Data, scale: float | None = 1, fits_offset: bool = False) -> None:
         self.scale, self.fits_offset = scale, fits_offset
         self.measurement = lru_cache(maxsize=3)(partial(_on_levels, data.measurement))
@@ -98,6 +104,12 @@ class Problem:
         """The same problem for other numbers from the same measurement."""
         other = copy.copy(self)
         other._take(data)
+        return other
+
+    def charging(self, charge: float) -> Self:
+        """The same with another charge on each parameter."""
+        other = copy.copy(self)
+        other.charge = charge
         return other
 
     def _centred(self, values: Array) -> Array:
@@ -134,22 +146,34 @@ class Problem:
         is_known = self.data.sigma is not None and not self.data.is_exact
         return max(misfit / self.points, float(is_known), self.strength / _EXACT)
 
-    def score(self, misfit: float, parameters: int) -> float:
+    def score(self, misfit: float, state: LocalState) -> float:
+        """The information criterion."""
+        parameters = state.parameters
+        is_loose = bool(state.background) and self.scale is None
+        charge = self.charge * (parameters + state.rank + _LOOSE_BACKGROUND * is_loose)
         if self.data.counts is not None:
-            return misfit + CHARGE * parameters
-        variance, charge = self.variance(misfit), CHARGE * parameters
+            return misfit + charge
         if self.data.sigma is None:
             # With nearly a parameter a point, small residuals say nothing about the noise.
             charge *= self.points / max(self.points - parameters, 1)
+        variance = self.variance(misfit)
         return float(self.points * np.log(variance) + misfit / variance + charge)
+
+    def is_poor(self, trial: Trial) -> bool:
+        """Whether averages miss the fit by clearly more than their stated noise."""
+        if self.data.sigma is None or self.data.is_exact:
+            return False
+        freedom = max(self.points - trial.state.parameters, 1)
+        return trial.match.misfit > freedom + 2 * math.sqrt(2 * freedom)
 
     def background_values(self, state: LocalState) -> Array:
         diagonal = kron_all(list(state.background))
-        if (key := repr(state.dims).encode() + diagonal.tobytes()) not in self._backgrounds:
+        if (values := self._backgrounds.get(key := repr(state.dims).encode() + diagonal.tobytes())) is None:
             if len(self._backgrounds) > 3:
                 self._backgrounds.clear()
-            self._backgrounds[key] = self.measurement(state.dims).forward(np.diag(diagonal + 0j)).ravel()
-        return self._backgrounds[key]
+            values = self.measurement(state.dims).forward(np.diag(diagonal + 0j)).ravel()
+            self._backgrounds[key] = values
+        return values
 
     def fit(self, state: LocalState, *, to_beat: float = np.inf, tolerance: float = 0.3) -> Trial:
         """Descend until χ² stalls, or until the score clearly will not fall below `to_beat`."""
@@ -157,10 +181,10 @@ class Problem:
         while not is_done and steps < _MOST_STEPS:
             # The variables are scaled for the start, so they are scaled anew from time to time.
             search = _Descent(objective := _Misfit(self, state))
-            score = self.score(objective.misfit(search.cost), state.parameters)
+            score = self.score(objective.misfit(search.cost), state)
             for _ in range(_STEPS_A_FRAME // _STEPS_A_CHECK):
                 steps += search.advance()
-                before, score = score, self.score(objective.misfit(search.cost), state.parameters)
+                before, score = score, self.score(objective.misfit(search.cost), state)
                 is_hopeless = steps > _STEPS_A_CHECK and score - to_beat > 10 * (before - score)
                 if is_done := before - score < tolerance or is_hopeless:
                     break
