@@ -19,7 +19,7 @@ from rhoscope.estimators.averages.problem import leading_factor
 from rhoscope.estimators.base import Choices
 from rhoscope.estimators.local_ranks.moves import MIXING, Neighbours, lowered
 from rhoscope.estimators.local_ranks.problem import Problem
-from rhoscope.estimators.local_ranks.selection import can_fit_contrast, improved, with_fainter_parts
+from rhoscope.estimators.local_ranks.selection import can_fit_contrast, improved, with_fainter_part
 from rhoscope.estimators.local_ranks.states import LocalState, applied
 from rhoscope.estimators.search import Solution
 from rhoscope.uncertainty.model import Model
@@ -28,8 +28,6 @@ _REFIT_TOLERANCE = 0.1
 # In standard errors. The greatest of several such limits is taken.
 _REACH = 1.65
 _MOST_HIDDEN = 0.5
-# An eigenvector that gains more than this for each of its parameters is likelier real than not.
-_EVIDENT = 1.8
 # Schmidt coefficients below the noise are taken to fall at least this fast.
 _SCHMIDT_RATIO, _LARGEST_AMPLITUDE = 0.5, 0.3
 # A bootstrap's states, and the copies that a figure makes of them.
@@ -123,8 +121,8 @@ class LocalRankModel(Model):
         dim = len(self.rho)
         require_memory(16 * _MATRICES_HELD * dim**2, f"the intervals of a state of dimension {dim}")
         share, mixing = self._hidden
-        richer = with_fainter_parts(self.problem, self._best_state, _EVIDENT).state
-        evident = [richer.rho] if richer.rank > self._best_state.rank else []
+        richer = with_fainter_part(self.problem, self._best_state)
+        evident = [] if richer is None else [richer.state.rho]
         return [self.best, (1 - share) * self.best + share * mixing, *evident, *self._with_schmidt_terms()]
 
     @cached_property
@@ -193,7 +191,7 @@ class LocalRankModel(Model):
         return max(gain - added, 0) + _REACH * math.sqrt(2 * added)
 
     def _with_schmidt_terms(self) -> list[Array]:
-        """The best fit with further terms as large as the data allows, if two subsystems have room for them."""
+        """The best fit with further terms as large as the data allows, if two subsystems have room."""
         state = self._best_state
         spare = [size - kept for size, kept in zip(state.dims, state.local_ranks, strict=True)]
         if sorted(spare)[-2] == 0:

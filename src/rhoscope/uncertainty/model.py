@@ -92,7 +92,7 @@ class Model:
 
     @property
     def has_smooth_refits(self) -> bool:
-        """Whether a refit follows the noise nearly linearly, with no direction that only positivity limits."""
+        """Whether a refit follows the noise nearly linearly, in no direction held by positivity alone."""
         return self.inverts_well
 
     @property

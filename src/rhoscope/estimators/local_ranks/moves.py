@@ -124,8 +124,7 @@ class Neighbours:
             yield self._state.with_background(self._problem.data.space, _FIRST_SHARE)
 
 
-HIGHER_RANKS = (Neighbours.more_mixing_within, Neighbours.more_mixing_outside)
-MIXING = (*HIGHER_RANKS, Neighbours.other_background)
+MIXING = (Neighbours.more_mixing_within, Neighbours.more_mixing_outside, Neighbours.other_background)
 MOVES = (
     Neighbours.fewer_levels,
     *MIXING,

@@ -16,7 +16,7 @@ from rhoscope.core.progress import Progress
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.base import Choices, Fit, Method
-from rhoscope.estimators.local_ranks.moves import HIGHER_RANKS, MOVES, Neighbours
+from rhoscope.estimators.local_ranks.moves import MOVES, Neighbours
 from rhoscope.estimators.local_ranks.problem import Problem, Trial
 from rhoscope.estimators.local_ranks.states import LocalState
 from rhoscope.estimators.mle import START_ITERATIONS
@@ -33,7 +33,9 @@ _DECISIVE = 10
 _FIRST_DIMENSION, _FIRST_LEVELS, _FIRST_MULTIPLICATIONS = 400, 40, 7e8
 _FIRST_RANKS = (1, 2, 4)
 _MOST_MOVES = 300
-_LENIENT_CHARGES = (2.2, 1.6)
+_MOST_FAINT_PARTS = 8
+# What noise alone seldom gains for each parameter. It has fewer directions to choose from within the spans.
+_LENIENT_MOVES = ((1.8, Neighbours.more_mixing_within), (2.3, Neighbours.more_mixing_outside))
 _SMALLEST_LARGE_QUDIT = 4
 _FINAL_TOLERANCE = 0.01
 
@@ -136,25 +138,25 @@ def _first_better(problem: Problem, best: Trial, starts: Iterable[LocalState]) -
     return None
 
 
-def with_fainter_parts(
-    problem: Problem, state: LocalState, charge: float, most_rank: int | None = None
-) -> Trial:
-    """The fit with each further eigenvector that pays this lower charge."""
-    lenient = problem.charging(charge)
-    return improved(lenient, lenient.fit(state), state.dims, most_rank, HIGHER_RANKS)
+def with_fainter_part(problem: Problem, state: LocalState, most_rank: int | None = None) -> Trial | None:
+    """The fit with a further eigenvector that gains more than noise would, but not its full charge."""
+    for charge, move in _LENIENT_MOVES:
+        best = (lenient := problem.charging(charge)).fit(state)
+        if richer := _first_better(lenient, best, move(Neighbours(lenient, best, state.dims, most_rank))):
+            return problem.fit(richer.state)
+    return None
 
 
 def selected(problem: Problem, most_rank: int | None = None) -> Trial:
     """The form with the lowest criterion, on no more levels than the measurement has."""
-    most = problem.data.space.dims
-    best = improved(problem, _first_trial(problem, most_rank), most, most_rank)
+    best = improved(problem, _first_trial(problem, most_rank), problem.data.space.dims, most_rank)
     # Many faint eigenvectors may spoil the fit together, although none pays for itself.
-    richer = best
-    for charge in _LENIENT_CHARGES if problem.is_poor(best) else ():
-        richer = with_fainter_parts(problem, richer.state, charge, most_rank)
-        if not problem.is_poor(richer):
-            return problem.fit(richer.state)
-    return best
+    richer: Trial | None = best
+    for _ in range(_MOST_FAINT_PARTS):
+        if richer is None or not problem.is_poor(richer):
+            break
+        richer = with_fainter_part(problem, richer.state, most_rank)
+    return best if richer is None or problem.is_poor(richer) else richer
 
 
 def _contrast_warning(scale: float, offset: float) -> Finding:
