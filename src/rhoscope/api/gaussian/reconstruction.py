@@ -45,7 +45,7 @@ def wants_gaussian(data: object, method: object) -> bool:
         return True
     if method != "auto":
         return False
-    items = data if isinstance(data, list | tuple) else [data]
+    items: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
     return all(isinstance(item, Quadratures) for item in items) and not all(map(fits_fock_basis, items))
 
 
