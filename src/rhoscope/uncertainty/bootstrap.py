@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger, from_spectrum
+from rhoscope.core.arrays import Array, dagger, from_spectrum, trace
 from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.feasible_sets import states_for
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.unbiased import linear_estimate
+from rhoscope.states.optical import padded
 from rhoscope.uncertainty.model import Model
 
 BOOTSTRAP = "bootstrap"
@@ -59,10 +60,9 @@ def plausible_states(model: Model) -> list[Array]:
     values, rank = np.maximum(values, 0), model.resolved_rank
     if model.hidden is not None and model.rank is not None and model.rank < len(values):
         tail = vectors[:, : -model.rank]
-        return [
-            model.best,
-            (1 - model.hidden) * model.best + model.hidden * tail @ dagger(tail) / tail.shape[1],
-        ]
+        shown = [padded(each, len(values)) for each in model.admixtures] or [0 * model.best]
+        hidden = model.hidden * tail @ dagger(tail) / tail.shape[1]
+        return [(1 - trace(each)) * model.best + each for each in (*shown, hidden)]
     if model.rank is not None or rank == len(values):
         return [model.best]
     tail, mass = vectors[:, :-rank], values[:-rank].sum()

@@ -1,7 +1,6 @@
 """Every source of error that a model's intervals allow for, with the resamples that show their effect."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +12,10 @@ from rhoscope.core.threads import threads_for
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.unbiased import LinearEstimate
 from rhoscope.uncertainty import bootstrap
+from rhoscope.uncertainty.beyond_rank import beyond_its_rank
 from rhoscope.uncertainty.excess import excess_scatter
 from rhoscope.uncertainty.fit_test import FitTest
-from rhoscope.uncertainty.maps import has_unknown_scale, hidden_share, with_unknown_scale
+from rhoscope.uncertainty.maps import has_unknown_scale, with_unknown_scale
 from rhoscope.uncertainty.model import Model
 from rhoscope.uncertainty.scatter import Scatter
 
@@ -105,8 +105,7 @@ class ErrorBudget:
         if self.with_excess and not self.obstacle and (explained := self._fit_test.preparation):
             model = model.including(explained.errors)
         if model.uncalibrated and model.rank is not None and not model.data.is_exact:
-            model = model.including()
-            return replace(model, hidden=hidden_share(model))
+            return beyond_its_rank(model.including())
         return model
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 from rhoscope.core.arrays import unit_trace
 from rhoscope.data import Data
 from rhoscope.estimators.averages.noisy_kets import BACKGROUNDS, RATES, NoisyKet
-from rhoscope.estimators.averages.noisy_selection import NoisySelection, calibrations_of
+from rhoscope.estimators.averages.noisy_selection import NoisySelection, calibrations_of, suits_noisy_kets
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.base import Choices, Fit, Ranged
 from rhoscope.states.extent import occupied_levels
@@ -22,8 +22,6 @@ _REPORTED: dict[str, Callable[[float], float]] = {
     "heating": float,
 }
 _DROPPED = 3e-4
-# One step of a fit costs about the points times the square of the levels.
-_LARGEST_PROBLEM = 3e8
 
 
 def _rates(selection: NoisySelection, fit: NoisyKet, doubts: Mapping[str, float]) -> tuple[Ranged, ...]:
@@ -54,8 +52,7 @@ def noisy_ket_if_better(data: Data, general: Fit, doubts: Mapping[str, float], *
     scale, offset, rank = choices.scale or 1, choices.offset or 0, choices.rank or len(rho)
     predicted = scale * data.measurement.with_cutoff(len(rho)).forward(rho) + offset
     misfit = judge.weighted_squares(data.observed - predicted)
-    is_testable = judge.points > 2 * parameter_count(len(rho), 1)
-    if judge.is_precise(misfit) or not is_testable or judge.points * len(rho) ** 2 > _LARGEST_PROBLEM:
+    if judge.is_precise(misfit) or not suits_noisy_kets(data, len(rho)):
         return general
     selection, parts = NoisySelection(data, rho), ("scale", "offset") if may_calibrate else ()
     generous = selection.generous(selection.start(scale=scale, offset=offset), parts)

@@ -33,6 +33,14 @@ _MOST_KETS, _SPARE_LEVELS, _MORE_LEVELS = 3, 6, 3
 _HOPELESS = 200
 # The χ² of one parameter at 95%.
 _RISE = 3.84
+# One step of a fit costs about the points times the square of the levels.
+_LARGEST_PROBLEM = 3e8
+
+
+def suits_noisy_kets(data: Data, levels: int) -> bool:
+    """Whether these averages are of one mode, enough to test such a model, and few enough to fit it."""
+    points = int(np.count_nonzero(~np.isnan(data.observed)))
+    return data.space.is_one_mode and 2 * parameter_count(levels, 1) < points <= _LARGEST_PROBLEM / levels**2
 
 
 class NoisySelection:
@@ -129,17 +137,18 @@ class NoisySelection:
         return min(fits, key=self.score_of)
 
     def ranges(
-        self, fit: NoisyKet, doubts: Mapping[str, float], names: Collection[str]
+        self, fit: NoisyKet, doubts: Mapping[str, float], names: Collection[str], inflation: float = 1
     ) -> dict[str, tuple[float, float]]:
         """95% intervals from the profile of χ², with every kind of noise free.
 
         `doubts` holds the standard error, perhaps infinite, of each inexact part of the calibration.
+        `inflation` is a factor on the variance of the noise.
         """
         free = (*NOISE, *doubts)
         model = self.problem.linearised(fit, free).of_first(len(PLACES))
         fixed = {place: 0.0 for name, place in PLACES.items() if name not in free}
         used = parameter_count(len(fit.factor), fit.factor.shape[1]) + len(fit.varied)
-        variance, found = self._judge.noise_variance(fit.misfit, used), {}
+        variance, found = inflation * self._judge.noise_variance(fit.misfit, used), {}
         known = np.diag([variance / doubts.get(name, math.inf) ** 2 for name in PLACES])
         model = replace(model, curvature=model.curvature + known)
         for name in names:

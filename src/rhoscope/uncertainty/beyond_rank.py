@@ -1,0 +1,119 @@
+"""What a map of unknown scale allows beyond the rank of its fit.
+
+A scale trades against parts of the state that the map barely sees, so with every rank allowed nothing
+could be said. The model has the rank that the data supports, and an allowance for what lies beyond it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rhoscope.core.arrays import Array, dagger, trace, unit_trace
+from rhoscope.estimators.averages.noisy_selection import NoisySelection, suits_noisy_kets
+from rhoscope.estimators.averages.problem import Averages
+from rhoscope.estimators.averages.selection import with_evident_ranks
+from rhoscope.measurements import Measurement
+from rhoscope.measurements.derived import Reweighted
+from rhoscope.measurements.inversion import solve_normal_equations
+from rhoscope.states.convert import projector
+from rhoscope.states.extent import occupied_levels
+from rhoscope.states.metrics import parameter_count
+from rhoscope.states.optical import MAX_CUTOFF, padded
+from rhoscope.uncertainty.model import Model
+
+# The share of the state that is allowed for where the map sees nothing at all.
+_UNSEEN = 0.02
+_MOST_HIDDEN = 0.5
+# The sizes that elements are expected to have, outside and inside the fitted state's support.
+_SMALL_ELEMENT, _ANY_ELEMENT = 0.02, 0.3
+_ITERATIONS = 300
+# In standard errors, how far the size of an admixture that the data shows may be off.
+_MARGIN = 2.0
+# A ket followed by noise says nothing of a state that scores this much better than it does.
+_REFUTED = 30
+
+
+def beyond_its_rank(model: Model) -> Model:
+    """The model, with an upper limit on the share beyond its rank, and any admixture that the data shows."""
+    most, admixtures = _from_noisy_kets(model)
+    return replace(model, hidden=min(max(_hidden_share(model), most), _MOST_HIDDEN), admixtures=admixtures)
+
+
+def _from_noisy_kets(model: Model) -> tuple[float, tuple[Array, ...]]:
+    """The most that physical noise and a broad background could put beyond the rank, and what they show.
+
+    A few parameters find a small admixture that a further eigenvector, with its many, would miss.
+    """
+    data, rank, parts = model.data, model.rank or 1, ("scale", "offset")
+    levels = max(occupied_levels(model.best, 0.999), rank, 2)
+    if not suits_noisy_kets(data, levels):
+        return 0, ()
+    selection = NoisySelection(data.with_cutoff(None), model.best[:levels, :levels])
+    fit = selection.chosen(selection.generous(selection.start(), parts), [parts])
+    judge = Averages(data.as_stack(), uncalibrated=True)
+    misfit = judge.weighted_squares(data.observed - model.predict(model.best))
+    if selection.score_of(fit) > selection.score(misfit, levels, rank, parts) + _REFUTED:
+        return 0, ()
+    inflation = 1 + sum(each.size**2 for each in model.scatter)
+    # The part within the rank is well known, so whatever the scale gains lies beyond it.
+    _, largest = selection.ranges(fit, dict.fromkeys(parts, math.inf), ["scale"], inflation)["scale"]
+    most, size = 1 - 1 / largest, len(model.rho)
+    vectors = np.linalg.eigh(model.best)[1]
+    beyond = vectors[:, :-rank] @ dagger(vectors[:, :-rank])
+    minor = beyond @ padded(selection.problem.state(fit), size)[:size, :size] @ beyond
+    further = (
+        parameter_count(*fit.factor.shape) + len(fit.varied) - len(parts) - parameter_count(levels, rank)
+    )
+    variance = inflation * judge.noise_variance(fit.misfit)
+    evidence = math.sqrt(max((misfit - fit.misfit) / variance - max(further, 0), 0))
+    if evidence <= _MARGIN or not trace(minor) > 1e-4:
+        return most, ()
+    # No admixture shows more for its share than a pure one, so this least share rests on no model.
+    pure = np.array([projector(vectors[:, -1]), projector(np.eye(size, dtype=complex)[0])])
+    seen = np.linalg.norm(judge.linear_map(size).forward(pure), axis=1).max()
+    least = min((evidence - _MARGIN) * math.sqrt(variance) / seen, trace(minor))
+    greatest = min(trace(minor) * (1 + _MARGIN / evidence), max(most, least), _MOST_HIDDEN)
+    return most, (least * unit_trace(minor), greatest * unit_trace(minor))
+
+
+def _hidden_share(model: Model) -> float:
+    """An upper limit on the share beyond the rank, from further eigenvectors and from all that remains."""
+    rank = model.rank or 1
+    found = with_evident_ranks(Averages(model.data.as_stack(), uncalibrated=True), model.best, rank)
+    if found.rank == rank:
+        return _faint_share(model)
+    richer = replace(model, rho=unit_trace(found.matrix), rank=found.rank, is_best=True)
+    evident = np.linalg.eigvalsh(richer.rho)[:-rank].sum()
+    faint = _faint_share(richer)
+    if any(
+        each.size for each in richer.scatter
+    ):  # The scatter may have been this very share, and it blunts the regression.
+        faint = max(faint, _faint_share(replace(richer, scatter=())))
+    return float(evident + faint)
+
+
+def _faint_share(model: Model) -> float:
+    """The same for a share too faint to fit, by ridge regression."""
+    levels = min(len(model.rho) * 5 // 4 + 2, MAX_CUTOFF)
+    data, rho = model.data.with_cutoff(levels), padded(model.best, levels)
+    noise = np.sqrt(1 + sum(each.size**2 for each in model.scatter)) * np.asarray(data.sigma)
+    factors = (~np.isnan(data.observed) / np.maximum(noise, noise[noise > 0].min())).ravel()
+    whitened: Measurement = Reweighted(data.measurement, factors, factors / np.linalg.norm(factors))
+    residuals = np.nan_to_num(model.data.observed - model.predict(model.best)).ravel() * factors
+    if smaller := whitened.condensed():
+        whitened, residuals = smaller.measurement, smaller.split(residuals)[0]
+    outside = np.linalg.eigh(rho)[1][:, : levels - (model.rank or 1)]
+    beyond = outside @ dagger(outside)
+
+    def ridge(matrices: Array) -> Array:
+        return beyond @ matrices @ beyond / _SMALL_ELEMENT**2 + matrices / _ANY_ELEMENT**2
+
+    solution = solve_normal_equations(
+        whitened, np.ones(1), beyond[None], keep_trace=False, iterations=_ITERATIONS, ridge=ridge
+    )
+    weights = whitened.forward(solution)[0]
+    unseen = np.linalg.eigvalsh(beyond - beyond @ whitened.adjoint(weights) @ beyond)[-1]
+    return float(
+        max(weights @ residuals, 0) + 1.5 * np.linalg.norm(weights) + _UNSEEN * np.clip(unseen, 0, 1)
+    )
