@@ -71,5 +71,6 @@ CAUSES = {
     "displacement-scale": Cause("the relative error of a map's axes", (*MISFIT, "map-axes"), ("map-scale",)),
     "detection-loss": Cause("the error of the stated efficiency, or of 1", (), ("homodyne-efficiency",)),
     "vacuum-level": Cause("the relative error of the quadratures", MISFIT, ("quadrature-scale",)),
+    "phase-reference": Cause("1 if the zero of the phase is not known", (), ("phase-reference",)),
     "phase-noise": Cause("the local oscillator's rms phase, in radians", MISFIT, ("settings-exact",)),
 }

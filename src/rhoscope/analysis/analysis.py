@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rhoscope.analysis.assumptions.joint import of_product
 from rhoscope.analysis.assumptions.many_qubits import of_many_qubits
 from rhoscope.analysis.assumptions.modes import of_mode
 from rhoscope.analysis.assumptions.sites import can_be_costed, of_sites
@@ -40,6 +41,7 @@ from rhoscope.uncertainty.conventions import check_conventions
 from rhoscope.uncertainty.cutoff import check_cutoff
 from rhoscope.uncertainty.fit_test import FitTest
 from rhoscope.uncertainty.goodness import Goodness
+from rhoscope.uncertainty.local_ranks import LocalRankModel
 from rhoscope.uncertainty.maps import calibrated_model
 from rhoscope.uncertainty.model import Model
 from rhoscope.uncertainty.scatter import Scatter
@@ -65,6 +67,8 @@ _BIAS_THAT_MATTERS = 2
 
 def model_for(data: Data, rho: Array, choices: Choices) -> Model:
     """The model that a fit with these choices rests on."""
+    if choices.local_ranks:
+        return LocalRankModel.of(data, rho, choices)
     if choices.map_covariance:
         return calibrated_model(data, rho, choices)
     return joint_model(data, rho, choices) if choices.faults else Model.of(data, rho, choices)
@@ -207,7 +211,8 @@ class Analysis:
             if data.space.has_mode:
                 budget = self._intervals.budget
                 costed = may_refit and not budget.obstacle and not budget.is_exact
-                found = of_mode(budget.plain if costed else self.model, figures if costed else {}, values)
+                of_modes = of_mode if data.space.is_one_mode else of_product
+                found = of_modes(budget.plain if costed else self.model, figures if costed else {}, values)
             elif data.space.is_qubits and data.measurement.subject == "state" and not can_be_costed(data):
                 found = of_many_qubits(data, values)
             else:

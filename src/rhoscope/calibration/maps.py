@@ -108,6 +108,10 @@ class MapRequest:
         return self.contrast is not None or self.vacuum is not None or bool(self.faults)
 
     @property
+    def is_of_contrast_alone(self) -> bool:
+        return self.vacuum is None and "displacement" not in self.faults
+
+    @property
     def settles_scale(self) -> bool:
         """Whether the fit that follows has no scale left to find."""
         return self.contrast is not None or self.vacuum is not None or "contrast" in self.faults

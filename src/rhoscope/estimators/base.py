@@ -45,10 +45,11 @@ class Choices:
         scale_source: "stated" or "vacuum" if a map's scale is known, so that intervals need not free it.
         map_faults, map_estimates: What a map calibrated by itself, and every part that was measured.
         map_covariance: That of the scale, offset and displacement, in the units of the corrected map.
+        local_ranks: If the data chose them, the ranks of the reduced states and then that of the whole.
     """
 
     rank: int | None = None
-    cutoff: int | None = None
+    cutoff: int | tuple[int, ...] | None = None
     noise: float | None = None
     scale: float | None = None
     offset: float | None = None
@@ -63,6 +64,7 @@ class Choices:
     map_faults: tuple[str, ...] = ()
     map_estimates: tuple[Ranged, ...] = ()
     map_covariance: tuple[float, ...] = ()
+    local_ranks: tuple[int, ...] = ()
 
     def labelled(self) -> dict[str, Any]:
         return {label: value for name, label in _LABELS.items() if (value := getattr(self, name)) is not None}

@@ -35,7 +35,7 @@ _THREADS, _LARGEST_ON_THREADS = 4, 256
 
 def is_normal(model: Model) -> bool:
     """Whether the state is so large that a figure's error, as a sum of many parts, is nearly normal."""
-    return len(model.rho) >= _NORMAL_DIMENSION and model.inverts_well
+    return len(model.rho) >= _NORMAL_DIMENSION and model.has_smooth_refits
 
 
 def resamples_for(model: Model, confidence: float) -> int:
@@ -56,6 +56,8 @@ def _levelled(model: Model, values: Array) -> list[Array]:
 
 def plausible_states(model: Model) -> list[Array]:
     """The best fit with its unresolved eigenvalues as small as the data allows, and as large and even."""
+    if own := model.own_plausible_states():
+        return own
     values, vectors = np.linalg.eigh(model.best)
     values, rank = np.maximum(values, 0), model.resolved_rank
     if model.hidden is not None and model.rank is not None and model.rank < len(values):

@@ -75,7 +75,7 @@ _SCALED = {
 }
 
 
-def _changes(arguments: Mapping[str, Any]) -> Iterator[tuple[Premise, list[dict[str, Any]]]]:
+def premises_of(arguments: Mapping[str, Any]) -> Iterator[tuple[Premise, list[dict[str, Any]]]]:
     """Each assumption of a measurement, with the arguments that it would have if that failed."""
     for premise, names in _SCALED.items():
         if own := [name for name in names if name in arguments]:
@@ -155,6 +155,6 @@ def of_mode(model: Model, figures: Mapping[str, Figure], values: Mapping[str, fl
         measurement.arguments() if hasattr(measurement, "changed") else {},
     )
     has_own_axes = errors.fits_axes or errors.source == "vacuum"
-    premises = [each for each in _changes(arguments) if each[0] is not _MAP_SCALE or not has_own_axes]
+    premises = [each for each in premises_of(arguments) if each[0] is not _MAP_SCALE or not has_own_axes]
     for premise, others in (*premises, *_of_calibration(errors, measurement)):
         yield premise.costing(_cost(model, others, figures) if figures else {}, values, figures)

@@ -10,6 +10,7 @@ from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Method
 from rhoscope.estimators.imle import IMLE
 from rhoscope.estimators.linear import Linear
+from rhoscope.estimators.local_ranks.selection import LocalRanks, suits_local_ranks
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.squares import LeastSquares
 from rhoscope.neural.cgan.methods import CGAN, Generator
@@ -19,14 +20,17 @@ from rhoscope.neural.nne.method import NNE
 
 _METHODS: list[type[Method]] = [Linear, MLE, IMLE, APG, LeastSquares, Neural, NNE, CNN, Generator, CGAN]
 METHODS = {method.name: method for method in _METHODS}
-METHOD_NAMES = ("auto", *METHODS)
+METHOD_NAMES = ("auto", *METHODS, LocalRanks.name)
 
 
 def resolve_method(method: str | Method, data: Data, **options: Any) -> Method:
     """The method object for a name or an object, with the options that are not None applied."""
     chosen: Any = method
     if not isinstance(method, Method):
-        if require_choice("method", method, METHOD_NAMES) == "auto":
+        require_choice("method", method, METHOD_NAMES)
+        if method == LocalRanks.name or (method == "auto" and suits_local_ranks(data)):
+            chosen = LocalRanks()
+        elif method == "auto":
             chosen = SelectedLeastSquares() if data.counts is None else MLE()
         else:
             chosen = METHODS[method]()

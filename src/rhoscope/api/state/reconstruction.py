@@ -28,10 +28,11 @@ from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.averages.selection import SelectedLeastSquares
 from rhoscope.estimators.base import Fit, Method
+from rhoscope.estimators.local_ranks.selection import LocalRanks, has_contrast
 from rhoscope.estimators.mle import MLE
 from rhoscope.measurements.modes.optical import seen_part
 from rhoscope.states.convert import StateLike
-from rhoscope.states.space import Dims
+from rhoscope.states.space import Cutoff, Dims, cutoffs_of
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff, with_enough_levels
 
 
@@ -40,7 +41,7 @@ class _Keywords(TypedDict, total=False):
 
     target: StateLike | None
     rank: int | None
-    cutoff: int | None
+    cutoff: Cutoff
     model: str | os.PathLike[str] | None
     device: str | None
     jobs: int | None
@@ -85,7 +86,7 @@ def reconstruct(
     *,
     target: StateLike | None = None,
     rank: int | None = None,
-    cutoff: int | None = None,
+    cutoff: Cutoff = None,
     model: str | os.PathLike[str] | None = None,
     device: str | None = None,
     jobs: int | None = None,
@@ -106,7 +107,7 @@ def reconstruct(
             `Quadratures` too large for the Fock basis it is `gaussian`, with a `GaussianReconstruction`.
         target: For `chain`, one more state to start from. The other methods never see a target.
         rank: The highest rank to allow.
-        cutoff: The number of Fock levels of optical data, instead of its measurement's.
+        cutoff: The number of Fock levels of optical data, instead of its measurement's: one, or one a mode.
         model: A model's file or name, for a method that uses one.
         device: Where torch runs, for a neural method.
         jobs, cluster: Where to run a large batch; see `workers`.
@@ -156,7 +157,9 @@ def reconstruct(
     tasks, places = [], []
     for stack, positions in _stacks([item if cutoff is None else item.with_cutoff(cutoff) for item in items]):
         chosen = resolve_method(method, stack, rank=rank, model=model, device=device)
-        if request:
+        if isinstance(chosen, LocalRanks) and has_contrast(stack) and request.is_of_contrast_alone:
+            chosen = replace(chosen, contrast=contrast)
+        elif request:
             request.require_suited(stack)
         if of_counts:
             if chosen != MLE() and stack.counts is not None:
@@ -195,6 +198,8 @@ def _stacks(items: list[Data]) -> Iterator[tuple[Data, list[int]]]:
 def _calibrated_and_fitted(request: MapRequest, task: tuple[Data, Method]) -> FittedStack:
     """Any method fits the corrected map. The result keeps the map as it was given."""
     data, method = task
+    if isinstance(method, LocalRanks):  # It calibrates the contrast itself.
+        return _fitted(task)
     with threads_for(data.measurement.dim):
         calibration = request.calibration_of(data[0])
     if isinstance(method, SelectedLeastSquares):
@@ -209,9 +214,13 @@ def _fitted(task: tuple[Data, Method]) -> FittedStack:
     data, method = task
     if not data.measurement.awaits_cutoff:
         return _as_seen(data, method, method.fit(data))
-    chooses = isinstance(method, SelectedLeastSquares)
-    fit = with_enough_levels(data, method) if chooses else method.fit(with_chosen_cutoff(data))
-    fit = replace(fit, choices=replace(fit.choices, cutoff=len(fit.rho[0])))
+    if isinstance(method, LocalRanks):
+        cutoff = (fit := method.fit(data)).choices.cutoff
+    elif isinstance(method, SelectedLeastSquares):
+        cutoff = len((fit := with_enough_levels(data, method)).rho[0])
+    else:
+        fit, cutoff = method.fit(sized := with_chosen_cutoff(data)), cutoffs_of(sized.space)
+    fit = replace(fit, choices=replace(fit.choices, cutoff=cutoff))
     return _as_seen(data.with_cutoff(fit.choices.cutoff), method, fit)
 
 

@@ -27,6 +27,7 @@ _ESTIMATORS: dict[str, tuple[Piece, ...]] = {
     "nne": ("a trained dense neural network", cited.XU),
     "cnn": ("a trained convolutional neural network",),
     "generator": ("a generator network", cited.AHMED),
+    "local-ranks": ("a fit of low rank, with reduced states of low rank",),
     "cgan": ("a conditional generative adversarial network", cited.AHMED),
 }
 _LIKELIHOOD_METHODS = ("mle", "imle", "apg", "neural")
@@ -90,6 +91,12 @@ def _constraints(record: Record, data: Data) -> Iterator[Piece]:
         return
     if data.space.kinds == ("mode",):
         yield f"The Fock space was cut off at {len(values['rho'])} levels. "
+    elif data.space.has_mode:
+        cutoffs = " and ".join(str(data.space.dims[place]) for place in data.space.modes)
+        yield f"The Fock spaces were cut off at {cutoffs} levels. "
+    if "local ranks" in details:
+        ranks = " and ".join(map(str, details["local ranks"]))
+        yield f"The data chose the ranks of the reduced states, {ranks}, by an information criterion. "
     if "rank" in details:
         yield f"The rank was limited to {details['rank']}. "
     if "noise level" in details and data.sigma is None:
