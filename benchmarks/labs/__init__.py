@@ -4,7 +4,7 @@ To add an experiment, write a function from a `Bench` to an `Experiment` and lis
 `EXPERIMENTS`. A new imperfection needs a row in `causes.CAUSES`.
 """
 
-from . import cavity, homodyne, ions, photons, transmons
+from . import cavity, characteristic, homodyne, ions, photons, transmons, unlogged_phases
 
 LABS = {
     "transmons": transmons.EXPERIMENTS,
@@ -12,4 +12,6 @@ LABS = {
     "photons": photons.EXPERIMENTS,
     "cavity": cavity.EXPERIMENTS,
     "homodyne": homodyne.EXPERIMENTS,
+    "unlogged-phases": unlogged_phases.EXPERIMENTS,
+    "characteristic": characteristic.EXPERIMENTS,
 }

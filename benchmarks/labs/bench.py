@@ -36,13 +36,13 @@ class Bench:
 
     def __init__(self, lab: str, seed: int, folder: Path, switched_on: Collection[str]):
         self.lab, self.seed, self.folder, self.switched_on = lab, seed, folder, switched_on
-        self.rng, self.noise = self._stream("design"), self._stream("shots")
+        self.rng, self.noise = self.stream("design"), self.stream("shots")
         self.causes: dict[str, float] = {}
         self.earlier_commands: list[list[str]] = []
         self.earlier_warnings: list[str] = []
-        self._streams = {cause: self._stream(cause) for cause in CAUSES}
+        self._streams = {cause: self.stream(cause) for cause in CAUSES}
 
-    def _stream(self, name: str) -> np.random.Generator:
+    def stream(self, name: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(f"{self.lab} {name}".encode())])
 
     def draw(self, cause: str, low: float, high: float, shape=(), chance: float = 1):
@@ -64,7 +64,7 @@ class Bench:
 
     def asks(self, command: str, *figures: str) -> list[str]:
         """The options for these figures and for one rotated fidelity, if the installed version has them."""
-        up_to = str(self._stream("figures").choice(["phases", "local"]))
+        up_to = str(self.stream("figures").choice(["phases", "local"]))
         options = ["--up-to", up_to, *(["--figures", ",".join(figures)] if figures else [])]
         return options if accepts(command, "--up-to") else []
 

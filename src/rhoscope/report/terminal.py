@@ -43,7 +43,9 @@ def mode_moments(rho: Array) -> str:
     populations, levels = rho.diagonal().real, np.arange(len(rho))
     amplitude = complex(np.sqrt(levels[1:]) @ rho.diagonal(-1))
     parity = (-1.0) ** levels @ populations
-    return f"<n> = {levels @ populations:z.4f}   <a> = {complex_text(amplitude)}   parity = {parity:z.4f}"
+    # Coherences are exactly 0 where the data cannot see them.
+    field = f"   <a> = {complex_text(amplitude)}" if rho.diagonal(-1).any() else ""
+    return f"<n> = {levels @ populations:z.4f}{field}   parity = {parity:z.4f}"
 
 
 def photon_numbers(rho: Array) -> str:

@@ -19,8 +19,8 @@ _UNMOVED = 1e-4
 _ANGLES = np.array([0.7, 1.9, np.pi])
 _ZERO_OF_PHASE = Finding(
     "phase-reference",
-    "A figure depends on the zero of the phase, which a scan leaves open, so it holds only in the "
-    "convention stated under the assumptions. For a fidelity, give --up-to phases.",
+    "A scan leaves the zero of the phase open, so an angle, or the plain fidelity to a target with a phase, "
+    "holds only in the assumed convention. Quote the fidelity that --up-to phases gives.",
     "--up-to phases",
 )
 

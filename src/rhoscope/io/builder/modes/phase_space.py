@@ -76,7 +76,7 @@ def _gain(points: Array, vacuum: Array, quantity: str, options: ReadOptions) -> 
 
 def map_sigma(table: Table, values: Array) -> Array | None:
     """A complex value may have one error for both of its parts, or one for each."""
-    if "sigma" not in table:
+    if "sigma" not in table or np.isnan(table.array("sigma", "non-negative", missing=True)).all():
         return None
     is_complex = values.dtype.kind == "c"
     if is_complex and table.fields["sigma"].values.shape[-1] == 2:
