@@ -119,6 +119,15 @@ def test_figures_of_some_modes():
         result.figure(lambda covariance: covariance)
 
 
+def test_the_best_rotations_undo_the_phases_of_the_oscillators():
+    truth, offsets = random_state(2, 4, photons=0), np.array([2.0, -0.7])
+    data = simulate(truth, 3000, "heterodyne")
+    result = fit(data.replace(samples=data.samples * np.exp(-1j * offsets)))
+    best = result.fidelity(truth, up_to="phases")
+    assert result.fidelity(truth).high < 0.7 < 0.9 < best.low
+    assert np.ravel(best.settings["angles"]) == pytest.approx(offsets, abs=0.1)
+
+
 def test_a_function_may_fail_beyond_the_uncertainty_relation():
     def entropy(covariance):
         photons = np.sqrt(np.linalg.det(covariance)) - 0.5

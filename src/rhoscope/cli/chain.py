@@ -9,7 +9,8 @@ from rhoscope.api.inputs import require_data
 from rhoscope.api.shots.reconstruction import Chain, ChainReconstruction, reconstruct_chain, wants_chain
 from rhoscope.api.shots.targets import read_target
 from rhoscope.cli.shared.reading import Loader
-from rhoscope.core.errors import OptionError, concerning
+from rhoscope.core.errors import OptionError, UnsuitedError, concerning
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 
 NO_MATRIX = "a chain has no density matrix to save; save it as a .rho file"
@@ -18,6 +19,8 @@ NO_MATRIX = "a chain has no density matrix to save; save it as a .rho file"
 def read_for_fit(load_file: Loader, path: Path, options: dict[str, Any]) -> Any:
     """`Shots` for a chain, `Quadratures` or `Data` for a Gaussian state, and otherwise `Data`."""
     data = load_file.shots(path) if options["method"] == Chain.name else load_file.measured(path)
+    if isinstance(data, Quadratures) and options["method"] == Chain.name:
+        raise UnsuitedError(f"{path}: a chain is a state of qubits, and these are {data.describe()}")
     if wants_chain(data, options["method"]) or wants_gaussian(data, options["method"]):
         return data
     if options.get("bond") is not None:

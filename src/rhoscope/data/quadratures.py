@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from rhoscope.core.arrays import Array, Seed, frozen_array, generator
 from rhoscope.core.errors import DataError, require_choice, require_integer, require_number
 from rhoscope.core.memory import require_memory
+from rhoscope.data.coordinates import Coordinates, checked_coordinates
 from rhoscope.states.gaussian_states import GaussianState, gaussian
 from rhoscope.states.space import Kind, Space
 
@@ -70,6 +71,7 @@ class Quadratures:
         labels: The names of the modes. By default they are numbered from 0.
         cutoff: For a fit in the Fock basis, the number of levels, or one for each mode.
         notes: The conventions that a reader applied. Summaries repeat them.
+        coordinates: What tells these samples from others in a sweep, such as {"pump": 20}.
     """
 
     samples: Array
@@ -79,6 +81,7 @@ class Quadratures:
     labels: tuple[str, ...]
     cutoff: int | Sequence[int] | None
     notes: tuple[str, ...]
+    coordinates: Coordinates
 
     def __init__(
         self,
@@ -91,6 +94,7 @@ class Quadratures:
         labels: Sequence[str] | None = None,
         cutoff: int | Sequence[int] | None = None,
         notes: Sequence[str] = (),
+        coordinates: Coordinates | None = None,
     ) -> None:
         kind = complex if phases is None else float
         values = _columns("samples", samples, kind)
@@ -121,6 +125,7 @@ class Quadratures:
             labels=names,
             cutoff=cutoff,
             notes=tuple(notes),
+            coordinates=checked_coordinates({} if coordinates is None else coordinates, None),
         )
 
     @classmethod
@@ -152,13 +157,13 @@ class Quadratures:
         # The Wigner function is a distribution of all quadratures, of which a detector sees a part.
         points = rng.multivariate_normal(truth.means, truth.covariance, shots, method="cholesky")
         noise = np.sqrt(added_variance(*detector.values(), heterodyne=is_heterodyne)).repeat(2)
-        fields = (points + noise * rng.standard_normal(points.shape)).view(complex)
-        fields *= np.sqrt(detector["efficiency"])
+        amplitudes = (points + noise * rng.standard_normal(points.shape)).view(complex)
+        amplitudes *= np.sqrt(detector["efficiency"])
         stated: dict[str, Any] = detector
         if is_heterodyne:
-            return cls(fields / np.sqrt(2), **stated)
+            return cls(amplitudes / np.sqrt(2), **stated)
         angles = _settings(phases, shots, truth.modes, rng)
-        return cls((fields * np.exp(-1j * angles)).real, angles, **stated)
+        return cls((amplitudes * np.exp(-1j * angles)).real, angles, **stated)
 
     @property
     def modes(self) -> int:
@@ -180,8 +185,7 @@ class Quadratures:
 
     def arguments(self) -> dict[str, Any]:
         """What the constructor needs to make this again."""
-        names = ("samples", "phases", "efficiency", "thermal_photons", "labels", "cutoff", "notes")
-        return {name: getattr(self, name) for name in names}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some of the constructor's arguments changed."""
@@ -189,7 +193,9 @@ class Quadratures:
 
     @cached_property
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(repr((self.samples.shape, self.labels, self.cutoff)).encode())
+        digest = hashlib.sha256(
+            repr((self.samples.shape, self.labels, self.cutoff, self.coordinates)).encode()
+        )
         for array in (self.samples, self.phases, self.efficiency, self.thermal_photons):
             digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()

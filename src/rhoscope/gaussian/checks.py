@@ -63,7 +63,7 @@ def _worst(tests: Sequence[Test]) -> Test:
 
 
 def _chance_in_words(chance: float) -> str:
-    return "p < 1e-9" if chance < 1e-9 else f"p = {chance:.2g}"
+    return "p < 1e-9" if chance < 1e-9 else "p > 0.5" if chance > 0.5 else f"p = {chance:.2g}"
 
 
 def _violation(covariances: Array, _: Array) -> Array:

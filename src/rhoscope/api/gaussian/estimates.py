@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, overload
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rhoscope.api.gaussian.assumptions import assumptions_of
 from rhoscope.api.gaussian.targets import gaussian_target
 from rhoscope.api.optimum import Optimum, with_settings
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import OptionError, UnsuitedError, checked_confidence
+from rhoscope.core.errors import OptionError, UnsuitedError, checked_confidence, require_choice
 from rhoscope.core.estimate import Estimate, normal_quantile
 from rhoscope.core.findings import Assumption, Check, Finding, failures, findings_among
 from rhoscope.data import Data
@@ -25,6 +25,7 @@ from rhoscope.gaussian.checks import Diagnosis
 from rhoscope.gaussian.figures import GaussianFigure
 from rhoscope.gaussian.fitting import GaussianFit
 from rhoscope.gaussian.intervals import Interval, Repeats
+from rhoscope.gaussian.phases import best_angles, turned
 from rhoscope.states.gaussian_states import GaussianState, quadratures_of
 from rhoscope.states.space import Cut, Space, places_of
 
@@ -269,9 +270,22 @@ class GaussianEstimate:
         chosen = self._chosen(modes)
         return self._estimate(("photons", chosen), figures.MEAN_PHOTONS.of_modes(chosen), confidence)
 
-    def fidelity(self, target: Any, *, confidence: float = 0.95) -> Estimate:
-        """To a Gaussian target: what `rhoscope.states.gaussian` takes, a file of it, or another result."""
+    @overload
+    def fidelity(self, target: Any, *, up_to: None = None, confidence: float = ...) -> Estimate: ...
+    @overload
+    def fidelity(self, target: Any, *, up_to: str, confidence: float = ...) -> Optimum: ...
+    def fidelity(self, target: Any, *, up_to: str | None = None, confidence: float = 0.95) -> Estimate:
+        """To a Gaussian target: what `rhoscope.states.gaussian` takes, a file of it, or another result.
+
+        Args:
+            up_to: "phases" allows a rotation exp(iθn) of each mode. `settings` then has those "angles".
+        """
         state = gaussian_target(target, self.modes)
+        if up_to is not None:
+            require_choice("up_to", up_to, ("phases",))
+            angles = best_angles(self.state, state)
+            estimate = self.fidelity(turned(state, -angles), confidence=confidence)
+            return with_settings(estimate, {"angles": angles[:, None].tolist()})
         key = "fidelity", state.covariance.tobytes(), state.means.tobytes()
         return self._estimate(key, figures.fidelity(state), confidence)
 

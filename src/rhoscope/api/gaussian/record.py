@@ -12,6 +12,7 @@ from rhoscope.api.gaussian.assumptions import assumptions_of
 from rhoscope.api.gaussian.estimates import GaussianEstimate
 from rhoscope.api.gaussian.pictures import pictures_of
 from rhoscope.api.gaussian.targets import gaussian_target
+from rhoscope.api.optimum import Optimum
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.text import decimal
@@ -25,7 +26,8 @@ from rhoscope.states.space import cut_in_words, places_of
 
 _MOST_MODES_PRINTED = 4
 _TERMS_SHOWN = 4
-_ALWAYS_GIVEN = ("squeezing", "mean_photons")
+_ROTATED = "fidelity_up_to_phases"
+_MAY_BE_ASKED = ("squeezing", "mean_photons", _ROTATED)
 
 
 def _finite(estimate: Estimate, options: RecordOptions) -> Estimate:
@@ -66,6 +68,9 @@ def _figures(result: GaussianEstimate, options: RecordOptions) -> dict[str, Show
     if options.target is not None:
         estimate = result.fidelity(options.target, confidence=level)
         shown["fidelity"] = ShownFigure(estimate, f"to {options.target_name}")
+    if _ROTATED in options.figures:
+        estimate = result.fidelity(options.target, up_to="phases", confidence=level)
+        shown[_ROTATED] = ShownFigure(estimate, f"to {options.target_name}")
     if result.modes > 1:
         cut = 0 if options.cut is None else options.cut
         across = f"bits, across {cut_in_words(space, places_of(space, cut))}" if result.modes > 2 else "bits"
@@ -149,7 +154,7 @@ def _errors(errors: Any) -> Any:
 
 
 def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Record:
-    if others := [name for name in options.figures if name not in _ALWAYS_GIVEN]:
+    if others := [name for name in options.figures if name not in _MAY_BE_ASKED]:
         raise UnsuitedError(f"{others[0]} needs a density matrix, which a Gaussian fit does not have")
     if options.cut is not None:
         result._sides(options.cut, None)
@@ -178,9 +183,13 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
         "squeezed": None,
         "notes": result.data.notes,
     }
-    if coordinates := getattr(result.data, "coordinates", None):
-        values["coordinates"] = {name: np.asarray(value).item() for name, value in coordinates.items()}
+    if coordinates := result.data.coordinates:
+        values["coordinates"] = dict(coordinates)
     highlights, covers = [], "sampling noise"
+    if _ROTATED in shown and isinstance(best := shown[_ROTATED].estimate, Optimum):
+        values["settings"] = {_ROTATED: best.settings}
+        angles = ", ".join(decimal(angle, 3) for (angle,) in best.settings["angles"])
+        highlights.append(("correct the modes", f"exp(iθn) with θ = {angles}"))
     if result._is_automatic:
         highlights.append(("model", "a Gaussian state, since these samples are too large for the Fock basis"))
     if options.intervals is not False:
@@ -196,8 +205,8 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
         ],
         values,
         result._cautions,
-        dict.fromkeys(["fidelity", "log_negativity"])
-        | {name: _rendered(each, bounds.get(name), options) for name, each in shown.items()},
+        {name: _rendered(each, bounds.get(name), options) for name, each in shown.items()}
+        | dict.fromkeys(sorted({"fidelity", "log_negativity"} - shown.keys())),
         covers,
         checks=result.checks(),
         sections=_sections(result, by_mode, pictures) if options.pictures else (),

@@ -1,6 +1,7 @@
 """A Gaussian state from whatever a user gives as a target."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -26,5 +27,7 @@ def gaussian_target(target: Any, modes: int) -> GaussianState:
     with concerning("the target"):
         if isinstance(target, str | os.PathLike):
             path, name = split_source(os.fspath(target))
+            if path is None and re.search(r"\.[a-z]\w+$", os.fspath(target)):
+                raise StateError(f"{os.fspath(target)}: there is no such file")
             target = os.fspath(target) if path is None else _from_file(path, name)
         return gaussian(getattr(target, "state", target), modes=modes)
