@@ -126,7 +126,8 @@ def _caveats(data: Data, complete: bool) -> tuple[Finding, ...]:
         message = "Unique is not the same as accurate: the estimate still carries the noise of the data."
         caveats.append(Finding("unique-not-accurate", message))
     if data.space.has_mode:
-        message = f"The verdict covers only states on the lowest {data.measurement.dim} Fock levels."
+        cutoffs = " and ".join(str(data.space.dims[place]) for place in data.space.modes)
+        message = f"The verdict covers only states on the lowest {cutoffs} Fock levels."
         caveats.append(Finding("cutoff-assumed", message))
     return tuple(caveats)
 

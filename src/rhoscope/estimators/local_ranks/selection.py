@@ -173,6 +173,21 @@ def _contrast_warning(scale: float, offset: float) -> Finding:
     return Finding("map-calibration", message, "--contrast X")
 
 
+def _doubts(held: Problem, trial: Trial, most_rank: int | None) -> tuple[Finding, ...]:
+    """Too high a stated contrast passes for mixing, so a fit that is free of it has its say."""
+    if not held.fits_offset:
+        return ()
+    free = Problem(held.data, None, True)
+    rival = improved(free, free.fit(trial.state), trial.state.dims, most_rank)
+    if rival.score > trial.score - _DECISIVE:
+        return ()
+    message = (
+        f"The data is explained much better by a contrast of {rival.match.scale:.3g} than by the stated "
+        f"{held.scale:.3g}, which the fit holds. Check it, or leave --contrast out."
+    )
+    return (Finding("map-calibration", message, "--contrast X"),)
+
+
 @dataclass(frozen=True, kw_only=True)
 class LocalRanks(Method):
     """The best fit with the cutoffs, the rank and the ranks of the reduced states that the data supports.
@@ -237,7 +252,11 @@ class LocalRanks(Method):
         if problem.fits_offset or self.contrast is not None:
             source = None if self.contrast is None else "stated"
             choices = replace(choices, scale=match.scale, offset=match.offset, scale_source=source)
-            warnings = () if source else (_contrast_warning(match.scale, match.offset),)
+            warnings = (
+                _doubts(problem, chosen, self.rank)
+                if source
+                else (_contrast_warning(match.scale, match.offset),)
+            )
         remarks: dict[str, object] = {"local ranks": state.local_ranks}
         remarks |= {"resolved rank": state.rank, "unresolved share": state.share} if state.background else {}
         rho, iterations = (
