@@ -15,7 +15,6 @@ nav:
   - examples.md
   - Tasks:
       - reconstruct.md
-      - optical.md
       - processes.md
       - many-qubits.md
       - figures.md
@@ -31,6 +30,15 @@ nav:
       - differ.md
       - report.md
       - plots.md
+  - Cavities and light:
+      - optical.md
+      - maps.md
+      - mode-figures.md
+      - mode-states.md
+      - displacements.md
+      - photon-counters.md
+      - several-modes.md
+      - gaussian.md
   - Methods:
       - methods.md
       - neural.md

@@ -138,14 +138,16 @@ def test_a_map_on_a_strip_with_a_wrong_scale(scale):
     assert result.details["scale"] == pytest.approx(scale, abs=0.02)
 
 
-def test_a_broad_thermal_share_that_passes_for_an_offset_is_allowed_for():
+def test_a_broad_thermal_share_does_not_pass_for_an_offset():
     cat = rs.noise.photon_loss(rs.states.projector(rs.states.cat(2.5, cutoff=24)), 0.08)
     rho = 0.87 * cat + 0.13 * rs.states.thermal(1.5, cutoff=24)
     exact = rs.simulate(rho, m.parity(STRIP))
     values = np.random.default_rng(0).normal(0.93 * exact.values, 0.03)
     result = rs.reconstruct(exact.replace(values=values, sigma=None))
     fidelity = result.fidelity("cat:2.5")
-    assert fidelity.low < rs.states.fidelity(rho, rs.states.cat(2.5, cutoff=24)) < fidelity.value - 0.05
+    truth = rs.states.fidelity(rho, rs.states.cat(2.5, cutoff=24))
+    assert fidelity.low < truth < fidelity.high
+    assert fidelity.value == pytest.approx(truth, abs=0.03)
 
 
 def test_residuals_are_a_share_of_the_datas_own_peak():
@@ -157,9 +159,10 @@ def test_residuals_are_a_share_of_the_datas_own_peak():
 @pytest.mark.parametrize("stretch", [0.7, 1.3])
 def test_the_factor_that_mends_a_maps_axes_is_offered(stretch):
     values = rs.simulate("cat:1.3", m.parity(m.grid(3.2, 25)), sigma=0.01).values
-    result = rs.reconstruct(rs.Data(m.parity(stretch * m.grid(3.2, 25)), values=values))
-    [option] = [warning.option for warning in result.warnings if warning.code == "map-axes"]
-    assert float(option.removeprefix("--axis-scale ")) == pytest.approx(1 / stretch, rel=0.02)
+    data = rs.Data(m.parity(stretch * m.grid(3.2, 25)), values=values)
+    [option] = [warning.option for warning in rs.reconstruct(data).warnings if warning.code == "map-axes"]
+    mended = rs.reconstruct(data, self_calibrate=option.removeprefix("--self-calibrate "))
+    assert mended.apparatus["displacement"].value == pytest.approx(1 / stretch, rel=0.02)
 
 
 @pytest.mark.parametrize("method", ["auto", "least-squares", "linear"])

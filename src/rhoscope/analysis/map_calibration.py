@@ -20,8 +20,11 @@ _EVALUATIONS = 1000
 
 def _general_score(model: Model, found: Found) -> float:
     """That of the estimate itself, which may be far more mixed than noise can make a ket."""
-    misfit = Averages(model.data.as_stack()).weighted_squares(model.data.observed - model.predict(model.rho))
-    return found.selection.score(misfit, len(model.rho), model.resolved_rank)
+    judge, levels = Averages(model.data.as_stack()), len(model.rho)
+    misfit = judge.weighted_squares(model.data.observed - model.predict(model.rho))
+    # With an offset, a state of high rank can pass for a map on any axes, so its rank is charged in full.
+    for_rank = judge.score(misfit, levels, model.resolved_rank) - judge.score(misfit, levels, 1)
+    return found.selection.score(misfit, levels, 1) + for_rank
 
 
 def _wrong_sign(search: MapSearch, score: float) -> Check | None:
@@ -31,7 +34,7 @@ def _wrong_sign(search: MapSearch, score: float) -> Check | None:
     if flipped.on_nominal_axes.score > score - 5 * _DECISIVE:
         return None
     option = "--self-calibrate contrast"
-    message = f"The map's sign is flipped: its negative is a state's map. Try {option}."
+    message = f"The map has its sign flipped: its negative is a state's map. Try {option}."
     return Check(_NAME, False, message, "map-sign", option)
 
 

@@ -21,6 +21,8 @@ MAP_FAULTS = ("contrast", "displacement")
 _REACH = normal_quantile(0.95)
 # A factor on the axes whose interval is wider than this share of it is left open.
 _OPEN = 0.15
+# A negative contrast must win by this much in the criterion.
+_FLIPPED = 20
 
 
 def has_displacements(data: Data) -> bool:
@@ -159,7 +161,7 @@ class MapRequest:
         search, sign = MapSearch(known.applied(data), parts), 1
         if "contrast" in self.faults:
             flipped = MapSearch(negated(data), parts)
-            if flipped.best(fits_axes=fits_axes).score < search.best(fits_axes=fits_axes).score:
+            if flipped.best(fits_axes=fits_axes).score + _FLIPPED < search.best(fits_axes=fits_axes).score:
                 search, sign = flipped, -1
             known = _with_own_contrast(search, sign, fits_axes)
         elif known.source == "stated":

@@ -8,7 +8,7 @@ import numpy as np
 
 from rhoscope.core.arrays import unit_trace
 from rhoscope.data import Data
-from rhoscope.estimators.averages.noisy_kets import BACKGROUNDS, RATES, NoisyKet
+from rhoscope.estimators.averages.noisy_kets import BACKGROUNDS, LARGEST_RATES, RATES, NoisyKet
 from rhoscope.estimators.averages.noisy_selection import NoisySelection, calibrations_of, suits_noisy_kets
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.base import Choices, Fit, Ranged
@@ -59,11 +59,8 @@ def noisy_ket_if_better(data: Data, general: Fit, doubts: Mapping[str, float], *
     fit = selection.chosen(generous, calibrations_of(parts))
     freed = () if choices.scale is None else parts
     is_plain = fit.factor.shape[1] == rank and {*fit.varied} == {*freed} and len(fit.factor) <= len(rho)
-    if (
-        is_plain
-        or not fit.converged
-        or selection.score_of(fit) >= selection.score(misfit, len(rho), rank, freed)
-    ):
+    is_strained = not fit.converged or any(fit.values[name] == most for name, most in LARGEST_RATES.items())
+    if is_plain or is_strained or selection.score_of(fit) >= selection.score(misfit, len(rho), rank, freed):
         return general
 
     state = selection.problem.state(fit)

@@ -28,7 +28,9 @@ PLACES = {name: place for place, name in enumerate(NOMINAL)}
 _STEP, _MOST_ITERATIONS = 1e-6, 40
 # A descent ends when a step gains less than this share of one point's squared noise.
 _SETTLED = 0.05
-_LARGEST_RATE, _LARGEST_STRETCH = 5.0, 0.1
+# Strong dephasing makes a ket any diagonal state, which with an offset could pass for any round map.
+LARGEST_RATES = {"loss": 5.0, "dephasing": 0.15, "heating": 5.0}
+_LARGEST_STRETCH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +133,8 @@ class NoisyKets:
 
     def _moved(self, fit: NoisyKet, step: Array) -> NoisyKet:
         values = {name: float(fit.values[name] + step[place]) for name, place in PLACES.items()}
-        values |= {name: max(values[name], 0.0) for name in NOISE}
-        is_far = abs(step[PLACES["displacement"]]) > _LARGEST_STRETCH * fit.values["displacement"]
-        if is_far or max(values[name] for name in RATES) > _LARGEST_RATE:
+        values |= {name: min(max(values[name], 0.0), LARGEST_RATES.get(name, np.inf)) for name in NOISE}
+        if abs(step[PLACES["displacement"]]) > _LARGEST_STRETCH * fit.values["displacement"]:
             return replace(fit, misfit=np.inf)
         factor = fit.factor + step[len(PLACES) :].view(complex).reshape(fit.factor.shape)
         return self._measured(NoisyKet(factor / np.linalg.norm(factor), values))
@@ -148,8 +149,12 @@ class NoisyKets:
             # The data may not see a level or a rate at all, and a step in it must still be short.
             sizes[len(PLACES) :] = typical = sizes[len(PLACES) :].mean()
             sizes[: len(RATES)] = np.maximum(sizes[: len(RATES)], typical)
+            at_most = [PLACES[name] for name, most in LARGEST_RATES.items() if fit.values[name] == most]
             while True:
-                step = replace(model, curvature=model.curvature + np.diag(damping * sizes)).minimum(fixed)[1]
+                damped = replace(model, curvature=model.curvature + np.diag(damping * sizes))
+                step = damped.minimum(fixed)[1]
+                if blocked := {place: 0.0 for place in at_most if step[place] > 0}:
+                    step = damped.minimum(fixed | blocked)[1]
                 if (moved := self._moved(fit, step)).misfit < fit.misfit:
                     break
                 if (damping := 8 * damping) > 1e5:

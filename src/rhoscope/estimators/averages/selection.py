@@ -140,6 +140,20 @@ def can_calibrate(data: Data) -> bool:
     return data.measurement.is_map and data.counts is None and points >= FEWEST_POINTS_TO_CALIBRATE
 
 
+def _calibrated_and_mixed(
+    held: Averages, best: Candidate, free: Averages, rival: Candidate
+) -> Candidate | None:
+    """A more mixed state at the nominal scale, if it refutes the `rival` with a fitted one.
+
+    The criterion charges much for an eigenvector, and so would rather shrink the map than mix the state.
+    """
+    fit = with_evident_ranks(held, best.matrix, best.rank)
+    used = held.parameters(fit.cutoff, fit.rank)
+    further = max(used - free.parameters(rival.cutoff, rival.rank), 1)
+    gain = (float(free.misfit(rival.matrix)) - fit.misfit) / held.noise_variance(fit.misfit, used)
+    return fit if fit.rank > rival.rank and gain > _EVIDENT * further else None
+
+
 def _calibration_warning(data: Data, rank: int, scale: float, offset: float) -> str:
     parts = " and ".join(name for name, is_off in (("scale", scale != 1), ("background", offset)) if is_off)
     verbs = "are off, so they were" if " and " in parts else "is off, so it was"
@@ -193,7 +207,10 @@ class SelectedLeastSquares(Method):
         scale, offset, _ = problem.calibration(rival)
         moved = max(abs(scale - 1), abs(offset) / np.nanmax(np.abs(data.observed)))
         wins = free.rescored(rival) < judge.rescored(best) - _DECISIVE
-        return (problem, rival) if wins and moved > _NOTICEABLE else (plain, best)
+        if not wins or moved <= _NOTICEABLE:
+            return plain, best
+        mixed = _calibrated_and_mixed(judge, best, free, rival) if self.rank is None else None
+        return (problem, rival) if mixed is None else (judge, mixed)
 
     def fit_slice(self, data: Data) -> Fit:
         with Progress("choosing rank and cutoff", 1) as progress:

@@ -1,7 +1,7 @@
 """The sentences on what was measured and how it was fitted."""
 
-from collections.abc import Iterator
-from typing import TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -30,6 +30,12 @@ _ESTIMATORS: dict[str, tuple[Piece, ...]] = {
     "local-ranks": ("a fit of low rank, with reduced states of low rank",),
     "cgan": ("a conditional generative adversarial network", cited.AHMED),
 }
+_CALIBRATION = {
+    "scale": "scale of the data",
+    "offset": "offset of the data",
+    "displacement": "factor on the displacements",
+}
+_SOURCES = {"stated": "was held fixed", "vacuum": "came from a map of the vacuum", "map": "was fitted too"}
 _LIKELIHOOD_METHODS = ("mle", "imle", "apg", "neural")
 
 
@@ -82,6 +88,13 @@ def corrections(record: Record, data: Data) -> Iterator[Piece]:
         yield "No shots were set aside as leakage to other levels. "
 
 
+def _of_map(details: Mapping[str, Any], sources: Mapping[str, str]) -> Iterator[Piece]:
+    """Where each part of a map's calibration came from."""
+    for name, words in _CALIBRATION.items():
+        if name in details and (name in sources or details[name] != (name == "scale")):
+            yield f"The {words}, {details[name]:.3g}, {_SOURCES[sources.get(name, 'map')]}. "
+
+
 def _constraints(record: Record, data: Data) -> Iterator[Piece]:
     values, details = record.values, record.values.get("details", {})
     if record.subject == "process":
@@ -97,14 +110,15 @@ def _constraints(record: Record, data: Data) -> Iterator[Piece]:
     if "local ranks" in details:
         ranks = " and ".join(map(str, details["local ranks"]))
         yield f"The data chose the ranks of the reduced states, {ranks}, by an information criterion. "
-    if "rank" in details:
+    if "model" in details:
+        yield f"An information criterion chose the model of the state: {details['model']}. "
+    elif "rank" in details:
         yield f"The rank was limited to {details['rank']}. "
     if "noise level" in details and data.sigma is None:
         yield f"The noise of each value, {details['noise level']:.2g}, was estimated from the residuals. "
-    if "scale" in details:
-        offset = details.get("offset", 0)
-        yield f"A scale ({details['scale']:.3g}) and an offset ({offset:.2g}) of the data were fitted too. "
-    if apparatus := values.get("apparatus"):
+    if "scale" in details or "displacement" in details:
+        yield from _of_map(details, values.get("calibration") or {})
+    elif apparatus := values.get("apparatus"):
         yield f"These errors of the apparatus were fitted together with the state: {', '.join(apparatus)}. "
     if prior := values.get("prior"):
         yield f"The estimate rests on a trained prior: {prior}. "
