@@ -21,6 +21,7 @@ from rhoscope.core.errors import InputError, concerning
 from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
+from rhoscope.data.quadratures import Quadratures
 from rhoscope.io.containers.known import split_source
 from rhoscope.neural.store import file_stamp
 from rhoscope.report.lines import json_line
@@ -194,7 +195,7 @@ def process(request: Request, task: tuple[Path, str | None]) -> Outcome:
     try:
         data = request.job.read(request.load_file, request.folder / file)
         request = replace(request, job=request.job.job_for(data))
-        if isinstance(data, Data) and (named := request.named.get(file)):
+        if isinstance(data, Data | Quadratures) and (named := request.named.get(file)):
             data = data.replace(coordinates={**named, **data.coordinates})
         if request.guarded is not None:  # Only the data tells whether its fit is a chain.
             require_replaceable(request.guarded, request.job.kind_for(data))
