@@ -114,7 +114,9 @@ def binned(samples: Quadratures) -> Data:
     widths = [factor.shape[-1] for factor in factors]
     places = np.ravel_multi_index((rows, *bins), (rows.max() + 1, *widths))
     counts = np.bincount(places, minlength=measurement.size).reshape(measurement.shape)
-    return Data(measurement, counts=counts, notes=[*samples.notes, _NOTE]).with_cutoff(samples.cutoff)
+    return Data(
+        measurement, counts=counts, notes=[*samples.notes, _NOTE], coordinates=samples.coordinates
+    ).with_cutoff(samples.cutoff)
 
 
 def fits_fock_basis(samples: Quadratures) -> bool:

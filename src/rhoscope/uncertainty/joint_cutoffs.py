@@ -35,7 +35,7 @@ def _on_more_levels(problem: Problem, trial: Trial) -> Trial:
 def check_joint_cutoffs(model: Model, tolerated: float) -> Check:
     """Would more levels fit better than noise can account for, and cost more than this infidelity?"""
     data, space = model.data, model.data.space
-    cutoffs = " and ".join(str(space.dims[place]) for place in space.modes)
+    cutoffs = " × ".join(str(space.dims[place]) for place in space.modes)
     if space.dim > _LARGEST_DIMENSION:
         top = max(populations_of(model.rho, space.dims)[place][-1] for place in space.modes)
         return Check("cutoff", None, f"A mode's top level holds up to {top:.1%} of the state.")

@@ -29,6 +29,8 @@ from rhoscope.states.space import cutoffs_of, is_joint
 _FEWEST_POINTS_TO_CALIBRATE = 50
 # A free scale and offset must lower the criterion by this much.
 _DECISIVE = 10
+# No contrast exceeds 1, but a larger scale lets a fit match noise with parts of a state that are hardly seen.
+_DECISIVE_ABOVE_ONE = 30
 # The search starts on no more than this, and adds levels that the data calls for.
 _FIRST_DIMENSION, _FIRST_LEVELS, _FIRST_MULTIPLICATIONS = 400, 40, 7e8
 _FIRST_RANKS = (1, 2, 4)
@@ -230,9 +232,12 @@ class LocalRanks(Method):
         free, nominal = Problem(data, None, True), Problem(data)
         best = selected(free, self.rank)
         rival = nominal.fit(best.state)
-        variance = free.variance(best.match.misfit)
-        is_off = rival.match.misfit - best.match.misfit > _DECISIVE * variance
-        return (free, best) if is_off else (nominal, rival)
+        gain = (rival.match.misfit - best.match.misfit) / free.variance(best.match.misfit)
+        if gain > (_DECISIVE_ABOVE_ONE if best.match.scale > 1 else _DECISIVE):
+            return free, best
+        # Levels that only a larger scale could fill are no longer needed.
+        simpler = (Neighbours.fewer_levels, Neighbours.lower_ranks)
+        return nominal, improved(nominal, rival, rival.state.dims, self.rank, simpler)
 
     def fit_slice(self, data: Data) -> Fit:
         if len(data) > 1:
