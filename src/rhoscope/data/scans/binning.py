@@ -68,6 +68,8 @@ def _scanned(
     terms: Any = scan.terms
     means = sparse.csr_array((1 / np.bincount(rows)[rows], (rows, np.arange(len(rows)))))
     shifts = ((means @ terms) @ scan.errors).T
+    # A rotation of all samples is a matter of convention.
+    shifts -= np.average(shifts, axis=1, weights=np.bincount(rows))[:, None]
     blur = np.sqrt(max(scan.error**2 - np.average(np.mean(shifts**2, axis=0), weights=np.bincount(rows)), 0))
     sweeps = f" in {scan.sweeps} sweeps" if scan.sweeps > 1 else ""
     notes = [f"the phase was found from the samples to {scan.error:.2g} rad: {scan.turns:.3g} turns{sweeps}"]

@@ -66,19 +66,30 @@ def dependences(times: Array, samples: Array) -> list[Dependence]:
     return [_dependence(times, each) for each in _hermite((samples - samples.mean()) / samples.std())]
 
 
+def _without_harmonics(series: Array, phases: Array, order: int) -> Array:
+    """Half a turn changes the quadrature's sign, so only every other harmonic may appear in a moment."""
+    turn = np.exp(1j * phases)
+    waves = np.stack([turn**k for k in range(order % 2, _HIGHEST_HARMONIC + 1, 2)], axis=1).view(float)
+    return series - waves @ np.linalg.lstsq(waves.T @ waves, waves.T @ series)[0]
+
+
+def gain_in_shape(samples: Array, phases: Array, moments: Moments) -> float:
+    """In nats, how much of the skewness and the kurtosis these phases explain."""
+    step = -(-len(samples) // _MOST_CELLS)
+    samples, phases = samples[::step], phases[::step]
+    mean, variance = moments.at(phases)
+    higher = enumerate(_hermite((samples - mean) / np.sqrt(variance))[2:], start=3)
+    ratios = [series.var() / _without_harmonics(series, phases, order).var() for order, series in higher]
+    return float(step * len(samples) * np.log(ratios).sum() / 2)
+
+
 def unexplained_shares(times: Array, samples: Array, phases: Array, moments: Moments) -> list[float]:
     """For the first four moments, the share of the variance that time explains and these phases do not."""
     mean, variance = moments.at(phases)
     bins = (phases % np.pi * (_PHASE_BINS / np.pi)).astype(int) % _PHASE_BINS
-    shares, turn = [], np.exp(1j * phases)
+    shares = []
     for order, series in enumerate(_hermite((samples - mean) / np.sqrt(variance)), start=1):
-        residuals = series
-        if order > 2:
-            # Half a turn changes the quadrature's sign, so only every other harmonic may appear.
-            waves = np.stack([turn**k for k in range(order % 2, _HIGHEST_HARMONIC + 1, 2)], axis=1).view(
-                float
-            )
-            residuals = series - waves @ np.linalg.lstsq(waves.T @ waves, waves.T @ series)[0]
+        residuals = _without_harmonics(series, phases, order) if order > 2 else series
         spreads = np.sqrt(np.bincount(bins, residuals**2) / np.maximum(np.bincount(bins), 1))
         shares.append(_dependence(times, residuals / (spreads[bins] + 1e-300)).share)
     return shares

@@ -7,8 +7,9 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError
-from rhoscope.data.scans.evidence import Dependence, unexplained_shares
+from rhoscope.data.scans.evidence import Dependence, gain_in_shape, unexplained_shares
 from rhoscope.data.scans.moments import Blocks, Moments
+from rhoscope.data.scans.periodic import periodic_fits
 from rhoscope.data.scans.splines import Fitted, best_spline, with_sharp_ends
 from rhoscope.data.scans.tracking import BLOCKS_A_TURN, DRIVES, Drive, Sweep, tracked
 
@@ -25,6 +26,8 @@ _HARMLESS_SHARE = 0.003
 _LEAST_SPAN, _LEAST_FOLLOWED = 0.9 * np.pi, 0.6
 # In nats a sample. Below this, the state is so nearly without a phase that any phases give its photon numbers.
 _FAINT = 0.01
+# In nats: how near the best a fit must be to be considered, and a further charge for each of its terms.
+_NEAR, _SEARCH = 40.0, 1.0
 _EVIDENT_MEAN = 5.0
 
 
@@ -34,7 +37,7 @@ class Scan:
 
     Attributes:
         terms, errors: A sparse matrix with a row a sample, and a matrix with a column for each plausible scan.
-            Their product is how far those scans differ from this one. They are None for a stated period.
+            Their product is how far those scans differ from this one, with any rotation. They are None for a stated period.
         error: The root mean square of those differences, less the rotation that all samples share.
     """
 
@@ -73,31 +76,47 @@ def _in_our_convention(phases: Array, samples: Array) -> Array:
 
 
 def _along_sweeps(coarse: Blocks, fine: Blocks, drive: Drive) -> Fitted | None:
-    fit = best_spline(tracked(coarse, drive), fine)
-    if fit is None or len(fit.splines.sweeps) == 1:
+    fit = best_spline(sweeps := tracked(coarse, drive), fine)
+    if fit is None or len(sweeps) == 1:
         return fit
-    return best_spline(with_sharp_ends(fit, fine, _REACH / len(coarse.times)), fine) or fit
+    return best_spline(with_sharp_ends(fit, sweeps, fine, _REACH / len(coarse.times)), fine) or fit
 
 
-def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitted | None:
+def _fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitted]:
     """The mean goes through a cycle in a turn, and the variance through two. Either may give the speed."""
-    fits, tried = [], list[float]()
-    for turns in (each.cycles / order for order, each in enumerate(evidence[:2], start=1) if each.share):
-        if any(abs(turns - other) < 0.1 for other in tried):
+    fits, tried = list[Fitted | None](), list[float]()
+    for order, (share, line) in sorted(enumerate(evidence[:2], start=1), key=lambda each: -each[1].share):
+        turns = line / order
+        if not share or any(abs(turns - other) < 0.1 for other in tried):
             continue
         number = min(max(round(_FINE_BLOCKS_A_TURN * turns), _FEWEST_FINE_BLOCKS), 4 * len(samples))
         fine, ends = Blocks.of(times, samples, number), np.array([0.0, 1.0])
         # A ramp needs the least signal, since all its turns share a few terms.
         fits.append(best_spline([Sweep(0, 1, ends, 2 * np.pi * turns * ends)], fine, _TERMS_OF_A_RAMP))
-        if turns <= _MOST_TRACKED_TURNS and not any(0.8 < turns / other < 1.25 for other in tried):
+        if turns <= _MOST_TRACKED_TURNS and not any(0.75 < turns / other < 1.35 for other in tried):
             coarse = Blocks.of(times, samples, max(round(BLOCKS_A_TURN * turns), _FEWEST_BLOCKS))
             fits += [_along_sweeps(coarse, fine, drive) for drive in DRIVES]
+            fits += periodic_fits(fine, turns, line)
         tried.append(turns)
-    return max(filter(None, fits), key=lambda fit: fit.score, default=None)
+    return list(filter(None, fits))
+
+
+def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitted | None:
+    """Among those that explain the mean and the variance about equally well, the higher moments decide too."""
+    fits = _fits(times, samples, evidence)
+    best = max((fit.score for fit in fits), default=0)
+
+    def merit(fit: Fitted) -> float:
+        followed = fit.basis.sweep_at(times) >= 0
+        shape = gain_in_shape(samples[followed], fit.phases(times[followed]), fit.moments)
+        # A search through many paths gains more from noise than its few terms would.
+        return fit.score + shape - _SEARCH * len(fit.coefficients)
+
+    return max((fit for fit in fits if fit.score > best - _NEAR - 0.02 * best), key=merit, default=None)
 
 
 def _with_errors(fit: Fitted, followed: Array, times: Array, samples: Array) -> Scan:
-    terms = fit.splines.at(times)
+    terms = fit.basis.at(times)
     phases = terms @ fit.coefficients
     (mean, variance), (of_mean, of_variance) = fit.moments.at(phases), fit.moments.slopes(phases)
     residuals = samples - mean
@@ -106,10 +125,10 @@ def _with_errors(fit: Fitted, followed: Array, times: Array, samples: Array) -> 
     factor = math.sqrt(np.sum(scores**2) / np.sum(of_mean**2 / variance + (of_variance / variance) ** 2 / 2))
     normals = np.random.default_rng(0).standard_normal((terms.shape[1], PLAUSIBLE_SCANS))
     errors = factor * fit.errors(normals)
-    # Each sweep's terms add up to 1, so this takes a rotation of all samples out.
-    errors -= np.asarray(terms.mean(axis=0)).ravel() @ errors
-    error = math.sqrt(np.sum(errors * ((terms.T @ terms) @ errors)) / len(times) / PLAUSIBLE_SCANS)
-    sweeps = np.split(phases, np.flatnonzero(np.diff(fit.splines.sweep_at(times))) + 1)
+    rotations = np.asarray(terms.mean(axis=0)).ravel() @ errors
+    squares = np.sum(errors * ((terms.T @ terms) @ errors), axis=0) / len(times)
+    error = math.sqrt(max(np.mean(squares - rotations**2), 0))
+    sweeps = np.split(phases, np.flatnonzero(np.diff(fit.basis.sweep_at(times))) + 1)
     turns = sum(np.abs(np.diff(each)).sum() for each in sweeps) / (2 * np.pi)
     return Scan(followed, _in_our_convention(phases, samples), turns, len(sweeps), terms, errors, error)
 
@@ -118,7 +137,7 @@ def found_scan(times: Array, samples: Array, evidence: list[Dependence]) -> Scan
     """None if the mean and the variance depend too faintly on the phase to show it. Times rise from 0 to 1."""
     if (fit := _best_fit(times, samples, evidence)) is None:
         return None
-    numbers = fit.splines.sweep_at(times)
+    numbers = fit.basis.sweep_at(times)
     followed = numbers >= 0
     times, samples = times[followed], samples[followed]
     phases, scan = fit.phases(times), _with_errors(fit, followed, times, samples)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count, pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,21 +21,37 @@ _TOO_STIFF, _SUPPLE = 0.6, 0.15
 _RIDGE = 0.1
 
 
+class Basis(Protocol):
+    """The functions of time from which a phase is made."""
+
+    @property
+    def cost(self) -> float:
+        """In nats, what the choice of its corners and jumps may have gained from noise."""
+
+    def sweep_at(self, times: Array) -> Array:
+        """The number of each time's sweep, or −1 between them."""
+
+    def at(self, times: Array) -> Any:
+        """A sparse matrix with a row for each of these rising times, which must lie within the sweeps."""
+
+
 @dataclass(frozen=True, eq=False)
 class Splines:
-    """The functions of time from which the phase is made. The longest sweep has `terms` of them."""
+    """A spline for each sweep. The longest has `terms` coefficients."""
 
     sweeps: Sequence[Sweep]
     terms: int
 
+    @property
+    def cost(self) -> float:
+        return _SWEEP * len(self.sweeps)
+
     def sweep_at(self, times: Array) -> Array:
-        """The number of each time's sweep, or −1 between them."""
         starts, ends = np.array([(sweep.start, sweep.end) for sweep in self.sweeps]).T
         numbers = np.searchsorted(starts, times, "right") - 1
         return np.where(times <= ends[numbers], numbers, -1)
 
     def at(self, times: Array) -> Any:
-        """A sparse matrix with a row for each of these rising times, which must lie within the sweeps."""
         from scipy import sparse
         from scipy.interpolate import BSpline
 
@@ -53,7 +69,7 @@ class Splines:
 class Fitted:
     """`gain` is how many nats better it explains the samples than no phase does."""
 
-    splines: Splines
+    basis: Basis
     coefficients: Array
     moments: Moments
     gain: float
@@ -61,10 +77,10 @@ class Fitted:
 
     @property
     def score(self) -> float:
-        return self.gain - _TERM * len(self.coefficients) - _SWEEP * len(self.splines.sweeps)
+        return self.gain - _TERM * len(self.coefficients) - self.basis.cost
 
     def phases(self, times: Array) -> Array:
-        return self.splines.at(times) @ self.coefficients
+        return self.basis.at(times) @ self.coefficients
 
     def errors(self, normals: Array) -> Array:
         """Errors of the coefficients, one set a column, from standard normal numbers of the same shape."""
@@ -93,7 +109,7 @@ def _normal_equations(design: Any, blocks: Blocks, phases: Array, moments: Momen
     return curvature, score
 
 
-def _fitted(splines: Splines, design: Any, blocks: Blocks, coefficients: Array, without: float) -> Fitted:
+def fitted_from(basis: Basis, design: Any, blocks: Blocks, coefficients: Array, without: float) -> Fitted:
     """By Fisher scoring from these coefficients. `without` is the blocks' cost with no phase."""
     size, moments = len(coefficients), Moments.at_known_phases(blocks, design @ coefficients)
     cost = blocks.costs(*moments.at(design @ coefficients)).sum()
@@ -108,7 +124,7 @@ def _fitted(splines: Splines, design: Any, blocks: Blocks, coefficients: Array, 
                 break
         if before - cost < 0.02:
             break
-    return Fitted(splines, coefficients, moments, float(without - cost), curvature)
+    return Fitted(basis, coefficients, moments, float(without - cost), curvature)
 
 
 def _nearest(design: Any, phases: Array) -> Array:
@@ -137,7 +153,7 @@ def best_spline(sweeps: Sequence[Sweep], every_block: Blocks, most_terms: int = 
             continue
         starts += [] if best is None else [_nearest(design, best.phases(blocks.times))]
         found = max(
-            (_fitted(splines, design, blocks, each, without) for each in starts), key=lambda fit: fit.gain
+            (fitted_from(splines, design, blocks, each, without) for each in starts), key=lambda fit: fit.gain
         )
         if best is None or found.score > best.score:
             best, misses = found, 0
@@ -156,9 +172,9 @@ def _continued(fit: Fitted, sweep: Sweep, times: Array) -> Array:
     return np.interp(times, inner, phases) + beyond
 
 
-def with_sharp_ends(fit: Fitted, blocks: Blocks, reach: float) -> list[Sweep]:
+def with_sharp_ends(fit: Fitted, sweeps: Sequence[Sweep], blocks: Blocks, reach: float) -> list[Sweep]:
     """The sweeps with each end moved, by up to `reach`, to where the samples stop following it."""
-    sweeps, count = list(fit.splines.sweeps), len(blocks.times)
+    count = len(blocks.times)
     ends, pooled = [[sweep.start, sweep.end] for sweep in sweeps], blocks.pooled()
     for number, (left, right) in enumerate(pairwise(sweeps)):
         first = round(count * (left.end - min(reach, (left.end - left.start) / 3)))
