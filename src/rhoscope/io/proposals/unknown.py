@@ -39,6 +39,7 @@ def unknown_array(
         ways["--settings LIST"] = f"for Pauli counts, list the {shape[-2]} settings with --settings"
     elif len(shape) == 1:
         ways["--settings LIST"] = "for counts of projectors, list them as in --settings HH,HV"
+        ways["--quantity quadrature"] = "for homodyne samples without phases, give --quantity quadrature"
     any_counts = {"--measurement FILE": "for any counts, give what was measured with --measurement"}
     a_map = {"--quantity NAME --x-axis START:STOP": "for a map, give --quantity and --x-axis"}
     if len(shape) != 2 or counts:
@@ -47,7 +48,8 @@ def unknown_array(
         ways |= a_map | any_counts if min(shape) >= _USUAL_MAP else any_counts | a_map
     if columns and len(shape) == 2:
         ways["--columns NAMES"] = (
-            "for a table with no header row, name its columns as in --columns re,im,wigner"
+            "for a table with no header row, name its columns as in --columns re,im,wigner, or for a photon "
+            "counter's probes --columns mean_photons,0,1,..."
         )
     return NoHeaderError(
         f"nothing says what the array {name + ' ' if name else ''}of shape {shape} holds; "
