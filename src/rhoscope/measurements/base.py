@@ -4,7 +4,7 @@ import copy
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -208,6 +208,24 @@ class Measurement(ABC):
     def with_cutoff(self, cutoff: Cutoff) -> Self:
         """The same measurement on another number of levels, in all of its modes or in each."""
         raise UnsuitedError(f"a cutoff applies to optical data, not to {self.describe()}")
+
+    @property
+    def leaves(self) -> tuple["Measurement", ...]:
+        """The factors of a product, with any that is a product itself taken apart. Others are their own."""
+        return (self,)
+
+    def with_leaves(self, leaves: Iterator["Measurement"]) -> "Measurement":
+        """The same product of other `leaves`, of which it takes as many as it has."""
+        return next(leaves)
+
+    def leaf_outcomes(self, outcomes: Array) -> list[Array]:
+        """For outcomes by their flat numbers, the same for each of `leaves`."""
+        return [outcomes]
+
+    @property
+    def table_bytes(self) -> int:
+        """The memory that its factors' operators take, once it is first applied."""
+        return 0
 
     def restricted(self, bases: Sequence[Array | None]) -> "Measurement | None":
         """σ ↦ this map of VσV†, for V = ⊗ bases with None for the identity, if it has a cheaper form."""

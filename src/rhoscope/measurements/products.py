@@ -1,7 +1,7 @@
 """Measurements of several subsystems, from one measurement of each."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -70,7 +70,6 @@ class Product(Measurement):
 
     Attributes:
         factors: The measurements, as they were given.
-        leaves: The same, with any that is a product itself taken apart.
     """
 
     has_fixed_dims = True
@@ -79,9 +78,6 @@ class Product(Measurement):
         self, factors: Sequence[Measurement], paired: bool = False, labels: Sequence[str] | None = None
     ) -> None:
         self.factors, self.paired = _checked(factors), bool(paired)
-        self.leaves: tuple[Measurement, ...] = tuple(
-            leaf for each in self.factors for leaf in (each.leaves if isinstance(each, Product) else [each])
-        )
         self.dim = math.prod(factor.dim for factor in self.factors)
         self.positive = all(factor.positive for factor in self.factors)
         self.sums_to_one = all(factor.sums_to_one for factor in self.factors)
@@ -126,13 +122,16 @@ class Product(Measurement):
         columns = places[-len(widths) :]
         return [row * width + column for row, width, column in zip(rows, widths, columns, strict=True)]
 
+    @property
+    def leaves(self) -> tuple[Measurement, ...]:
+        return tuple(leaf for factor in self.factors for leaf in factor.leaves)
+
+    def with_leaves(self, leaves: Iterator[Measurement]) -> Self:
+        return self.with_factors([factor.with_leaves(leaves) for factor in self.factors])
+
     def leaf_outcomes(self, outcomes: Array) -> list[Array]:
-        """The same for each of `leaves`."""
-        return [
-            rows
-            for factor, own in zip(self.factors, self.factor_outcomes(outcomes), strict=True)
-            for rows in (factor.leaf_outcomes(own) if isinstance(factor, Product) else [own])
-        ]
+        pairs = zip(self.factors, self.factor_outcomes(outcomes), strict=True)
+        return [rows for factor, own in pairs for rows in factor.leaf_outcomes(own)]
 
     @property
     def _is_nested(self) -> bool:
@@ -140,7 +139,6 @@ class Product(Measurement):
 
     @property
     def table_bytes(self) -> int:
-        """The memory that the factors' operators take."""
         return 8 * sum((self.size if self._is_nested else leaf.size) * leaf.dim**2 for leaf in self.leaves)
 
     @cached_property
@@ -204,11 +202,6 @@ class Product(Measurement):
     @property
     def awaits_cutoff(self) -> bool:
         return any(factor.awaits_cutoff for factor in self.factors)
-
-    @property
-    def open_cutoffs(self) -> list[bool]:
-        """For each subsystem, whether the data is still to choose its size."""
-        return [leaf.awaits_cutoff for leaf in self.leaves for _ in _subsystems(leaf)]
 
     def with_cutoff(self, cutoff: Cutoff) -> Self:
         if not (count := len(self.space.modes)):

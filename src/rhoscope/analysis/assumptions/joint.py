@@ -11,8 +11,6 @@ from rhoscope.analysis.figure import Figure
 from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption
 from rhoscope.estimators.local_ranks.selection import has_contrast
-from rhoscope.measurements import Measurement, Optical
-from rhoscope.measurements.products import Product
 from rhoscope.uncertainty.local_ranks import LocalRankModel
 from rhoscope.uncertainty.model import Model
 
@@ -28,17 +26,11 @@ _ONE_CONTRAST = Premise(
 _EVALUATIONS = 300
 
 
-def _with_leaves(measurement: Measurement, changes: Iterator[Mapping[str, Any]]) -> Measurement:
-    """`changes` gives the new arguments of each of a product's leaves in turn."""
-    if isinstance(measurement, Product):
-        return measurement.with_factors([_with_leaves(factor, changes) for factor in measurement.factors])
-    arguments = next(changes)
-    return measurement.changed(**arguments) if arguments and isinstance(measurement, Optical) else measurement
-
-
 def _refitting(model: Model, changes: list[Mapping[str, Any]]) -> Change:
     def refitted(_: Array) -> Array:
-        data = model.data.replace(measurement=_with_leaves(model.data.measurement, iter(changes)))
+        leaves: Any = model.data.measurement.leaves
+        changed = (leaf.changed(**own) if own else leaf for leaf, own in zip(leaves, changes, strict=True))
+        data = model.data.replace(measurement=model.data.measurement.with_leaves(changed))
         other = replace(model, data=data)
         if isinstance(other, LocalRankModel):  # Other operators may call for more mixing, or for less.
             return other.with_rank_chosen_again()
@@ -51,11 +43,10 @@ def of_product(
     model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]
 ) -> Iterator[Assumption]:
     """Each assumption fails in all modes alike. Without `figures`, nothing is fitted."""
-    if not isinstance(measurement := model.data.measurement, Product):
-        return
+    measurement = model.data.measurement
     shared: dict[str, dict[int, tuple[Premise, list[dict[str, Any]]]]] = defaultdict(dict)
     for place, leaf in enumerate(measurement.leaves):
-        for premise, others in premises_of(leaf.arguments() if isinstance(leaf, Optical) else {}):
+        for premise, others in premises_of(leaf.arguments() if hasattr(leaf, "changed") else {}):
             shared[premise.brief][place] = premise, others
     for by_leaf in shared.values():
         premises, others = zip(*by_leaf.values(), strict=True)

@@ -23,7 +23,7 @@ from rhoscope.estimators.mle import START_ITERATIONS
 from rhoscope.estimators.targets import targets
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.inversion import invert
-from rhoscope.measurements.products import FEWER_LEVELS, Product
+from rhoscope.measurements.products import FEWER_LEVELS
 from rhoscope.states.space import cutoffs_of, is_joint
 
 _FEWEST_POINTS_TO_CALIBRATE = 50
@@ -44,9 +44,9 @@ _FINAL_TOLERANCE = 0.01
 
 def has_contrast(data: Data) -> bool:
     """Whether these are averages of a product with a phase-space map, whose scale may be wrong."""
-    measurement = data.measurement
-    is_joint_map = isinstance(measurement, Product) and any(leaf.is_map for leaf in measurement.leaves)
-    return is_joint_map and data.counts is None
+    return (
+        is_joint(data.space) and data.counts is None and any(leaf.is_map for leaf in data.measurement.leaves)
+    )
 
 
 def can_fit_contrast(data: Data) -> bool:
@@ -216,8 +216,9 @@ class LocalRanks(Method):
         # Cutoffs that are still open start low, and each larger one is checked when it is tried.
         stated = _stated_dims(data.measurement, _first_dims(problem := Problem(data[0])))
         measurement = problem.measurement(stated)
-        tables = 4 * measurement.table_bytes if isinstance(measurement, Product) else 0
-        needed = tables + 8 * (16 * measurement.size + self.doubles_per_element * measurement.dim**2)
+        needed = 4 * measurement.table_bytes + 8 * (
+            16 * measurement.size + self.doubles_per_element * measurement.dim**2
+        )
         require_memory(needed, f"a fit of {measurement.describe()}", FEWER_LEVELS)
 
     def fit(self, data: Data) -> Fit:
@@ -273,7 +274,6 @@ class LocalRanks(Method):
 
 def _stated_dims(measurement: Measurement, chosen: Sequence[int]) -> tuple[int, ...]:
     """The chosen sizes, apart from cutoffs that the user stated."""
-    if not isinstance(measurement, Product):
-        return measurement.dims
-    pairs = zip(measurement.open_cutoffs, chosen, measurement.dims, strict=True)
-    return tuple(found if is_open else stated for is_open, found, stated in pairs)
+    is_open = [leaf.awaits_cutoff for leaf in measurement.leaves if leaf.space.has_mode]
+    opened = {place for place, each in zip(measurement.space.modes, is_open, strict=True) if each}
+    return tuple(chosen[place] if place in opened else size for place, size in enumerate(measurement.dims))
