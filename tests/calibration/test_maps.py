@@ -2,6 +2,7 @@
 
 import json
 
+import h5py
 import numpy as np
 import pytest
 import qutip
@@ -119,15 +120,15 @@ def test_axes_that_are_off_are_named_and_mended():
     assert calibration_check(result).passed
 
 
-def test_a_thermal_state_keeps_the_nominal_axes_and_says_that_they_are_open():
+def test_a_thermal_state_stays_near_the_nominal_axes_and_says_that_they_are_open():
     result = rs.reconstruct(measured(qutip.thermal_dm(LEVELS, 0.4)), self_calibrate="displacement")
-    assert result.apparatus["displacement"].value == 1
+    assert result.apparatus["displacement"].value == pytest.approx(1, abs=0.01)
     assert "undetermined" in [each.code for each in result.warnings]
 
 
 def test_the_advice_on_a_flipped_sign_works():
     data = measured(LOSSY, -0.8)
-    option = calibration_check(rs.reconstruct(data, cutoff=12)).option
+    option = calibration_check(rs.reconstruct(data, cutoff=10)).option
     result = rs.reconstruct(data, self_calibrate=option.removeprefix("--self-calibrate "))
     assert holds(result.apparatus["contrast"], -0.8)
 
@@ -152,13 +153,19 @@ def test_counts_of_qubits_have_no_contrast():
         rs.reconstruct(rs.simulate("phi+", m.pauli(2), shots=100), contrast=0.8)
 
 
-def test_the_command_reads_the_vacuum_as_it_reads_the_map(tmp_path, command):
+def test_the_command_reads_the_vacuum_as_it_reads_the_map(tmp_path, run):
     for name, state in (("map", LOSSY), ("vacuum", VACUUM)):
         np.save(tmp_path / f"{name}.npy", measured(state, 0.8, stretch=1.1).values)
-    files = tmp_path / "map.npy", "--vacuum", tmp_path / "vacuum.npy"
-    printed = command(
-        "reconstruct", *files, "--quantity", "parity", "--x-axis=-3:3", "--no-intervals", "--json"
-    )
-    found = json.loads(printed.stdout)
+    line = "reconstruct map.npy --vacuum vacuum.npy --quantity parity --x-axis=-3:3 --no-intervals --json"
+    found = json.loads(run(line).out)
     assert found["apparatus"]["displacement"]["value"] == pytest.approx(1.1, abs=0.02)
     assert found["calibration"] == dict.fromkeys(["scale", "offset", "displacement"], "vacuum")
+
+
+@pytest.mark.parametrize(("name", "factor"), [("0p3", 1.339), ("1p7", 1.326)])
+def test_real_maps_give_their_authors_scale(lab_data, name, factor):
+    with h5py.File(lab_data / "cavity-fock-pairs" / f"{name}.h5") as file:
+        volts, alphas = file["Q"][:], file["x_disp"][:] + 1j * file["y_disp"][:][:, None]
+    data = rs.Data(m.parity(alphas), values=volts[..., 0] - volts[..., 1])
+    result = rs.reconstruct(data, self_calibrate="displacement,contrast")
+    assert result.apparatus["displacement"].value == pytest.approx(factor, rel=0.03)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rhoscope.calibration.map_search import Found, MapSearch, negated
+from rhoscope.calibration.map_search import Found, MapSearch
 from rhoscope.calibration.maps import has_displacements
 from rhoscope.core.findings import Check
+from rhoscope.core.shell import quoted
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.averages.selection import can_calibrate
 from rhoscope.uncertainty.maps import MapErrors, stated_errors
@@ -28,12 +29,11 @@ def _general_score(model: Model, found: Found) -> float:
 
 
 def _wrong_sign(search: MapSearch, score: float) -> Check | None:
-    flipped = MapSearch(negated(search.data))
-    if flipped.nominal_glance.explained < search.nominal_glance.explained:
+    flipped = search.if_flipped(fits_axes=True)
+    if flipped is None or flipped.best(fits_axes=True).score > score - _DECISIVE:
         return None
-    if flipped.on_nominal_axes.score > score - 5 * _DECISIVE:
-        return None
-    option = "--self-calibrate contrast"
+    has_wrong_axes = flipped.on_fitted_axes.score < flipped.on_nominal_axes.score - _DECISIVE
+    option = f"--self-calibrate {quoted('contrast,displacement' if has_wrong_axes else 'contrast')}"
     message = f"The map has its sign flipped: its negative is a state's map. Try {option}."
     return Check(_NAME, False, message, "map-sign", option)
 

@@ -21,8 +21,10 @@ from rhoscope.states.extent import occupied_levels
 WIDEST_FACTOR = 2.5
 _FACTORS = np.geomspace(1 / WIDEST_FACTOR, WIDEST_FACTOR, 25)
 _MOST_LEVELS = 48
+# A negative contrast must win by this much in the criterion.
+_FLIPPED = 20
 # A start that explains this much more of the map than the nominal one is worth a fit of its own.
-_PROMISING = 1.03
+_PROMISING, _PLAUSIBLE = 1.03, 0.8
 
 
 class Glance(NamedTuple):
@@ -45,10 +47,6 @@ def glance(data: Data, factor: float = 1) -> Glance:
     scale = max(float(image @ values / (image @ image + 1e-300)), 1e-30)
     explained = scale * float(image @ values / (values @ values + 1e-300))
     return Glance(explained, factor, scale, rho[:levels, :levels])
-
-
-def negated(data: Data) -> Data:
-    return data.replace(values=-data.observed)
 
 
 class Found(NamedTuple):
@@ -93,15 +91,27 @@ class MapSearch:
 
     @cached_property
     def on_fitted_axes(self) -> Found:
-        starts = [self.nominal_glance]
-        if self.best_glance.explained > _PROMISING * self.nominal_glance.explained:
-            starts.append(self.best_glance)
+        best, nominal = self.best_glance, self.nominal_glance
+        starts = [best] if best.explained > _PROMISING * nominal.explained else []
+        # A mixed state passes for a ket on smaller axes. From any other poor start, a fit would only find
+        # a large mixture, mostly off the map, that takes up whatever a real apparatus adds.
+        if best.factor < 1 or nominal.explained > _PLAUSIBLE * best.explained:
+            starts.append(nominal)
         return min((self._from(start, ("displacement",)) for start in starts), key=lambda each: each.score)
 
     def best(self, *, fits_axes: bool) -> Found:
         """The nominal axes stand, unless others are clearly better."""
         found = [self.on_nominal_axes, *([self.on_fitted_axes] if fits_axes else [])]
         return min(found, key=lambda each: each.score)
+
+    def if_flipped(self, *, fits_axes: bool) -> "MapSearch | None":
+        """The search on the map's negative, if that is more like a ket's map and also fits clearly better."""
+        flipped = MapSearch(self.data.replace(values=-self.data.observed), self.parts)
+        ours, theirs = (each.best_glance if fits_axes else each.nominal_glance for each in (self, flipped))
+        if theirs.explained < ours.explained:
+            return None
+        gain = self.best(fits_axes=fits_axes).score - flipped.best(fits_axes=fits_axes).score
+        return flipped if gain > _FLIPPED else None
 
     def range_of(self, name: str, found: Found, *, fits_axes: bool) -> tuple[float, float]:
         free = (*self.parts, "displacement") if fits_axes else self.parts

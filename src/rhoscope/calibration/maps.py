@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rhoscope.calibration.map_search import WIDEST_FACTOR, MapSearch, negated
+from rhoscope.calibration.map_search import WIDEST_FACTOR, MapSearch
 from rhoscope.calibration.vacuum_map import fitted_vacuum
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError, require_number
@@ -21,8 +21,6 @@ MAP_FAULTS = ("contrast", "displacement")
 _REACH = normal_quantile(0.95)
 # A factor on the axes whose interval is wider than this share of it is left open.
 _OPEN = 0.15
-# A negative contrast must win by this much in the criterion.
-_FLIPPED = 20
 
 
 def has_displacements(data: Data) -> bool:
@@ -160,8 +158,7 @@ class MapRequest:
         parts = {None: ("scale", "offset"), "stated": ("offset",), "vacuum": ()}[known.source]
         search, sign = MapSearch(known.applied(data), parts), 1
         if "contrast" in self.faults:
-            flipped = MapSearch(negated(data), parts)
-            if flipped.best(fits_axes=fits_axes).score + _FLIPPED < search.best(fits_axes=fits_axes).score:
+            if flipped := search.if_flipped(fits_axes=fits_axes):
                 search, sign = flipped, -1
             known = _with_own_contrast(search, sign, fits_axes)
         elif known.source == "stated":

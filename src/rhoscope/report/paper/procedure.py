@@ -10,6 +10,7 @@ from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.data.dataset import has_fixed_totals
 from rhoscope.data.thermal import THERMAL_STATED
+from rhoscope.measurements.modes.optical import lacks_phase_reference
 from rhoscope.measurements.processes import of_outputs
 from rhoscope.report.paper import references as cited
 from rhoscope.report.paper.latex import Formula
@@ -66,7 +67,7 @@ def corrections(record: Record, data: Data) -> Iterator[Piece]:
     calibration = noise if outputs.has_calibration_noise else "which was taken as exact"
     if outputs.models_readout:
         yield f"Readout errors were included in the measurement operators, from a calibration {calibration}. "
-    elif outputs.has_calibration_noise:
+    elif outputs.has_calibration_noise and not lacks_phase_reference(outputs):
         yield f"The measurement operators came from a calibration on known states, {noise}. "
     if data.background is not None:
         share = data.background.sum() / data.observed.sum()
