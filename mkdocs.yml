@@ -33,6 +33,8 @@ nav:
   - Cavities and light:
       - optical.md
       - maps.md
+      - characteristic.md
+      - unlogged-phase.md
       - mode-figures.md
       - mode-states.md
       - displacements.md
