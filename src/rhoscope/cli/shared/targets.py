@@ -14,7 +14,7 @@ from rhoscope.io.saving.targets import is_saved, opened
 from rhoscope.states.convert import as_state, projector
 from rhoscope.states.foreign_circuits import is_qasm
 from rhoscope.states.gates import GATE_NAMES
-from rhoscope.states.joint import OwnLevels
+from rhoscope.states.joint.given import OwnLevels
 from rhoscope.states.named import is_name
 from rhoscope.states.space import is_joint, notes_on_reading, on_own_levels
 

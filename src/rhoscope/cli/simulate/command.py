@@ -26,7 +26,7 @@ from rhoscope.states import as_density_matrix
 from rhoscope.states.channels import add_white_noise
 from rhoscope.states.convert import as_optical_state
 from rhoscope.states.gates import as_choi, named_gate
-from rhoscope.states.joint import is_joint_name
+from rhoscope.states.joint.given import is_joint_name
 from rhoscope.states.named import is_optical_name
 
 _DEFAULT_SHOTS = 1000

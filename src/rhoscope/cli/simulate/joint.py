@@ -10,7 +10,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError
 from rhoscope.core.memory import require_memory
 from rhoscope.data.quadratures import Quadratures
-from rhoscope.states.joint import OwnLevels, joint_state
+from rhoscope.states.joint.given import OwnLevels, joint_state
 from rhoscope.states.levels import populations_of
 
 SCATTERED_POINTS, GRID_POINTS, PHASES = 10_000, 21, 6

@@ -9,7 +9,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.measurements import product, wigner
 from rhoscope.report.plots import canvas
 from rhoscope.states.extent import occupied_levels, phase_space_radius
-from rhoscope.states.reduced import reduced_matrix
+from rhoscope.states.joint.reduced import reduced_matrix
 
 _SHARE_SHOWN = 0.999
 
