@@ -13,14 +13,17 @@ _MOST_PHASES = 192
 _LARGEST_QUADRATURE = 25
 
 
-def phase_bins(phases: Array, *, always: bool = False) -> tuple[Array, Array, float]:
+def even_phase_bins(phases: Array, count: int) -> tuple[Array, Array, float]:
+    """The centres of those of so many bins in a turn that have samples, each sample's, and their width."""
+    width = 2 * np.pi / count
+    used, rows = np.unique(np.floor(phases / width) % count, return_inverse=True)
+    return (used + 0.5) * width, rows, width
+
+
+def _phase_bins(phases: Array) -> tuple[Array, Array, float]:
     """The phases of the rows, each sample's row, and the width of a row, which is 0 for a few settings."""
     distinct, rows = np.unique(phases, return_inverse=True)
-    if len(distinct) <= _MOST_PHASES and not always:
-        return distinct, rows, 0.0
-    width = 2 * np.pi / _MOST_PHASES
-    used, rows = np.unique(np.floor(phases / width) % _MOST_PHASES, return_inverse=True)
-    return (used + 0.5) * width, rows, width
+    return (distinct, rows, 0.0) if len(distinct) <= _MOST_PHASES else even_phase_bins(phases, _MOST_PHASES)
 
 
 def _paired(phases: ArrayLike, quadratures: ArrayLike) -> tuple[Array, Array]:
@@ -66,6 +69,6 @@ def bin_quadratures(
     """The measurement, its counts, and a note on any samples that were left out."""
     angles, samples = _paired(phases, quadratures)
     kept, notes = without_strays(samples)
-    row_phases, rows, width = phase_bins(angles[kept])
+    row_phases, rows, width = _phase_bins(angles[kept])
     edges, counts = histograms(samples[kept], rows)
     return Homodyne(row_phases, edges, efficiency, cutoff, width), counts, notes

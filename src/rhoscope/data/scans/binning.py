@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError, OptionError, require_number
 from rhoscope.core.findings import Assumption, Finding
-from rhoscope.data.quadrature_bins import histograms, phase_bins, without_strays
+from rhoscope.data.quadrature_bins import even_phase_bins, histograms, without_strays
 from rhoscope.data.scans.evidence import dependences
 from rhoscope.data.scans.finding import Scan, found_scan, stated_scan
 from rhoscope.measurements import Homodyne
 from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged, Scanned
 
 _FEWEST_SAMPLES = 20
+# A found phase is not much finer than these, and their width is part of the model.
+_PHASE_BINS = 64
 # Times that fall back more often than once in so many samples are merely out of order.
 _SHORTEST_TRACE = 50
 _ORDERED = Finding(
@@ -58,10 +60,10 @@ def _along_one_clock(times: Array) -> Array:
 def _scanned(
     scan: Scan, samples: Array, efficiency: float, cutoff: int | None
 ) -> tuple[Homodyne, Array, list[str]]:
-    phases, rows, width = phase_bins(scan.phases % (2 * np.pi), always=True)
+    phases, rows, width = even_phase_bins(scan.phases, _PHASE_BINS)
     edges, counts = histograms(samples[scan.followed], rows)
     if scan.errors is None:
-        note = f"the phase is a linear ramp of the stated period, over {scan.turns:.3g} turns"
+        note = f"the phase is a linear ramp of the stated period, over {scan.turns:.2f} turns"
         return Scanned(phases, edges, efficiency, cutoff, width), counts, [note]
     from scipy import sparse
 
@@ -72,7 +74,7 @@ def _scanned(
     shifts -= np.average(shifts, axis=1, weights=np.bincount(rows))[:, None]
     blur = np.sqrt(max(scan.error**2 - np.average(np.mean(shifts**2, axis=0), weights=np.bincount(rows)), 0))
     sweeps = f" in {scan.sweeps} sweeps" if scan.sweeps > 1 else ""
-    notes = [f"the phase was found from the samples to {scan.error:.2g} rad: {scan.turns:.3g} turns{sweeps}"]
+    notes = [f"the phase was found from the samples to {scan.error:.2g} rad: {scan.turns:.2f} turns{sweeps}"]
     if left_out := np.count_nonzero(~scan.followed):
         notes.append(f"{left_out} of {len(samples)} samples lie between sweeps and are left out")
     return Scanned(phases, edges, efficiency, cutoff, width, shifts, blur), counts, [*notes, _HALF_A_TURN]

@@ -18,7 +18,7 @@ _MOST_TRACKED_TURNS, _FEWEST_BLOCKS = 400, 64
 _TERMS_OF_A_RAMP = 6
 # In blocks, how far the rough path may have misplaced the end of a sweep.
 _REACH = 3
-_FINE_BLOCKS_A_TURN, _FEWEST_FINE_BLOCKS = 128, 2048
+_FINE_BLOCKS_A_TURN, _FEWEST_FINE_BLOCKS = 96, 1024
 # In radians: the error of the phase beyond which it counts as not found, and a jitter that any lab has.
 _LARGEST_ERROR, _JITTER = 0.12, 0.07
 # A long record shows the slightest drift of the laser, so this share of a moment's variance may depend on time.

@@ -14,6 +14,7 @@ from rhoscope.data.scans.tracking import Sweep
 
 # In nats. A term is cheap, since one too many only adds an error that is known.
 _TERM, _SWEEP, _GAP = 1.5, 3.0, 3.0
+_MOST_DENSE_TERMS = 60
 _MOST_TERMS, _PATIENCE, _ITERATIONS = 1500, 3, 30
 # A spline that misses the rough path by more than these angles is no start, or no sign to stop.
 _TOO_STIFF, _SUPPLE = 0.6, 0.15
@@ -62,7 +63,7 @@ class Splines:
             degree = min(terms - 1, 3)
             knots = np.pad(np.linspace(sweep.start, sweep.end, terms - degree + 1), degree, "edge")
             parts.append(BSpline.design_matrix(own, knots, degree) if len(own) else np.zeros((0, terms)))
-        return sparse.block_diag(parts, "csr")
+        return sparse.block_diag(parts, "csr") if parts[1:] else parts[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +91,6 @@ class Fitted:
 
 def _normal_equations(design: Any, blocks: Blocks, phases: Array, moments: Moments) -> tuple[Array, Array]:
     """Fisher's information and the score, for the splines' coefficients and then the moments'."""
-    from scipy import sparse
-
     (mean, variance), slopes = moments.at(phases), moments.slopes(phases)
     weights = blocks.counts / variance, blocks.counts / (2 * variance**2)
     residuals = blocks.sums / blocks.counts - mean, blocks.squares_about(mean) / blocks.counts - variance
@@ -100,17 +99,22 @@ def _normal_equations(design: Any, blocks: Blocks, phases: Array, moments: Momen
     for row, (slope, weight, residual) in enumerate(zip(slopes, weights, residuals, strict=True)):
         own, terms = slice(size + 3 * row, size + 3 * row + 3), harmonic(phases, row + 1)
         weighted = weight[:, None] * terms
-        curvature[:size, :size] += (design.T @ (sparse.diags(weight * slope**2) @ design)).toarray()
         curvature[:size, own] = design.T @ (slope[:, None] * weighted)
         curvature[own, :size] = curvature[:size, own].T
         curvature[own, own] += terms.T @ weighted
         score[:size] += design.T @ (weight * slope * residual)
         score[own] = residual @ weighted
+    information = (weights[0] * slopes[0] ** 2 + weights[1] * slopes[1] ** 2)[:, None]
+    if isinstance(design, np.ndarray):
+        curvature[:size, :size] += design.T @ (information * design)
+    else:
+        curvature[:size, :size] += (design.T @ design.multiply(information)).toarray()
     return curvature, score
 
 
 def fitted_from(basis: Basis, design: Any, blocks: Blocks, coefficients: Array, without: float) -> Fitted:
     """By Fisher scoring from these coefficients. `without` is the blocks' cost with no phase."""
+    design = design.toarray() if design.shape[1] <= _MOST_DENSE_TERMS else design
     size, moments = len(coefficients), Moments.at_known_phases(blocks, design @ coefficients)
     cost = blocks.costs(*moments.at(design @ coefficients)).sum()
     for _ in range(_ITERATIONS):
@@ -122,7 +126,7 @@ def fitted_from(basis: Basis, design: Any, blocks: Blocks, coefficients: Array, 
             if other.is_positive and (lower := blocks.costs(*other.at(design @ moved)).sum()) < cost:
                 coefficients, moments, cost = moved, other, lower
                 break
-        if before - cost < 0.02:
+        if before - cost < 0.05:
             break
     return Fitted(basis, coefficients, moments, float(without - cost), curvature)
 
