@@ -66,7 +66,10 @@ CAUSES = {
         ("known-states-exact", "settings-exact"),
     ),
     # `map-calibration` says that contrast and offset were fitted, which leaves no room for a miss.
-    "contrast": Cause("the share of a map's height that is lost", (), ("map-contrast",)),
+    "contrast": Cause(
+        "the share of a map's height that is lost unstated", ("map-contrast",), ("map-contrast",)
+    ),
+    "warm-reference": Cause("the thermal photons in the vacuum's map", (), ("vacuum-reference",)),
     "map-offset": Cause("the parity that is added to every point"),
     "displacement-scale": Cause("the relative error of a map's axes", (*MISFIT, "map-axes"), ("map-scale",)),
     "detection-loss": Cause("the error of the stated efficiency, or of 1", (), ("homodyne-efficiency",)),

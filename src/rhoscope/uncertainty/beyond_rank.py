@@ -29,7 +29,7 @@ _MOST_HIDDEN = 0.5
 _SMALL_ELEMENT, _ANY_ELEMENT = 0.02, 0.3
 _ITERATIONS = 300
 # In standard errors, how far the size of an admixture that the data shows may be off.
-_MARGIN = 2.0
+_MARGIN, _NEGLIGIBLE = 2.0, 3e-3
 # A ket followed by noise says nothing of a state that scores this much better than it does.
 _REFUTED = 30
 
@@ -67,13 +67,13 @@ def _from_noisy_kets(model: Model) -> tuple[float, tuple[Array, ...]]:
     )
     variance = inflation * judge.noise_variance(fit.misfit)
     evidence = math.sqrt(max((misfit - fit.misfit) / variance - max(further, 0), 0))
-    if evidence <= _MARGIN or not trace(minor) > 1e-4:
+    if not trace(minor) > _NEGLIGIBLE:
         return most, ()
     # No admixture shows more for its share than a pure one, so this least share rests on no model.
     pure = np.array([projector(vectors[:, -1]), projector(np.eye(size, dtype=complex)[0])])
     seen = np.linalg.norm(judge.linear_map(size).forward(pure), axis=1).max()
-    least = min((evidence - _MARGIN) * math.sqrt(variance) / seen, trace(minor))
-    greatest = min(trace(minor) * (1 + _MARGIN / evidence), max(most, least), _MOST_HIDDEN)
+    least = min(max(evidence - _MARGIN, 0) * math.sqrt(variance) / seen, trace(minor))
+    greatest = min(trace(minor) * (1 + _MARGIN / max(evidence, 1)), max(most, least), _MOST_HIDDEN)
     return most, (least * unit_trace(minor), greatest * unit_trace(minor))
 
 

@@ -22,6 +22,8 @@ _REPORTED: dict[str, Callable[[float], float]] = {
     "heating": float,
 }
 _DROPPED = 3e-4
+# Axes that are a little off pass for loss or heating, so the rates allow for this standard error in them.
+_AXES_ERROR = 0.015
 
 
 def _rates(selection: NoisySelection, fit: NoisyKet, doubts: Mapping[str, float]) -> tuple[Ranged, ...]:
@@ -70,11 +72,12 @@ def noisy_ket_if_better(data: Data, general: Fit, doubts: Mapping[str, float], *
     scale, offset = fit.values["scale"], fit.values["offset"]
     residuals = data.observed - scale * data.measurement.with_cutoff(len(state)).forward(state) - offset
     freedom = judge.points - parameter_count(*fit.factor.shape) - len(fit.varied)
+    of_axes = {"displacement": _AXES_ERROR} if data.measurement.is_map else {}
     choices = Choices(
         rank=int(np.count_nonzero(np.linalg.eigvalsh(state) > 1e-12)),
         cutoff=len(state),
         noise=math.sqrt(np.nansum(residuals**2) / max(freedom, 1)),
-        rates=_rates(selection, fit, {**doubts, **dict.fromkeys(parts, math.inf)}),
+        rates=_rates(selection, fit, {**of_axes, **doubts, **dict.fromkeys(parts, math.inf)}),
     )
     if {*parts} & {*fit.varied}:
         choices = replace(choices, scale=scale, offset=offset)
