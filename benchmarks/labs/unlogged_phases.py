@@ -1,8 +1,8 @@
 """The homodyne lab with no record of the phase, which is scanned by a piezo or left to be random.
 
-A scan is one ramp of 1 to 6 turns, or 1.2 to 5 periods of a triangle, a sawtooth or a sine that each sweep 0.6
-to 2 turns. The piezo's speed differs by up to 30% from its mean, the sawtooth's flyback takes up to 10% of its
-period, and the phase drifts by about 0.3 rad during the record of 10,000 or 40,000 samples.
+A scan is one ramp of 1 to 6 turns, or 1.2 to 5 periods of a triangle, a sawtooth or a sine that each sweep
+0.6 to 2 turns. The piezo's speed differs by up to 30% from its mean, the sawtooth's flyback takes up to 10%
+of its period, and the phase drifts by about 0.3 rad during the record of 10,000 or 40,000 samples.
 """
 
 from functools import partial

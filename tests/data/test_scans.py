@@ -95,7 +95,8 @@ def test_files_without_phases(tmp_path):
     np.savez(tmp_path / "traces.npz", quadratures=samples.reshape(4, 500), t=np.arange(500))
     np.save(tmp_path / "bare.npy", samples)
     for name, options in (("commas.csv", {}), ("traces.npz", {}), ("bare.npy", {"quantity": "quadrature"})):
-        assert np.array_equal((data := rs.load(tmp_path / name, **options)).counts, expected)
+        data = rs.load(tmp_path / name, **options)
+        assert np.array_equal(data.counts, expected)
     rs.save(data, tmp_path / "histogram.csv")
     assert rs.load(tmp_path / "histogram.csv").measurement.fingerprint == data.measurement.fingerprint
     joined = rs.load([tmp_path / "commas.csv", tmp_path / "traces.npz"], join=True)

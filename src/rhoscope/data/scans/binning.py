@@ -28,14 +28,14 @@ _ORDERED = Finding(
 )
 _NOT_FOUND = Finding(
     "scan-not-followed",
-    "The samples depend on time, but their mean and variance do so too faintly to show the phase. So only the "
-    "photon numbers are given. If the scan is a linear ramp, state its period with --scan PERIOD.",
+    "The samples depend on time, but their mean and variance do so too faintly to show the phase. So only "
+    "the photon numbers are given. If the scan is a linear ramp, state its period with --scan PERIOD.",
     "--scan PERIOD",
 )
 _HALF_A_TURN = Assumption(
     "scan-range",
-    "The scan is smooth, and a sweep covers at least half a turn. A sinusoidal drive over a smaller range can "
-    "pass for a ramp on a more mixed state.",
+    "The scan is smooth, and a sweep covers at least half a turn. A sinusoidal drive over a smaller range "
+    "can pass for a ramp on a more mixed state.",
 ).costing({}, None, "a smooth scan over at least half a turn")
 
 

@@ -21,10 +21,10 @@ _REACH = 3
 _FINE_BLOCKS_A_TURN, _FEWEST_FINE_BLOCKS = 96, 1024
 # In radians: the error of the phase beyond which it counts as not found, and a jitter that any lab has.
 _LARGEST_ERROR, _JITTER = 0.12, 0.07
-# A long record shows the slightest drift of the laser, so this share of a moment's variance may depend on time.
+# A long record shows the slightest drift of the laser, so time may explain this share of a moment.
 _HARMLESS_SHARE = 0.003
 _LEAST_SPAN, _LEAST_FOLLOWED = 0.9 * np.pi, 0.6
-# In nats a sample. Below this, the state is so nearly without a phase that any phases give its photon numbers.
+# In nats a sample. Below this, the state has so little phase that any phases give its photon numbers.
 _FAINT = 0.01
 # In nats: how near the best a fit must be to be considered, and a further charge for each of its terms.
 _NEAR, _SEARCH = 40.0, 1.0
@@ -36,8 +36,8 @@ class Scan:
     """The phases of the samples that were `followed`.
 
     Attributes:
-        terms, errors: A sparse matrix with a row a sample, and a matrix with a column for each plausible scan.
-            Their product is how far those scans differ from this one, with any rotation. They are None for a stated period.
+        terms, errors: A sparse matrix with a row a sample, and one with a column for each plausible scan.
+            Their product is how far those scans differ from this one. They are None for a stated period.
         error: The root mean square of those differences, less the rotation that all samples share.
     """
 
@@ -102,7 +102,7 @@ def _fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitt
 
 
 def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitted | None:
-    """Among those that explain the mean and the variance about equally well, the higher moments decide too."""
+    """Among those that explain the mean and the variance about equally well, higher moments decide too."""
     fits = _fits(times, samples, evidence)
     best = max((fit.score for fit in fits), default=0)
 
@@ -134,7 +134,7 @@ def _with_errors(fit: Fitted, followed: Array, times: Array, samples: Array) -> 
 
 
 def found_scan(times: Array, samples: Array, evidence: list[Dependence]) -> Scan | None:
-    """None if the mean and the variance depend too faintly on the phase to show it. Times rise from 0 to 1."""
+    """None if the mean and the variance show the phase too faintly. The times rise from 0 to 1."""
     if (fit := _best_fit(times, samples, evidence)) is None:
         return None
     numbers = fit.basis.sweep_at(times)

@@ -23,7 +23,7 @@ _LEAST_PERIODS, _MOST_SEARCHED_TURNS, _MOST_HARMONICS = 0.6, 20, 60
 _STARTS, _ROUNDS = 2, 5
 # Whether each drive is a sine, and the share of its cycle in which it rises.
 _DRIVES = ((False, 0.5), (True, 0.5), (False, 0.96))
-# A faster return than this share of a cycle is a flyback, which a piezo does not follow. It settles meanwhile.
+# A faster return than this share of a cycle is a flyback. It is left out, with its settling.
 _FLYBACK, _SETTLING = 0.2, 0.01
 _DRIFT_TERMS = (2, 3, 5, 8, 13, 21, 34)
 # The columns of the design that move the drive itself.
@@ -58,7 +58,7 @@ class Periodic:
     def sweep_at(self, times: Array) -> Array:
         cycles = self.periods * times + self.offset % 1
         numbers = (2 * np.floor(cycles) + (cycles % 1 >= self.rising)).astype(int)
-        is_steady = (_SETTLING < cycles % 1) & (cycles % 1 < self.rising - _SETTLING)
+        is_steady = (cycles % 1 > _SETTLING) & (cycles % 1 < self.rising - _SETTLING)
         return np.where(is_steady | (self.rising < 1 - _FLYBACK), numbers, -1)
 
     def _shapes(self, cycles: Array, rising: float) -> Array:

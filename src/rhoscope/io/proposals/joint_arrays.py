@@ -44,7 +44,8 @@ def of_joint_maps(offer: Offer) -> Description | None:
     own = value_role(plain_name(name))
     quantity = mapped_quantity(offer.options.quantity or (None if own == "value" else own))
     sigma = one_of(offer.arrays, offer.named("sigmas?|stderr"), "sigma")
-    axes, notes, entries = None, [], {role: offer.ref(each) for each, role in roles.items()}
+    entries: dict[str, Any] = {role: offer.ref(each) for each, role in roles.items()}
+    axes, notes = None, []
     is_named = all(
         offer[each].axes and set(offer[each].axes) <= set(offer[name].axes) - {""} for each in roles
     )
