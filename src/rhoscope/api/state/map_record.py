@@ -1,23 +1,34 @@
 """What a record says of a map's calibration, and of the noise that its state has suffered."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from rhoscope.api.state.fields import StateFields
-from rhoscope.core.estimate import Estimate
+from rhoscope.core.estimate import Estimate, normal_quantile
 from rhoscope.estimators.base import Choices
 from rhoscope.report.lines import interval_record
 from rhoscope.report.record import Record
 from rhoscope.report.summary import sensible
 
+_STORED = 0.95
 _UNITS = {"loss": "of the photons", "dephasing": "rad rms", "heating": "photons"}
 _MEANINGS = {"contrast": "", "offset": "", "displacement": "× the axes"}
 _SOURCES = {"vacuum": "from the vacuum's map", "map": "from the map itself"}
 
 
+def _at_confidence(estimate: Estimate, confidence: float, least: float = -math.inf) -> Estimate:
+    """A stored interval at the level of the record's others."""
+    if estimate.low is None or estimate.high is None or confidence == _STORED:
+        return estimate
+    value, factor = estimate.value, normal_quantile(confidence) / normal_quantile(_STORED)
+    low, high = (value + factor * (end - value) for end in (estimate.low, estimate.high))
+    return replace(estimate, low=max(low, least), high=high, confidence=confidence)
+
+
 def _noise_rows(noise: Mapping[str, Estimate]) -> list[tuple[str, str]]:
     rows = [(name, f"{sensible(each)}  {_UNITS[name]}") for name, each in noise.items() if each.value]
-    return [(name, f"{text}, if the state is a ket followed by noise") for name, text in rows]
+    return [(name, f"{text}, within this model") for name, text in rows]
 
 
 def _sources(choices: Choices) -> dict[str, str]:
@@ -29,10 +40,18 @@ def _sources(choices: Choices) -> dict[str, str]:
 
 
 def with_map_details(record: Record, result: StateFields) -> Record:
-    rows, sources = _noise_rows(result.noise), _sources(result._choices)
-    for name, *_ in result._choices.map_estimates:
+    level, sources = record.confidence or _STORED, _sources(result._choices)
+    rates = {name: _at_confidence(each, level, least=0) for name, each in result.noise.items()}
+    parts = {
+        name: _at_confidence(result.apparatus[name], level) for name, *_ in result._choices.map_estimates
+    }
+    # The model belongs to the answer, since its rates mean nothing without it.
+    facts = [row for row in record.facts if row[0] != "model"]
+    rows = [*(row for row in record.facts if row[0] == "model"), *_noise_rows(rates)]
+    for name, estimate in parts.items():
         words = _MEANINGS[name], _SOURCES[sources["scale" if name == "contrast" else name]]
-        rows.append((name, f"{sensible(result.apparatus[name])}  {', '.join(filter(None, words))}"))
-    noise = {name: interval_record(each) for name, each in result.noise.items()}
+        rows.append((name, f"{sensible(estimate)}  {', '.join(filter(None, words))}"))
+    noise, apparatus = ({name: interval_record(each) for name, each in own.items()} for own in (rates, parts))
     values = {**record.values, "noise": noise or None, "calibration": sources or None}
-    return replace(record, values=values, highlights=[*record.highlights, *rows])
+    values |= {"apparatus": apparatus} if apparatus else {}
+    return replace(record, facts=facts, values=values, highlights=[*record.highlights, *rows])
