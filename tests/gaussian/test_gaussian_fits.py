@@ -105,6 +105,14 @@ def test_the_vacuum_of_many_modes_is_neither_squeezed_nor_entangled():
     assert not failed(result)
 
 
+def test_strongly_squeezed_products_are_not_called_entangled():
+    state = "squeezed:1.3,squeezed:1.3i,squeezed:-1+i,squeezed:1.2"
+    results = [fit(simulate(state, 1500, "heterodyne", seed=seed)) for seed in range(2)]
+    assert not any(each.entanglement(cut=[0, 1]) for each in results)
+    assert results[0].purity().warnings[0].code == "rough-interval"
+    assert fit(simulate("tms:1.3,tms:1.3", 1500, "heterodyne")).log_negativity([0, 2]).low > 2
+
+
 def test_figures_of_some_modes():
     result = fit(simulate("coherent:1+i,tms:0.4", 5000, "heterodyne").replace(labels="abc"))
     assert holds(result.log_negativity("b", "c"), 0.8 / np.log(2))

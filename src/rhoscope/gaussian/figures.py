@@ -24,7 +24,8 @@ class GaussianFigure:
     Attributes:
         limits: The least and the most for a state. The function may go beyond them.
         shape: "smooth" has no kinks. "convex" may be the greatest of many smooth functions, as a least
-            eigenvalue with its sign changed is. Nothing is known of "any".
+            eigenvalue with its sign changed is. If it can be NaN, added noise must lower it. Nothing is
+            known of "any".
         grows_with_xp: Whether it is least when the correlations of x with p are zero. That holds for a convex
             function that time reversal leaves alone.
         shown: The monotonic function from this scale to the one that is reported.
@@ -43,6 +44,9 @@ class GaussianFigure:
             self,
             function=lambda matrices, means: self.function(matrices[:, rows][:, :, rows], means[:, rows]),
         )
+
+    def with_noise(self, added: Array) -> "GaussianFigure":
+        return replace(self, function=lambda matrices, means: self.function(matrices + added, means))
 
 
 def decibels(variance: float) -> float:

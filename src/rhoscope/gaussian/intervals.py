@@ -22,10 +22,12 @@ from rhoscope.states.gaussian_states import NormalModes
 _Function: TypeAlias = Callable[[Array], Array]
 # The noise that is added to choose a tangent plane, as a share of the data's own, and the step of a slope.
 _SPLIT, _STEP = 0.7, 0.02
+_ADDED_NOISE = (1.0, 2.0)
 _PAIRS, _HIGHEST_LEVEL = 400, 0.98
 _SMOOTH = "parametric bootstrap of the unconstrained fit, corrected for bias"
 _BRACKET = "parametric bootstrap, from the fit's value to a cross-validated one"
 _SEVERAL_STATES = "parametric bootstrap from several plausible states"
+_WITH_NOISE = "parametric bootstrap, with a cross-validated lower end for a noisier state"
 _ONE_SIDED = "a one-sided bound from the x–x and p–p correlations"
 _OPEN = "all that it could be, since the phases do not determine it"
 
@@ -135,7 +137,31 @@ class Repeats:
             found = Interval(math.nan, math.nan, math.nan, "")
         if on_states or math.isfinite(found.high - found.low):
             return found
-        return self._determined(figure, confidence, on_states=True)
+        found = self._determined(figure, confidence, on_states=True)
+        if figure.shape != "convex":
+            return found
+        return found._replace(low=self._bound_with_noise(figure, confidence), method=_WITH_NOISE)
+
+    @cached_property
+    def _shortfall(self) -> float:
+        """How far below zero noise takes the least variance, in the worst of the repeats."""
+        reach = max((_SPLIT + _STEP) * (1 + self.fit.relative_noise), 1)
+        return float(-np.linalg.eigvalsh(self.layout.covariance(self.fit.free + reach * self._draws)).min())
+
+    def is_rough(self, found: Interval) -> bool:
+        """Whether the interval rests on repeats that are too noisy for its method."""
+        return found.method == _SEVERAL_STATES and self._shortfall > 0
+
+    def _bound_with_noise(self, figure: GaussianFigure, confidence: float) -> float:
+        """A lower end that stays valid where a convex figure has no value: that of a noisier state.
+
+        Making the repeats physical would bend the figure, and a product state could then look entangled.
+        """
+        quantile, ends, unit = normal_quantile(confidence), [figure.limits[0]], np.eye(self.layout.side)
+        for added in max(self._shortfall, 0) * np.array(_ADDED_NOISE):
+            crossed, error = self.cross_validated(figure.with_noise(added * unit))
+            ends.append(crossed - quantile * error)
+        return float(np.nanmax(ends))
 
     def _needs_unseen(self, figure: GaussianFigure) -> bool:
         """Whether a large change of what was not measured moves the figure by more than noise does."""

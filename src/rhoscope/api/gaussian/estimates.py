@@ -32,6 +32,11 @@ from rhoscope.states.space import Cut, Space, places_of
 # The limit that antisqueezing sets to squeezing should hardly ever be the wrong one.
 _NEAR_CERTAINTY = 0.999
 _WIDEST_UNREMARKED = 2.5
+ROUGH = Finding(
+    "rough-interval",
+    "The sampling noise is as large as the least variance, so the intervals of the purity, the fidelity and "
+    "any function of your own may be only approximate. More samples would mend that.",
+)
 _WIDE = Finding(
     "wide-samples",
     "Every quadrature has over five times the vacuum's variance, and that is fitted as the state's own. If "
@@ -192,8 +197,9 @@ class GaussianEstimate:
         def complete() -> Estimate:
             if found is not None:
                 return found()
-            estimate = _as_estimate(figure, value, self._interval(key, figure, confidence), confidence)
-            return replace(estimate, warnings=failures(self.checks()))
+            interval = self._interval(key, figure, confidence)
+            doubts = (*failures(self.checks()), *([ROUGH] if self._repeats.is_rough(interval) else []))
+            return replace(_as_estimate(figure, value, interval, confidence), warnings=doubts)
 
         return Estimate.deferred(figure.shown(value), complete)
 

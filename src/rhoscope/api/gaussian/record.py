@@ -9,7 +9,7 @@ import numpy as np
 
 from rhoscope.api.entanglement import with_verdict
 from rhoscope.api.gaussian.assumptions import assumptions_of
-from rhoscope.api.gaussian.estimates import GaussianEstimate
+from rhoscope.api.gaussian.estimates import ROUGH, GaussianEstimate
 from rhoscope.api.gaussian.pictures import pictures_of
 from rhoscope.api.gaussian.targets import gaussian_target
 from rhoscope.api.optimum import Optimum
@@ -167,6 +167,9 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
         costed = {"fidelity": figures.fidelity(gaussian_target(options.target, result.modes))} | costed
     shown = _figures(result, options)
     bounds = {} if options.intervals is False else _bounds(shown)
+    is_rough = options.intervals is not False and any(
+        ROUGH in each.estimate.warnings for each in shown.values()
+    )
     values = {
         "method": result.method,
         "converged": result.converged,
@@ -204,7 +207,7 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
             ("method", "gaussian: maximum likelihood under the uncertainty relation"),
         ],
         values,
-        result._cautions,
+        (*result._cautions, *([ROUGH] if is_rough else [])),
         {name: _rendered(each, bounds.get(name), options) for name, each in shown.items()}
         | dict.fromkeys(sorted({"fidelity", "log_negativity"} - shown.keys())),
         covers,
