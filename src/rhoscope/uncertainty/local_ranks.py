@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from rhoscope.estimators.search import Solution
 from rhoscope.uncertainty.model import Model
 
 _REFIT_TOLERANCE = 0.1
-# In standard errors. The greatest of several such limits is taken.
+# In standard errors.
 _REACH = 1.65
 _MOST_HIDDEN = 0.5
 # Schmidt coefficients below the noise are taken to fall at least this fast.
@@ -49,6 +49,7 @@ class LocalRankModel(Model):
     has_background: bool = False
     contrast: float = 1
     fits_offset: bool = False
+    bounds_the_unseen: ClassVar[bool] = True
 
     @classmethod
     def of(cls, data: Data, rho: Array, choices: Choices) -> Self:
@@ -156,10 +157,10 @@ class LocalRankModel(Model):
         return effect
 
     def _admixtures(self) -> Iterator[Array]:
-        """Mixing that is spread widely, or over the subsystems' spans, or comes from loss or dephasing."""
+        """Mixing that is spread widely or over the spans, a failed preparation, loss and dephasing."""
         state, dims = self._best_state, self.data.space.dims
         yield np.diag(kron_all(list(state.surroundings(self.data.space))) + 0j)
-        columns = [kron_all(state.bases)]
+        columns = [kron_all(state.bases), np.eye(len(self.rho), 1) + 0j]
         for place, size in enumerate(dims):
             counted = applied([*[None] * place, np.diag(np.arange(size))], state.factor.reshape(*dims, -1))
             columns += [lowered(state.factor, dims, place), counted.reshape(state.factor.shape)]
@@ -168,14 +169,19 @@ class LocalRankModel(Model):
     @cached_property
     def _hidden(self) -> tuple[float, Array]:
         """An upper limit on the share of the state outside the fit's range, and the state that reaches it."""
+        from scipy.optimize import nnls
+
         span, (values, factors, residuals, scale) = np.linalg.qr(self._best_state.factor)[0], self._linearised
-        outside, found = np.eye(len(span)) - span @ dagger(span), [(0.0, self.best)]
-        for matrix in (outside @ each @ outside for each in self._admixtures()):
-            if trace(matrix) > 1e-4:
-                effect = self._whitened((mixing := unit_trace(matrix)) - self.best)
-                size = float(np.linalg.norm(effect)) + 1e-300
-                found.append(((max(effect @ residuals / size, 0) + _REACH) / size, mixing))
-        share, mixing = max(found, key=lambda each: each[0])
+        outside = np.eye(len(span)) - span @ dagger(span)
+        parts = (outside @ each @ outside for each in self._admixtures())
+        states = np.array([unit_trace(each) for each in parts if trace(each) > 1e-4])
+        if not len(states):
+            return 0.0, self.best
+        effects = np.array([self._whitened(each - self.best) for each in states]).T
+        # All that the residuals show together, and more of the one that they would show least.
+        shares, sizes = nnls(effects, residuals)[0], np.linalg.norm(effects, axis=0)
+        shares[sizes.argmin()] += _REACH / (sizes.min() + 1e-9)
+        share, mixing = float(shares.sum()), unit_trace(np.tensordot(shares, states, 1))
         # The fitted scale is the contrast times the share that was found, and a contrast is at most 1.
         seen, error = abs(self.contrast * scale), 1 / float(np.linalg.norm(factors * values))
         if self.uncalibrated and seen < 1 + 3 * error:
@@ -188,7 +194,8 @@ class LocalRankModel(Model):
         richer = problem.fit(next(Neighbours(problem, best, best.state.dims, None).higher_local_ranks()))
         added = max(richer.state.parameters - best.state.parameters, 1)
         gain = (best.match.misfit - richer.match.misfit) / problem.variance(best.match.misfit)
-        return max(gain - added, 0) + _REACH * math.sqrt(2 * added)
+        signal = max(gain - added, 0)
+        return signal + _REACH * math.sqrt(2 * added + 4 * signal)
 
     def _with_schmidt_terms(self) -> list[Array]:
         """The best fit with further terms as large as the data allows, if two subsystems have room."""

@@ -62,6 +62,8 @@ class Model:
     admixtures: tuple[Array, ...] = ()
     # Whether each refit finds parameters of the measurement too.
     fits_apparatus: ClassVar[bool] = False
+    # Whether its plausible states after the first are limits on what a fit may have dropped.
+    bounds_the_unseen: ClassVar[bool] = False
 
     @classmethod
     def of(cls, data: Data, rho: Array, choices: Choices) -> Self:

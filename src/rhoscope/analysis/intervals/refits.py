@@ -57,7 +57,8 @@ class RefitBootstrap(Strategy):
         observed, errors = function(model.best[None])[0], [run.errors(function) for run in runs]
         near_kinks = [each for run in runs if figure.may_have_kinks for each in _near_kinks(run, function)]
         ends = np.array([budget.bootstrap_ends(observed, each, confidence) for each in errors + near_kinks])
-        centre = float(observed - max((each.mean() for each in errors), key=abs))
+        biased = errors[:1] if model.bounds_the_unseen else errors  # A limit widens the ends, and is no bias.
+        centre = float(observed - max((each.mean() for each in biased), key=abs))
         deviation = max(float(each.std(ddof=1)) for each in errors)
         low, high = float(ends.min()), float(ends.max())
         return Interval(low, high, model.bootstrap_in_words, tuple(warnings), centre, deviation)
