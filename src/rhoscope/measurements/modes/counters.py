@@ -51,7 +51,7 @@ class Counter(Optical):
         return (weights @ self._table)[..., None] * np.eye(self.dim, dtype=complex)
 
     def setting_name(self, index: int) -> str:
-        return "the histogram of clicks"
+        return "clicks"
 
 
 class PhotonCounter(Counter):
