@@ -104,8 +104,8 @@ def test_files_without_phases(tmp_path):
 
 
 def test_a_column_that_may_be_the_phase_is_not_ignored(tmp_path):
-    np.savetxt(tmp_path / "scan.csv", np.c_[RAMP, gaussian(RAMP)], delimiter=",", header="piezo,quadrature")
-    with pytest.raises(rs.InputError):
+    np.savetxt(tmp_path / "scan.csv", np.c_[RAMP, gaussian(RAMP)], delimiter=",", header="piezo,quadrature", comments="")
+    with pytest.raises(rs.InputError, match="might hold it"):
         rs.load(tmp_path / "scan.csv")
     assert "scan-in-order" in [
         getattr(note, "code", "") for note in rs.load(tmp_path / "scan.csv", columns="_,quadrature").notes

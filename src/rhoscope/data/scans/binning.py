@@ -29,12 +29,13 @@ _ORDERED = Finding(
 _NOT_FOUND = Finding(
     "scan-not-followed",
     "The samples depend on time, but their mean and variance do so too faintly to show the phase. So only "
-    "the photon numbers are given. If the scan is a linear ramp, state its period with --scan PERIOD.",
+    "the photon numbers are given, and are right if the scan covers the phases evenly. If it is a linear "
+    "ramp, --scan PERIOD gives the whole state.",
     "--scan PERIOD",
 )
 _HALF_A_TURN = Assumption(
     "scan-range",
-    "The scan is smooth, and a sweep covers at least half a turn. A sinusoidal drive over a smaller range "
+    "The scan is smooth, and a sweep covers at least half a turn. A drive that turns back sooner "
     "can pass for a ramp on a more mixed state.",
 ).costing({}, None, "a smooth scan over at least half a turn")
 
@@ -55,6 +56,15 @@ def _along_one_clock(times: Array) -> Array:
         return times
     steps[steps < 0] = steps[steps >= 0].mean()
     return np.concatenate([[0], np.cumsum(steps)])
+
+
+def _between_ticks(times: Array) -> Array:
+    """Samples that a coarse clock gave one time are spread evenly over its tick, in their order."""
+    ticks, first, counts = np.unique(times, return_index=True, return_counts=True)
+    if len(ticks) in (1, len(times)):
+        return times
+    places = (np.arange(len(times)) - first.repeat(counts) + 0.5) / counts.repeat(counts)
+    return times + places * np.diff(ticks).min()
 
 
 def _scanned(
@@ -98,7 +108,7 @@ def bin_without_phases(
     samples, clock = samples.ravel(), _along_one_clock(np.resize(clock, samples.size).astype(float))
     kept, notes = without_strays(samples)
     order = np.argsort(clock[kept], kind="stable")
-    samples, clock = samples[kept][order], clock[kept][order]
+    samples, clock = samples[kept][order], _between_ticks(clock[kept][order])
     duration, found, remarks = float(np.ptp(clock)), None, list[str]()
     if wanted != "none" or scan is None:
         if not duration:

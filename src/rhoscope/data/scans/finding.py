@@ -14,7 +14,7 @@ from rhoscope.data.scans.splines import Fitted, best_spline, with_sharp_ends
 from rhoscope.data.scans.tracking import BLOCKS_A_TURN, DRIVES, Drive, Sweep, tracked
 
 PLAUSIBLE_SCANS = 64
-_MOST_TRACKED_TURNS, _FEWEST_BLOCKS = 400, 64
+_QUICKLY_TRACKED_TURNS, _MOST_TRACKED_TURNS, _FEWEST_BLOCKS = 20, 400, 64
 _TERMS_OF_A_RAMP = 6
 # In blocks, how far the rough path may have misplaced the end of a sweep.
 _REACH = 3
@@ -82,6 +82,13 @@ def _along_sweeps(coarse: Blocks, fine: Blocks, drive: Drive) -> Fitted | None:
     return best_spline(with_sharp_ends(fit, sweeps, fine, _REACH / len(coarse.times)), fine) or fit
 
 
+def _leaves_a_trace(fit: Fitted, times: Array, samples: Array) -> bool:
+    followed = fit.basis.sweep_at(times) >= 0
+    return any(
+        unexplained_shares(times[followed], samples[followed], fit.phases(times[followed]), fit.moments)
+    )
+
+
 def _fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitted]:
     """The mean goes through a cycle in a turn, and the variance through two. Either may give the speed."""
     fits, tried = list[Fitted | None](), list[float]()
@@ -94,9 +101,12 @@ def _fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitt
         # A ramp needs the least signal, since all its turns share a few terms.
         fits.append(best_spline([Sweep(0, 1, ends, 2 * np.pi * turns * ends)], fine, _TERMS_OF_A_RAMP))
         if turns <= _MOST_TRACKED_TURNS and not any(0.75 < turns / other < 1.35 for other in tried):
-            coarse = Blocks.of(times, samples, max(round(BLOCKS_A_TURN * turns), _FEWEST_BLOCKS))
-            fits += [_along_sweeps(coarse, fine, drive) for drive in DRIVES]
             fits += periodic_fits(fine, turns, line)
+            regular = max(filter(None, fits), key=lambda fit: fit.score, default=None)
+            # Free sweeps take long for many turns, and cannot gain if nothing is left to explain.
+            if turns <= _QUICKLY_TRACKED_TURNS or regular is None or _leaves_a_trace(regular, times, samples):
+                coarse = Blocks.of(times, samples, max(round(BLOCKS_A_TURN * turns), _FEWEST_BLOCKS))
+                fits += [_along_sweeps(coarse, fine, drive) for drive in DRIVES]
         tried.append(turns)
     return list(filter(None, fits))
 

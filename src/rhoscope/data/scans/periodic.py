@@ -76,12 +76,13 @@ class Periodic:
             for moved in (self._shapes(cycles + step, self.rising), self._shapes(cycles, self.rising + step))
         )
         slow = Splines([Sweep(0, 1, times, times)], self.drift).at(times)
-        return sparse.hstack([np.column_stack([later * times, later, slower, shapes]), slow], "csr")
+        fast = sparse.csr_array(np.column_stack([later * times, later, slower, shapes]))
+        return sparse.hstack([fast, slow], "csr")
 
     def moved_by(self, coefficients: Array) -> "Periodic":
         return replace(
             self,
-            periods=self.periods + coefficients[_PERIODS],
+            periods=max(self.periods + coefficients[_PERIODS], _LEAST_PERIODS),
             offset=self.offset + coefficients[_OFFSET],
             rising=float(np.clip(self.rising + coefficients[_RISING], _FLYBACK, 0.995)),
             response=coefficients[3:7],

@@ -92,6 +92,7 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
                 code="unknown-measurement",
                 option="--measurement FILE",
             )
+        _refuse_unnamed_phase(headings)
         ports = [name for name in headings.written if re.fullmatch(r"(?i)(\w+_)?[tr]+", name or "")]
         if len(ports) in (2, 4, 8) and headings.playing("setting"):
             raise NoHeaderError(
@@ -110,6 +111,20 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
         "all of them with --columns",
         option="--columns NAMES",
     )
+
+
+def _refuse_unnamed_phase(headings: Headings) -> None:
+    samples, times = headings.playing("quadrature"), headings.playing("time")
+    roles = dict.fromkeys(times[:1], "time") | dict.fromkeys(samples[:1], "quadrature")
+    others = [name for index, name in enumerate(headings.written) if index not in roles]
+    # A bare x may be anything.
+    if samples and others and (times or headings.plain[samples[0]] != "x"):
+        names = ",".join(roles.get(index, "_") for index in range(len(headings.written)))
+        raise NoHeaderError(
+            f"no column is called phase, and {some(others)} might hold it; if so, name it as in --columns "
+            f"phase=NAME. If the phase was not logged, give --columns {names}",
+            option="--columns NAMES",
+        )
 
 
 def layouts_in_words(kinds: Sequence[TableKind], chosen: dict[str, str]) -> str:
