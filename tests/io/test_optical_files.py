@@ -173,7 +173,7 @@ BAD_FILES = [
     ("phase,quadrature\n0,1\n#DIV/0!,1\n1,-1\n", {}, "row 3: phase '#DIV/0!' is not a number"),
     (text_of(POINTS), {}, "no header row.*re,im,wigner"),
     ("re,im,wigner\n0,,1\n", {}, "row 2: the im cell is empty"),
-    ("re,im,wigner,sigma\n0,0,1,\n", {}, "row 2: the point has a value but no sigma"),
+    ("re,im,wigner,sigma\n0,0,1,\n1,0,0,0.1\n", {}, "row 2: the point has a value but no sigma"),
     ("re,im,wigner,parity\n0,0,1,1\n", {}, "choose one with --quantity"),
     ("re,im,wigner\n0,0,1\n", {"quantity": "husimi"}, "column is wigner"),
     ("re,im,wigner\n0,0,1\n", {"efficiency": 0.5}, "--efficiency does not apply"),
