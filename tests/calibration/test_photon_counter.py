@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import rhoscope as rs
 from rhoscope import measurements as m
@@ -61,7 +62,11 @@ def test_a_saved_counter_measures_a_later_state(tmp_path):
     result = rs.reconstruct(rs.load(tmp_path / "state.csv", measurement=tmp_path / "counter.rho"))
     one = result.population(1)
     assert 0.78 < one.low < 0.8 < one.high < 0.82
-    assert {each.code for each in result.assumptions} == {"coherences-unseen", "probe-scale"}
+    assert {each.code for each in result.assumptions} == {
+        "coherences-unseen",
+        "photons-limited",
+        "probe-scale",
+    }
 
 
 @pytest.mark.parametrize(
@@ -97,3 +102,24 @@ def test_other_bare_numbers_are_not_taken_for_probes(tmp_path):
 def test_bad_probes_are_refused(means, cause):
     with pytest.raises(rs.InputError, match=cause):
         rs.calibrate(rs.Data(m.photon_counter(4), counts=probe_counts()), means)
+
+
+@pytest.mark.parametrize("cutoff", [None, 10])
+def test_g2_from_two_detectors_spans_what_they_leave_open(cutoff):
+    counter = calibrated(probe_counts((0.5, 0.5))).measurement.with_cutoff(cutoff)
+    # Thermal light of 0.5 photons leaves a share s of the detectors silent with this chance.
+    both, one = (0.995**share / (1 + 0.7 * 0.5 * share) for share in (1, 0.5))
+    counts = np.round(1e6 * np.array([both, 2 * (one - both), 1 - 2 * one + both]))
+    result = rs.reconstruct(rs.Data(counter, counts=counts))
+    assert 1 < result.g2().low < 2 < result.g2().high
+    assert next(check for check in result.checks() if check.name == "unique").passed is None
+
+
+def test_crosstalk_is_learned():
+    # Of a Poisson stream of detections, a tenth count twice.
+    single, double = (poisson.pmf(np.arange(6), share * 0.4 * MEANS[:, None]) for share in (0.9, 0.1))
+    chances = np.array([np.convolve(a, np.kron(b, [1, 0]))[:6] for a, b in zip(single, double, strict=True)])
+    chances[:, -1] += 1 - chances.sum(axis=1)
+    found = calibrated(np.random.default_rng(0).multinomial(50_000, chances))
+    assert (found.has_crosstalk, found.is_free) == (True, False)
+    assert found.operators[:4, 1] == pytest.approx([0.6, 0.36, 0.04, 0], abs=0.003)

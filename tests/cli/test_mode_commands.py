@@ -23,6 +23,7 @@ def test_figures_reach_json_the_report_and_the_paper(run):
     assert record["photon_numbers"][1] == record["population_1"]
     assert record["negative_volume"]["low"] == 0
     assert "W(0)" in page
+    assert "wigner at origin" in record["assumptions"][0]["message"]
     assert "which noise alone could give" in page
     assert "U+" not in Path("map.tex").read_text("utf-8")
 

@@ -24,7 +24,8 @@ from rhoscope.uncertainty.goodness import Goodness
 
 _LEVELS_LISTED = _OUTCOMES_LISTED = 10
 _SIMPLE = "loss, dark counts and saturation"
-_FREE = f"free diagonal operators, since {_SIMPLE} do not explain the data"
+_WITH_CROSSTALK = "loss, dark counts, saturation and crosstalk"
+_FREE = f"free diagonal operators, since {_WITH_CROSSTALK} do not explain the data"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,7 +37,8 @@ class CounterCalibration(Calibration):
         states: Each probe's mean photon number.
         prediction: The counts that the operators predict, of shape (probes, outcomes).
         errors: The standard errors of `operators`, of the efficiency, and of the dark counts.
-        is_free: Whether the data needed more than loss, dark counts and saturation.
+        is_free: Whether the data needed more than loss, dark counts, saturation and crosstalk.
+        has_crosstalk: Whether those sufficed, and the last was needed.
         excess: The ratio of the counts' variance to shot noise, which the errors include.
         spare: The degrees of freedom that the fit leaves for its check.
     """
@@ -47,6 +49,7 @@ class CounterCalibration(Calibration):
     is_free: bool
     excess: float
     spare: float
+    has_crosstalk: bool = False
 
     @property
     def operators(self) -> Array:
@@ -166,7 +169,9 @@ class CounterCalibration(Calibration):
             overview=[picture for section in sections for picture in section.pictures],
             data=self.data,
             subject="counter",
-            highlights=[("model", _FREE if self.is_free else _SIMPLE)],
+            highlights=[
+                ("model", _FREE if self.is_free else _WITH_CROSSTALK if self.has_crosstalk else _SIMPLE)
+            ],
         )
 
 
@@ -217,4 +222,5 @@ def calibrate_counter(stack: Data, states: Any, by_qubit: bool) -> CounterCalibr
         is_free=is_free,
         excess=excess,
         spare=test.spare,
+        has_crosstalk=fit.has_crosstalk,
     )

@@ -1,6 +1,6 @@
 """A photon counter's diagonal operators, from the clicks that coherent probes give.
 
-Probes blur photon numbers, so free operators come out jagged and vague. We first fit a counter of three
+Probes blur photon numbers, so free operators come out jagged and vague. We first fit a counter of a few
 parameters, and free every element about it only as far as the evidence asks.
 """
 
@@ -23,8 +23,10 @@ _EVEN_SHARE = 0.01
 # The free counter must win by this much in twice the log of the evidence.
 _DECISIVE = 6
 _SIGNIFICANCE = 0.12
-# What is known beforehand of the efficiency, the dark counts and the saturation, as standard deviations.
-_VAGUE = np.array([0.5, 0.5, 0.3])
+# What is known beforehand of the simple counter's parameters, as standard deviations.
+_VAGUE = np.array([0.5, 0.5, 0.3, 0.3, 0.3])
+# Crosstalk must lower the deviance by this much, for its two parameters.
+_OF_CROSSTALK = 10
 _DRAWS, _NEWTON_STEPS = 32, 200
 
 
@@ -36,29 +38,41 @@ def _levels_for(mean: float) -> int:
     return math.ceil(mean + 6 * math.sqrt(mean) + 8)
 
 
-def _one_more_photon(outcomes: int, detected: float, saturation: float) -> Array:
-    """How a photon changes the clicks. It is missed if it meets a part of the detector that has clicked."""
-    rises = detected * np.clip(1 - saturation * np.arange(outcomes - 1), 0, 1)
-    return np.diag(1 - np.append(rises, 0)) + np.diag(rises, -1)
-
-
 class SimpleCounter(NamedTuple):
-    """Loss, dark counts, and equal parts that click once each. `saturation` is 1 over their number."""
+    """Loss, dark counts, and equal parts that click once each.
+
+    Attributes:
+        saturation: 1 over the number of those parts.
+        crosstalk, cascade: The chance that a click causes a second, and that each further one causes another.
+    """
 
     efficiency: float
     dark_rate: float
     saturation: float
+    crosstalk: float = 0
+    cascade: float = 0
+
+    def _changes(self, outcomes: int) -> Array:
+        """How a detected photon changes the chances of the clicks. A part that has clicked misses it."""
+        before = np.arange(outcomes)
+        gained = before[:, None] - before
+        at_least = np.where(
+            gained > 1, self.crosstalk * self.cascade ** np.maximum(gained - 2, 0), gained == 1
+        )
+        exactly = np.tril(at_least - np.vstack([at_least[1:], np.zeros(outcomes)]), -1)
+        rises = exactly * np.clip(1 - self.saturation * before, 0, 1)
+        return rises - np.diag(rises.sum(axis=0))
 
     def for_probes(self, means: Array, outcomes: int) -> Array:
         """The chances [probe, outcome]. Detected photons and dark counts arrive as one Poisson stream."""
         from scipy.linalg import expm
 
-        rates = _one_more_photon(outcomes, 1, self.saturation) - np.eye(outcomes)
+        rates = self._changes(outcomes)
         return np.maximum(expm((self.efficiency * means + self.dark_rate)[:, None, None] * rates)[..., 0], 0)
 
     def chances(self, outcomes: int, levels: int) -> Array:
         """The chances [outcome, photons]."""
-        step = _one_more_photon(outcomes, self.efficiency, self.saturation)
+        step = np.eye(outcomes) + self.efficiency * self._changes(outcomes)
         columns = [self.for_probes(np.zeros(1), outcomes)[0]]
         for _ in range(levels - 1):
             columns.append(step @ columns[-1])
@@ -86,6 +100,7 @@ class CounterFit:
     converged: bool
     iterations: int
     penalty: float = 0
+    has_crosstalk: bool = False
 
     def score(self, counts: Array) -> float:
         return float(deviances(counts, self.expected).sum()) + self.penalty
@@ -104,7 +119,7 @@ class CounterFit:
         return (normals * sizes @ axes).reshape(_DRAWS, *self.chances.shape)
 
 
-def _simple_fit(means: Array, counts: Array, levels: int, *, scatters: bool = False) -> CounterFit:
+def _fit_of_parameters(means: Array, counts: Array, levels: int, count: int, scatters: bool) -> CounterFit:
     from scipy.optimize import least_squares
 
     shots, outcomes = counts.sum(axis=1, keepdims=True), counts.shape[1]
@@ -118,15 +133,15 @@ def _simple_fit(means: Array, counts: Array, levels: int, *, scatters: bool = Fa
     guess = float(np.clip(-weights @ np.log(dark) / (weights @ means), 1e-9, 0.99))
     found = least_squares(
         lambda parameters: _signed_deviances(counts, expected(parameters)).ravel(),
-        [guess, 1e-4, 0.5 / outcomes],
-        bounds=([0, 0, 0], [1, 5, 1 / max(outcomes - 1, 1)]),
-        x_scale=[guess, 0.01, 0.1],
+        [guess, 1e-4, 0.5 / outcomes, 0.05, 0.05][:count],
+        bounds=(0, [1, 5, 1 / max(outcomes - 1, 1), 0.9, 0.9][:count]),
+        x_scale=[guess, 0.01, 0.1, 0.1, 0.1][:count],
     )
-    best, steps = expected(found.x), 1e-6 * np.diag([guess, 1, 1])
+    best, steps = expected(found.x), 1e-6 * np.diag([guess, 1, 1, 1, 1][:count])
     slopes = np.array([(expected(found.x + step) - best).ravel() / step.sum() for step in steps])
     # Half a count more keeps an outcome that was never seen from looking certain.
     information = slopes / (best.ravel() + 0.5) @ slopes.T
-    covariance = np.linalg.inv(information + np.diag(_VAGUE**-2))
+    covariance = np.linalg.inv(information + np.diag(_VAGUE[:count] ** -2))
     chances = SimpleCounter(*found.x).chances(outcomes, levels)
     changes = [
         (SimpleCounter(*found.x + step).chances(outcomes, levels) - chances) / step.sum() for step in steps
@@ -140,6 +155,14 @@ def _simple_fit(means: Array, counts: Array, levels: int, *, scatters: bool = Fa
         moves = max(moves, by_probe, key=lambda each: np.linalg.norm(each[:, 0]))
     errors = np.tensordot(moves, changes, 1)
     return CounterFit(chances, errors, best, np.trace(covariance @ information), found.success, found.nfev)
+
+
+def _simple_fit(means: Array, counts: Array, levels: int, *, scatters: bool = False) -> CounterFit:
+    plain = _fit_of_parameters(means, counts, levels, 3, scatters)
+    if counts.shape[1] == 2:
+        return plain
+    richer = replace(_fit_of_parameters(means, counts, levels, 5, scatters), has_crosstalk=True)
+    return richer if richer.score(counts) < plain.score(counts) - _OF_CROSSTALK else plain
 
 
 class _FreeOperators:

@@ -65,7 +65,11 @@ def plan(
         if target is None:
             raise OptionError("give a TARGET or, for a mode, a --cutoff")
         if output is not None:
-            raise OptionError("--output writes a mode's displacements; for qubits, save what --json prints")
+            raise OptionError(
+                "--output writes a mode's displacements. If the target is a mode's ket, add --rule "
+                "displacements; for qubits, save what --json prints",
+                option="--rule displacements",
+            )
         print_record(describe_plan(target, settings, qubits, rule, done, seed), as_json)
         return
     if output is not None:

@@ -28,7 +28,7 @@ class ProfileLikelihood(Strategy):
         has_rank = budget.model.rank is not None and budget.model.rank < budget.dim
         if (has_rank or budget.model.hidden is not None) and budget.is_unique() is not False:
             return None
-        low, high = _range(budget, figure.observable(budget.dim), confidence)
+        low, high = likelihood_range(budget, figure.observable(budget.dim), confidence)
         wide = intervals.by(UNBIASED, figure, confidence)
         if wide is not None and wide.low is not None and wide.high is not None:
             low, high = max(low, wide.low), min(high, wide.high)
@@ -38,10 +38,12 @@ class ProfileLikelihood(Strategy):
         return 2000 if figure.observable and budget.given.rank is None else None
 
 
-def _range(budget: ErrorBudget, observable: Array, confidence: float) -> tuple[float, float]:
+def likelihood_range(budget: ErrorBudget, observable: Array, confidence: float) -> tuple[float, float]:
+    """For a mode, the states may have as many levels as the observable."""
     from scipy.special import chdtri
 
     model = replace(budget.model, rank=None)
+    model = model.with_cutoff(len(observable)) if len(observable) > budget.dim else model
     objective, nats = model.objective(model.data.as_stack())
     if objective.dim < budget.dim:  # What the measurement cannot see may hold anything.
         return -np.inf, np.inf

@@ -17,5 +17,5 @@ def write_plan(alphas: Array, path: Path) -> None:
     with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
         stream.write(f"# {FORMAT_KEY}: {FORMAT_VERSION}\n")
         stream.write("# Displace the state by minus (re + i im). Fill in its mean parity from -1 to 1.\n")
-        stream.write("# Its standard error, sigma, is sqrt((1 - parity^2)/shots). It may stay empty.\n")
+        stream.write("# For its standard error, sigma, enter 1/sqrt(shots). It may stay empty.\n")
         stream.writelines(delimiter.join(row) + "\n" for row in rows)

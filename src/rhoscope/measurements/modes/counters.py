@@ -50,6 +50,11 @@ class Counter(Optical):
     def adjoint(self, weights: Array) -> Array:
         return (weights @ self._table)[..., None] * np.eye(self.dim, dtype=complex)
 
+    def levels_allowed(self, rho: Array) -> int:
+        """Those that intervals allow for. They hold all but 10⁻⁴ of a thermal state as bright as `rho`."""
+        mean = np.arange(len(rho)) @ rho.diagonal().real
+        return min(max(len(rho) + 2, round(8 + 8 * mean)), MAX_CUTOFF)
+
     def setting_name(self, index: int) -> str:
         return "clicks"
 

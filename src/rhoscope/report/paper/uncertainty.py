@@ -64,9 +64,15 @@ _FAILURES = {
     "fit": "The goodness-of-fit test failed: the model does not explain the data within their stated noise.",
     "unique": "The data do not single out one {subject}.",
     "cutoff": "The test of the cutoff failed: more Fock levels fit the data better.",
+    "calibration": "Another sign, contrast or scale of the axes would explain the map much better.",
     "conventions": "Another convention, of qubit order or of handedness, would greatly raise the fidelity.",
 }
-_TESTS = {"fit": "goodness of fit", "unique": "uniqueness", "cutoff": "the cutoff"}
+_TESTS = {
+    "fit": "goodness of fit",
+    "unique": "uniqueness",
+    "cutoff": "the cutoff",
+    "calibration": "the map's calibration",
+}
 # What is assumed, and the failure that its cost is for.
 _ASSUMED = {
     "readout-ideal": ("the readout makes no errors", "errors of {size:.0%}"),
@@ -84,6 +90,11 @@ _ASSUMED = {
     "no-background": ("the counts hold no accidentals or dark counts", "a background of {size:.0%}"),
     "leakage-as-read": ("a shot shows a leaked level only if it leaked", "misreading all such shots"),
     "probe-scale": ("the probes of the counter had their stated photon numbers", "an error of {size:.0%}"),
+    "map-contrast": ("the contrast is the stated one at every photon number", "an error of {size:.0%} in it"),
+    "vacuum-reference": (
+        "the reference map is of the true vacuum, and its calibration holds for the state's map",
+        "{size:g} thermal photons in the reference",
+    ),
     "map-scale": ("the axes are the true displacements", "an error of {size:.0%} in their scale"),
     "quadrature-scale": ("the quadratures are scaled to the true vacuum noise", "an error of {size:.0%}"),
     "homodyne-efficiency": ("the detector's efficiency is as modelled", "an error of {size:g} in it"),

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from rhoscope.core.arrays import Array
 from rhoscope.report.plots import canvas
 
-_MOST_LABELS = 8
+_MOST_LABELS = 9
 
 
 def _colours(outcomes: int) -> Array:
@@ -17,12 +17,11 @@ def _colours(outcomes: int) -> Array:
 
 def draw_operators(ax: Axes, chances: Array, errors: Array) -> None:
     """A line for each outcome, in a band of two standard errors."""
-    photons = np.arange(chances.shape[1])
+    photons, every = np.arange(chances.shape[1]), -(-len(chances) // _MOST_LABELS)
     for clicks, (own, error, colour) in enumerate(zip(chances, errors, _colours(len(chances)), strict=True)):
-        ax.plot(photons, own, ".-", color=colour, linewidth=1, label=str(clicks))
+        ax.plot(photons, own, ".-", color=colour, linewidth=1, label=None if clicks % every else str(clicks))
         ax.fill_between(photons, own - 2 * error, own + 2 * error, color=colour, alpha=0.25, linewidth=0)
-    if len(chances) <= _MOST_LABELS:
-        ax.legend(title="clicks", fontsize="small", ncols=3, frameon=False, columnspacing=1, handlelength=1)
+    ax.legend(title="clicks", fontsize="small", ncols=3, frameon=False, columnspacing=1, handlelength=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="photons", ylabel="probability", title="Operators", ylim=(0, 1.03))
 
