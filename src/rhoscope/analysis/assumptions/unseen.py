@@ -8,6 +8,7 @@ from rhoscope.analysis.assumptions.premise import Premise
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.unseen import rotated
 from rhoscope.core.findings import Assumption
+from rhoscope.measurements.modes.counters import Counter
 from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
 from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged
 from rhoscope.uncertainty.model import Model
@@ -42,6 +43,15 @@ def of_unseen(
         )
         brief = f"no {unseen.coherences}, which this data cannot see"
         yield Premise("coherences-unseen", brief, statement, "", remedy=unseen.remedy).costing(
+            {}, values, figures
+        )
+    if isinstance(measurement, Counter):
+        most = measurement.levels_allowed(model.rho) - 1
+        statement = (
+            f"No pulse holds more than {most} photons. A counter barely tells rare bright pulses from weaker "
+            "ones, and they would raise the mean and g²(0)."
+        )
+        yield Premise("photons-limited", f"no pulse of more than {most} photons", statement, "").costing(
             {}, values, figures
         )
     if isinstance(measurement, PhaseAveraged):
