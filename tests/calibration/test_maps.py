@@ -120,10 +120,25 @@ def test_axes_that_are_off_are_named_and_mended():
     assert calibration_check(result).passed
 
 
-def test_a_thermal_state_stays_near_the_nominal_axes_and_says_that_they_are_open():
+def test_a_thermal_state_keeps_the_nominal_axes_and_says_that_they_are_open():
     result = rs.reconstruct(measured(qutip.thermal_dm(LEVELS, 0.4)), self_calibrate="displacement")
-    assert result.apparatus["displacement"].value == pytest.approx(1, abs=0.01)
+    assert result.apparatus["displacement"].value == 1
+    assert holds(result.fidelity("vacuum"), 1 / 1.4)
     assert "undetermined" in [each.code for each in result.warnings]
+
+
+def test_a_coherent_state_at_a_low_contrast_is_not_called_lossy():
+    result = rs.reconstruct(measured(qutip.coherent(LEVELS, 1.2 + 1.3j), 0.85))
+    assert result.details["scale"] == pytest.approx(0.85, abs=0.03)
+    assert all(rate.low == 0 for rate in result.noise.values())
+
+
+def test_the_advice_on_a_warm_reference_works():
+    data, warm = measured(LOSSY, 0.85), measured(qutip.thermal_dm(LEVELS, 0.06), 0.85, seed=1, axis=AXIS / 2)
+    option = calibration_check(rs.reconstruct(data, vacuum=warm)).option
+    result = rs.reconstruct(data, vacuum=warm, self_calibrate=option.split()[1].strip('"'))
+    assert holds(result.apparatus["contrast"], 0.85)
+    assert calibration_check(result).passed
 
 
 def test_the_advice_on_a_flipped_sign_works():

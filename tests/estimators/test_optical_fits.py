@@ -66,7 +66,7 @@ def test_missing_points_a_scale_and_a_background():
     assert result.fidelity(CAT).value > 0.99
     assert (result.details["scale"], result.details["offset"]) == pytest.approx((700, -30), rel=0.05)
     assert np.nanstd(result.prediction - values) < 15
-    assert "scale and background are off" in result.warnings[0]
+    assert "contrast and offset are off" in result.warnings[0]
 
 
 def test_qutips_scale_is_named():
@@ -111,7 +111,7 @@ def test_the_chalmers_map(lab_data):
         for name in ("xvector", "yvector", "wigner_data")
     )
     result = rs.reconstruct(rs.Data(m.wigner(x + 1j * y[:, None]), values=values))
-    assert "scale and background are off" in result.warnings[0]
+    assert "contrast and offset are off" in result.warnings[0]
     assert np.corrcoef(result.prediction.ravel(), values.ravel())[0, 1] > 0.95
 
 

@@ -32,33 +32,38 @@ def _wrong_sign(search: MapSearch, score: float) -> Check | None:
     flipped = search.if_flipped(fits_axes=True)
     if flipped is None or flipped.best(fits_axes=True).score > score - _DECISIVE:
         return None
-    has_wrong_axes = flipped.on_fitted_axes.score < flipped.on_nominal_axes.score - _DECISIVE
+    has_wrong_axes = flipped.best(fits_axes=True) is flipped.on_fitted_axes and not flipped.leaves_axes_open
     option = f"--self-calibrate {quoted('contrast,displacement' if has_wrong_axes else 'contrast')}"
     message = f"The map has its sign flipped: its negative is a state's map. Try {option}."
     return Check(_NAME, False, message, "map-sign", option)
 
 
+def _or_reference(errors: MapErrors) -> str:
+    return " The reference may have been warm, or have drifted." if errors.source == "vacuum" else ""
+
+
 def _wrong_axes(search: MapSearch, score: float, errors: MapErrors) -> Check | None:
-    found = search.on_fitted_axes
+    found = search.best(fits_axes=True)
     factor = found.fit.values["displacement"]
     if found.score > score - _DECISIVE or abs(factor - 1) < max(_NOTICEABLE, 3 * errors.deviations[2]):
         return None
-    option = "--self-calibrate displacement"
-    message = f"The map fits much better if its displacements are {factor:.3g} times as large. Try {option}."
-    return Check(_NAME, False, message, "map-axes", option)
+    option = "--vacuum FILE" if search.leaves_axes_open else "--self-calibrate displacement"
+    message = f"The map fits much better if its displacements are {factor:.3g} times as large."
+    return Check(_NAME, False, f"{message}{_or_reference(errors)} Try {option}.", "map-axes", option)
 
 
 def _wrong_contrast(search: MapSearch, score: float, errors: MapErrors) -> Check | None:
-    found = MapSearch(search.data).on_nominal_axes
+    found = MapSearch(search.data).best(fits_axes=True)
     ratio = found.fit.values["scale"]
     if found.score > score - _DECISIVE or abs(ratio - 1) < max(_NOTICEABLE, 3 * errors.deviations[0]):
         return None
-    option = "--self-calibrate contrast"
+    fits_axes = errors.fits_axes or "displacement" in found.fit.varied
+    option = f"--self-calibrate {quoted('contrast,displacement' if fits_axes else 'contrast')}"
     message = (
-        f"The map fits much better at {ratio:.3g} times the contrast that was given. The contrast may fall "
-        f"with the photon number, or have drifted. To fit it instead, give {option}."
+        f"The map fits much better at {ratio:.3g} times the contrast that was given.{_or_reference(errors)}"
     )
-    return Check(_NAME, False, message, "map-contrast", option)
+    instead = " in place of --contrast" if errors.source == "stated" else ""
+    return Check(_NAME, False, f"{message} Try {option}{instead}.", "map-contrast", option)
 
 
 def check_map_calibration(model: Model) -> Check | None:
@@ -82,7 +87,7 @@ def check_map_calibration(model: Model) -> Check | None:
         return failure
     if errors.deviations[2]:
         return Check(_NAME, True, "The map agrees with its calibration.")
-    low, high = search.range_of("displacement", search.best(fits_axes=True), fits_axes=True)
+    low, high = search.axes_range
     message = (
         f"The map allows a factor of {max(min(low, 1), 0):.2f} to {max(high, 1):.2f} on its displacements."
     )

@@ -11,8 +11,8 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
-from rhoscope.estimators.averages.noisy_kets import NoisyKet, stretched
-from rhoscope.estimators.averages.noisy_selection import NoisySelection, calibrations_of
+from rhoscope.estimators.averages.noisy_kets import stretched
+from rhoscope.estimators.averages.noisy_selection import Found, NoisySelection, calibrations_of
 from rhoscope.estimators.targets import targets
 from rhoscope.measurements.derived import Reweighted
 from rhoscope.states.convert import projector
@@ -21,6 +21,8 @@ from rhoscope.states.extent import occupied_levels
 WIDEST_FACTOR = 2.5
 _FACTORS = np.geomspace(1 / WIDEST_FACTOR, WIDEST_FACTOR, 25)
 _MOST_LEVELS = 48
+# The axes are left open if the factors that fit span this ratio.
+_OPEN = 1.15
 # A negative contrast must win by this much in the criterion.
 _FLIPPED = 20
 # A start that explains this much more of the map than the nominal one is worth a fit of its own.
@@ -49,19 +51,6 @@ def glance(data: Data, factor: float = 1) -> Glance:
     return Glance(explained, factor, scale, rho[:levels, :levels])
 
 
-class Found(NamedTuple):
-    """A chosen fit with its score, and the search that it came from."""
-
-    score: float
-    fit: NoisyKet
-    selection: NoisySelection
-
-    def freeing(self, *names: str) -> "Found":
-        """The fit with these parameters free too, whether or not the data calls for them."""
-        fit = self.selection.problem.fit(self.fit, {*self.fit.varied, *names})
-        return Found(self.selection.score_of(fit), fit, self.selection)
-
-
 class MapSearch:
     """Fits of one map, in which these `parts` of its calibration may be free."""
 
@@ -73,7 +62,7 @@ class MapSearch:
         scale = start.scale if "scale" in self.parts else 1
         fits = selection.generous(selection.start(scale=scale, displacement=start.factor), self.parts + also)
         fit = selection.chosen(fits, [each + also for each in calibrations_of(self.parts)])
-        return Found(selection.score_of(fit), fit, selection)
+        return selection.found(fit)
 
     @cached_property
     def nominal_glance(self) -> Glance:
@@ -101,8 +90,25 @@ class MapSearch:
 
     def best(self, *, fits_axes: bool) -> Found:
         """The nominal axes stand, unless others are clearly better."""
-        found = [self.on_nominal_axes, *([self.on_fitted_axes] if fits_axes else [])]
-        return min(found, key=lambda each: each.score)
+        if not fits_axes or self.on_fitted_axes.score >= self.on_nominal_axes.score:
+            return self.on_nominal_axes
+        low, high = self.axes_range
+        return self.on_nominal_axes if low <= 1 <= high else self.on_fitted_axes
+
+    @cached_property
+    def axes_range(self) -> tuple[float, float]:
+        """The factors on the axes that the map allows, with any noise."""
+        found = min(self.on_nominal_axes, self.on_fitted_axes, key=lambda each: each.score)
+        (low, high), value = (
+            self.range_of("displacement", found, fits_axes=True),
+            found.fit.values["displacement"],
+        )
+        return max(low, value / WIDEST_FACTOR), min(high, value * WIDEST_FACTOR)
+
+    @property
+    def leaves_axes_open(self) -> bool:
+        low, high = self.axes_range
+        return high > _OPEN * low
 
     def if_flipped(self, *, fits_axes: bool) -> "MapSearch | None":
         """The search on the map's negative, if that is more like a ket's map and also fits clearly better."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rhoscope.calibration.map_search import WIDEST_FACTOR, MapSearch
+from rhoscope.calibration.map_search import MapSearch
 from rhoscope.calibration.vacuum_map import fitted_vacuum
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError, require_number
@@ -19,8 +19,6 @@ from rhoscope.estimators.base import Choices, Ranged
 
 MAP_FAULTS = ("contrast", "displacement")
 _REACH = normal_quantile(0.95)
-# A factor on the axes whose interval is wider than this share of it is left open.
-_OPEN = 0.15
 
 
 def has_displacements(data: Data) -> bool:
@@ -43,7 +41,7 @@ class MapCalibration:
         source: "stated" or "vacuum" if the scale is known, and None if intervals must leave it free.
         covariance: That of the three, in the units of the corrected map.
         estimates: Those that were measured, under their public names.
-        faults: What was self-calibrated.
+        faults: What was self-calibrated, and determined.
     """
 
     scale: float = 1.0
@@ -98,11 +96,8 @@ class MapRequest:
             raise OptionError(
                 "a contrast of 0 leaves no signal; give the vacuum's peak as a share of its ideal"
             )
-        sources = [self.contrast is not None, self.vacuum is not None, "contrast" in self.faults]
-        if sum(sources) > 1:
-            raise OptionError(
-                "the contrast is stated, or taken from a vacuum map, or self-calibrated; choose one"
-            )
+        if self.contrast is not None and (self.vacuum is not None or "contrast" in self.faults):
+            raise OptionError("the contrast is either stated or measured; choose one")
 
     def __bool__(self) -> bool:
         return self.contrast is not None or self.vacuum is not None or bool(self.faults)
@@ -131,10 +126,15 @@ class MapRequest:
         return MapCalibration(scale, offset, displacement, "vacuum", relative, estimates, warnings)
 
     def require_suited(self, data: Data) -> None:
+        if data.space.has_mode and not data.space.is_one_mode:
+            raise UnsuitedError(
+                "a joint map takes only a stated contrast. Calibrate the displacements of each mode on a map "
+                "of that mode alone, and multiply the file's coordinates by the factors"
+            )
         if not has_displacements(data):
             raise UnsuitedError(
                 "a contrast, a vacuum map and the scale of displacements belong to a phase-space map of one "
-                f"mode, and this is {data.describe()}"
+                f"mode, and this data is of {data.measurement.describe()}"
             )
         if self.faults and not can_calibrate(data[0] if data.is_stack else data):
             raise UnsuitedError(
@@ -153,17 +153,19 @@ class MapRequest:
     def calibration_of(self, data: Data) -> MapCalibration:
         """For one data set."""
         known, fits_axes = self._known, "displacement" in self.faults
-        if not can_calibrate(data) or (known.source == "vacuum" and not fits_axes):
+        if not can_calibrate(data) or (known.source == "vacuum" and not self.faults):
             return known
-        parts = {None: ("scale", "offset"), "stated": ("offset",), "vacuum": ()}[known.source]
-        search, sign = MapSearch(known.applied(data), parts), 1
         if "contrast" in self.faults:
+            # It replaces the vacuum's contrast and offset, and keeps its axes.
+            search, sign = MapSearch(corrected(data, displacement=known.displacement)), 1
             if flipped := search.if_flipped(fits_axes=fits_axes):
                 search, sign = flipped, -1
-            known = _with_own_contrast(search, sign, fits_axes)
-        elif known.source == "stated":
-            known = _with_own_offset(known, search, fits_axes)
-        return replace(_with_own_axes(known, search) if fits_axes else known, faults=self.faults)
+            known = _with_own_contrast(known, search, sign, fits_axes)
+        else:
+            parts = {None: ("scale", "offset"), "stated": ("offset",), "vacuum": ()}[known.source]
+            search = MapSearch(known.applied(data), parts)
+            known = _with_own_offset(known, search, fits_axes) if known.source == "stated" else known
+        return _with_own_axes(known, search) if fits_axes else known
 
 
 def _with_variance(calibration: MapCalibration, place: int, deviation: float) -> Array:
@@ -172,13 +174,23 @@ def _with_variance(calibration: MapCalibration, place: int, deviation: float) ->
     return covariance
 
 
-def _with_own_contrast(search: MapSearch, sign: int, fits_axes: bool) -> MapCalibration:
+def _with_own_contrast(
+    known: MapCalibration, search: MapSearch, sign: int, fits_axes: bool
+) -> MapCalibration:
     found = search.best(fits_axes=fits_axes).freeing("scale", "offset")
     estimates = []
     for name, part in (("contrast", "scale"), ("offset", "offset")):
         low, high = sorted(sign * end for end in search.range_of(part, found, fits_axes=fits_axes))
         estimates.append((name, sign * found.fit.values[part], low, high))
-    return MapCalibration(estimates[0][1], estimates[1][1], estimates=tuple(estimates))
+    return replace(
+        known,
+        scale=estimates[0][1],
+        offset=estimates[1][1],
+        source=None,
+        covariance=known.covariance * np.diag([0, 0, 1]),
+        estimates=(*estimates, *known.estimates[2:]),
+        faults=("contrast",),
+    )
 
 
 def _with_own_offset(known: MapCalibration, search: MapSearch, fits_axes: bool) -> MapCalibration:
@@ -195,25 +207,30 @@ def _with_own_offset(known: MapCalibration, search: MapSearch, fits_axes: bool) 
 
 
 def _with_own_axes(known: MapCalibration, search: MapSearch) -> MapCalibration:
-    found, warnings = search.best(fits_axes=True), known.warnings
-    value, (low, high) = (
-        found.fit.values["displacement"],
-        search.range_of("displacement", found, fits_axes=True),
-    )
-    low, high = max(low, value / WIDEST_FACTOR), min(high, value * WIDEST_FACTOR)
+    value, (low, high) = search.best(fits_axes=True).fit.values["displacement"], search.axes_range
     deviation = max(math.log(value / low), math.log(high / value)) / _REACH
-    value, low, high = (known.displacement * each for each in (value, low, high))
-    if high - low > _OPEN * value:
-        message = (
-            f"The map hardly determines the scale of its displacements: any factor from {low:.2f} to "
-            f"{high:.2f} fits, with more or less heating. Calibrate them on a map of the vacuum."
-        )
-        warnings += (Finding("undetermined", message, "--vacuum FILE"),)
+    ends = known.displacement * min(low, value), known.displacement * max(high, value)
     others = (each for each in known.estimates if each[0] != "displacement")
-    return replace(
+    calibration = replace(
         known,
-        displacement=value,
-        covariance=_with_variance(known, 2, deviation),
-        estimates=(*others, ("displacement", value, low, high)),
-        warnings=warnings,
+        displacement=known.displacement * value,
+        estimates=(*others, ("displacement", known.displacement * value, *ends)),
     )
+    if not search.leaves_axes_open:
+        return replace(
+            calibration,
+            covariance=_with_variance(known, 2, deviation),
+            faults=(*known.faults, "displacement"),
+        )
+    message = (
+        f"does not determine the scale of its displacements: any factor from {ends[0]:.2f} to "
+        f"{ends[1]:.2f} fits, with more or less heating"
+    )
+    if value != 1:
+        raise UnsuitedError(
+            f"this map {message}. Calibrate them on a map of the vacuum, with --vacuum FILE",
+            code="undetermined",
+            option="--vacuum FILE",
+        )
+    warning = f"The map {message}. Every figure assumes the axes as they stand; a vacuum map would test them."
+    return replace(calibration, warnings=(*known.warnings, Finding("undetermined", warning, "--vacuum FILE")))

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, trace, unit_trace
-from rhoscope.estimators.averages.noisy_selection import NoisySelection, suits_noisy_kets
+from rhoscope.estimators.averages.noisy_selection import Found, NoisySelection, suits_noisy_kets
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.averages.selection import with_evident_ranks
 from rhoscope.measurements import Measurement
@@ -32,6 +32,7 @@ _ITERATIONS = 300
 _MARGIN, _NEGLIGIBLE = 2.0, 3e-3
 # A ket followed by noise says nothing of a state that scores this much better than it does.
 _REFUTED = 30
+_UNKNOWN = ("scale", "offset")
 
 
 def beyond_its_rank(model: Model) -> Model:
@@ -40,28 +41,41 @@ def beyond_its_rank(model: Model) -> Model:
     return replace(model, hidden=min(max(_hidden_share(model), most), _MOST_HIDDEN), admixtures=admixtures)
 
 
+def _occupied(model: Model) -> int:
+    return max(occupied_levels(model.best, 0.999), model.rank or 1, 2)
+
+
+def _misfit(model: Model) -> float:
+    return Averages(model.data.as_stack()).weighted_squares(model.data.observed - model.predict(model.best))
+
+
+def noisy_fit(model: Model, *, must_explain: bool = True) -> Found | None:
+    """The map as a ket followed by noise, at any scale and offset. None if that model does not serve."""
+    if not suits_noisy_kets(model.data, levels := _occupied(model)):
+        return None
+    selection = NoisySelection(model.data.with_cutoff(None), model.best[:levels, :levels])
+    found = selection.found(selection.chosen(selection.generous(selection.start(), _UNKNOWN), [_UNKNOWN]))
+    general = selection.score(_misfit(model), levels, model.rank or 1, _UNKNOWN)
+    return None if must_explain and found.score > general + _REFUTED else found
+
+
 def _from_noisy_kets(model: Model) -> tuple[float, tuple[Array, ...]]:
     """The most that physical noise and a broad background could put beyond the rank, and what they show.
 
     A few parameters find a small admixture that a further eigenvector, with its many, would miss.
     """
-    data, rank, parts = model.data, model.rank or 1, ("scale", "offset")
-    levels = max(occupied_levels(model.best, 0.999), rank, 2)
-    if not suits_noisy_kets(data, levels):
+    if (found := noisy_fit(model)) is None:
         return 0, ()
-    selection = NoisySelection(data.with_cutoff(None), model.best[:levels, :levels])
-    fit = selection.chosen(selection.generous(selection.start(), parts), [parts])
-    judge = Averages(data.as_stack(), uncalibrated=True)
-    misfit = judge.weighted_squares(data.observed - model.predict(model.best))
-    if selection.score_of(fit) > selection.score(misfit, levels, rank, parts) + _REFUTED:
-        return 0, ()
+    (_, fit, selection), rank, parts = found, model.rank or 1, _UNKNOWN
+    judge, levels = Averages(model.data.as_stack(), uncalibrated=True), _occupied(model)
+    misfit = _misfit(model)
     inflation = 1 + sum(each.size**2 for each in model.scatter)
     # The part within the rank is well known, so whatever the scale gains lies beyond it.
     _, largest = selection.ranges(fit, dict.fromkeys(parts, math.inf), ["scale"], inflation)["scale"]
     most, size = 1 - 1 / largest, len(model.rho)
     vectors = np.linalg.eigh(model.best)[1]
     beyond = vectors[:, :-rank] @ dagger(vectors[:, :-rank])
-    minor = beyond @ padded(selection.problem.state(fit), size)[:size, :size] @ beyond
+    minor = beyond @ found.state(size) @ beyond
     further = (
         parameter_count(*fit.factor.shape) + len(fit.varied) - len(parts) - parameter_count(levels, rank)
     )

@@ -19,13 +19,13 @@ from rhoscope.analysis.assumptions.quadratures import (
 from rhoscope.analysis.figure import Figure
 from rhoscope.calibration.maps import corrected
 from rhoscope.calibration.vacuum_map import fitted_vacuum
-from rhoscope.core.arrays import Array, unit_trace
+from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption
 from rhoscope.data import Data
 from rhoscope.measurements import grid
 from rhoscope.measurements.modes.counters import PROBE_ERROR
-from rhoscope.states.optical import padded
-from rhoscope.uncertainty.maps import MapErrors, stated_errors, with_unknown_scale
+from rhoscope.uncertainty.beyond_rank import noisy_fit
+from rhoscope.uncertainty.maps import MapErrors, stated_errors
 from rhoscope.uncertainty.model import Model
 
 _AXES = 0.03
@@ -95,7 +95,7 @@ def _of_calibration(errors: MapErrors, measurement: Any) -> Iterator[tuple[Premi
     """Those that come with a map's calibration."""
     if errors.source == "stated":
         yield _STATED_CONTRAST, [{"contrast": 1 + sign * (_STATED_CONTRAST.size or 0)} for sign in (1, -1)]
-    if errors.source == "vacuum":
+    if errors.source == "vacuum" or (errors.deviations[2] and not errors.fits_axes):
         # A warm reference looks lower or wider than the vacuum, by what a calibration on it would find.
         points, photons = measurement.at(grid(2, 9)).with_cutoff(2), _TRUE_VACUUM.size or 0
         warm = Data(points, values=points.forward(np.diag([1 - photons, photons + 0j])))
@@ -123,28 +123,24 @@ def _refitting(model: Model, arguments: dict[str, Any]) -> Change:
     return refitted
 
 
-def _choosing_again(model: Model, arguments: dict[str, Any]) -> Change:
-    """Wrong axes look like a more mixed state, so with the right ones the data may choose a lower rank."""
+def _as_noisy_ket(model: Model, arguments: dict[str, Any]) -> Change:
+    """Wrong axes look like a more mixed state, so with the right ones the data may call for less noise."""
 
     def moved(rho: Array) -> Array:
-        levels = len(rho)
-        return unit_trace(
-            padded(with_unknown_scale(_changed(model, arguments)).rho, levels)[:levels, :levels]
-        )
+        found = noisy_fit(_changed(model, arguments), must_explain=False)
+        return rho if found is None else found.state(len(rho))
 
     return moved
 
 
 def _cost(model: Model, others: list[dict[str, Any]], figures: Mapping[str, Figure]) -> Cost:
-    if not (model.limits_rank and model.uncalibrated):
-        return cost_of([[_refitting(model, each) for each in others]], model.best, figures)
-    # The data chose this rank on the axes as they stand, and with others it may have chosen more, or less.
-    richer = replace(model, rank=(model.rank or 0) + 1, is_best=False)
-    smooth = cost_of([[_refitting(richer, each) for each in others]], richer.best, figures)
-    chosen = cost_of([[_choosing_again(model, each) for each in others]], model.best, figures)
-    return {
-        name: (min(low, chosen[name][0]), max(high, chosen[name][1])) for name, (low, high) in smooth.items()
-    }
+    if model.limits_rank and model.uncalibrated:
+        if (found := noisy_fit(model)) is not None:
+            rho = found.state(len(model.rho))
+            return cost_of([[_as_noisy_ket(model, each) for each in others]], rho, figures)
+        # The data chose this rank on the axes as they stand, and with others it may have chosen more.
+        model = replace(model, rank=(model.rank or 0) + 1, is_best=False)
+    return cost_of([[_refitting(model, each) for each in others]], model.best, figures)
 
 
 def of_mode(model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]) -> Iterator[Assumption]:
@@ -154,7 +150,7 @@ def of_mode(model: Model, figures: Mapping[str, Figure], values: Mapping[str, fl
         stated_errors(model),
         measurement.arguments() if hasattr(measurement, "changed") else {},
     )
-    has_own_axes = errors.fits_axes or errors.source == "vacuum"
+    has_own_axes = errors.deviations[2] > 0 or errors.source == "vacuum"
     premises = [each for each in premises_of(arguments) if each[0] is not _MAP_SCALE or not has_own_axes]
     for premise, others in (*premises, *_of_calibration(errors, measurement)):
         yield premise.costing(_cost(model, others, figures) if figures else {}, values, figures)

@@ -35,7 +35,10 @@ def _sources(choices: Choices) -> dict[str, str]:
     """Where each calibrated part of a map came from, under its label in the details."""
     names = [{"contrast": "scale"}.get(name, name) for name, *_ in choices.map_estimates]
     sources = dict.fromkeys(names, "vacuum" if choices.scale_source == "vacuum" else "map")
-    sources |= {"displacement": "map"} if "displacement" in choices.map_faults else {}
+    if "displacement" in sources:
+        # Axes that the map left open have no error of their own, and the vacuum's have.
+        is_own = "displacement" in choices.map_faults or not choices.map_covariance[-1]
+        sources["displacement"] = "map" if is_own else "vacuum"
     return sources | ({"scale": "stated"} if choices.scale_source == "stated" else {})
 
 

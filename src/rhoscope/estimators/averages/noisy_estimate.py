@@ -7,9 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from rhoscope.core.arrays import unit_trace
+from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.estimators.averages.noisy_kets import BACKGROUNDS, LARGEST_RATES, RATES, NoisyKet
-from rhoscope.estimators.averages.noisy_selection import NoisySelection, calibrations_of, suits_noisy_kets
+from rhoscope.estimators.averages.noisy_selection import (
+    Found,
+    NoisySelection,
+    calibrations_of,
+    suits_noisy_kets,
+)
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.base import Choices, Fit, Ranged
 from rhoscope.states.extent import occupied_levels
@@ -21,7 +27,7 @@ _REPORTED: dict[str, Callable[[float], float]] = {
     "dephasing": math.sqrt,
     "heating": float,
 }
-_DROPPED = 3e-4
+_DROPPED, _NOTABLE_BACKGROUND = 3e-4, 0.03
 # Axes that are a little off pass for loss or heating, so the rates allow for this standard error in them.
 _AXES_ERROR = 0.015
 
@@ -43,6 +49,20 @@ def _in_words(fit: NoisyKet) -> str:
     words += f" followed by {' and '.join(rates)}" if rates else ""
     share = sum(fit.values[name] for name in BACKGROUNDS) / fit.values["scale"]
     return words + (f", with {share:.1%} of vacuum or thermal light" if share else "")
+
+
+def _open_contrast(found: Found) -> tuple[Finding, ...]:
+    """The nominal contrast stood, but only thanks to a background that a lower one would explain as well."""
+    if (share := sum(found.fit.values[name] for name in BACKGROUNDS)) < _NOTABLE_BACKGROUND:
+        return ()
+    low, _ = found.selection.ranges(found.fit, {"scale": math.inf, "offset": math.inf}, ["scale"])["scale"]
+    if low > 1 - share / 2:
+        return ()
+    message = (
+        f"The contrast was held at 1, but one as low as {low:.2f} fits too, with less thermal light. "
+        "If the map is not calibrated, give --contrast or --vacuum, or --self-calibrate contrast."
+    )
+    return (Finding("contrast-open", message, "--self-calibrate contrast"),)
 
 
 def noisy_ket_if_better(data: Data, general: Fit, doubts: Mapping[str, float], *, may_calibrate: bool) -> Fit:
@@ -81,4 +101,7 @@ def noisy_ket_if_better(data: Data, general: Fit, doubts: Mapping[str, float], *
     )
     if {*parts} & {*fit.varied}:
         choices = replace(choices, scale=scale, offset=offset)
-    return replace(general, rho=state[None], choices=choices, remarks={"model": _in_words(fit)})
+    warnings = _open_contrast(selection.found(fit)) if may_calibrate and scale == 1 else ()
+    return replace(
+        general, rho=state[None], choices=choices, remarks={"model": _in_words(fit)}, warnings=warnings
+    )

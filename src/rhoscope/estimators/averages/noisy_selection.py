@@ -4,10 +4,11 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from rhoscope.core.arrays import Array
+from rhoscope.core.arrays import Array, unit_trace
 from rhoscope.data import Data
 from rhoscope.estimators.averages.noisy_kets import (
     BACKGROUNDS,
@@ -15,6 +16,7 @@ from rhoscope.estimators.averages.noisy_kets import (
     NOMINAL,
     PARTS,
     PLACES,
+    RATES,
     NoisyKet,
     NoisyKets,
 )
@@ -25,12 +27,18 @@ from rhoscope.states.optical import MAX_CUTOFF, padded
 
 # By how much a parameter must lower χ². Noise is expected, and loss most of all. Where noise and a wrong
 # calibration explain the data alike, the calibration is taken to be right.
-_CHARGES = {**dict.fromkeys(NOISE, 5.0), "loss": 3.0, **dict.fromkeys(PARTS, 8.0)}
+_CHARGES = {
+    **dict.fromkeys(BACKGROUNDS, 7.0),
+    "loss": 3.0,
+    "dephasing": 5.0,
+    "heating": 5.0,
+    **dict.fromkeys(PARTS, 8.0),
+}
 # For each parameter of the kets. A further ket that fits only noise gains up to about 2 for each.
 _AMPLITUDE = 2.8
 _MOST_KETS, _SPARE_LEVELS, _MORE_LEVELS = 3, 6, 3
 # A linear approximation that loses by this much in the criterion is not worth a fit.
-_HOPELESS = 200
+_HOPELESS, _FINALISTS = 200, 4
 # The χ² of one parameter at 95%.
 _RISE = 3.84
 # One step of a fit costs about the points times the square of the levels.
@@ -41,6 +49,21 @@ def suits_noisy_kets(data: Data, levels: int) -> bool:
     """Whether these averages are of one mode, enough to test such a model, and few enough to fit it."""
     points = int(np.count_nonzero(~np.isnan(data.observed)))
     return data.space.is_one_mode and 2 * parameter_count(levels, 1) < points <= _LARGEST_PROBLEM / levels**2
+
+
+class Found(NamedTuple):
+    """A chosen fit with its score, and the search that it came from."""
+
+    score: float
+    fit: NoisyKet
+    selection: "NoisySelection"
+
+    def freeing(self, *names: str) -> "Found":
+        """The fit with these parameters free too, whether or not the data calls for them."""
+        return self.selection.found(self.selection.problem.fit(self.fit, {*self.fit.varied, *names}))
+
+    def state(self, levels: int) -> Array:
+        return unit_trace(padded(self.selection.problem.state(self.fit), levels)[:levels, :levels])
 
 
 class NoisySelection:
@@ -67,6 +90,9 @@ class NoisySelection:
     def score_of(self, fit: NoisyKet) -> float:
         return self.score(fit.misfit, len(fit.factor), fit.factor.shape[1], fit.varied)
 
+    def found(self, fit: NoisyKet) -> Found:
+        return Found(self.score_of(fit), fit, self)
+
     def start(self, **values: float) -> NoisyKet:
         return NoisyKet(self._ket, NOMINAL | values)
 
@@ -86,13 +112,12 @@ class NoisySelection:
         return min(fit, fewer, key=lambda each: self.score(each.misfit, len(each.factor), rank))
 
     def generous(self, start: NoisyKet, calibration: Collection[str]) -> list[NoisyKet]:
-        """Fits with every kind of noise and these parts of the calibration free: one ket, and each more."""
-        free = (*NOISE, *calibration)
-        fit = self.problem.fit(start, free)
-        while len(fit.factor) < self._most_levels and self._needs_top_levels(fit):
-            more = min(_MORE_LEVELS, self._most_levels - len(fit.factor))
-            fit = self.problem.fit(replace(fit, factor=np.pad(fit.factor, ((0, more), (0, 0)))), free)
-        fits = [self._on_fewest_levels(fit, free)]
+        """Fits to choose from, with these parts of the calibration free: one ket, and then each more."""
+        # Every noise at once lets a Gaussian state drift far along directions that the data does not see.
+        few, free = ("heating", *calibration), (*NOISE, *calibration)
+        simple = self._on_enough_levels(start, few)
+        fit = self._on_enough_levels(simple, free)
+        fits = [self._on_fewest_levels(simple, few), self._on_fewest_levels(fit, free)]
         while (rank := fit.factor.shape[1]) < min(_MOST_KETS, len(fit.factor)):
             richer, gain = self.problem.with_further_ket(fit)
             needed = _AMPLITUDE * 2 * (len(fit.factor) - rank) * fit.misfit / self.problem.points
@@ -105,8 +130,12 @@ class NoisySelection:
                 break
         return fits
 
-    def _needs_top_levels(self, fit: NoisyKet) -> bool:
-        return bool(np.linalg.norm(fit.factor[-_MORE_LEVELS + 1 :]) ** 2 > 0.01)
+    def _on_enough_levels(self, start: NoisyKet, free: Collection[str]) -> NoisyKet:
+        fit = self.problem.fit(start, free)
+        while len(fit.factor) < self._most_levels and np.linalg.norm(fit.factor[-2:]) > 0.1:
+            more = min(_MORE_LEVELS, self._most_levels - len(fit.factor))
+            fit = self.problem.fit(replace(fit, factor=np.pad(fit.factor, ((0, more), (0, 0)))), free)
+        return fit
 
     def _eliminated(self, fit: NoisyKet, model: Quadratic, free: Sequence[str]) -> tuple[float, list[str]]:
         """The best score that holding one parameter after another leads to, and those that remain."""
@@ -127,14 +156,21 @@ class NoisySelection:
         free, options = {*NOISE}.union(*calibrations), []
         for fit in generous:
             model = self.problem.linearised(fit, free).of_first(len(PLACES))
-            options += [(*self._eliminated(fit, model, (*NOISE, *each)), fit) for each in calibrations]
+            # Kinds of noise stand in for each other, so a greedy search starts from several sets of them.
+            starts = dict.fromkeys([NOISE, RATES, tuple(name for name in NOISE if name in fit.varied)])
+            for calibration in calibrations:
+                ends = (self._eliminated(fit, model, (*noise, *calibration)) for noise in starts)
+                options.append((*min(ends), fit))
         options.sort(key=lambda option: option[0])
         fits = [
             self.problem.fit(_within_its_scale(fit.holding(NOMINAL.keys() - names)), names)
-            for score, names, fit in options[:3]
+            for score, names, fit in options[:_FINALISTS]
             if score < options[0][0] + _HOPELESS
         ]
-        return min(fits, key=self.score_of)
+        # A linear approximation can mislead, so the fits that it started from compete too.
+        fits += [fit for fit in generous if {*fit.varied} - {*NOISE} in map(set, calibrations)]
+        best = min(fits, key=self.score_of)
+        return self._on_fewest_levels(best, best.varied)
 
     def ranges(
         self, fit: NoisyKet, doubts: Mapping[str, float], names: Collection[str], inflation: float = 1

@@ -155,7 +155,7 @@ def _calibrated_and_mixed(
 
 
 def _calibration_warning(data: Data, rank: int, scale: float, offset: float) -> str:
-    parts = " and ".join(name for name, is_off in (("scale", scale != 1), ("background", offset)) if is_off)
+    parts = " and ".join(name for name, is_off in (("contrast", scale != 1), ("offset", offset)) if is_off)
     verbs = "are off, so they were" if " and " in parts else "is off, so it was"
     background = f" {'+' if offset >= 0 else '−'} {abs(offset):.2g}" if offset else ""
     warning = f"The map's {parts} {verbs} fitted too: the data is {scale:.3g} × the state's map{background}."
@@ -224,7 +224,7 @@ class SelectedLeastSquares(Method):
         if scale is None:
             return fit
         warning = _calibration_warning(data, 1 if fit.remarks else fit.choices.rank or 1, scale, offset)
-        return replace(fit, warnings=(Finding("map-calibration", warning),))
+        return replace(fit, warnings=(Finding("map-calibration", warning), *fit.warnings))
 
 
 def _general_fit(problem: Averages, chosen: Candidate) -> Fit:
