@@ -17,6 +17,7 @@ from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.absent import ExactData, ManyStatesFit, UnknownNoise
 from rhoscope.analysis.intervals.agreement import AgreeingWithPurity
 from rhoscope.analysis.intervals.base import Interval, Intervals
+from rhoscope.analysis.intervals.counter import OverPhotonDistributions
 from rhoscope.analysis.intervals.inversions import InversionBootstrap
 from rhoscope.analysis.intervals.maximum import AboveLowerBound, UnbiasedAtPeak
 from rhoscope.analysis.intervals.moments import FromSampleMoments
@@ -51,6 +52,7 @@ STRATEGIES = (
     UnknownNoise(),
     PartlySeen(),
     FromSampleMoments(),
+    OverPhotonDistributions(),
     SharpUnbiased(),
     ProfileLikelihood(),
     InversionBootstrap(),
