@@ -15,6 +15,7 @@ _FAILURES = {
     "labels": "The calibration has learned a swap of labels",
     "physical": "The data breaks the uncertainty relation",
     "gaussian": "The state is not Gaussian",
+    "calibration": "The map seems miscalibrated",
     "fit": "The {subject} does not fully explain the data",
     "shots": "There are too few shots for a chain",
     "unique": "The data does not single out one {subject}",
@@ -26,6 +27,7 @@ _QUESTIONS = {
     "fit": "Does a {subject} explain the data?",
     "gaussian": "Is the state Gaussian?",
     "physical": "Does the data obey the uncertainty relation?",
+    "calibration": "Is the map calibrated?",
     "labels": "Are the labels right?",
     "shots": "Are there enough shots?",
     "unique": "Is the estimate unique?",
@@ -65,7 +67,8 @@ def verdict(record: Record) -> Verdict:
     figure = first.estimate.quoted
     digits = digits_of(figure)
     words = name.replace("_", " ")
-    text = f"The estimate has a {words} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
+    article = "an" if words[0] in "aeio" else "a"
+    text = f"The estimate has {article} {words} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
     if figure.confidence:
         ends = f"{figure.low:z.{digits}f} and {figure.high:z.{digits}f}"
         text += f", between {ends} at {100 * figure.confidence:g}% confidence"
