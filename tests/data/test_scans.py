@@ -71,8 +71,12 @@ def test_a_stated_period_is_used_and_checked():
 
 @pytest.mark.parametrize(
     "samples",
-    [gaussian(0.5 + 1.5 * TIMES), gaussian(RAMP) * (1 + 0.6 * TIMES)],
-    ids=["short", "drifting gain"],
+    [
+        gaussian(0.5 + 1.5 * TIMES),
+        gaussian(RAMP) * (1 + 0.6 * TIMES),
+        gaussian(RAMP + 0.4 * np.sin(150 * TIMES)),
+    ],
+    ids=["short", "drifting gain", "hum"],
 )
 def test_a_scan_that_cannot_be_followed_is_refused(samples):
     with pytest.raises(rs.InputError) as refusal:
@@ -103,8 +107,31 @@ def test_files_without_phases(tmp_path):
     assert np.array_equal(joined.counts, 2 * expected)
 
 
+@pytest.mark.parametrize("codes", [13.7, 28, 45])
+def test_a_digitiser_does_not_beat_against_the_bins(codes):
+    samples = np.rint(np.random.default_rng(0).normal(0, 0.5**0.5, 50_000) * codes) / codes
+    result = rs.reconstruct(rs.Data.from_quadratures(None, samples))
+    assert all(check.passed for check in result.checks())
+    assert result.rho[0, 0].real > 0.99
+
+
+def test_electronic_noise_is_a_loss(tmp_path):
+    samples = sample_quadratures("fock:1", RAMP) + np.random.default_rng(1).normal(0, 0.1**0.5, len(RAMP))
+    np.save(tmp_path / "volts.npy", 3 * samples)
+    data = rs.load(
+        tmp_path / "volts.npy", quantity="quadrature", thermal_photons=0.2, vacuum_variance=9 * 0.6
+    )
+    assert rs.reconstruct(data).rho[1, 1].real > 0.96
+
+
 def test_a_column_that_may_be_the_phase_is_not_ignored(tmp_path):
-    np.savetxt(tmp_path / "scan.csv", np.c_[RAMP, gaussian(RAMP)], delimiter=",", header="piezo,quadrature", comments="")
+    np.savetxt(
+        tmp_path / "scan.csv",
+        np.c_[RAMP, gaussian(RAMP)],
+        delimiter=",",
+        header="piezo,quadrature",
+        comments="",
+    )
     with pytest.raises(rs.InputError, match="might hold it"):
         rs.load(tmp_path / "scan.csv")
     assert "scan-in-order" in [

@@ -83,6 +83,21 @@ def test_saved_maps_are_read_back(tmp_path, measurement, suffix):
     assert (data.sigma == 0.1).all()
 
 
+def test_counted_parities_have_their_shot_noise(tmp_path):
+    even, points = np.arange(40, 52), (ALPHAS.real, ALPHAS.imag, BETAS.real, BETAS.imag)
+    for header, columns in (
+        ("re_alice,im_alice,re_bob,im_bob,even,odd", (*points, even, 100 - even)),
+        ("re1,im1,re2,im2,parity,shots", (*points, even / 50 - 1, np.full(12, 100))),
+        ("re,im,n_odd,n_even", (*points[:2], 100 - even, even)),
+        ("re,even,odd", (points[0], even, 100 - even)),
+    ):
+        data = rs.load(table(tmp_path / "map.csv", header, *columns))
+        assert np.allclose(data.values, even / 50 - 1)
+        assert np.allclose(data.sigma, 0.1, atol=0.003)
+        if "alice" in header:
+            assert data.space.labels == ("alice", "bob")
+
+
 def test_a_mode_needs_both_parts(tmp_path):
     path = table(
         tmp_path / "map.csv", "re1,im1,re2,parity", ALPHAS.real, ALPHAS.imag, BETAS.real, np.ones(12)

@@ -7,7 +7,7 @@ from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import DataError
 from rhoscope.measurements import Homodyne
 
-_BIN_WIDTH = 0.05
+_BIN_WIDTH, _FINEST_CODE = 0.05, 0.0012
 _MOST_PHASES = 192
 # Past this, even the highest Fock level that rhoscope holds has no weight.
 _LARGEST_QUADRATURE = 25
@@ -54,10 +54,23 @@ def without_strays(samples: Array) -> tuple[Array, list[str]]:
     return kept, notes
 
 
+def _bins_for(samples: Array) -> tuple[float, float]:
+    """A bin's width, and one edge. A digitiser's codes would beat against bins that split them."""
+    values = np.unique(samples)
+    if not 2 < len(values) < len(samples) / 2 or (step := np.median(np.diff(values))) < _FINEST_CODE:
+        return _BIN_WIDTH, 0
+    codes = np.concatenate([[0], np.cumsum(np.rint(np.diff(values) / step))])
+    step, first = np.polyfit(codes, values, 1).round(9)
+    if np.abs(values - first - step * codes).max() > 0.2 * step:
+        return _BIN_WIDTH, 0
+    return step * max(round(_BIN_WIDTH / step), 1), round((first / step + 0.5) % 1, 3) % 1 * step
+
+
 def histograms(samples: Array, rows: Array) -> tuple[Array, Array]:
     """The edges, and the counts with each sample in its row."""
-    half = int(np.ceil(np.abs(samples).max() / _BIN_WIDTH))
-    edges = _BIN_WIDTH * np.arange(-half, half + 1)
+    size, edge = _bins_for(samples)
+    half = int(np.ceil(np.abs(samples - edge).max() / size))
+    edges = edge + size * np.arange(-half, half + 1)
     width = len(edges) + 1
     places = rows * width + np.searchsorted(edges, samples)
     return edges, np.bincount(places, minlength=(rows.max() + 1) * width).reshape(-1, width)

@@ -28,6 +28,10 @@ _LEAST_SPAN, _LEAST_FOLLOWED = 0.9 * np.pi, 0.6
 _FAINT = 0.01
 # In nats: how near the best a fit must be to be considered, and a further charge for each of its terms.
 _NEAR, _SEARCH = 40.0, 1.0
+# A fit that is this near the first in nats may stand in for it.
+_AS_GOOD = 3.0
+# How many terms a phase may have: these, and more for each standard deviation by which the scan stands out.
+_HARMLESS_TERMS, _TERMS_A_DEVIATION = 14, 0.2
 _EVIDENT_MEAN = 5.0
 
 
@@ -111,8 +115,8 @@ def _fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitt
     return list(filter(None, fits))
 
 
-def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitted | None:
-    """Among those that explain the mean and the variance about equally well, higher moments decide too."""
+def _best_fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitted]:
+    """Those that explain the mean and the variance about equally well. Higher moments help to rank them."""
     fits = _fits(times, samples, evidence)
     best = max((fit.score for fit in fits), default=0)
 
@@ -122,7 +126,7 @@ def _best_fit(times: Array, samples: Array, evidence: list[Dependence]) -> Fitte
         # A search through many paths gains more from noise than its few terms would.
         return fit.score + shape - _SEARCH * len(fit.coefficients)
 
-    return max((fit for fit in fits if fit.score > best - _NEAR - 0.02 * best), key=merit, default=None)
+    return sorted((fit for fit in fits if fit.score > best - _NEAR - 0.02 * best), key=merit, reverse=True)
 
 
 def _with_errors(fit: Fitted, followed: Array, times: Array, samples: Array) -> Scan:
@@ -143,31 +147,37 @@ def _with_errors(fit: Fitted, followed: Array, times: Array, samples: Array) -> 
     return Scan(followed, _in_our_convention(phases, samples), turns, len(sweeps), terms, errors, error)
 
 
-def found_scan(times: Array, samples: Array, evidence: list[Dependence]) -> Scan | None:
-    """None if the mean and the variance show the phase too faintly. The times rise from 0 to 1."""
-    if (fit := _best_fit(times, samples, evidence)) is None:
-        return None
+def _scan_or_fault(fit: Fitted, times: Array, samples: Array) -> Scan | str:
     numbers = fit.basis.sweep_at(times)
-    followed = numbers >= 0
-    times, samples = times[followed], samples[followed]
-    phases, scan = fit.phases(times), _with_errors(fit, followed, times, samples)
-    span = max(np.ptp(phases[numbers[followed] == number]) for number in np.unique(numbers[followed]))
-    if not _is_explained(times, samples, phases, fit.moments, _JITTER):
-        cause = (
+    if (followed := numbers >= 0).mean() < _LEAST_FOLLOWED:
+        return f"only {followed.mean():.0%} of the samples lie on smooth sweeps"
+    times, samples, numbers = times[followed], samples[followed], numbers[followed]
+    if not _is_explained(times, samples, phases := fit.phases(times), fit.moments, _JITTER):
+        return (
             "the samples depend on time in a way that no smooth phase explains. The scan may be too fast for "
             "so few samples, the state or the gain may drift, or neighbouring samples may be correlated"
         )
-    elif followed.mean() < _LEAST_FOLLOWED:
-        cause = f"only {followed.mean():.0%} of the samples lie on smooth sweeps"
-    elif span < _LEAST_SPAN:
-        cause = f"its longest sweep seems to cover {span:.2g} rad, and half a turn is needed"
-    elif scan.error > _LARGEST_ERROR:
-        cause = f"the samples fix it only to {scan.error:.2g} rad"
-    else:
-        return scan
-    if max(fit.gain / len(samples), *(each.share / 2 for each in evidence[:2])) < _FAINT:
+    # A phase with many free terms can shun the extremes, and so inflate the swing of the moments.
+    if len(fit.coefficients) > _HARMLESS_TERMS + _TERMS_A_DEVIATION * math.sqrt(2 * max(fit.gain, 0)):
+        return "it is too irregular for so few samples, as with hum or vibrations, and would bias the state"
+    span = max(np.ptp(each) for each in np.split(phases, np.flatnonzero(np.diff(numbers)) + 1))
+    if span < _LEAST_SPAN:
+        return f"the samples fit best with sweeps of {span:.2g} rad, and half a turn is needed"
+    scan = _with_errors(fit, followed, times, samples)
+    return scan if scan.error <= _LARGEST_ERROR else f"the samples fix it only to {scan.error:.2g} rad"
+
+
+def found_scan(times: Array, samples: Array, evidence: list[Dependence]) -> Scan | None:
+    """None if the mean and the variance show the phase too faintly. The times rise from 0 to 1."""
+    fits, faults = _best_fits(times, samples, evidence), []
+    for fit in fits:
+        if fit.score >= fits[0].score - _AS_GOOD:
+            if isinstance(found := _scan_or_fault(fit, times, samples), Scan):
+                return found
+            faults.append(found)
+    if not fits or max(fits[0].gain / len(samples), *(each.share / 2 for each in evidence[:2])) < _FAINT:
         return None
-    raise _refusal(cause)
+    raise _refusal(faults[0])
 
 
 def stated_scan(times: Array, samples: Array, turns: float, evidence: list[Dependence]) -> Scan:
@@ -177,7 +187,7 @@ def stated_scan(times: Array, samples: Array, turns: float, evidence: list[Depen
     moments = Moments.at_known_phases(single, phases)
     gain = float(np.sum(single.costs(*single.pooled()) - single.costs(*moments.at(phases))))
     # A search for any dependence on time would miss a slight error of the period, which a free fit finds.
-    free = _best_fit(times, samples, evidence)
+    free = next(iter(_best_fits(times, samples, evidence)), None)
     tolerated = 12 + moments.information * len(samples) * _JITTER**2 / 2
     if (free and free.score > gain + tolerated) or not _is_explained(
         times, samples, phases, moments, _JITTER

@@ -9,6 +9,8 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OptionError, concerning
+from rhoscope.core.findings import Finding
+from rhoscope.core.unused import NoEffectWarning
 from rhoscope.data import Data
 from rhoscope.io.builder import photons, selection
 from rhoscope.io.builder.arranging import Arranged, arranged, one_after_another
@@ -122,6 +124,9 @@ def _without_dropped(table: Table, description: Description) -> tuple[Table, Acc
                 raise FileError(f"the file has nothing called {name!r}")
             if (drops := selection.rows_with(table, name, listed(np.ravel(np.array(values, object))))).all():
                 raise FileError("it leaves nothing", code="nothing-kept")
+        if not drops.any():
+            message = f"No row has {name} = {values!r:.60}, so the description's drop leaves nothing out."
+            account += Account((Finding(NoEffectWarning.code, message),))
         weights = selection.row_weights(table)
         account += Account(shares=((f"left out by {name}", weights[drops].sum(), weights.sum() or 1),))
         table = table.rows(np.flatnonzero(~drops))

@@ -32,7 +32,17 @@ SETTINGS = (
     *("re", "im", "phase", "low", "high", "n", "m", "clicks", "probe_photons"),
 )
 PREPARATIONS = ("preparation", "preparation_pulses")
-CORRECTIONS = ("sigma", "time", "intensity", "efficiency", "window", "singles", "accidentals", "vacuum")
+CORRECTIONS = (
+    "sigma",
+    "time",
+    "intensity",
+    "efficiency",
+    "window",
+    "singles",
+    "accidentals",
+    "vacuum",
+    "repetitions",
+)
 ROLES = (*RECORDED, *SETTINGS, *PREPARATIONS, "calibration", *CORRECTIONS)
 LABELLED = ("setting", "pulses", "outcome", "observable", *PREPARATIONS, "calibration")
 # These have an entry for each site, or for each channel or detector.

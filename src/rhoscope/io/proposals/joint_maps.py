@@ -7,6 +7,7 @@ from typing import Any
 from rhoscope.core.errors import FileError
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
+from rhoscope.io.proposals.tables.parity_columns import counted_columns
 from rhoscope.io.proposals.tables.sample import Columns
 from rhoscope.measurements.modes.phase_space import QUANTITIES
 
@@ -95,6 +96,7 @@ def _pauli_columns(headings: Headings) -> dict[int, str]:
 
 def _columns(headings: Headings) -> dict[str, int] | None:
     values = {index: role for index, name in enumerate(headings.plain) if (role := value_role(name))}
+    values |= {index: role for role, index in counted_columns(headings).items() if role != "repetitions"}
     is_plain = len(headings.playing("re")) == len(headings.playing("im")) == 1
     if not values and not is_plain and sum(map(bool, map(place_in_joint_map, headings.written))) < 2:
         return None
@@ -106,7 +108,11 @@ def _columns(headings: Headings) -> dict[str, int] | None:
     is_spread = len(paulis) > 1
     if not (has_several or paulis) or not (values or is_spread):
         return None
-    return by_role(headings, points | paulis | ({} if is_spread else values)) | {"joint map": min(points)}
+    return (
+        by_role(headings, points | paulis | ({} if is_spread else values))
+        | counted_columns(headings)
+        | {"joint map": min(points)}
+    )
 
 
 JOINT_MAP = TableKind(("joint map",), ("sigma",), _columns)

@@ -7,7 +7,7 @@ from rhoscope.core.errors import FileError
 from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
 from rhoscope.io.builder.measured import Kind
-from rhoscope.io.builder.modes.homodyne import TAKES, conventions, in_radians, scale
+from rhoscope.io.builder.modes.homodyne import TAKES, conventions, efficiency, in_radians, scale
 from rhoscope.io.builder.table import Table
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Homodyne
@@ -33,7 +33,7 @@ def density_data(phases: Array, points: Array, table: Array, options: ReadOption
         ]
     )
     if not (np.round(counts := table * scale(options), 6) % 1).any() and counts.max() > 1:
-        measurement = Homodyne(radians, edges, options.efficiency or 1, options.cutoff)
+        measurement = Homodyne(radians, edges, efficiency(options), options.cutoff)
         note = "whole numbers are counts in bins around each x"
         return Data(measurement, counts=np.pad(counts.round(), [(0, 0), (1, 1)]), notes=[*notes, note])
     areas = np.nansum(table * np.diff(edges), axis=1, keepdims=True)
@@ -50,7 +50,7 @@ def density_data(phases: Array, points: Array, table: Array, options: ReadOption
                 f"a density integrates to {areas.max():.4g}, and lacks the tails that would let it be "
                 "normalised"
             )
-    density = QuadratureDensity(radians, points, options.efficiency or 1, options.cutoff)
+    density = QuadratureDensity(radians, points, efficiency(options), options.cutoff)
     return Data(density, values=table, notes=[*notes, "probability densities at each x"])
 
 

@@ -44,14 +44,26 @@ def in_radians(phases: Array, heading: str, degrees: bool | None) -> tuple[Array
 
 
 def scale(options: ReadOptions) -> float:
-    return math.sqrt(0.5 / (options.vacuum_variance or 0.5))
+    return math.sqrt(0.5 / _without_signal(options))
+
+
+def _without_signal(options: ReadOptions) -> float:
+    """The variance in the file with the signal blocked, which includes any electronic noise."""
+    return options.vacuum_variance or (1 + (options.thermal_photons or 0)) / 2
+
+
+def efficiency(options: ReadOptions) -> float:
+    """On that scale, electronic noise is the same as a loss; see Appel et al., Phys. Rev. A 75, 035802."""
+    return (options.efficiency or 1) / (1 + (options.thermal_photons or 0))
 
 
 def conventions(unit: str, options: ReadOptions) -> list[str]:
     notes = [unit, "x = (a exp(-i phase) + h.c.)/sqrt(2)"]
-    notes.append(f"vacuum variance {options.vacuum_variance or 0.5:g} in the file")
-    loss = options.efficiency not in (None, 1)
-    return [*notes, f"corrected for efficiency {options.efficiency:g}" if loss else "no correction for loss"]
+    notes.append(f"vacuum variance {_without_signal(options):g} in the file")
+    if options.thermal_photons:
+        notes.append(f"electronic noise of {options.thermal_photons:g} times the shot noise counts as a loss")
+    loss = efficiency(options) < 1
+    return [*notes, f"corrected for efficiency {efficiency(options):g}" if loss else "no correction for loss"]
 
 
 def samples_data(phases: Array, quadratures: Array, options: ReadOptions, heading: str = "") -> Data:
@@ -63,15 +75,13 @@ def samples_data(phases: Array, quadratures: Array, options: ReadOptions, headin
 def _binned(binning: Callable[..., Any], quadratures: Array, unit: str, options: ReadOptions) -> Data:
     scaled = frozen_array("quadratures", quadratures, float) * scale(options)
     try:
-        measurement, counts, notes = binning(
-            scaled, efficiency=options.efficiency or 1, cutoff=options.cutoff
-        )
+        measurement, counts, notes = binning(scaled, efficiency=efficiency(options), cutoff=options.cutoff)
     except InputError as error:
         if error.code == "quadrature-scale":
             error.args = (f"{error}, or give the file's with --vacuum-variance",)
             error.option = "--vacuum-variance X"
         raise
-    return Data(measurement, counts=counts, notes=[*conventions(unit, options), *notes])
+    return Data(measurement, counts=counts, notes=[*notes, *conventions(unit, options)])
 
 
 def _noting_missing(data: Data, kept: Array) -> Data:
@@ -124,7 +134,7 @@ def read_histogram(table: Table, options: ReadOptions) -> Data:
     distinct, rows = np.unique(phases, return_inverse=True)
     require_memory(32 * len(distinct) * len(borders), "these histograms")
     edges = borders[1:-1] * scale(options)
-    measurement = Homodyne(distinct, edges, options.efficiency or 1, options.cutoff, options.phase_width or 0)
+    measurement = Homodyne(distinct, edges, efficiency(options), options.cutoff, options.phase_width or 0)
     if "phase" not in table:
         measurement = PhaseAveraged(edges, measurement.efficiency, options.cutoff)
     cells, counts, notes = rows * measurement.shape[1] + bins, table.counts(), conventions(unit, options)
@@ -134,9 +144,9 @@ def read_histogram(table: Table, options: ReadOptions) -> Data:
     return Data(measurement, counts=totals.reshape(measurement.shape), notes=notes)
 
 
-TAKES = ("cutoff", "efficiency", "degrees", "vacuum_variance")
+TAKES = ("cutoff", "efficiency", "degrees", "vacuum_variance", "thermal_photons")
 HISTOGRAMS = Kind("histograms", ("counts", "phase", "low", "high"), (), TAKES, read_histogram)
-_WITHOUT_PHASES = ("cutoff", "efficiency", "vacuum_variance")
+_WITHOUT_PHASES = ("cutoff", "efficiency", "vacuum_variance", "thermal_photons")
 ONE_HISTOGRAM = Kind(
     "a histogram without phases", ("counts", "low", "high"), (), _WITHOUT_PHASES, read_histogram
 )

@@ -1,6 +1,8 @@
 """Maps of several modes, or of qubits with modes: the mean of a product of one operator on each."""
 
 import math
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from rhoscope.measurements.modes.phase_space import QUANTITIES
 
 # A grid is so much faster that it pays even if this many times the measured points are missing.
 _SPARSEST_GRID = 2
+_AROUND_A_LABEL = re.compile(r"(?i)^(real|re|x)?[_( ]*(alpha_?(?=\d|(?<=_)(?!re)\w))?|[_ ](real|re|x)$|\)$")
 
 
 def is_joint(table: Table, _: ReadOptions) -> bool:
@@ -29,6 +32,12 @@ def _for_each_mode(options: ReadOptions, name: str, modes: int, default: Any) ->
     if len(values) != modes:
         raise OptionError(f"{flag(name)} takes one number, or one for each of the {modes} modes; got {given}")
     return values
+
+
+def _labels(names: Sequence[str]) -> list[str] | None:
+    """The modes' own names in the file, such as 1 for re1 and alice for re_alice."""
+    labels = [_AROUND_A_LABEL.sub("", name.rpartition("/")[2]) for name in names]
+    return labels if len(set(labels)) == len(labels) > 1 and all(map(str.isalnum, labels)) else None
 
 
 def _as_grid(points: Array) -> tuple[Array, Array]:
@@ -80,7 +89,8 @@ def read(table: Table, options: ReadOptions) -> Data:
         PhaseSpace(points, quantity, *own)
         for points, *own in zip(settings[has_qubits:], *by_mode, strict=True)
     ]
-    measurement = product(*factors, paired=is_paired)
+    labels = None if has_qubits else _labels(table.fields["re"].members)
+    measurement = product(*factors, paired=is_paired, labels=labels)
 
     def placed(numbers: Array) -> Array:
         if is_paired:
@@ -99,7 +109,7 @@ def read(table: Table, options: ReadOptions) -> Data:
 KIND = Kind(
     "a joint map",
     ("|".join(QUANTITIES), "re", "im"),
-    ("sigma", "observable"),
+    ("sigma", "observable", "repetitions"),
     ("cutoff", "thermal_photons", "qutip_scale", "axis_scale", "bit_order"),
     read,
     refuses=("shots",),

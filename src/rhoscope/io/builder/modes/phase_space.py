@@ -74,10 +74,24 @@ def _gain(points: Array, vacuum: Array, quantity: str, options: ReadOptions) -> 
     return gain
 
 
+def _shot_noise(table: Table, parities: Array) -> Array | None:
+    """None if the parities were rescaled or averaged otherwise, so that they are no means of ±1."""
+    shots = table.numbers("repetitions", "non-negative", missing=True)
+    shots = np.where(shots > 0, shots, np.nan)
+    even = shots * (1 + parities) / 2
+    if (
+        np.isnan(shots[~np.isnan(parities)]).any()
+        or (np.abs(even - even.round()) > 0.05 + 3e-5 * shots).any()
+    ):
+        return None
+    # Laplace's rule keeps the error above zero when every shot agrees.
+    return np.sqrt((1 - (parities.clip(-1, 1) * shots / (shots + 2)) ** 2) / shots)
+
+
 def map_sigma(table: Table, values: Array) -> Array | None:
     """A complex value may have one error for both of its parts, or one for each."""
     if "sigma" not in table or np.isnan(table.array("sigma", "non-negative", missing=True)).all():
-        return None
+        return _shot_noise(table, values) if "repetitions" in table and "parity" in table else None
     is_complex = values.dtype.kind == "c"
     if is_complex and table.fields["sigma"].values.shape[-1] == 2:
         sigma = table.spread(table.array("sigma", "non-negative", missing=True))
@@ -129,7 +143,12 @@ def read(table: Table, options: ReadOptions) -> Data:
 
 _TAKES = ("cutoff", "thermal_photons", "qutip_scale", "axis_scale")
 KIND = Kind(
-    "a map", ("|".join(QUANTITIES), "re", "im"), ("sigma", "vacuum"), _TAKES, read, refuses=("shots",)
+    "a map",
+    ("|".join(QUANTITIES), "re", "im"),
+    ("sigma", "vacuum", "repetitions"),
+    _TAKES,
+    read,
+    refuses=("shots",),
 )
 CHARACTERISTIC = Kind(
     "a characteristic function",

@@ -24,6 +24,7 @@ from rhoscope.io.proposals.tables.header import find_header, layouts_in_words, r
 from rhoscope.io.proposals.tables.kinds import table_kinds
 from rhoscope.io.proposals.tables.mode_columns import mode_entries
 from rhoscope.io.proposals.tables.named_files import with_setting_column
+from rhoscope.io.proposals.tables.parity_columns import counted_entries
 from rhoscope.io.proposals.tables.sample import (
     Columns,
     Rows,
@@ -151,6 +152,8 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
             entries | dict.fromkeys(("value", *MAPPED)) | {quantity: columns.entry(role)},
             [*answers, "quantity"],
         )
+        if "im" not in roles:
+            entries["im"], notes = {"constant": 0}, [*notes, "the points lie on the real axis"]
         if quantity == "characteristic":
             entries |= characteristic_entries(
                 entries[quantity], {role: columns.entry(role) for role in roles}
@@ -171,6 +174,7 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
         if not options.counts_column:
             require_shots(columns)
         notes.append("each row is one shot")
+    entries |= counted_entries(columns)
     if "prepared" in roles:
         entries["calibration"] = columns.entry("prepared")
     if "pulses" in roles and {cell.upper() for row in columns.cells("pulses") for cell in row} <= set("XYZ"):

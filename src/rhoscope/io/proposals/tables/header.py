@@ -21,7 +21,7 @@ from rhoscope.io.proposals.tables.arrangement import (
     find_layout,
     layout_without_header,
 )
-from rhoscope.io.proposals.tables.column_names import Headings
+from rhoscope.io.proposals.tables.column_names import Headings, matches
 
 _HEADER_SEARCH_CHARACTERS = 10**6
 _ROWS_TO_FIT = 5
@@ -92,7 +92,7 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
                 code="unknown-measurement",
                 option="--measurement FILE",
             )
-        _refuse_unnamed_phase(headings)
+        _advise_on_modes(headings)
         ports = [name for name in headings.written if re.fullmatch(r"(?i)(\w+_)?[tr]+", name or "")]
         if len(ports) in (2, 4, 8) and headings.playing("setting"):
             raise NoHeaderError(
@@ -113,10 +113,24 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
     )
 
 
-def _refuse_unnamed_phase(headings: Headings) -> None:
+def _advise_on_modes(headings: Headings) -> None:
+    """Refuse what looks like a mode's data with the advice that it needs."""
     samples, times = headings.playing("quadrature"), headings.playing("time")
     roles = dict.fromkeys(times[:1], "time") | dict.fromkeys(samples[:1], "quadrature")
     others = [name for index, name in enumerate(headings.written) if index not in roles]
+    if times and not samples and len(others) == 1:
+        raise NoHeaderError(
+            f"nothing says what {others[0]!r} is; for a homodyne trace, give --columns "
+            f"{'time,quadrature' if times[0] == 0 else 'quadrature,time'}, and the variance with the signal "
+            "blocked as --vacuum-variance",
+            option="--columns NAMES",
+        )
+    if headings.playing("re") and matches(headings, "p_?[eg]|p_?excited"):
+        raise NoHeaderError(
+            "a qubit's population is a parity only if it is known which level means even; if that is the "
+            'excited one, a description says parity = { from = "Pe", minus = 0.5, times = 2 }',
+            option="--description FILE",
+        )
     # A bare x may be anything.
     if samples and others and (times or headings.plain[samples[0]] != "x"):
         names = ",".join(roles.get(index, "_") for index in range(len(headings.written)))

@@ -14,6 +14,7 @@ from rhoscope.io.proposals.joint_maps import JOINT_MAP
 from rhoscope.io.proposals.tables import click_columns, mode_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
+from rhoscope.io.proposals.tables.parity_columns import CUT, counted_columns
 from rhoscope.measurements.modes.phase_space import QUANTITIES
 
 WHICH = rf"(?:photon_?|arm_?)?(?P<which>\d{{1,2}}|{'|'.join(PARTIES)}|[a-h])"
@@ -208,7 +209,7 @@ _KINDS = (
     ),
     TableKind(("n", "m", "re", "im"), ("sigma",)),
     TableKind(("re", "im", "characteristic"), (*QUANTITIES, "sigma"), _characteristic_columns),
-    *(TableKind(("re", "im", role), (*_MAPPED, "sigma")) for role in _MAPPED),
+    *(TableKind(("re", "im", role), (*_MAPPED, "sigma"), counted_columns) for role in _MAPPED),
     TableKind(("phase", "quadrature", "density")),
     TableKind(("phase", "low", "high", "counts")),
     TableKind(("phase", "quadrature"), ("counts",)),
@@ -216,6 +217,7 @@ _KINDS = (
     _ANALOGUE,
     _SHOTS,
     TableKind(("pulses", "outcome", "counts"), last_resort=True),
+    CUT,
     mode_columns.HOMODYNE,
     mode_columns.HETERODYNE,
     TableKind(("i", "q"), (), _heterodyne_columns, last_resort=True),
