@@ -134,13 +134,17 @@ def _as_noisy_ket(model: Model, arguments: dict[str, Any]) -> Change:
 
 
 def _cost(model: Model, others: list[dict[str, Any]], figures: Mapping[str, Figure]) -> Cost:
-    if model.limits_rank and model.uncalibrated:
-        if (found := noisy_fit(model)) is not None:
-            rho = found.state(len(model.rho))
-            return cost_of([[_as_noisy_ket(model, each) for each in others]], rho, figures)
-        # The data chose this rank on the axes as they stand, and with others it may have chosen more.
-        model = replace(model, rank=(model.rank or 0) + 1, is_best=False)
-    return cost_of([[_refitting(model, each) for each in others]], model.best, figures)
+    if not (model.limits_rank and model.uncalibrated):
+        return cost_of([[_refitting(model, each) for each in others]], model.best, figures)
+    # The data chose this rank on the axes as they stand, and with others it may have chosen more, or less.
+    richer = replace(model, rank=(model.rank or 0) + 1, is_best=False)
+    smooth = cost_of([[_refitting(richer, each) for each in others]], richer.best, figures)
+    if (found := noisy_fit(model)) is None:
+        return smooth
+    noisy = cost_of([[_as_noisy_ket(model, each) for each in others]], found.state(len(model.rho)), figures)
+    return {
+        name: (min(low, noisy[name][0]), max(high, noisy[name][1])) for name, (low, high) in smooth.items()
+    }
 
 
 def of_mode(model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]) -> Iterator[Assumption]:

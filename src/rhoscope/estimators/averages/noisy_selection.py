@@ -39,6 +39,7 @@ _AMPLITUDE = 2.8
 _MOST_KETS, _SPARE_LEVELS, _MORE_LEVELS = 3, 6, 3
 # A linear approximation that loses by this much in the criterion is not worth a fit.
 _HOPELESS, _FINALISTS = 200, 4
+_NEARLY_PURE = 0.95
 # The χ² of one parameter at 95%.
 _RISE = 3.84
 # One step of a fit costs about the points times the square of the levels.
@@ -169,8 +170,19 @@ class NoisySelection:
         ]
         # A linear approximation can mislead, so the fits that it started from compete too.
         fits += [fit for fit in generous if {*fit.varied} - {*NOISE} in map(set, calibrations)]
-        best = min(fits, key=self.score_of)
+        best = self._without_idle_noise(min(fits, key=self.score_of))
         return self._on_fewest_levels(best, best.varied)
+
+    def _without_idle_noise(self, fit: NoisyKet) -> NoisyKet:
+        """Loss hardly mixes a coherent state, but smooths its top levels. More levels then do as well."""
+        values, vectors = np.linalg.eigh(self.problem.state(fit))
+        if not {*RATES} & {*fit.varied} or values[-1] < _NEARLY_PURE:
+            return fit
+        start = replace(
+            fit.holding(NOISE), factor=vectors[: min(len(fit.factor) + _MORE_LEVELS, self._most_levels), -1:]
+        )
+        pure = self.problem.fit(start, start.varied)
+        return pure if pure.misfit < fit.misfit + self._judge.noise_variance(fit.misfit) else fit
 
     def ranges(
         self, fit: NoisyKet, doubts: Mapping[str, float], names: Collection[str], inflation: float = 1
