@@ -46,6 +46,7 @@ class Choices:
         map_faults, map_estimates: What a map calibrated by itself, and every part that was measured.
         map_covariance: That of the scale, offset and displacement, in the units of the corrected map.
         local_ranks: If the data chose them, the ranks of the reduced states and then that of the whole.
+        local_noise: With those, each subsystem's decay by photon loss, and then the share of a background.
     """
 
     rank: int | None = None
@@ -65,6 +66,7 @@ class Choices:
     map_estimates: tuple[Ranged, ...] = ()
     map_covariance: tuple[float, ...] = ()
     local_ranks: tuple[int, ...] = ()
+    local_noise: tuple[float, ...] = ()
 
     def labelled(self) -> dict[str, Any]:
         return {label: value for name, label in _LABELS.items() if (value := getattr(self, name)) is not None}
