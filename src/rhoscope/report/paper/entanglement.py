@@ -11,7 +11,7 @@ from rhoscope.report.record import Record
 def _kind(record: Record, check: Mapping[str, Any]) -> str:
     if check["cut"] is None:
         return "genuine multipartite entanglement"
-    if len(record.values["dims"]) == 2:
+    if record.values.get("modes") == 2 or len(record.values.get("dims", ())) == 2:
         return "entanglement"
     subsystems = "subsystems" if check["cut"][1:] else "subsystem"
     return f"entanglement between {subsystems} {', '.join(check['cut'])} and the rest"

@@ -5,7 +5,7 @@ import textwrap
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.text import printable
 from rhoscope.data import Data
-from rhoscope.report.paper import entanglement, procedure, uncertainty
+from rhoscope.report.paper import entanglement, gaussian, procedure, uncertainty
 from rhoscope.report.paper.latex import Formula, escaped
 from rhoscope.report.paper.references import Reference
 from rhoscope.report.record import Record
@@ -14,12 +14,15 @@ _LATEX_LINE = 100
 
 
 def _pieces(record: Record) -> list[procedure.Piece]:
-    if not isinstance(data := record.data, Data):
+    if record.values["method"] == "gaussian":
+        how = list(gaussian.procedure(record))
+    elif isinstance(data := record.data, Data):
+        steps = procedure.measurement, procedure.corrections, procedure.estimator
+        how = [piece for step in steps for piece in step(record, data)]
+    else:
         raise UnsuitedError("a methods paragraph needs the result of a state or a process")
     return [
-        *procedure.measurement(record, data),
-        *procedure.corrections(record, data),
-        *procedure.estimator(record, data),
+        *how,
         *uncertainty.definitions(record),
         *uncertainty.intervals(record),
         *entanglement.reasoning(record),

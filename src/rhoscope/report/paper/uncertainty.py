@@ -62,6 +62,8 @@ _FIDELITY = Formula("F = (tr √(√ρ σ √ρ))²", r"$F=(\mathrm{tr}\sqrt{\sq
 _FAILURES = {
     "converged": "The fit did not converge.",
     "fit": "The goodness-of-fit test failed: the model does not explain the data within their stated noise.",
+    "gaussian": "The quadratures are not normally distributed, so the state is not Gaussian.",
+    "physical": "The data break the uncertainty relation, so their calibration is in doubt.",
     "unique": "The data do not single out one {subject}.",
     "cutoff": "The test of the cutoff failed: more Fock levels fit the data better.",
     "calibration": "Another sign, contrast or scale of the axes would explain the map much better.",
@@ -69,6 +71,8 @@ _FAILURES = {
 }
 _TESTS = {
     "fit": "goodness of fit",
+    "gaussian": "Gaussianity",
+    "physical": "the uncertainty relation",
     "unique": "uniqueness",
     "cutoff": "the cutoff",
     "calibration": "the map's calibration",
@@ -97,6 +101,7 @@ _ASSUMED = {
     ),
     "map-scale": ("the axes are the true displacements", "an error of {size:.0%} in their scale"),
     "quadrature-scale": ("the quadratures are scaled to the true vacuum noise", "an error of {size:.0%}"),
+    "amplifier-noise": ("the amplifier adds the stated noise", "an error of {size:.0%} in it"),
     "homodyne-efficiency": ("the detector's efficiency is as modelled", "an error of {size:g} in it"),
 }
 
