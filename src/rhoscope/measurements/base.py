@@ -227,8 +227,11 @@ class Measurement(ABC):
         """The memory that its factors' operators take, once it is first applied."""
         return 0
 
-    def restricted(self, bases: Sequence[Array | None]) -> "Measurement | None":
-        """σ ↦ this map of VσV†, for V = ⊗ bases with None for the identity, if it has a cheaper form."""
+    def restricted(self, bases: Sequence[Array | None], decays: Sequence[float] = ()) -> "Measurement | None":
+        """σ ↦ this map of VσV†, for V = ⊗ bases with None for the identity, if it has a cheaper form.
+
+        Each mode that has a basis loses photons by its decay in between.
+        """
         return None
 
     @property

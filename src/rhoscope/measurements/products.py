@@ -161,18 +161,19 @@ class Product(Measurement):
     def _restrictions(self) -> list[dict[bytes, Array]]:
         return [{} for _ in self.leaves]
 
-    def restricted(self, bases: Sequence[Array | None]) -> Measurement:
-        tables, sites = [], iter(zip(bases, self.dims, strict=True))
+    def restricted(self, bases: Sequence[Array | None], decays: Sequence[float] = ()) -> Measurement:
+        tables, sites = [], iter(zip(bases, self.dims, decays or [0] * len(bases), strict=True))
         for leaf, table, kept in zip(self.leaves, self._tables.tables, self._restrictions, strict=True):
             own = [next(sites) for _ in _subsystems(leaf)]
-            if all(basis is None for basis, _ in own):
+            if all(basis is None for basis, *_ in own):
                 tables.append(table)
                 continue
-            whole = kron_all([np.eye(size) if basis is None else basis for basis, size in own])
-            if (smaller := kept.get(key := whole.tobytes())) is None:
+            whole = kron_all([np.eye(size) if basis is None else basis for basis, size, _ in own])
+            decay = own[0][2]  # A mode is always a factor of its own.
+            if (smaller := kept.get(key := whole.tobytes() + repr(decay).encode())) is None:
                 if len(kept) >= _RESTRICTIONS_KEPT:
                     kept.clear()
-                smaller = kept[key] = restricted_table(table, whole)
+                smaller = kept[key] = restricted_table(table, whole, decay)
             tables.append(smaller)
         return Tables(tables, self._tables.paired)
 

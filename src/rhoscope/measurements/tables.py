@@ -13,6 +13,7 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements.base import Measurement, from_hermitian_coordinates, hermitian_coordinates
+from rhoscope.states.joint.loss import with_loss
 
 # The numbers in one block of settings: enough for BLAS, and few enough to stay in cache.
 _BLOCK_ELEMENTS = 2**17
@@ -37,9 +38,10 @@ def _hermitian_basis(dim: int) -> Array:
     return from_hermitian_coordinates(np.eye(dim**2))
 
 
-def restricted_table(table: Array, basis: Array) -> Array:
-    """The table of the operators V†EV."""
-    images = hermitian_coordinates(basis @ _hermitian_basis(basis.shape[1]) @ dagger(basis))
+def restricted_table(table: Array, basis: Array, decay: float) -> Array:
+    """The table of the operators V†EV, where E now includes a mode's loss before it is measured."""
+    images = basis @ _hermitian_basis(basis.shape[1]) @ dagger(basis)
+    images = hermitian_coordinates(with_loss(images, [len(basis)], [decay]))
     return (table.reshape(-1, table.shape[-1]) @ images.T).reshape(*table.shape[:-1], -1)
 
 

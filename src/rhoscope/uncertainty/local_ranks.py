@@ -1,12 +1,12 @@
 """The model behind a fit of low local ranks, and what such a fit may have dropped below the noise.
 
 Its refits keep the form that the data chose. The bootstrap then runs on the best fit and on states
-outside that form: with further mixing or with further Schmidt terms, each as large as the data allows.
+outside that form: with further mixing loss or Schmidt terms, each as large as the data allows.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -22,12 +22,15 @@ from rhoscope.estimators.local_ranks.problem import Problem
 from rhoscope.estimators.local_ranks.selection import can_fit_contrast, improved, with_fainter_part
 from rhoscope.estimators.local_ranks.states import LocalState, applied
 from rhoscope.estimators.search import Solution
+from rhoscope.states.joint.loss import loss_rate, with_loss
 from rhoscope.uncertainty.model import Model
 
 _REFIT_TOLERANCE = 0.1
 # In standard errors.
 _REACH = 1.65
-_MOST_HIDDEN = 0.5
+_MOST_HIDDEN, _MOST_DECAY = 0.5, 0.2
+# Mixing that a fitted loss imitates but for this share of its effect is as good as fitted.
+_IMITATED = 0.3
 # Schmidt coefficients below the noise are taken to fall at least this fast.
 _SCHMIDT_RATIO, _LARGEST_AMPLITUDE = 0.5, 0.3
 # A bootstrap's states, and the copies that a figure makes of them.
@@ -40,13 +43,13 @@ class LocalRankModel(Model):
 
     Attributes:
         ranks: Those of the reduced states, and then that of the whole, all without the background.
-        has_background: Whether unresolved mixing is fitted too.
+        noise: Each subsystem's decay, and then the background's share. Those that are not 0 are fitted.
         contrast: What the averages were divided by.
         fits_offset: Whether every refit finds an offset, even if the scale is known.
     """
 
     ranks: tuple[int, ...] = ()
-    has_background: bool = False
+    noise: tuple[float, ...] = (0,)
     contrast: float = 1
     fits_offset: bool = False
     bounds_the_unseen: ClassVar[bool] = True
@@ -61,7 +64,7 @@ class LocalRankModel(Model):
             scatter=plain.scatter,
             offset=plain.offset,
             ranks=choices.local_ranks,
-            has_background=choices.rank is None,
+            noise=choices.local_noise or (0,),
             contrast=choices.scale or 1,
             fits_offset=is_map or plain.uncalibrated,
         )
@@ -70,24 +73,19 @@ class LocalRankModel(Model):
     def problem(self) -> Problem:
         return Problem(self.data, None if self.uncalibrated else 1, self.fits_offset)
 
-    def _in_form(self, rho: Array) -> LocalState:
-        *local, rank = self.ranks
-        factor = leading_factor(rho)[:, :rank]
-        state = LocalState.near(factor, self.data.space.dims, local, rank)
-        # A share of zero would stay zero.
-        share = float(np.clip(1 - np.vdot(factor, factor).real, 1e-3, 0.99))
-        return state.with_background(self.data.space, share) if self.has_background else state
-
     @cached_property
     def state(self) -> LocalState:
-        """The estimate, in its form."""
-        return self._in_form(self.rho)
+        """The estimate in its form, as a start for fits."""
+        (*local, rank), (*decays, share), dims = self.ranks, self.noise, self.data.space.dims
+        factor = leading_factor(with_loss(self.rho, dims, [-decay for decay in decays]))[:, :rank]
+        state = replace(LocalState.near(factor, dims, local, rank), decays=tuple(decays))
+        return state.with_background(self.data.space, share) if share else state
 
     def parameters(self, rank: int) -> int:
         return self.state.parameters + self.uncalibrated + self.fits_offset
 
     def refit(self, stack: Data) -> Solution:
-        trials = [self.problem.of(data).fit(self.state, tolerance=_REFIT_TOLERANCE) for data in stack]
+        trials = [self.problem.of(data).fit(self._best_state, tolerance=_REFIT_TOLERANCE) for data in stack]
         rho = np.array([trial.state.rho for trial in trials])
         rows = [(trial.match.misfit, 0, trial.converged, trial.iterations) for trial in trials]
         return Solution(rho, rho, *map(np.array, zip(*rows, strict=True)))
@@ -124,11 +122,17 @@ class LocalRankModel(Model):
         share, mixing = self._hidden
         richer = with_fainter_part(self.problem, self._best_state)
         evident = [] if richer is None else [richer.state.rho]
-        return [self.best, (1 - share) * self.best + share * mixing, *evident, *self._with_schmidt_terms()]
+        return [
+            self.best,
+            (1 - share) * self.best + share * mixing,
+            *evident,
+            *self._with_more_loss(),
+            *self._with_schmidt_terms(),
+        ]
 
     @cached_property
     def _best_state(self) -> LocalState:
-        return self._in_form(self.best)
+        return self.problem.fit(self.state, tolerance=_REFIT_TOLERANCE).state
 
     @cached_property
     def _linearised(self) -> tuple[Array, Array, Array, float]:
@@ -144,17 +148,33 @@ class LocalRankModel(Model):
             factors = ((match.expected + 0.1) * excess) ** -0.5
         return values, gain * factors, (problem.observed - match.expected) * factors, match.scale
 
-    def _whitened(self, change: Array) -> Array:
-        """What a change of the state does to the data, in standard errors, once any scale is fitted again."""
-        values, factors, _, _ = self._linearised
-        effect = factors * self.data.measurement.forward(change).ravel()
+    def _effect(self, change: Array) -> Array:
+        """What a change of the state does to the data, in standard errors."""
+        return self._linearised[1] * self.data.measurement.forward(change).ravel()
+
+    @cached_property
+    def _absorbed(self) -> Array:
+        """Orthonormal columns for the effects that a refit takes up in its scale, offset and loss."""
+        (values, factors, _, _), state = self._linearised, self._best_state
         has_free_scale = self.uncalibrated or (
             self.data.counts is not None and not self.data.measurement.sums_to_one
         )
-        if free := [factors * values] * has_free_scale + [factors] * self.fits_offset:
-            columns = np.array(free).T
-            effect -= columns @ np.linalg.lstsq(columns, effect)[0]
-        return effect
+        free = [factors * values] * has_free_scale + [factors] * self.fits_offset
+        free += [self._effect(loss_rate(self.best, state.dims, place)) for place in state.lossy]
+        return np.linalg.qr(np.reshape(free, (-1, len(values))).T)[0]
+
+    def _unabsorbed(self, effects: Array) -> Array:
+        return effects - self._absorbed @ (self._absorbed.T @ effects)
+
+    def _with_more_loss(self) -> list[Array]:
+        """The best fit after as much loss as the data allows, in the modes where none was fitted."""
+        state, residuals = self._best_state, self._linearised[2]
+        decays = [0.0] * len(state.dims)
+        for place in set(self.data.space.modes) - set(state.lossy):
+            effect = self._unabsorbed(self._effect(loss_rate(self.best, state.dims, place)))
+            size = float(np.linalg.norm(effect)) + 1e-9
+            decays[place] = min((max(effect @ residuals / size, 0) + _REACH) / size, _MOST_DECAY)
+        return [with_loss(self.best, state.dims, decays)] if any(decays) else []
 
     def _admixtures(self) -> Iterator[Array]:
         """Mixing that is spread widely or over the spans, a failed preparation, loss and dephasing."""
@@ -177,7 +197,14 @@ class LocalRankModel(Model):
         states = np.array([unit_trace(each) for each in parts if trace(each) > 1e-4])
         if not len(states):
             return 0.0, self.best
-        effects = np.array([self._whitened(each - self.best) for each in states]).T
+        whole = np.array([self._effect(each - self.best) for each in states]).T
+        effects = self._unabsorbed(whole)
+        if self._best_state.lossy:
+            ratios = np.linalg.norm(effects, axis=0) / np.linalg.norm(
+                whole + self._effect(self.best)[:, None], axis=0
+            )
+            is_distinct = ratios >= min(_IMITATED, ratios.max())
+            states, effects = states[is_distinct], effects[:, is_distinct]
         # All that the residuals show together, and more of the one that they would show least.
         shares, sizes = nnls(effects, residuals)[0], np.linalg.norm(effects, axis=0)
         shares[sizes.argmin()] += _REACH / (sizes.min() + 1e-9)
@@ -214,7 +241,7 @@ class LocalRankModel(Model):
         )
         leading, terms = state.factor[:, 0], terms / np.linalg.norm(terms)
         coherence = np.outer(terms, leading.conj())
-        signal = np.linalg.norm(self._whitened(coherence + dagger(coherence))) + 1e-300
+        signal = np.linalg.norm(self._unabsorbed(self._effect(coherence + dagger(coherence)))) + 1e-300
         amplitude = min(math.sqrt(self._unseen_signal()) / signal, _LARGEST_AMPLITUDE)
         shear = np.eye(len(terms)) + amplitude * coherence / np.vdot(leading, leading).real
-        return [unit_trace(shear @ self.best @ dagger(shear))]
+        return [unit_trace(state.after_noise(shear @ state.factor))]

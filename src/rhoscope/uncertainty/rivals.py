@@ -161,8 +161,8 @@ def what_is_open(measurement: Measurement, rho: Array, rival: Array) -> str:
         return _open_in_a_mode(measurement, rho, rival)
     if measurement.space.has_mode:
         return (
-            "Measure more combinations of the subsystems' settings, such as displacements off the planes of "
-            "a cut, or measure with less noise."
+            "Measure more combinations of the subsystems' settings, with each one's setting varied on its "
+            "own, or measure with less noise."
         )
     if measurement.subject == "process":
         return "More settings or preparations would settle it."

@@ -11,6 +11,7 @@ from rhoscope.analysis.figure import Figure
 from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption
 from rhoscope.estimators.local_ranks.selection import has_contrast
+from rhoscope.states.channels import depolarise
 from rhoscope.uncertainty.local_ranks import LocalRankModel
 from rhoscope.uncertainty.model import Model
 
@@ -21,6 +22,15 @@ _ONE_CONTRAST = Premise(
     "",
     option="--contrast X",
     remedy="A readout that is worse in some settings or at more photons passes for a more mixed state.",
+)
+_MISREAD = 0.02
+_PERFECT_READOUT = Premise(
+    "readout-ideal",
+    "a perfect readout of the qubit; an error of 2%",
+    "Each qubit is read without error.",
+    "An error of 2% in either outcome",
+    _MISREAD,
+    remedy="To correct an even error e, divide the values of X, Y and Z, and their sigma, by 1 − 2e.",
 )
 # The evaluations of the cost that may go into one assumption.
 _EVALUATIONS = 300
@@ -58,5 +68,13 @@ def of_product(
         ]
         cost = cost_of([changes], model.best, figures) if figures and model.affords(_EVALUATIONS) else {}
         yield replace(premises[0], statement=statement).costing(cost, values, figures)
+    space = model.data.space
+    qubits = [place for place, kind in enumerate(space.kinds) if kind == "qubit"]
+    if qubits and not any(leaf.models_readout or leaf.has_calibration_noise for leaf in measurement.leaves):
+        # Such an error shrinks each qubit's Bloch vector, as depolarising does.
+        strengths = [(1 - 1 / (1 - 2 * _MISREAD)) * (place in qubits) for place in range(len(space.dims))]
+        corrected = [[lambda rho: depolarise(rho[None], strengths, space.dims)[0]]]
+        cost = cost_of(corrected, model.rho, figures) if figures else {}
+        yield _PERFECT_READOUT.costing(cost, values, figures)
     if has_contrast(model.data):
         yield _ONE_CONTRAST.costing({}, values, figures)

@@ -5,6 +5,11 @@ from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
 from rhoscope.core.findings import Finding
 
 MANY_STATES = Finding("no-interval", "Many states fit the data, so only linear figures have error bars.")
+_NONE_AT_ALL = Finding(
+    "no-interval",
+    "Many states fit the data, so no figure has error bars. The values are those of just one such state, "
+    "and may be far from the truth.",
+)
 
 
 class UnknownNoise(Strategy):
@@ -17,8 +22,10 @@ class ManyStatesFit(Strategy):
     """Refits would all stay near one of those states, and so hide how little is known."""
 
     def interval(self, intervals: Intervals, figure: Figure, confidence: float) -> Interval | None:
-        return (
-            Interval(None, None, warnings=(MANY_STATES,)) if intervals.budget.is_unique() is False else None
+        if intervals.budget.is_unique() is not False:
+            return None
+        return Interval(
+            None, None, warnings=(MANY_STATES if intervals.budget.given.is_linear else _NONE_AT_ALL,)
         )
 
 

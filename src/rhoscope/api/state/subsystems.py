@@ -37,7 +37,7 @@ def reduced_state(rho: Array, space: Space, keep: Cut, given: Mapping[int | str,
         )
     if not isinstance(given, Mapping | None):
         raise OptionError('given must hold a state for each subsystem that it names, such as {0: "+"}')
-    places = places_of(space, keep)
+    places = places_of(space, keep, may_be_whole=True)
     found = {places_of(space, part)[0]: state for part, state in (given or {}).items()}
     if found.keys() & places:
         raise OptionError("a subsystem is either kept or given, not both")

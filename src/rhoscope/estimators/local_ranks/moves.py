@@ -14,6 +14,9 @@ from rhoscope.states.levels import resized_rows
 
 # The amplitude with which a new part starts, and the share with which a background does.
 _SEED, _FIRST_SHARE = 0.1, 0.03
+FIRST_DECAY = 0.04
+# A fit to noise may have put a little weight on high levels, so these shares are cut off at once.
+_TAILS = (0.003, 0.02, 0.1)
 # Codes occupy every second or third level, so one more level may show nothing.
 _MORE_LEVELS = (2, 4)
 
@@ -63,7 +66,9 @@ class Neighbours:
         for place in self._modes:
             above = np.cumsum(state.populations(place)[::-1])
             unneeded = int(np.count_nonzero(above < 2 * resolution * np.arange(1, len(above) + 1)))
-            for step in sorted({unneeded, unneeded // 2, 2, 1} - {0}, reverse=True):
+            for step in sorted(
+                {*(int(np.sum(above < tail)) for tail in _TAILS), unneeded, 2, 1} - {0}, reverse=True
+            ):
                 yield state.changed(self._within(_shifted(state.dims, [place], -step)))
 
     def more_levels(self) -> Iterator[LocalState]:
@@ -117,6 +122,18 @@ class Neighbours:
         for group in self._groups:
             yield self._with_columns(steepest, group)
 
+    def other_loss(self) -> Iterator[LocalState]:
+        """Loss costs one parameter a mode, so it may take the place of whole eigenvectors."""
+        state = self._state
+        if self._most_rank is not None or not self._modes:
+            return
+        if lossless := [place for place in self._modes if place not in state.lossy]:
+            lossy = state.with_decay(lossless, FIRST_DECAY)
+            if state.rank > 1 or state.background:
+                yield replace(lossy, background=(), share=0).changed(rank=1)
+            yield from (state.with_decay([place], FIRST_DECAY) for place in lossless)
+        yield from (state.with_decay([place], 0) for place in state.lossy)
+
     def other_background(self) -> Iterator[LocalState]:
         if self._state.background:
             yield replace(self._state, background=(), share=0)
@@ -124,7 +141,12 @@ class Neighbours:
             yield self._state.with_background(self._problem.data.space, _FIRST_SHARE)
 
 
-MIXING = (Neighbours.more_mixing_within, Neighbours.more_mixing_outside, Neighbours.other_background)
+MIXING = (
+    Neighbours.other_loss,
+    Neighbours.more_mixing_within,
+    Neighbours.more_mixing_outside,
+    Neighbours.other_background,
+)
 MOVES = (
     Neighbours.fewer_levels,
     *MIXING,

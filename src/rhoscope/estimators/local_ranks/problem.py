@@ -21,6 +21,7 @@ from rhoscope.measurements import Measurement
 from rhoscope.measurements.base import on_levels
 from rhoscope.measurements.derived import Conjugated, Flattened
 from rhoscope.states.choi import power
+from rhoscope.states.joint.loss import loss_rate, with_loss
 from rhoscope.states.space import cutoffs_of
 
 # A further eigenvector or Schmidt term that fits only noise lowers χ² by about 2 for each of its parameters.
@@ -34,6 +35,7 @@ _STEPS_A_CHECK, _MOST_STEPS, _STEPS_A_FRAME = 4, 400, 40
 # The weight below which a direction is no longer magnified.
 _DAMPING = 3e-3
 _RIGID = 100.0
+_DECAYS = (1e-9, 3.0)
 _LEAST_COUNT = 1e-9
 
 
@@ -62,9 +64,11 @@ def _on_levels(measurement: Measurement, dims: tuple[int, ...]) -> Measurement:
     return on_levels(measurement, cutoffs_of(measurement.space, dims))
 
 
-def restricted(measurement: Measurement, bases: Sequence[Array | None]) -> Measurement:
+def restricted(
+    measurement: Measurement, bases: Sequence[Array | None], decays: Sequence[float]
+) -> Measurement:
     """Its flattened outcomes for states in the span of these bases, in those bases."""
-    if (quicker := measurement.restricted(bases)) is not None:
+    if (quicker := measurement.restricted(bases, decays)) is not None:
         return quicker
     pairs = zip(bases, measurement.dims, strict=True)
     whole = kron_all([np.eye(size) if basis is None else basis for basis, size in pairs])
@@ -207,7 +211,10 @@ class _Misfit(Objective):
         self._root_scaling = (self._root**2 + _DAMPING) ** -0.5
         self._background = problem.background_values(start) if start.background else None
         sizes = [ranks[place] * (start.dims[place] - ranks[place]) for place in self._turning]
-        self._ends = np.cumsum([core.size, *sizes])
+        self._ends = np.cumsum([core.size, *sizes, len(start.lossy)])
+        self._decay_roots = np.sqrt([start.decays[place] for place in start.lossy])
+        photons = np.array([start.populations(place) @ np.arange(start.dims[place]) for place in start.lossy])
+        self._decay_scalings = ((self._decay_roots * np.maximum(photons, 0.5)) ** 2 + _DAMPING) ** -0.5
         self.dim, self.least = int(self._ends[-1]) + 1, Match(np.inf, core, core)
 
     def misfit(self, cost: Array) -> float:
@@ -225,13 +232,22 @@ class _Misfit(Objective):
 
     def _parts(self, changes: Array) -> tuple[list[Array | None], Array, float]:
         """The bases, which are no longer orthonormal, the core, and the root of the background's weight."""
-        start, (of_core, *of_bases, of_root) = self._start, np.split(changes.ravel(), self._ends)
+        start, (of_core, *of_bases, _, of_root) = self._start, np.split(changes.ravel(), self._ends)
         bases: list[Array | None] = [None] * len(start.dims)
         for place, turn in zip(self._turning, of_bases, strict=True):
             frame, kept = start.frames[place], start.local_ranks[place]
             bases[place] = frame[:, :kept] + frame[:, kept:] @ turn.reshape(-1, kept) @ self._scalings[place]
         core = start.core + of_core.reshape(start.core.shape) @ self._scalings[-1].T
         return bases, core, self._root + self._root_scaling * float(of_root[0].real)
+
+    def _decays(self, changes: Array) -> tuple[tuple[float, ...], Array]:
+        """Each subsystem's decay, and the roots of those that are fitted."""
+        roots = (
+            self._decay_roots + self._decay_scalings * changes.ravel()[self._ends[-2] : self._ends[-1]].real
+        )
+        decays = np.zeros(len(self._start.dims))
+        decays[list(self._start.lossy)] = np.clip(roots**2, *_DECAYS)
+        return tuple(decays.tolist()), roots
 
     def state_at(self, changes: Array) -> LocalState:
         bases, core, root = self._parts(changes)
@@ -241,36 +257,52 @@ class _Misfit(Objective):
             triangles[place] = triangle[: core.shape[place]]
         norm = float(np.linalg.norm(core := applied(triangles, core)))
         return replace(
-            self._start, frames=tuple(frames), core=core / norm, share=root**2 / (root**2 + norm**2)
+            self._start,
+            frames=tuple(frames),
+            core=core / norm,
+            share=root**2 / (root**2 + norm**2),
+            decays=self._decays(changes)[0],
         )
 
     def evaluate_factor(self, factor: Array) -> tuple[Array, Array, None]:
-        bases, core, root = self._parts(factor)
-        columns, whole = core.reshape(-1, core.shape[-1]), applied(bases, core)
+        (bases, core, root), (decays, decay_roots) = self._parts(factor), self._decays(factor)
+        whole = applied(bases, core)
         weight = np.vdot(whole, whole).real + root**2
-        values = restricted(self._measurement, bases).forward(columns @ dagger(columns))
+        values = restricted(self._measurement, bases, decays).forward(_lossy(core, _outside(bases, decays)))
         values = (values if self._background is None else values + root**2 * self._background) / weight
         match = self._problem.match(values)
         self.least = min(self.least, match, key=lambda each: each.misfit)
         slopes = match.slopes / (2 * self._problem.strength * weight)
-        mean, pulls = slopes @ values, []
+        mean, of_bases, of_decays = slopes @ values, [], []
         # Each basis needs the gradient with only its own subsystem left whole, which is far cheaper than all.
-        for place in self._turning or [0]:
+        for place in sorted({*self._turning, *self._start.lossy}) or [0]:
             own = [basis if index == place else None for index, basis in enumerate(bases)]
             others = [None if index == place else basis for index, basis in enumerate(bases)]
-            partly = applied(own, core)
-            pull = restricted(self._measurement, others).adjoint(slopes) @ partly.reshape(-1, core.shape[-1])
+            partly, left = applied(own, core), _outside(others, decays)
+            gradient, sizes = restricted(self._measurement, others, decays).adjoint(slopes), partly.shape[:-1]
+            if place in self._start.lossy:
+                of_decays.append(np.vdot(gradient, loss_rate(_lossy(partly, left), sizes, place)).real)
+            pull = with_loss(gradient, sizes, left, adjoint=True) @ partly.reshape(-1, core.shape[-1])
             pull = pull.reshape(partly.shape) - mean * applied(_adjoints(others), whole)
             outside = dagger(self._start.frames[place][:, core.shape[place] :])
-            pulls.append(
+            of_bases.append(
                 outside @ unfolded(pull, place) @ dagger(unfolded(core, place)) @ self._scalings[place]
             )
-        of_core = applied(_adjoints(own), pull) @ self._scalings[-1].conj()
         of_root = 0 if self._background is None else root * (slopes @ self._background - mean)
-        pulled = np.concatenate(
-            [part.ravel() for part in (of_core, *pulls)] + [[of_root * self._root_scaling]]
-        )
+        parts = [applied(_adjoints(own), pull) @ self._scalings[-1].conj(), *of_bases]
+        parts += [decay_roots * self._decay_scalings * of_decays, np.array(of_root * self._root_scaling)]
+        pulled = np.concatenate([part.ravel() for part in parts])
         return np.array([match.misfit / (2 * self._problem.strength)]), pulled.reshape(factor.shape), None
+
+
+def _outside(bases: Sequence[Array | None], decays: Sequence[float]) -> list[float]:
+    """The decays that a restricted measurement leaves to the state: those of the modes without a basis."""
+    return [decay if basis is None else 0 for basis, decay in zip(bases, decays, strict=True)]
+
+
+def _lossy(tensor: Array, decays: Sequence[float]) -> Array:
+    columns = tensor.reshape(-1, tensor.shape[-1])
+    return with_loss(columns @ dagger(columns), tensor.shape[:-1], decays)
 
 
 def _adjoints(bases: Sequence[Array | None]) -> list[Array | None]:

@@ -16,7 +16,7 @@ from rhoscope.core.progress import Progress
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.base import Choices, Fit, Method
-from rhoscope.estimators.local_ranks.moves import MOVES, Neighbours
+from rhoscope.estimators.local_ranks.moves import FIRST_DECAY, MOVES, Neighbours
 from rhoscope.estimators.local_ranks.problem import Problem, Trial
 from rhoscope.estimators.local_ranks.states import LocalState
 from rhoscope.estimators.mle import START_ITERATIONS
@@ -96,10 +96,13 @@ def _first_trial(problem: Problem, most_rank: int | None) -> Trial:
         _rough_factor(problem, problem.measurement(dims), ranks[-1]), dims, dims, ranks[-1]
     )
     best = free = problem.fit(rough, tolerance=0.05 * rough.parameters)
-    for rank in ranks:
+    # A ket with loss comes first, since the others would imitate it with many more parameters.
+    ladders = [(1, FIRST_DECAY)] if most_rank is None and (modes := problem.data.space.modes) else []
+    for rank, decay in [*ladders, *((rank, 0) for rank in ranks)]:
         kept, misses, least, tried = 1, 0, np.inf, set()
         while misses < 2 and kept < 1.5 * max(dims):
             start = free.state.changed(local=[kept] * len(dims), rank=rank)
+            start = start.with_decay(modes, decay) if decay else start
             if start.form not in tried and start.rank == rank:
                 tried.add(start.form)
                 trial = problem.fit(start, to_beat=min(least, best.score), tolerance=3)
@@ -163,7 +166,7 @@ def selected(problem: Problem, most_rank: int | None = None) -> Trial:
 
 def _contrast_warning(scale: float, offset: float) -> Finding:
     message = (
-        f"The scale and background are off, so they were fitted too: the data is {scale:.3g} × the state's "
+        f"The contrast and offset are off, so they were fitted too: the data is {scale:.3g} × the state's "
         f"values {'+' if offset >= 0 else '−'} {abs(offset):.2g}. "
     )
     if scale < 0:
@@ -248,9 +251,10 @@ class LocalRanks(Method):
         final = problem.fit(chosen.state.changed(dims), tolerance=_FINAL_TOLERANCE)
         state, match, warnings = final.state, final.match, tuple[str, ...]()
         choices = Choices(
-            None if state.background else state.rank,
+            None if state.background or state.lossy else state.rank,
             cutoffs_of(data.space, dims) if data.space.has_mode else None,
             local_ranks=(*state.local_ranks, state.rank),
+            local_noise=(*state.decays, state.share if state.background else 0.0),
         )
         if data.counts is None and (freedom := problem.points - state.parameters) > 0:
             squares = np.nansum((data.observed.ravel() - match.expected) ** 2)
@@ -264,7 +268,9 @@ class LocalRanks(Method):
                 else (_contrast_warning(match.scale, match.offset),)
             )
         remarks: dict[str, object] = {"local ranks": state.local_ranks}
-        remarks |= {"resolved rank": state.rank, "unresolved share": state.share} if state.background else {}
+        if state.background or state.lossy:
+            remarks["rank before loss" if state.lossy else "resolved rank"] = state.rank
+        remarks |= {"unresolved share": state.share} if state.background else {}
         rho, iterations = (
             unit_trace(state.rho + dagger(state.rho)),
             np.array([chosen.iterations + final.iterations]),

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, kron_all
+from rhoscope.states.joint.loss import with_loss
 from rhoscope.states.levels import resized_rows
 from rhoscope.states.metrics import parameter_count
 from rhoscope.states.space import Space
@@ -43,19 +44,21 @@ def possible_ranks(dims: Sequence[int], local: Sequence[int], rank: int) -> tupl
 
 @dataclass(frozen=True, eq=False)
 class LocalState:
-    """ρ = (1 − share) TT† + share × background, where T = (U₁ ⊗ U₂ ⊗ …) core.
+    """ρ = (1 − share) Λ(TT†) + share × background, where T = (U₁ ⊗ U₂ ⊗ …) core.
 
     Attributes:
         frames: For each subsystem, a unitary whose first columns are its U.
         core: It has an axis for each subsystem and one for the columns of T, and unit norm.
         background: If there is one, each subsystem's populations in a diagonal product state. That stands for
             all mixing that is spread too thinly to be resolved.
+        decays: If Λ loses photons, each subsystem's rate times time. One that is 0 is held there.
     """
 
     frames: tuple[Array, ...]
     core: Array
     background: tuple[Array, ...] = ()
     share: float = 0
+    decays: tuple[float, ...] = ()
 
     @classmethod
     def near(cls, factor: Array, dims: Sequence[int], local: Sequence[int], rank: int) -> Self:
@@ -95,12 +98,22 @@ class LocalState:
     @property
     def form(self) -> tuple[object, ...]:
         """What two fits of one model share."""
-        return self.dims, self.core.shape, bool(self.background)
+        return self.dims, self.core.shape, bool(self.background), self.lossy
+
+    @property
+    def lossy(self) -> tuple[int, ...]:
+        """The places of the modes whose loss is fitted."""
+        return tuple(place for place, decay in enumerate(self.decays) if decay)
 
     @property
     def parameters(self) -> int:
         turns = sum(2 * kept * (size - kept) for size, kept in zip(self.dims, self.local_ranks, strict=True))
-        return turns + parameter_count(math.prod(self.local_ranks), self.rank) + bool(self.background)
+        return (
+            turns
+            + parameter_count(math.prod(self.local_ranks), self.rank)
+            + bool(self.background)
+            + len(self.lossy)
+        )
 
     @property
     def bases(self) -> list[Array]:
@@ -114,7 +127,11 @@ class LocalState:
 
     @property
     def rho(self) -> Array:
-        rho = (1 - self.share) * self.factor @ dagger(self.factor)
+        return self.after_noise(self.factor)
+
+    def after_noise(self, factor: Array) -> Array:
+        """The state that this loss and background make of another T."""
+        rho = (1 - self.share) * with_loss(factor @ dagger(factor), self.dims, self.decays)
         return rho + self.share * np.diag(kron_all(list(self.background))) if self.background else rho
 
     def populations(self, place: int) -> Array:
@@ -132,6 +149,12 @@ class LocalState:
     def with_background(self, space: Space, share: float) -> Self:
         return replace(self, background=self.surroundings(space), share=share)
 
+    def with_decay(self, places: Sequence[int], decay: float) -> Self:
+        decays = self.decays or (0.0,) * len(self.dims)
+        return replace(
+            self, decays=tuple(decay if place in places else own for place, own in enumerate(decays))
+        )
+
     def changed(
         self,
         dims: Sequence[int] | None = None,
@@ -145,4 +168,6 @@ class LocalState:
         state = self.near(factor, dims, local or self.local_ranks, rank or self.rank)
         pairs = zip(self.background, dims, strict=False)
         cut = [np.pad(each[:size], (0, max(size - len(each), 0))) + 1e-12 for each, size in pairs]
-        return replace(state, background=tuple(each / each.sum() for each in cut), share=self.share)
+        return replace(
+            state, background=tuple(each / each.sum() for each in cut), share=self.share, decays=self.decays
+        )
