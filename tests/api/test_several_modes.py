@@ -8,6 +8,7 @@ import pytest
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.data.binned_quadratures import binned
+from rhoscope.states.channels import damp
 from rhoscope.states.optical import padded
 
 ALPHA = 0.9 + 0.6j
@@ -93,6 +94,18 @@ def test_noise_in_unused_levels_is_not_taken_for_entanglement():
     assert rs.states.negativity(found) == pytest.approx(rs.states.negativity(ket, dims=(14, 14)), abs=0.01)
     assert json.loads(json.dumps(found.to_dict(intervals=False)))["details"]["cutoff"] == list(found.dims)
     assert rs.plots.wigner_cut(found, "im").axes[0].get_xlabel() == "Im α of mode 0"
+
+
+def test_loss_is_fitted_and_not_taken_for_lost_contrast():
+    ket = np.zeros((3, 3), dtype=complex)
+    ket[2, 0], ket[0, 2] = 0.8, 0.6j
+    rho = damp(rs.states.projector(ket.ravel())[None], [0.04, 0.08], (3, 3))[0]
+    exact = rs.simulate(rho, scattered(800, 1.6))
+    data = rs.noise.additive(exact.replace(values=0.85 * exact.values), 0.02, seed=0).replace(sigma=0.02)
+    found = rs.reconstruct(data)
+    assert found.details["rank before loss"] == 1 and rs.states.fidelity(found, rho) > 0.995
+    assert rs.states.purity(found) == pytest.approx(rs.states.purity(rho), abs=0.04)
+    assert not rs.reconstruct(data, contrast=0.85).warnings
 
 
 def test_settings_that_leave_the_state_open_fail_the_check():

@@ -5,6 +5,7 @@ import numpy as np
 from rhoscope.completeness.width import assess
 from rhoscope.core.findings import Check
 from rhoscope.data import Data
+from rhoscope.measurements.modes.counters import Counter
 from rhoscope.measurements.modes.optical import unseen_by
 from rhoscope.states.space import is_joint
 from rhoscope.uncertainty.local_ranks import LocalRankModel
@@ -14,8 +15,8 @@ from rhoscope.uncertainty.rivals import (
     RIVAL_EVALUATIONS,
     distant_rival,
     expected_infidelity,
-    refitted_infidelity,
     indistinguishable_rival,
+    refitted_infidelity,
     what_is_open,
 )
 
@@ -76,6 +77,12 @@ def _is_vague(model: Model) -> bool:
 
 def check_uniqueness(model: Model) -> Check:
     data, measurement = model.data, model.data.measurement
+    if isinstance(measurement, Counter):
+        message = (
+            f"A counter's {measurement.size} outcomes leave the higher photon numbers open. The "
+            "intervals span every distribution that fits, and a value is only one of those."
+        )
+        return Check("unique", None, message)
     if unseen := unseen_by(measurement):
         success = f"The data shows only {unseen.seen}. Within that, no very different state fits as well."
         return _by_search(model, success, Check("unique", None, f"The data shows only {unseen.seen}."))

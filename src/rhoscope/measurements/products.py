@@ -95,6 +95,14 @@ class Product(Measurement):
         if len(set(self._space.labels)) != count or len(self._space.labels) != count:
             raise OptionError(f"the {count} subsystems need a distinct label each, got {self._space.labels}")
         self._operators = [_Operators() for _ in self.leaves]
+        if (
+            self.sums_to_one
+            and len(self.factors) == 2
+            and all(each.drawn_as == "histograms" for each in factors)
+        ):
+            self.drawn_as = "joint histograms"
+        elif not paired and len(self.shape) > 1 and self.leaves[-1].is_map:
+            self.drawn_as = "tiles"
 
     @cached_property
     def _space(self) -> Space:

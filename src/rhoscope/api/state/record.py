@@ -1,6 +1,7 @@
 """The record of one reconstruction. docs/reconstruct.md specifies its JSON object."""
 
 import math
+import textwrap
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -24,6 +25,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
 from rhoscope.core.estimate import interval_text, value_text
 from rhoscope.core.text import decimal
+from rhoscope.measurements.modes.optical import unseen_by
 from rhoscope.report.lines import interval_record
 from rhoscope.report.record import Matrix, Picture, Record, RecordOptions, Section, data_facts, matrix_of
 from rhoscope.states.metrics import bloch_coordinates
@@ -102,10 +104,18 @@ def _illustrations(
         caption += f" The first {matrix.space.kinds[0]} is the leftmost."
     sections = [Section("matrix", "Density matrix", caption, elements, matrix)]
     if matrix.is_in_fock_basis:
-        wigner = Picture("phase space", state | {"quantity": "wigner"}, ("The Wigner function",))
-        husimi = Picture("phase space", state | {"quantity": "husimi"}, ("The Husimi function",))
+        unseen = unseen_by(result.data.measurement)
+        lacking = "" if unseen is None else f" without the {unseen.coherences}, which the data cannot see"
+        wigner, husimi = (
+            Picture(
+                "phase space",
+                state | {"quantity": name.lower(), "title": textwrap.fill(f"{name} function{lacking}", 44)},
+                (f"The {name} function",),
+            )
+            for name in ("Wigner", "Husimi")
+        )
         photons = Picture("photon numbers", state, ("The photon numbers",))
-        caption = "The reconstructed state, not the raw data. Red is positive and blue is negative."
+        caption = f"The reconstructed state{lacking}, not the raw data. Red is positive and blue is negative."
         mode = Section(
             "mode", "Wigner function", f"{caption} The vacuum would peak at 2/π.", (wigner, photons)
         )
@@ -171,11 +181,14 @@ def describe_state(result: StateFigures, analysis: Analysis, options: RecordOpti
     if is_joint(space):
         values["subsystems"] = subsystem_values(result.rho, space)
     costed = {name: each.figure for name, each in listed.items()} | costed_figures(asked, result.rho)
+    # Without a target, what was asked of a mode leads the summary and the costs.
+    leading = tuple(asked) if target is None and space.has_mode else ()
+    costed = {name: costed[name] for name in (*leading, *costed)}
     record = Record(
         [*data_facts(result.data), *_space_facts(space), *facts],
         values,
         tuple(dict.fromkeys((*result._cautions(), *cautions))),
-        {name: figures.get(name) for name in (*FIGURES, *asked)},
+        {name: figures.get(name) for name in (*leading, *FIGURES, *asked)},
         checks=(result._convergence(), *analysis.checks(target, brief=options.brief)),
         sections=sections,
         overview=overview,

@@ -1,5 +1,6 @@
 """The data beside the fit and the residual, in the form that suits the measurement."""
 
+import math
 from typing import cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from rhoscope.report.plots import canvas
 _MOST_LABELS = 36
 _MOST_PHASES = 36
 _MOST_SETTINGS, _NAMED_SETTINGS, _WORST_SETTINGS = 81, 27, 12
+_MOST_TILES, _SMALLEST_TILE, _MOST_HISTOGRAMS = 400, 5, 9
 _QUADRATURE_BINS = 50
 _IN_ERRORS = "(data − fit) / standard error"
 
@@ -26,6 +28,8 @@ def draw_fit(*panels: Axes, data: Data, predicted: Array) -> Figure:
         "map": _draw_maps,
         "characteristic": _draw_characteristic,
         "histograms": _draw_histograms,
+        "tiles": _draw_tiles,
+        "joint histograms": _draw_joint_histograms,
     }.get(measurement.drawn_as or "", plain)
     draw(list(panels), data, predicted)
     for ax, title in zip(panels, ("Data", "Fit", "Residual"), strict=True):
@@ -132,6 +136,54 @@ def _draw_histograms(panels: list[Axes], data: Data, predicted: Array) -> None:
         canvas.draw_image(ax, phases, (edges[1:] + edges[:-1]) / 2, values.T, scale)
         canvas.add_colour_bar(ax, scale, text)
         ax.set(xlabel="phase (rad)", ylabel="quadrature")
+
+
+def _draw_tiled(
+    panels: list[Axes], data: Data, predicted: Array, shown: Array, tile: tuple[int, ...]
+) -> None:
+    """The blocks `shown` of outcomes as images side by side, with a gap between them."""
+    residual, label = _residual(data, predicted)
+    across = math.ceil(math.sqrt(len(shown)))
+    tables = []
+    for table in (data.observed, predicted, residual):
+        blocks = table.reshape(-1, *tile)[shown].astype(float)
+        blocks = np.pad(blocks, ((0, -len(shown) % across), (0, 1), (0, 1)), constant_values=np.nan)
+        rows = blocks.reshape(-1, across, *blocks.shape[1:])[::-1].swapaxes(1, 2)
+        tables.append(rows.reshape(-1, across * blocks.shape[2])[:-1, :-1])
+    shared = canvas.colours(*tables[:2], signed=not data.measurement.positive)
+    scales, unit = (
+        (shared, shared, _residual_colours(tables[2], label)),
+        "value" if data.counts is None else "counts",
+    )
+    for ax, values, scale, text in zip(panels, tables, scales, (unit, unit, label), strict=True):
+        canvas.draw_image(ax, np.arange(values.shape[1]), np.arange(len(values)), values, scale)
+        canvas.add_colour_bar(ax, scale, text)
+        ax.set(xticks=[], yticks=[], box_aspect=1)
+
+
+def _draw_tiles(panels: list[Axes], data: Data, predicted: Array) -> None:
+    """The last factor's grid at each setting of the others. Two lists of points make one image."""
+    measurement = data.measurement
+    tile = measurement.shape[-2:]
+    if (count := measurement.size // math.prod(tile)) > _MOST_TILES or min(tile) < _SMALLEST_TILE:
+        _draw_list(panels, data, predicted)
+        return
+    _draw_tiled(panels, data, predicted, np.arange(count), tile)
+    words = "settings, row by row" if count > 1 else "points of the last subsystem"
+    if count == len(names := measurement.leaves[0].setting_names()) <= 4:
+        words = f"{', '.join(names)}, row by row"
+    for ax in panels:
+        ax.set_xlabel(canvas.as_text(words))
+
+
+def _draw_joint_histograms(panels: list[Axes], data: Data, predicted: Array) -> None:
+    """The first mode's quadrature upwards and the second's across, for the settings that fit worst."""
+    misfits = np.nansum(_residual(data, predicted)[0] ** 2, axis=1)
+    shown = np.sort(np.argsort(-misfits)[:_MOST_HISTOGRAMS])
+    _draw_tiled(panels, data, predicted, shown, tuple(leaf.shape[-1] for leaf in data.measurement.leaves))
+    which = "each pair" if len(shown) == len(misfits) else f"the {len(shown)} worst of {len(misfits)} pairs"
+    for ax in panels:
+        ax.set(xlabel=f"second quadrature,\nfor {which} of phases", ylabel="first quadrature")
 
 
 def _draw_settings(panels: list[Axes], data: Data, predicted: Array) -> None:
