@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import rhoscope as rs
+
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
     from labs import LABS, cavity, homodyne, modes, physics, scoring, truths
@@ -30,11 +32,17 @@ def test_few_runs_are_silently_wrong():
     assert len(wrong) <= 2, wrong
 
 
-def test_the_cost_of_wrong_axes_allows_for_the_rank_that_they_added():
-    """A cat on axes that are 3.5% off seems much more mixed than it is."""
-    run = scoring.score("cavity", 2073)
-    assert any(verdict.misses for verdict in run.joint)
-    assert not run.is_silently_wrong
+def test_the_cost_of_wrong_axes_is_what_other_axes_give(tmp_path):
+    """A cat on axes that are 3.5% off seems more mixed than it is."""
+    scoring.score("cavity", 2073, keep=tmp_path)
+    target = np.load(tmp_path / "target.npy")
+    nominal, *others = (
+        rs.reconstruct(rs.load(tmp_path / "map.csv", axis_scale=each)) for each in (1, 0.97, 1.03)
+    )
+    shifts = [each.fidelity(target).value - nominal.fidelity(target).value for each in others]
+    [assumption] = nominal.to_dict(target)["assumptions"]
+    assert shifts[1] > 0.015
+    assert assumption["cost"]["fidelity"] == pytest.approx(shifts, abs=0.01)
 
 
 def test_ideal_labs_are_right_without_warnings():
