@@ -4,13 +4,14 @@ To add an experiment, write a function from a `Bench` to an `Experiment` and lis
 `EXPERIMENTS`. A new imperfection needs a row in `causes.CAUSES`.
 """
 
-from . import cavity, characteristic, homodyne, ions, photons, transmons, unlogged_phases
+from . import calibrated_cavity, cavity, characteristic, homodyne, ions, photons, transmons, unlogged_phases
 
 LABS = {
     "transmons": transmons.EXPERIMENTS,
     "ions": ions.EXPERIMENTS,
     "photons": photons.EXPERIMENTS,
     "cavity": cavity.EXPERIMENTS,
+    "calibrated-cavity": calibrated_cavity.EXPERIMENTS,
     "homodyne": homodyne.EXPERIMENTS,
     "unlogged-phases": unlogged_phases.EXPERIMENTS,
     "characteristic": characteristic.EXPERIMENTS,

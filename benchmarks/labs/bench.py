@@ -38,6 +38,8 @@ class Bench:
         self.lab, self.seed, self.folder, self.switched_on = lab, seed, folder, switched_on
         self.rng, self.noise = self.stream("design"), self.stream("shots")
         self.causes: dict[str, float] = {}
+        # True values that arise while the state is made, such as its loss.
+        self.truths: dict[str, float] = {}
         self.earlier_commands: list[list[str]] = []
         self.earlier_warnings: list[str] = []
         self._streams = {cause: self.stream(cause) for cause in CAUSES}
