@@ -21,7 +21,7 @@ _UNIFORM_PHASES = Premise(
     "the photon numbers are wrong.",
     "",
 )
-_ZERO_OF_PHASE = Premise(
+PHASE_REFERENCE = Premise(
     "phase-reference",
     "a convention for the zero and the direction of the phase; with another",
     "A scan does not show the zero of the phase, or its direction, so the true state may be this one rotated "
@@ -63,4 +63,4 @@ def of_unseen(
             found = figure.function(states)
             if np.ptp(found) > _NEGLIGIBLE:
                 cost[name] = float(found.min() - found[0]), float(found.max() - found[0])
-        yield _ZERO_OF_PHASE.costing(cost, values, figures)
+        yield PHASE_REFERENCE.costing(cost, values, figures)

@@ -17,7 +17,7 @@ from rhoscope.uncertainty.model import Model
 # A figure that moves by less than this does so through rounding, or the tolerance of its own search.
 _UNMOVED = 1e-4
 _ANGLES = np.array([0.7, 1.9, np.pi])
-_ZERO_OF_PHASE = Finding(
+BY_CONVENTION = Finding(
     "phase-reference",
     "A scan leaves the zero of the phase open, so an angle, or the plain fidelity to a target with a phase, "
     "holds only in the assumed convention. Quote the fidelity that --up-to phases gives.",
@@ -112,7 +112,7 @@ class PartlySeen(Strategy):
         model = intervals.budget.given
         if lacks_phase_reference(model.data.measurement) and _varies(figure, rotated(model.rho, _ANGLES)):
             found = intervals.of(replace(figure, key=_Settled(figure.key, "as it is")), confidence)
-            return found._replace(warnings=(*found.warnings, _ZERO_OF_PHASE))
+            return found._replace(warnings=(*found.warnings, BY_CONVENTION))
         if (unseen := unseen_by(model.data.measurement)) is None:
             return None
         if _needs_coherences(figure, unseen, intervals.budget.plain.rho):
