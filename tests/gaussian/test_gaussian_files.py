@@ -88,7 +88,10 @@ def test_the_command_chooses_a_gaussian_state_for_many_modes(run, tmp_path):
 
 def test_a_file_of_one_mode_serves_too(run, tmp_path):
     rs.save(rs.Quadratures.simulate("squeezed:0.4i", 3000), tmp_path / "one.csv")
-    values = json.loads(run("reconstruct one.csv --method gaussian --json --plot one.png").out)
+    values = json.loads(
+        run("reconstruct one.csv --method gaussian --json --plot one.png --paper one.txt").out
+    )
     assert values["squeezing"]["low"] < -8 / np.log(10) < values["squeezing"]["high"]
     assert values["squeezing_angle"]["value"] == pytest.approx(np.pi / 4, abs=0.1)
     assert values["squeezed"]
+    assert "tests of Gaussianity" in (tmp_path / "one.txt").read_text("utf-8")

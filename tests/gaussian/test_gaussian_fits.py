@@ -205,3 +205,25 @@ def test_refusals_name_their_cause():
         with pytest.raises(rs.InputError, match=cause):
             rs.reconstruct(given, "gaussian", **options)
     assert fit(data.replace(samples=data.samples * 30)).warnings[0].code == "wide-samples"
+
+
+def test_a_found_phase_adds_its_error_and_its_conventions():
+    from rhoscope.measurements.modes.unlogged_phase import Scanned
+
+    known = rs.simulate("squeezed:0.5", m.homodyne(np.arange(8) * np.pi / 8), shots=2000)
+    shifts = np.random.default_rng(0).normal(0, 0.1, (8, 8))
+    scan = Scanned(known.measurement.phases, known.measurement.edges, shifts=shifts)
+    result = fit(rs.Data(scan, counts=known.counts))
+    assert result.covariance_errors[0, 1] > 1.5 * fit(known).covariance_errors[0, 1]
+    assert "phase-reference" in [each.code for each in result.assumptions]
+    assert [each.code for each in result.fidelity("squeezed:0.5").warnings] == ["phase-reference"]
+    assert not result.fidelity("squeezed:0.5", up_to="phases").warnings + result.purity().warnings
+    assert "squeezing_angle" not in result.to_dict()
+
+
+def test_only_a_loss_that_the_data_allows_is_costed():
+    variance = 0.9 * np.exp(-2.4) / 2 + 0.05
+    result = fit(simulate(np.diag([variance, 0.9 * np.exp(2.4) / 2 + 0.05]), 6000, [0, 1, 2]))
+    loss = next(each for each in result.assumptions if each.code == "homodyne-efficiency")
+    assert loss.size == pytest.approx(0.1, abs=0.02)
+    assert loss.cost["squeezing"][0] < -2 < loss.cost["squeezing"][1] == 0

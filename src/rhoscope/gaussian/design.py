@@ -160,8 +160,6 @@ def _of_homodyne_bins(counts: Array, stated: dict[str, Any]) -> Design:
     """A bin's samples stand at its centre, which adds a twelfth of its squared width (Sheppard)."""
     edges, efficiency = stated["edges"], np.array([stated["efficiency"]])
     _require_closed_bins(counts[:, [0, -1]].sum(), counts.sum())
-    if stated["phase_width"] > _WIDEST_PHASE_BIN:
-        raise _unsuited(f"phases that are known to within {_WIDEST_PHASE_BIN} rad")
     borders = np.pad(edges, 1, mode="reflect", reflect_type="odd") / np.sqrt(efficiency)
     widths, width_of = np.unique(np.diff(borders).round(9), return_inverse=True)
     phase_of, bins = np.nonzero(counts)
@@ -206,7 +204,17 @@ def design_of(data: Data | Quadratures) -> Design:
     stated = data.measurement.arguments() if data.space.is_one_mode else {}
     if data.counts is not None and data.background is None:
         if stated.keys() >= {"phases", "edges", "efficiency", "phase_width"}:
+            if stated["phase_width"] > _WIDEST_PHASE_BIN:
+                raise _unsuited(f"phases that are known to within {_WIDEST_PHASE_BIN} rad")
             return _of_homodyne_bins(data.counts, stated)
         if stated.keys() >= {"x_edges", "y_edges", "thermal_photons"}:
             return _of_heterodyne_bins(data.counts, stated)
     raise _unsuited(f"homodyne or heterodyne samples with their phases, and these are {data.describe()}")
+
+
+def plausible_designs(data: Data | Quadratures) -> list[Design]:
+    """The same counts at other phases that are as likely, if the phases were found from the samples."""
+    if isinstance(data, Quadratures) or data.counts is None:
+        return []
+    others = data.measurement.alternatives(np.random.default_rng(0))
+    return [_of_homodyne_bins(data.counts, other.arguments()) for other in others]

@@ -1,5 +1,6 @@
 """Maximum likelihood by Fisher scoring, with the uncertainty relation and without it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -179,14 +180,19 @@ def _fit(design: Design, start: Array, found: list[Gap]) -> GaussianFit:
     return GaussianFit(design, best.vector, free, errors, max(cost, 0), found, converged, scoring.iterations)
 
 
-def fit_gaussian(design: Design) -> GaussianFit:
+def fit_gaussian(design: Design, alternatives: Sequence[Design] = ()) -> GaussianFit:
+    """The scatter among the fits of any `alternatives` adds to the errors."""
     _require_enough(design)
     start, found = _start(design), gaps(design)
     fit = _fit(design, start, found)
     covariance, means = fit.layout.covariance(fit.physical), fit.layout.means(fit.physical)
     _require_fine_bins(design, covariance, means)
-    if not design.phase_width:
+    if design.phase_width:
+        # Phases that were gathered in bins add a noise that depends on the state.
+        again = _fit(design.with_phase_spread(covariance, means), start, found)
+        fit = replace(again, iterations=fit.iterations + again.iterations)
+    if len(alternatives) < 2:
         return fit
-    # Phases that were gathered in bins add a noise that depends on the state.
-    again = _fit(design.with_phase_spread(covariance, means), start, found)
-    return replace(again, iterations=fit.iterations + again.iterations)
+    others = [_fit(each.with_phase_spread(covariance, means), start, found).free for each in alternatives]
+    variances, axes = np.linalg.eigh(fit.errors @ fit.errors.T + np.cov(others, rowvar=False))
+    return replace(fit, errors=axes * np.sqrt(variances.clip(min=0)))

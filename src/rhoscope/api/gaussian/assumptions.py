@@ -21,7 +21,7 @@ from rhoscope.data.quadratures import added_variance
 from rhoscope.gaussian.figures import GaussianFigure
 from rhoscope.gaussian.fitting import GaussianFit
 from rhoscope.gaussian.uncertainty_relation import made_physical
-from rhoscope.states.gaussian_states import symplectic_form
+from rhoscope.states.gaussian_states import symplectic_eigenvalues, symplectic_form
 
 _NOISE = 0.02
 _AMPLIFIER = Premise(
@@ -47,6 +47,23 @@ def _without_jitter(covariance: Array, means: Array, variance: float) -> _State:
     return covariance + variance * (covariance - turned), means * (1 + variance / 2)
 
 
+def _without_loss(fit: GaussianFit) -> tuple[Premise, list[_State]]:
+    """Only so much loss can be undone as leaves a state, within the noise."""
+    layout, poorest = fit.layout, 1 - (NO_LOSS.size or 0)
+    covariance, means = layout.covariance(fit.physical), layout.means(fit.physical)
+    repeats = fit.physical + np.random.default_rng(0).standard_normal((20, layout.size)) @ fit.errors.T
+    least = min(np.nan_to_num(symplectic_eigenvalues(layout.covariance(repeats))[:, 0], nan=0.25).min(), 0.5)
+    states, ones, efficiency = [(covariance, means)], np.ones_like(means), 1.0
+    for lower in np.arange(99, round(100 * poorest) - 1, -1) / 100:
+        state = _amplified(covariance, means, ones / np.sqrt(lower), ones / 2)
+        if not symplectic_eigenvalues(state[0])[0] >= least:
+            allowed = f"the lowest efficiency that the data allows, {efficiency:.0%},"
+            brief, size = f"a lossless detector; {allowed}", round(1 - efficiency, 2)
+            return replace(NO_LOSS, brief=brief, failure=allowed.capitalize(), size=size), states
+        states, efficiency = [state], float(lower)
+    return NO_LOSS, states
+
+
 def _failures(fit: GaussianFit) -> Iterator[tuple[Premise, list[_State]]]:
     design, signs = fit.design, (1, -1)
     covariance, means = fit.layout.covariance(fit.physical), fit.layout.means(fit.physical)
@@ -66,7 +83,7 @@ def _failures(fit: GaussianFit) -> Iterator[tuple[Premise, list[_State]]]:
         states = [_amplified(covariance, means, np.sqrt(efficiency / other), ones / 2) for other in others]
         yield replace(EFFICIENCY, statement=statement), states
     elif not design.is_heterodyne:
-        yield NO_LOSS, [_amplified(covariance, means, ones / np.sqrt(each), ones / 2) for each in (0.85, 0.7)]
+        yield _without_loss(fit)
     if photons.any():
         # The vacuum's variance was measured with the noise, so more noise means a smaller gain.
         others = [(1 + photons * (1 + sign * _NOISE)) / (1 + photons) for sign in signs]
@@ -81,8 +98,7 @@ def assumptions_of(fit: GaussianFit, figures: Mapping[str, GaussianFigure]) -> I
         matrices, centres = (np.array(each) for each in zip((covariance, means), *states, strict=True))
         cost, physical = {}, made_physical(matrices, covariance)
         for name, figure in figures.items():
-            # A state that is nearly pure already cannot have lost much, whatever the detector.
-            values = figure.function(physical if premise is NO_LOSS else matrices, centres)
+            values = figure.function(matrices, centres)
             values = np.where(np.isfinite(values), values, figure.function(physical, centres))
             own, *others = (figure.shown(float(each)) for each in np.clip(values, *figure.limits))
             others = [each for each in others if np.isfinite(each)] or [own]

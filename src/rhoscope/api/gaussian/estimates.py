@@ -1,13 +1,15 @@
 """A fitted Gaussian state, with its figures and checks."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, overload
 
 import numpy as np
 
+from rhoscope.analysis.assumptions.unseen import PHASE_REFERENCE
+from rhoscope.analysis.intervals.unseen import BY_CONVENTION
 from rhoscope.analysis.user_figure import UserFunction
 from rhoscope.api.entanglement import EntanglementCheck
 from rhoscope.api.gaussian.assumptions import assumptions_of
@@ -16,7 +18,7 @@ from rhoscope.api.optimum import Optimum, with_settings
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError, checked_confidence, require_choice
 from rhoscope.core.estimate import Estimate, normal_quantile
-from rhoscope.core.findings import Assumption, Check, Finding, failures, findings_among
+from rhoscope.core.findings import Assumption, Check, Finding, assumptions_among, failures, findings_among
 from rhoscope.data import Data
 from rhoscope.data.binned_quadratures import fits_fock_basis
 from rhoscope.data.quadratures import Quadratures
@@ -26,6 +28,7 @@ from rhoscope.gaussian.figures import GaussianFigure
 from rhoscope.gaussian.fitting import GaussianFit
 from rhoscope.gaussian.intervals import Interval, Repeats
 from rhoscope.gaussian.phases import best_angles, turned
+from rhoscope.measurements.modes.optical import lacks_phase_reference
 from rhoscope.states.gaussian_states import GaussianState, quadratures_of
 from rhoscope.states.space import Cut, Space, places_of
 
@@ -151,7 +154,23 @@ class GaussianEstimate:
     @property
     def assumptions(self) -> tuple[Assumption, ...]:
         """What the data cannot test, and what it could cost."""
-        return tuple(assumptions_of(self._fit, self._usual_figures(None)))
+        return self._assumptions(self._usual_figures(None))
+
+    def _assumptions(self, costed: Mapping[str, GaussianFigure]) -> tuple[Assumption, ...]:
+        of_scan = [PHASE_REFERENCE.costing({}, {}, {})] if self._lacks_phase_reference else []
+        return (*assumptions_among(self.data.notes), *of_scan, *assumptions_of(self._fit, costed))
+
+    @property
+    def _lacks_phase_reference(self) -> bool:
+        return isinstance(self.data, Data) and lacks_phase_reference(self.data.measurement)
+
+    def _doubts(self, figure: GaussianFigure, interval: Interval) -> tuple[Finding, ...]:
+        doubts = [*failures(self.checks()), *([ROUGH] if self._repeats.is_rough(interval) else [])]
+        if self._lacks_phase_reference:
+            others = [turned(self.state, np.array([angle])) for angle in (0, 0.7, 1.9)]
+            values = [figure.function(each.covariance[None], each.means[None])[0] for each in others]
+            doubts += [BY_CONVENTION] if np.ptp(values) > 1e-4 else []
+        return tuple(doubts)
 
     def _usual_figures(self, cut: Cut | None) -> dict[str, GaussianFigure]:
         usual = {"squeezing": figures.squeezing(), "antisqueezing": figures.ANTISQUEEZING}
@@ -198,7 +217,7 @@ class GaussianEstimate:
             if found is not None:
                 return found()
             interval = self._interval(key, figure, confidence)
-            doubts = (*failures(self.checks()), *([ROUGH] if self._repeats.is_rough(interval) else []))
+            doubts = self._doubts(figure, interval)
             return replace(_as_estimate(figure, value, interval, confidence), warnings=doubts)
 
         return Estimate.deferred(figure.shown(value), complete)
@@ -291,6 +310,9 @@ class GaussianEstimate:
             require_choice("up_to", up_to, ("phases",))
             angles = best_angles(self.state, state)
             estimate = self.fidelity(turned(state, -angles), confidence=confidence)
+            estimate = replace(
+                estimate, warnings=tuple(each for each in estimate.warnings if each != BY_CONVENTION)
+            )
             return with_settings(estimate, {"angles": angles[:, None].tolist()})
         key = "fidelity", state.covariance.tobytes(), state.means.tobytes()
         return self._estimate(key, figures.fidelity(state), confidence)

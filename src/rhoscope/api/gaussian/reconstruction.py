@@ -4,22 +4,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rhoscope.api.described import Described
 from rhoscope.api.gaussian.estimates import GaussianEstimate
 from rhoscope.api.gaussian.record import describe_gaussian
 from rhoscope.api.gaussian.storage import restored_fit, stored_fields
+from rhoscope.api.publishable import Publishable
 from rhoscope.core.errors import OptionError, UnsuitedError
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.data.binned_quadratures import fits_fock_basis
 from rhoscope.data.quadratures import Quadratures
-from rhoscope.gaussian.design import design_of
+from rhoscope.gaussian.design import design_of, plausible_designs
 from rhoscope.gaussian.fitting import fit_gaussian
-from rhoscope.report.record import Record, RecordOptions
+from rhoscope.report.record import Picture, Record, RecordOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GaussianReconstruction(GaussianEstimate, Described):
+class GaussianReconstruction(GaussianEstimate, Publishable):
     """A Gaussian state of one or more modes, as a `covariance` matrix and `means`.
 
     Each figure is an `Estimate`. `checks()` says whether the state is Gaussian at all.
@@ -27,6 +27,9 @@ class GaussianReconstruction(GaussianEstimate, Described):
 
     def _record(self, options: RecordOptions) -> Record:
         return describe_gaussian(self, options)
+
+    def _picture(self, kind: str, options: RecordOptions) -> Picture:
+        raise UnsuitedError(f"the plot {kind!r} needs a density matrix; a Gaussian fit has only its overview")
 
 
 def gaussian_fields(result: GaussianReconstruction) -> dict[str, Any]:
@@ -58,7 +61,9 @@ def _one(data: object, *, is_automatic: bool) -> GaussianReconstruction:
     if isinstance(data, Quadratures) and data.cutoff is not None:
         raise OptionError("the method gaussian takes no cutoff, since it has no Fock levels")
     with threads_for(2 * len(data.space.dims)):
-        return GaussianReconstruction(data, fit_gaussian(design_of(data)), is_automatic)
+        return GaussianReconstruction(
+            data, fit_gaussian(design_of(data), plausible_designs(data)), is_automatic
+        )
 
 
 def reconstruct_gaussian(data: Any, method: object, **unused: Any) -> Any:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from rhoscope.api.entanglement import with_verdict
-from rhoscope.api.gaussian.assumptions import assumptions_of
-from rhoscope.api.gaussian.estimates import ROUGH, GaussianEstimate
+from rhoscope.api.gaussian.estimates import GaussianEstimate
 from rhoscope.api.gaussian.pictures import pictures_of
 from rhoscope.api.gaussian.targets import gaussian_target
 from rhoscope.api.optimum import Optimum
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.text import decimal
+from rhoscope.data import Data
 from rhoscope.gaussian import figures
 from rhoscope.report.lines import interval_record
 from rhoscope.report.quoting import excess_factor
@@ -78,7 +78,8 @@ def _figures(result: GaussianEstimate, options: RecordOptions) -> dict[str, Show
     squeezing = result.squeezing(confidence=level)
     shown["squeezing"] = ShownFigure(squeezing, "dB", math.inf, -math.inf)
     shown["antisqueezing"] = ShownFigure(squeezing.settings["antisqueezing"], "dB", math.inf)
-    if result.modes == 1:
+    # A scan's zero of phase is set by the state's own axes, so their angle would say nothing.
+    if result.modes == 1 and not result._lacks_phase_reference:
         shown["squeezing_angle"] = ShownFigure(squeezing.settings["angle"], "rad", math.inf, -math.inf)
     shown["purity"] = ShownFigure(result.purity(confidence=level))
     in_all = "in all modes" if result.modes > 1 else ""
@@ -167,8 +168,10 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
         costed = {"fidelity": figures.fidelity(gaussian_target(options.target, result.modes))} | costed
     shown = _figures(result, options)
     bounds = {} if options.intervals is False else _bounds(shown)
-    is_rough = options.intervals is not False and any(
-        ROUGH in each.estimate.warnings for each in shown.values()
+    doubts = (
+        []
+        if options.intervals is False
+        else [own for each in shown.values() for own in each.estimate.warnings]
     )
     values = {
         "method": result.method,
@@ -189,6 +192,8 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
     if coordinates := result.data.coordinates:
         values["coordinates"] = dict(coordinates)
     highlights, covers = [], "sampling noise"
+    if isinstance(result.data, Data) and result.data.measurement.has_calibration_noise:
+        covers += " and the error of the phases that were found"
     if _ROTATED in shown and isinstance(best := shown[_ROTATED].estimate, Optimum):
         values["settings"] = {_ROTATED: best.settings}
         angles = ", ".join(decimal(angle, 3) for (angle,) in best.settings["angles"])
@@ -207,7 +212,7 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
             ("method", "gaussian: maximum likelihood under the uncertainty relation"),
         ],
         values,
-        (*result._cautions, *([ROUGH] if is_rough else [])),
+        (*result._cautions, *dict.fromkeys(each for each in doubts if each not in result.warnings)),
         {name: _rendered(each, bounds.get(name), options) for name, each in shown.items()}
         | dict.fromkeys(sorted({"fidelity", "log_negativity"} - shown.keys())),
         covers,
@@ -216,7 +221,7 @@ def describe_gaussian(result: GaussianEstimate, options: RecordOptions) -> Recor
         overview=pictures,
         data=result.data,
         subject="Gaussian state",
-        assumptions=tuple(assumptions_of(result._fit, costed if options.costs else {})),
+        assumptions=result._assumptions(costed if options.costs else {}),
         highlights=highlights,
     )
     if result.modes == 1 or options.intervals is False:
