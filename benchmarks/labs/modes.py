@@ -59,7 +59,9 @@ def dephased(rho, rms):
 def made(bench: Bench, ket, loss):
     """The ket as a lab makes it: slightly turned and dephased, and after a loss in this range."""
     turned = ket * np.exp(1j * bench.rng.normal(0, 0.03) * PHOTONS)
-    return after_loss(dephased(projector(turned), bench.rng.uniform(0, 0.08)), 1 - bench.rng.uniform(*loss))
+    rms, lost = bench.rng.uniform(0, 0.08), bench.rng.uniform(*loss)
+    bench.truths |= {"noise: loss": lost, "noise: dephasing": rms, "noise: heating": 0}
+    return after_loss(dephased(projector(turned), rms), 1 - lost)
 
 
 def target_options(bench: Bench, ket):

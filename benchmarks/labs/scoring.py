@@ -159,7 +159,7 @@ def _perform(lab: str, seed: int, switched_on: Collection[str], folder: Path) ->
         return run
     run.warnings = [*bench.earlier_warnings, *(finding["code"] for finding in output["findings"])]
     truth = experiment.truth(output) if callable(experiment.truth) else experiment.truth
-    truth = truth | {_UNBIASED + name: value for name, value in truth.items()}
+    truth = bench.truths | truth | {_UNBIASED + name: value for name, value in truth.items()}
     run.without_truth = [figure for figure in figures if figure not in truth]
     run.single, run.joint = (
         [
