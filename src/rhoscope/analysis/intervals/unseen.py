@@ -1,11 +1,11 @@
 """For data that cannot see some coherences, or the zero of the phase: what may still be claimed."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rhoscope.analysis.assumptions.premise import Change
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
 from rhoscope.core.arrays import Array
@@ -14,6 +14,7 @@ from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
 from rhoscope.measurements.modes.unseen import Unseen
 from rhoscope.uncertainty.model import Model
 
+Change = Callable[[Array], Array]
 # A figure that moves by less than this does so through rounding, or the tolerance of its own search.
 _UNMOVED = 1e-4
 _ANGLES = np.array([0.7, 1.9, np.pi])

@@ -5,9 +5,9 @@ from typing import Any
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.arrays import one_of, plain_name
 from rhoscope.io.descriptions.description import Description
-from rhoscope.io.proposals.joint_maps import point_entries, point_roles, value_role
 from rhoscope.io.proposals.offer import Offer
 from rhoscope.io.proposals.tables.describing import mapped_quantity
+from rhoscope.io.proposals.tables.joint_columns import point_entries, point_roles, value_role
 
 _ORDER = "the map's axes run over {}, in that order"
 

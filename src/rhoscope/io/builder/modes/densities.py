@@ -6,8 +6,9 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
 from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
+from rhoscope.io.builder.angles import in_radians
 from rhoscope.io.builder.measured import Kind
-from rhoscope.io.builder.modes.homodyne import TAKES, conventions, efficiency, in_radians, scale
+from rhoscope.io.builder.modes.homodyne import TAKES, conventions, efficiency, scale
 from rhoscope.io.builder.table import Table
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Homodyne

@@ -1,7 +1,6 @@
 """Homodyne data: samples with their phases, or histograms with one bin a row."""
 
 import math
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,33 +13,13 @@ from rhoscope.core.memory import require_memory
 from rhoscope.data import Data
 from rhoscope.data.quadrature_bins import bin_quadratures
 from rhoscope.data.scans.binning import bin_without_phases
+from rhoscope.io.builder.angles import in_radians
 from rhoscope.io.builder.measured import Kind
 from rhoscope.io.builder.repeats import differing_notes
 from rhoscope.io.builder.table import Table
 from rhoscope.io.options import ReadOptions
 from rhoscope.measurements import Homodyne
 from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged
-
-# A scan in radians may run over a few turns, while tomography in degrees needs a good part of 180.
-_MOST_RADIANS = 40
-_OTHER_UNIT = re.compile(r"pi\b|π|mrad|turn|cycle")
-
-
-def in_radians(phases: Array, heading: str, degrees: bool | None) -> tuple[Array, str]:
-    """The phases, and a note of the unit that they had."""
-    heading = heading.lower()
-    if degrees is None and _OTHER_UNIT.search(heading):
-        raise FileError(f"the column {heading!r} has a unit of its own; give phases in radians or degrees")
-    if degrees is None and re.search("deg|°|rad", heading):
-        degrees = "rad" not in heading or "grad" in heading
-    largest = np.abs(phases).max(initial=0)
-    if degrees is None and (largest > _MOST_RADIANS or (largest > 7 and not (phases % 1).any())):
-        raise FileError(
-            f"the phases reach {largest:g}, which looks like degrees; give --degrees, or --radians if they "
-            "are radians (degrees=True or False in Python)",
-            option="--degrees",
-        )
-    return (np.radians(phases), "phases in degrees") if degrees else (phases, "phases in radians")
 
 
 def scale(options: ReadOptions) -> float:

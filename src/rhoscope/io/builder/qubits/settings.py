@@ -8,7 +8,7 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger
 from rhoscope.core.errors import FileError
 from rhoscope.data.shot_arrays import MOST_QUBITS
-from rhoscope.io.builder.modes.homodyne import in_radians
+from rhoscope.io.builder.angles import in_radians
 from rhoscope.io.builder.qubits.outcomes import as_digits
 from rhoscope.io.builder.qubits.stated_measurement import stated_measurement
 from rhoscope.io.builder.table import Table

@@ -14,9 +14,9 @@ from rhoscope.io.containers.printed import parse_collection
 from rhoscope.io.containers.source import Source
 from rhoscope.io.descriptions.description import ROLES, Description
 from rhoscope.io.options import COLUMN_OPTIONS, ReadOptions
-from rhoscope.io.proposals import joint_maps
 from rhoscope.io.proposals.characteristic_names import characteristic_entries
 from rhoscope.io.proposals.collections import kind_of_lists
+from rhoscope.io.proposals.tables import joint_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind, find_layout
 from rhoscope.io.proposals.tables.click_columns import wide_entries
 from rhoscope.io.proposals.tables.counts_column import with_counts_checked
@@ -61,13 +61,13 @@ def mapped_quantity(quantity: str | None) -> str:
 
 
 def _joint_map_entries(columns: Columns, options: ReadOptions) -> dict[str, Any]:
-    points = joint_maps.point_entries(
+    points = joint_columns.point_entries(
         {role: columns.entry(role) for role in columns.family(r"map_[a-z]+\d+")}
     )
     entries = {part: each if each[1:] else each[0] for part, each in points.items()}
     if columns.family("map_of_.*"):
-        quantity = mapped_quantity(joint_maps.spread_quantity(columns) or options.quantity)
-        return entries | joint_maps.spread_entries(columns, quantity)
+        quantity = mapped_quantity(joint_columns.spread_quantity(columns) or options.quantity)
+        return entries | joint_columns.spread_entries(columns, quantity)
     quantity, role = _value_role(columns, options.quantity)
     return entries | dict.fromkeys(("value", *MAPPED)) | {quantity: columns.entry(role)}
 

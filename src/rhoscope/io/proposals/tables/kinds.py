@@ -10,10 +10,10 @@ from rhoscope.io.builder.qubits.settings import CALIBRATION_LABEL, PAULI_LABEL
 from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.proposals.characteristic_names import role_in_characteristic
-from rhoscope.io.proposals.joint_maps import JOINT_MAP
 from rhoscope.io.proposals.tables import click_columns, mode_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
+from rhoscope.io.proposals.tables.joint_columns import JOINT_MAP
 from rhoscope.io.proposals.tables.parity_columns import CUT, counted_columns
 from rhoscope.measurements.modes.phase_space import QUANTITIES
 
