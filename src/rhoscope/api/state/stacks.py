@@ -103,12 +103,13 @@ class Reconstructions(Sequence[Reconstruction], ManyResults):
     @cached_property
     def rho(self) -> Array:
         """Every density matrix, of shape (B, d, d)."""
-        try:
-            return np.array(self._gathered("rho"))
-        except ValueError:
-            raise UnsuitedError(
-                "these states differ in dimension; read each result's rho, or fix the cutoff"
-            ) from None
+        spaces = [
+            (each if isinstance(each, Reconstruction) else each[0]).data.space for each in self._entries
+        ]
+        # Two modes of 7 and 8 levels have the dimension of 8 and 7, but another basis.
+        if len({space.dims if space.has_mode else space.dim for space in spaces}) > 1:
+            raise UnsuitedError("these states differ in dimension; read each result's rho, or fix the cutoff")
+        return np.array(self._gathered("rho"))
 
     @cached_property
     def converged(self) -> Array:
