@@ -6,6 +6,7 @@ import numpy as np
 
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
+from rhoscope.analysis.intervals.diagonal import is_sharper_by_refits
 from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Finding
 from rhoscope.uncertainty.bootstrap import Refits, is_normal, resamples_for
@@ -58,6 +59,11 @@ class RefitBootstrap(Strategy):
         near_kinks = [each for run in runs if figure.may_have_kinks for each in _near_kinks(run, function)]
         ends = np.array([budget.bootstrap_ends(observed, each, confidence) for each in errors + near_kinks])
         biased = errors[:1] if model.bounds_the_unseen else errors  # A limit widens the ends, and is no bias.
+        if is_sharper_by_refits(figure, budget):
+            # Positivity biases the refits of a nearly pure fit more than it did the fit, so the truth may
+            # need no correction at all.
+            plain = [budget.bootstrap_ends(observed, each - each.mean(), confidence) for each in errors]
+            ends = np.concatenate([ends, plain])
         centre = float(observed - max((each.mean() for each in biased), key=abs))
         deviation = max(float(each.std(ddof=1)) for each in errors)
         low, high = float(ends.min()), float(ends.max())
