@@ -15,7 +15,7 @@ from rhoscope.gaussian.parameters import Parameters, parameters
 from rhoscope.gaussian.uncertainty_relation import nearest_physical, slack
 
 MOST_MODES = 32
-# The intervals are asymptotic. They were tested down to this many values for each element of the matrix.
+# The intervals are asymptotic, and so need this many values for each element of the matrix.
 _VALUES_AN_ELEMENT = 50
 # A step that promises less than this, in the logarithm of the likelihood, is the last.
 _SMALL_GAIN = 0.01
