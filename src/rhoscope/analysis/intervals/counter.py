@@ -27,7 +27,8 @@ def _of_two_moments(budget: ErrorBudget, figure: MomentFigure, levels: int, conf
     def range_of(diagonal: Array) -> tuple[float, float]:
         return likelihood_range(budget, np.diag(diagonal + 0j), confidence)
 
-    means = np.linspace(*np.maximum(range_of(photons), 0), 101)
+    fewest, most = range_of(photons)
+    means = np.linspace(max(fewest, 0), most, 101)
     slopes = np.array([0, 2 * fitted[PAIRS] / max(fitted[PHOTONS], 1e-3), levels / 2, levels])
     ends = np.array([range_of(photons * (photons - 1 - slope)) for slope in slopes])
     lines = ends[..., None] + slopes[:, None, None] * means
