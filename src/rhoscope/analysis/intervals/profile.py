@@ -53,7 +53,7 @@ def likelihood_range(budget: ErrorBudget, observable: Array, confidence: float) 
     if budget.excess is not None:
         slack = slack * budget.excess.inflation(confidence)
     low, high = observable_range(objective, model.refit(model.data.as_stack()).sigma, observable, slack)
-    value, margin = overlap(observable, model.best), _from_calibration(model, observable, confidence)
+    value, margin = float(overlap(observable, model.best)), _from_calibration(model, observable, confidence)
     return value - math.hypot(value - low[0], margin), value + math.hypot(high[0] - value, margin)
 
 
