@@ -36,6 +36,8 @@ _STEPS_A_CHECK, _MOST_STEPS, _STEPS_A_FRAME = 4, 400, 40
 _DAMPING = 3e-3
 _RIGID = 100.0
 _DECAYS = (1e-9, 3.0)
+# A far larger ket under heavy loss imitates any mixture, and a free scale hides the mixing that it adds.
+_LOOSE_DECAY = 0.3
 _LEAST_COUNT = 1e-9
 
 
@@ -193,6 +195,8 @@ class Problem:
                 if is_done := before - score < tolerance or is_hopeless:
                     break
             state = objective.state_at(search.factor)
+        if self.scale is None and to_beat < np.inf and max(state.decays, default=0) > _LOOSE_DECAY:
+            score = np.inf
         return Trial(state, objective.least, score, is_done, steps)
 
 
