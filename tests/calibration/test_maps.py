@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.estimators.quadratic import Quadratic
-from rhoscope.states.mode_noise import with_mode_noise
+from rhoscope.states.modes.noise import with_mode_noise
 
 LEVELS, AXIS = 20, np.linspace(-3, 3, 29)
 LOWERING = qutip.destroy(LEVELS)

@@ -5,7 +5,7 @@ import pytest
 import qutip
 
 import rhoscope as rs
-from rhoscope.states import gaussian_states as formulas
+from rhoscope.states.modes import gaussian as formulas
 
 LEVELS = 14
 

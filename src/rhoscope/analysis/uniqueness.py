@@ -5,7 +5,6 @@ import numpy as np
 from rhoscope.completeness.width import assess
 from rhoscope.core.findings import Check
 from rhoscope.data import Data
-from rhoscope.measurements.modes.counters import Counter
 from rhoscope.measurements.modes.optical import unseen_by
 from rhoscope.states.space import is_joint
 from rhoscope.uncertainty.local_ranks import LocalRankModel
@@ -77,7 +76,7 @@ def _is_vague(model: Model) -> bool:
 
 def check_uniqueness(model: Model) -> Check:
     data, measurement = model.data, model.data.measurement
-    if isinstance(measurement, Counter):
+    if measurement.is_photon_counter:
         message = (
             f"A counter's {measurement.size} outcomes leave the higher photon numbers open. The "
             "intervals span every distribution that fits, and a value is only one of those."

@@ -1,11 +1,11 @@
 """The functions that users call, and their results."""
 
-from rhoscope.api.calibration import calibrate
+from rhoscope.api.calibration.counters import CounterCalibration
+from rhoscope.api.calibration.detectors import Calibration
+from rhoscope.api.calibration.dispatch import calibrate
 from rhoscope.api.certification import Certificate, certify, measure_until_complete, next_basis
 from rhoscope.api.classification import Classification, classify
 from rhoscope.api.comparison import Comparison, compare
-from rhoscope.api.counter_calibration import CounterCalibration
-from rhoscope.api.detector_calibration import Calibration
 from rhoscope.api.entanglement import EntanglementCheck
 from rhoscope.api.fidelity.entanglement import check_entanglement
 from rhoscope.api.fidelity.estimates import check_fidelity, estimate_fidelity

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rhoscope import io
+from rhoscope.api.calibration.counters import CounterCalibration
+from rhoscope.api.calibration.detectors import Calibration
 from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
-from rhoscope.api.counter_calibration import CounterCalibration
-from rhoscope.api.detector_calibration import Calibration
 from rhoscope.api.fidelity.verdicts import FidelityCheck
 from rhoscope.api.gaussian.reconstruction import GaussianReconstruction, gaussian_fields, gaussian_from_fields
 from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions

@@ -169,7 +169,7 @@ class Data:
         """Homodyne samples, with the vacuum's variance at 1/2. They are counted in fine bins.
 
         Args:
-            phases: The angle of each sample, or of each row of samples, in radians. None if it was not logged.
+            phases: The angle of each sample, or of each row of samples, in radians, or None if not logged.
             efficiency: The detector's. The reconstructed state is the one before that loss.
             cutoff: The number of Fock levels. The default lets the data choose.
             times: Without phases, each sample's time, against which the phase of a scan is found. With

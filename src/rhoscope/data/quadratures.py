@@ -14,7 +14,7 @@ from rhoscope.core.arrays import Array, Seed, frozen_array, generator
 from rhoscope.core.errors import DataError, require_choice, require_integer, require_number
 from rhoscope.core.memory import require_memory
 from rhoscope.data.coordinates import Coordinates, checked_coordinates
-from rhoscope.states.gaussian_states import GaussianState, gaussian
+from rhoscope.states.modes.gaussian import GaussianState, gaussian
 from rhoscope.states.space import Kind, Space
 
 

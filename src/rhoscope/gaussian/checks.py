@@ -14,7 +14,7 @@ from rhoscope.gaussian.intervals import Repeats
 from rhoscope.gaussian.likelihood import Gap, likelihood
 from rhoscope.gaussian.residuals import MEAN, SHAPES, VARIANCE, Series, function_moments, residual_series
 from rhoscope.gaussian.uncertainty_relation import slack
-from rhoscope.states.gaussian_states import symplectic_eigenvalues
+from rhoscope.states.modes.gaussian import symplectic_eigenvalues
 from rhoscope.uncertainty.checks import check_convergence
 
 # Each check fails at most about this often by chance.

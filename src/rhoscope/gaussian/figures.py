@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.states import gaussian_states as formulas
-from rhoscope.states.gaussian_states import GaussianState
+from rhoscope.states.modes import gaussian as formulas
+from rhoscope.states.modes.gaussian import GaussianState
 
 
 def _same(value: float) -> float:

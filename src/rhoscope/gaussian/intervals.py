@@ -17,7 +17,7 @@ from rhoscope.core.estimate import normal_quantile
 from rhoscope.gaussian.figures import GaussianFigure
 from rhoscope.gaussian.fitting import GaussianFit
 from rhoscope.gaussian.uncertainty_relation import made_physical
-from rhoscope.states.gaussian_states import NormalModes
+from rhoscope.states.modes.gaussian import NormalModes
 
 _Function: TypeAlias = Callable[[Array], Array]
 # The noise that is added to choose a tangent plane, as a share of the data's own, and the step of a slope.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.states.gaussian_states import GaussianState, log_fidelity
+from rhoscope.states.modes.gaussian import GaussianState, log_fidelity
 
 _STARTS, _STEP = 8, 1e-6
 

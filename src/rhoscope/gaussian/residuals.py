@@ -15,7 +15,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.gaussian.design import Design
 from rhoscope.gaussian.fitting import GaussianFit
-from rhoscope.states.gaussian_states import NormalModes
+from rhoscope.states.modes.gaussian import NormalModes
 
 MEAN, VARIANCE, SHAPES = 0, 1, (2, 3, 4)
 # Bare powers have such long tails that a few samples would decide their average.

@@ -4,7 +4,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, from_spectrum
 from rhoscope.gaussian.parameters import Parameters
-from rhoscope.states.gaussian_states import symplectic_form
+from rhoscope.states.modes.gaussian import symplectic_form
 
 # In units of the logarithm of the likelihood.
 _GAP = 1e-4

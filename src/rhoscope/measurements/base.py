@@ -98,6 +98,7 @@ class Measurement(ABC):
         sums_to_one: Whether the last axis lists all outcomes of one setting.
         is_mode: Whether its `space` is one bosonic mode, which has a cutoff in place of a dimension.
         is_map: Whether it is a phase-space map, whose scale and offset a lab may have got wrong.
+        is_photon_counter: Whether it is one detector's clicks, which leave high photon numbers open.
         outcomes_are_bits: Whether an outcome's number, in binary, is one bit a qubit.
         has_fixed_dims: Whether it acts site by site, so that `with_dims` may only label its subsystems.
         has_calibration_noise: Whether it has `alternatives`.
@@ -113,6 +114,7 @@ class Measurement(ABC):
     sums_to_one: bool = False
     is_mode: bool = False
     is_map: bool = False
+    is_photon_counter: bool = False
     outcomes_are_bits: bool = False
     has_fixed_dims: bool = False
     has_calibration_noise: bool = False

@@ -1,7 +1,6 @@
 """Named states, random ensembles and figures of merit."""
 
 from rhoscope.states.convert import as_density_matrix, as_ket, default_dims, projector
-from rhoscope.states.gaussian_states import gaussian
 from rhoscope.states.metrics import (
     concurrence,
     entropy,
@@ -12,6 +11,7 @@ from rhoscope.states.metrics import (
     root_fidelity,
     trace_distance,
 )
+from rhoscope.states.modes.gaussian import gaussian
 from rhoscope.states.named import named
 from rhoscope.states.optical import (
     TruncationWarning,

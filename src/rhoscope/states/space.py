@@ -13,7 +13,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError, require_integer
 from rhoscope.states.convert import StateLike, as_optical_state, as_state, default_dims, reading_notes
 from rhoscope.states.joint.given import OwnLevels, as_given, joint_state
-from rhoscope.states.levels import resized
+from rhoscope.states.joint.levels import resized
 
 Kind: TypeAlias = Literal["qubit", "qudit", "mode"]
 # The size of each subsystem, in order, alone or under its label.

@@ -8,7 +8,7 @@ from rhoscope.core.findings import Check
 from rhoscope.estimators.local_ranks.moves import Neighbours
 from rhoscope.estimators.local_ranks.problem import Problem, Trial
 from rhoscope.estimators.local_ranks.selection import can_fit_contrast, improved, selected
-from rhoscope.states.levels import populations_of, resized
+from rhoscope.states.joint.levels import populations_of, resized
 from rhoscope.states.metrics import unchecked_fidelity
 from rhoscope.states.optical import MAX_CUTOFF
 from rhoscope.states.space import cutoffs_of, with_more_levels

@@ -18,7 +18,7 @@ from rhoscope.estimators.search import Solution, run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import Targets, predicted, targets
 from rhoscope.measurements.derived import Reweighted
-from rhoscope.states.levels import resized
+from rhoscope.states.joint.levels import resized
 from rhoscope.states.metrics import parameter_count, spectrum
 from rhoscope.states.optical import MAX_CUTOFF
 from rhoscope.states.space import Cutoff, cutoffs_of, with_more_levels

@@ -8,7 +8,7 @@ from rhoscope.analysis.assumptions.premise import Premise
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.unseen import rotated
 from rhoscope.core.findings import Assumption
-from rhoscope.measurements.modes.counters import Counter
+from rhoscope.measurements.modes.counters import levels_allowed
 from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
 from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged
 from rhoscope.uncertainty.model import Model
@@ -45,8 +45,8 @@ def of_unseen(
         yield Premise("coherences-unseen", brief, statement, "", remedy=unseen.remedy).costing(
             {}, values, figures
         )
-    if isinstance(measurement, Counter):
-        most = measurement.levels_allowed(model.rho) - 1
+    if measurement.is_photon_counter:
+        most = levels_allowed(model.rho) - 1
         statement = (
             f"No pulse holds more than {most} photons. A counter barely tells rare bright pulses from weaker "
             "ones, and they would raise the mean and g²(0)."

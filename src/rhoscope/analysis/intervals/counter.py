@@ -12,7 +12,7 @@ from rhoscope.analysis.intervals.profile import likelihood_range
 from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Finding
 from rhoscope.estimators.sample_moments import PAIRS, PHOTONS, moments_of
-from rhoscope.measurements.modes.counters import Counter
+from rhoscope.measurements.modes.counters import levels_allowed
 from rhoscope.uncertainty.budget import ErrorBudget
 
 _OPEN = Finding(
@@ -40,16 +40,15 @@ def _of_two_moments(budget: ErrorBudget, figure: MomentFigure, levels: int, conf
 class OverPhotonDistributions(Strategy):
     def interval(self, intervals: Intervals, figure: Figure, confidence: float) -> Interval | None:
         budget = intervals.budget
-        counter = budget.given.data.measurement
-        if not isinstance(counter, Counter):
+        if not budget.given.data.measurement.is_photon_counter:
             return None
-        levels = counter.levels_allowed(budget.given.rho)
+        levels = levels_allowed(budget.given.rho)
         if figure.observable is not None:
             ends = np.array(likelihood_range(budget, figure.observable(levels), confidence))
         elif isinstance(figure, MomentFigure) and figure.needs == (PHOTONS, PAIRS):
             ends = _of_two_moments(budget, figure, levels, confidence)
         else:
-            is_open = figure.may_have_kinks and counter.size < budget.dim
+            is_open = figure.may_have_kinks and budget.given.data.measurement.size < budget.dim
             return Interval(None, None, warnings=(_OPEN,)) if is_open else None
         method = f"the profile likelihood, over all distributions of up to {levels - 1} photons"
         return Interval(float(ends.min()), float(ends.max()), method)

@@ -21,7 +21,7 @@ from rhoscope.data.quadratures import added_variance
 from rhoscope.gaussian.figures import GaussianFigure
 from rhoscope.gaussian.fitting import GaussianFit
 from rhoscope.gaussian.uncertainty_relation import made_physical
-from rhoscope.states.gaussian_states import symplectic_eigenvalues, symplectic_form
+from rhoscope.states.modes.gaussian import symplectic_eigenvalues, symplectic_form
 
 _NOISE = 0.02
 _AMPLIFIER = Premise(

@@ -29,7 +29,7 @@ from rhoscope.gaussian.fitting import GaussianFit
 from rhoscope.gaussian.intervals import Interval, Repeats
 from rhoscope.gaussian.phases import best_angles, turned
 from rhoscope.measurements.modes.optical import lacks_phase_reference
-from rhoscope.states.gaussian_states import GaussianState, quadratures_of
+from rhoscope.states.modes.gaussian import GaussianState, quadratures_of
 from rhoscope.states.space import Cut, Space, places_of
 
 # The limit that antisqueezing sets to squeezing should hardly ever be the wrong one.

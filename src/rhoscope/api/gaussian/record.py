@@ -21,7 +21,7 @@ from rhoscope.report.lines import interval_record
 from rhoscope.report.quoting import excess_factor
 from rhoscope.report.record import Record, RecordOptions, Section, ShownFigure, data_facts
 from rhoscope.report.summary import sensible
-from rhoscope.states.gaussian_states import symplectic_eigenvalues
+from rhoscope.states.modes.gaussian import symplectic_eigenvalues
 from rhoscope.states.space import cut_in_words, places_of
 
 _MOST_MODES_PRINTED = 4

@@ -16,7 +16,7 @@ from rhoscope.gaussian.likelihood import gaps
 from rhoscope.gaussian.parameters import parameters
 from rhoscope.io.saving.archive import Codec, read_archive
 from rhoscope.io.saving.kinds import stored_kind
-from rhoscope.states.gaussian_states import GaussianState, gaussian
+from rhoscope.states.modes.gaussian import GaussianState, gaussian
 
 
 def stored_fields(fit: GaussianFit) -> dict[str, Any]:

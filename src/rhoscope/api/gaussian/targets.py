@@ -8,7 +8,7 @@ from typing import Any
 from rhoscope.api.gaussian.storage import saved_state
 from rhoscope.core.errors import StateError, concerning
 from rhoscope.io.containers.known import arrays_of, split_source
-from rhoscope.states.gaussian_states import GaussianState, gaussian
+from rhoscope.states.modes.gaussian import GaussianState, gaussian
 
 
 def _from_file(path: Path, name: str | None) -> Any:

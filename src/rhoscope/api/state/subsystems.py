@@ -11,8 +11,8 @@ from rhoscope.core.errors import OptionError, StateError, UnsuitedError
 from rhoscope.core.text import decimal
 from rhoscope.report.record import Picture, Rows, Section
 from rhoscope.states.convert import StateLike, as_ket, as_optical_state
+from rhoscope.states.joint.levels import resized
 from rhoscope.states.joint.reduced import reduced_matrix
-from rhoscope.states.levels import resized
 from rhoscope.states.space import Cut, Space, places_of
 
 # Below this probability, the state after an outcome is mostly noise.

@@ -11,7 +11,7 @@ from rhoscope.core.errors import OptionError
 from rhoscope.core.memory import require_memory
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.states.joint.given import OwnLevels, joint_state
-from rhoscope.states.levels import populations_of
+from rhoscope.states.joint.levels import populations_of
 
 SCATTERED_POINTS, GRID_POINTS, PHASES = 10_000, 21, 6
 _SHARE_HELD = 0.99

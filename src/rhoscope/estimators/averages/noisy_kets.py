@@ -16,7 +16,7 @@ from rhoscope.data import Data
 from rhoscope.estimators.quadratic import Quadratic
 from rhoscope.estimators.targets import targets
 from rhoscope.measurements import Measurement
-from rhoscope.states.mode_noise import with_mode_noise
+from rhoscope.states.modes.noise import with_mode_noise
 
 RATES = ("loss", "dephasing", "heating")
 # Shares of the signal from states that have nothing to do with the ket, as after a failed preparation.

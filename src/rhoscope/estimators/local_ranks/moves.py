@@ -10,7 +10,7 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger, kron_all
 from rhoscope.estimators.local_ranks.problem import CHARGE, Problem, Trial
 from rhoscope.estimators.local_ranks.states import LocalState, applied
-from rhoscope.states.levels import resized_rows
+from rhoscope.states.joint.levels import resized_rows
 
 # The amplitude with which a new part starts, and the share with which a background does.
 _SEED, _FIRST_SHARE = 0.1, 0.03

@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, kron_all
+from rhoscope.states.joint.levels import resized_rows
 from rhoscope.states.joint.loss import with_loss
-from rhoscope.states.levels import resized_rows
 from rhoscope.states.metrics import parameter_count
 from rhoscope.states.space import Space
 

@@ -12,7 +12,7 @@ from rhoscope.core.errors import FileError, OptionError, concerning
 from rhoscope.core.findings import Finding
 from rhoscope.core.unused import NoEffectWarning
 from rhoscope.data import Data
-from rhoscope.io.builder import photons, selection
+from rhoscope.io.builder import selection
 from rhoscope.io.builder.arranging import Arranged, arranged, one_after_another
 from rhoscope.io.builder.calibrations import calibration_apart, for_data_sets
 from rhoscope.io.builder.joining import stacked
@@ -27,6 +27,7 @@ from rhoscope.io.builder.modes import (
     phase_space,
     several_modes,
 )
+from rhoscope.io.builder.photons import counts as photons
 from rhoscope.io.builder.preparations import is_wanted
 from rhoscope.io.builder.processes import by_preparation, from_stack
 from rhoscope.io.builder.qubits import averaged, count_arrays, numbered_settings, pauli_averages, readings

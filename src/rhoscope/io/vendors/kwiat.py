@@ -14,7 +14,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError, OptionError
 from rhoscope.core.shell import quoted
 from rhoscope.data import Data
-from rhoscope.io.builder import photon_runs as runs
+from rhoscope.io.builder.photons import runs
 from rhoscope.io.containers.columns import trimmed
 from rhoscope.io.containers.text import is_comment
 from rhoscope.io.options import ReadOptions

@@ -8,7 +8,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
-from rhoscope.io.builder.photon_runs import Run
+from rhoscope.io.builder.photons.runs import Run
 from rhoscope.io.containers.json_text import parse_json
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.vendors import kwiat_syntax as syntax

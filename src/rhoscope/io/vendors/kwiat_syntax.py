@@ -7,7 +7,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
-from rhoscope.io.builder.photon_runs import LARGEST_NUMBER
+from rhoscope.io.builder.photons.runs import LARGEST_NUMBER
 from rhoscope.states.typed import to_complex
 
 # A table takes two levels, and a matrix for each photon three.

@@ -29,10 +29,16 @@ def thinning(kept: float, levels: int) -> Array:
     return table
 
 
+def levels_allowed(rho: Array) -> int:
+    """Those that a counter's intervals allow for. They hold all but 10⁻⁴ of a thermal state this bright."""
+    mean = np.arange(len(rho)) @ rho.diagonal().real
+    return min(max(len(rho) + 2, round(8 + 8 * mean)), MAX_CUTOFF)
+
+
 class Counter(Optical):
     """One setting, whose outcomes are 0, 1, 2, … clicks. The last also stands for any more."""
 
-    sums_to_one, bound = True, 1.0
+    sums_to_one, is_photon_counter, bound = True, True, 1.0
     unseen = ALL_COHERENCES
 
     @abstractmethod
@@ -49,11 +55,6 @@ class Counter(Optical):
 
     def adjoint(self, weights: Array) -> Array:
         return (weights @ self._table)[..., None] * np.eye(self.dim, dtype=complex)
-
-    def levels_allowed(self, rho: Array) -> int:
-        """Those that intervals allow for. They hold all but 10⁻⁴ of a thermal state as bright as `rho`."""
-        mean = np.arange(len(rho)) @ rho.diagonal().real
-        return min(max(len(rho) + 2, round(8 + 8 * mean)), MAX_CUTOFF)
 
     def setting_name(self, index: int) -> str:
         return "clicks"

@@ -16,7 +16,7 @@ from rhoscope.core.errors import InputError, StateError
 from rhoscope.core.memory import require_memory
 from rhoscope.states import optical
 from rhoscope.states.convert import StateLike, as_state, is_file, projector, unwrapped
-from rhoscope.states.levels import populations_of, resized
+from rhoscope.states.joint.levels import populations_of, resized
 from rhoscope.states.named import is_optical_name, named
 from rhoscope.states.qubits import KET_LETTERS, qubits_ket
 from rhoscope.states.typed import KetSum, is_typed, to_complex

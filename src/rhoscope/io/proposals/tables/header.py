@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import product
 
 from rhoscope.core.errors import FileError, InputError, OptionError
-from rhoscope.io.builder.photons import port_bits
+from rhoscope.io.builder.photons.counts import port_bits
 from rhoscope.io.containers.cells import Header, cells_of, has_number, header_at, is_units, plain_lines
 from rhoscope.io.containers.columns import NoHeaderError, trimmed
 from rhoscope.io.containers.fields import some

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rhoscope.core.errors import FileError
 from rhoscope.core.shell import quoted
-from rhoscope.io.builder.photons import port_bits
+from rhoscope.io.builder.photons.counts import port_bits
 from rhoscope.io.builder.qubits.settings import CALIBRATION_LABEL, PAULI_LABEL
 from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.options import ReadOptions

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rhoscope.api.detector_calibration import Calibration
+from rhoscope.api.calibration.detectors import Calibration
 from rhoscope.api.fitted import fit_values, method_in_words
 from rhoscope.calibration.photon_counter import fit_counter
 from rhoscope.core.arrays import Array, frozen_array

@@ -13,7 +13,7 @@ from rhoscope.data import Data
 from rhoscope.data.count_dicts import check_bits
 from rhoscope.io.builder.frequencies import NUMBERS, recorded_data, recorded_role
 from rhoscope.io.builder.measured import Kind
-from rhoscope.io.builder.photon_runs import Run, as_data
+from rhoscope.io.builder.photons.runs import Run, as_data
 from rhoscope.io.builder.qubits.settings import for_field
 from rhoscope.io.builder.table import Allowed, Table
 from rhoscope.io.containers.columns import bare_label

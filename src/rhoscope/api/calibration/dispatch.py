@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rhoscope.api.counter_calibration import calibrate_counter
-from rhoscope.api.detector_calibration import Calibration
+from rhoscope.api.calibration.counters import calibrate_counter
+from rhoscope.api.calibration.detectors import Calibration
 from rhoscope.api.inputs import require_data
 from rhoscope.api.process.choi_states import process_of
 from rhoscope.calibration.known_states import learned
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, UnsuitedError, concerning
 from rhoscope.data import Data
-from rhoscope.measurements.modes.counters import Counter
 from rhoscope.measurements.preparations import Preparations
 
 
@@ -58,7 +57,7 @@ def calibrate(data: Data | Sequence[Data], states: Any = None, *, by_qubit: bool
         by_qubit: For Pauli settings, learn each qubit's detector alone, which four states can do.
     """
     first, others = _data_sets(data)
-    if isinstance(first.measurement, Counter):
+    if first.measurement.is_photon_counter:
         return calibrate_counter(first.stacked_with(others), states, by_qubit)
     stack, known = _stack_and_states(first, others, states)
     measurement, fits, test = learned(stack, known, by_qubit)

@@ -1,0 +1,1 @@
+"""Gaussian states of modes, and the noise of one."""
