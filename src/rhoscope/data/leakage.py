@@ -20,7 +20,7 @@ def leakage_tallies(data: Data | Shots) -> tuple[Array, Array]:
     leaked: Any = data.leaked
     if isinstance(data, Shots):
         return np.array([len(leaked)]), np.array([len(leaked) + len(data)])
-    rows = data.measurement.shape[0] if isinstance(data.measurement, Process) else 1
+    rows = data.measurement.shape[0] if data.measurement.subject == "process" else 1
     lost, kept = (np.nansum(each.reshape(rows, -1), axis=1) for each in (leaked, data.observed))
     return lost, lost + kept
 

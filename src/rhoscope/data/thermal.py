@@ -122,7 +122,7 @@ def with_thermal(data: Data | Shots, thermal: ArrayLike) -> Data | Shots:
         corrected = _readout_corrected(outputs, populations)
         measurement = with_outputs(measurement, corrected)
         notes.append(_rates_note(corrected.confusion_by_site()))
-    elif not isinstance(measurement, Process):
+    elif measurement.subject != "process":
         return data.replace(notes=[*data.notes, _NO_EFFECT])
     if isinstance(measurement, Process):
         if measurement.inputs != measurement.outputs:

@@ -10,7 +10,7 @@ from rhoscope.analysis.intervals.unseen import rotated
 from rhoscope.core.findings import Assumption
 from rhoscope.measurements.modes.counters import levels_allowed
 from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
-from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged
+from rhoscope.measurements.modes.unseen import ALL_COHERENCES
 from rhoscope.uncertainty.model import Model
 
 _ANGLES, _NEGLIGIBLE = 24, 1e-4
@@ -54,7 +54,7 @@ def of_unseen(
         yield Premise("photons-limited", f"no pulse of more than {most} photons", statement, "").costing(
             {}, values, figures
         )
-    if isinstance(measurement, PhaseAveraged):
+    elif unseen is ALL_COHERENCES:
         yield _UNIFORM_PHASES.costing({}, values, figures)
     if lacks_phase_reference(measurement):
         turned = rotated(model.rho, np.arange(_ANGLES) * 2 * np.pi / _ANGLES)
