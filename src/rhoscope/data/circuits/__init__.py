@@ -1,0 +1,1 @@
+"""Sequences of gates, and their counts: the data of gate-set tomography."""
