@@ -1,0 +1,1 @@
+"""Choosing the circuits of a gate-set experiment: fiducials, germs and the pairs of fiducials."""

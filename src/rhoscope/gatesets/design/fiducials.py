@@ -1,0 +1,101 @@
+"""Short sequences that prepare, or measure, a well-conditioned frame of states."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rhoscope.core.arrays import Array, dagger
+from rhoscope.gatesets.design.words import Word, coordinates, first_best, letters, product, variance_drops
+
+# How many to choose, by dimension. More than the least, since 4 states of a qubit that quarter turns reach
+# have 1.6 times the variance of all 6.
+_PREPARATIONS, _MEASUREMENTS = {2: 6, 4: 20}, {2: 3, 4: 9}
+_CANDIDATES = 200
+# The contrast that each gate is taken to cost, which favours short sequences.
+_CONTRAST = 0.98
+_RIDGE = 1e-6
+# No direction of a frame may be this many times weaker, in variance, than the mean.
+_WORST_CONDITION = 400
+
+
+def prepared(unitary: Array) -> Array:
+    """The state after a fiducial, of shape (1, d²)."""
+    return coordinates(unitary[:, :1] @ dagger(unitary[:, :1])).real[None]
+
+
+def measured(unitary: Array) -> Array:
+    """The effects of a fiducial and a Z readout, of shape (d, d²)."""
+    return coordinates(unitary.conj()[:, :, None] * unitary[:, None, :]).real
+
+
+def _candidates(unitaries: Array, alphabet: list[Word], is_preparation: bool) -> dict[Word, Array]:
+    """The shortest sequence for each state or basis, with its rows of the frame."""
+    rows_of: Callable[[Array], Array] = prepared if is_preparation else measured
+    found: dict[Word, Array] = {}
+    seen: set[frozenset[bytes]] = set()
+    waiting: list[Word] = [()]
+    for word in waiting:
+        rows = rows_of(product(unitaries, word))
+        key = frozenset(row.tobytes() for row in np.floor(rows * 37 + 0.3).astype(int))
+        if key not in seen:
+            seen.add(key)
+            found[word] = rows * _CONTRAST ** len(word)
+            waiting += [word + letter if is_preparation else letter + word for letter in alphabet]
+        if len(found) == _CANDIDATES:
+            break
+    return dict(sorted(found.items(), key=lambda item: len(item[0])))
+
+
+def _frame(blocks: Array) -> Array:
+    rows = blocks.reshape(-1, blocks.shape[-1])
+    return rows.T @ rows + _RIDGE * np.eye(blocks.shape[-1])
+
+
+def _best_addition(blocks: Array, chosen: list[int]) -> int:
+    """The candidate that leaves the least summed variance."""
+    covariance = np.linalg.inv(_frame(blocks[chosen]))
+    left = np.trace(covariance) - variance_drops(blocks, blocks @ covariance)
+    left[chosen] = np.inf
+    return first_best(-left)
+
+
+def _chosen(blocks: Array, count: int) -> list[int]:
+    """A greedy choice, improved by exchanges. The empty sequence always stays."""
+    chosen = [0]
+    while len(chosen) < min(count, len(blocks)):
+        chosen.append(_best_addition(blocks, chosen))
+    for _ in range(3):
+        for place in range(1, len(chosen)):
+            chosen[place] = _best_addition(blocks, chosen[:place] + chosen[place + 1 :])
+    return sorted(chosen)
+
+
+def _is_local(unitary: Array) -> bool:
+    if len(unitary) == 2:
+        return True
+    weights = np.linalg.svd(unitary.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4), compute_uv=False)
+    return bool(weights[1] < 1e-2)
+
+
+def choose_fiducials(unitaries: Array, *, is_preparation: bool) -> list[Word] | None:
+    """None if no short sequences give a complete frame. Entangling gates, the noisiest, are a last resort."""
+    every = letters(unitaries)
+    count = (_PREPARATIONS if is_preparation else _MEASUREMENTS)[unitaries.shape[-1]]
+    for alphabet in ([letter for letter in every if _is_local(unitaries[letter[0]])], every):
+        found = _candidates(unitaries, alphabet, is_preparation)
+        blocks = np.array(list(found.values()))
+        chosen = _chosen(blocks, count)
+        strengths = np.linalg.eigvalsh(_frame(blocks[chosen]))
+        if strengths[0] * _WORST_CONDITION > strengths.mean():
+            return [word for place, word in enumerate(found) if place in chosen]
+    return None
+
+
+def reached(transfers: Array, start: Array) -> Array:
+    """Orthonormal rows that span all that sequences of any length make of the rows of `start`."""
+    span = start
+    for _ in range(start.shape[-1]):
+        moved = np.concatenate([span, *(span @ transfers.swapaxes(-1, -2))])
+        _, weights, rows = np.linalg.svd(moved, full_matrices=False)
+        span = rows[weights > 1e-5]
+    return span
