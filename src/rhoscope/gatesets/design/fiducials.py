@@ -89,13 +89,3 @@ def choose_fiducials(unitaries: Array, *, is_preparation: bool) -> list[Word] | 
         if strengths[0] * _WORST_CONDITION > strengths.mean():
             return [word for place, word in enumerate(found) if place in chosen]
     return None
-
-
-def reached(transfers: Array, start: Array) -> Array:
-    """Orthonormal rows that span all that sequences of any length make of the rows of `start`."""
-    span = start
-    for _ in range(start.shape[-1]):
-        moved = np.concatenate([span, *(span @ transfers.swapaxes(-1, -2))])
-        _, weights, rows = np.linalg.svd(moved, full_matrices=False)
-        span = rows[weights > 1e-5]
-    return span

@@ -13,7 +13,7 @@ from rhoscope.gatesets.design.words import Word, letters
 # An error counts as amplified if it grows at this share of the rate in a bare gate, or faster.
 _LEAST_GROWTH = 0.02
 # The rate below which a newly amplified error is worth much less than a whole one.
-_GOOD_GROWTH = 0.2
+_GOOD_GROWTH = 0.05
 # The letters in a candidate, and how many of that size are tried. Later rounds run only if they are needed.
 _ROUNDS = (
     {2: 30, 3: 30, 4: 30, 5: 20, 6: 20},

@@ -7,7 +7,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.gatesets.design.words import first_best, variance_drops
 
-# Pairs are added while one more still lowers the product of their number and the variance by this share.
+# How many numbers are measured for each error, at least.
 _REDUNDANCY = 1.3
 _RIDGE = 1e-3
 
