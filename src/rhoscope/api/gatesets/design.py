@@ -91,7 +91,7 @@ def gate_set_circuits(
         ```
     """
     max_length = require_integer("max_length", max_length, maximum=_MOST_LENGTH)
-    unitaries, labels, _ = listed_gates(gates, targets, qubits)
+    unitaries, labels = listed_gates(gates, targets, qubits)
     with threads_for(4 ** len(labels)):
         experiment = design_experiment(unitaries, labels, max_length, bool(fewer_pairs))
     return GateSetDesign(experiment, unitaries, labels, bool(fewer_pairs))

@@ -67,7 +67,9 @@ def _labels(names: list[str], widths: Mapping[str, int], qubits: Any) -> tuple[s
         labels = tuple(map(str, qubits))
         require_few_qubits(len(labels), f"qubits lists {len(labels)}")
         if not labels or len(set(labels)) < len(labels) or not all(re.fullmatch(r"\w+", s) for s in labels):
-            raise OptionError(f"qubits must be 1, 2, or different labels such as ['Q0', 'Q1'], got {qubits!r}")
+            raise OptionError(
+                f"qubits must be 1, 2, or different labels such as ['Q0', 'Q1'], got {qubits!r}"
+            )
         return labels
     if isinstance(qubits, Integral):
         require_few_qubits(int(qubits), f"qubits is {qubits}")
@@ -85,8 +87,8 @@ def _labels(names: list[str], widths: Mapping[str, int], qubits: Any) -> tuple[s
 
 def listed_gates(
     gates: Any, targets: Mapping[str, Any] | None, qubits: Any
-) -> tuple[dict[str, Array], tuple[str, ...], frozenset[str]]:
-    """Each gate's unitary, the labels of the register, and the gates whose targets the user gave."""
+) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """Each gate's unitary, and the labels of the register."""
     names = _names(gates)
     given = by_gate(targets, names, "targets")
     if isinstance(gates, Mapping):
@@ -102,5 +104,4 @@ def listed_gates(
         raise OptionError(f"the gate {twice} is listed twice", option="gates")
     if len(placed) > (most := _MOST_GATES[len(labels)]):
         raise OptionError(f"a design takes at most {most} gates on these qubits, and there are {len(placed)}")
-    custom = frozenset(name for name in placed if _own(name, given))
-    return target_unitaries(placed, labels, given), labels, custom
+    return target_unitaries(placed, labels, given), labels

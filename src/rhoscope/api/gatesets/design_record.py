@@ -36,11 +36,16 @@ def design_record(
 ) -> Record:
     deepest = max(map(circuit_depth, experiment.circuits))
     pairs = "few pairs" if fewer_pairs else "all pairs"
-    amplified = f"{experiment.amplified:,} of the {experiment.amplifiable:,} gate parameters that are no gauge"
+    amplified = (
+        f"{experiment.amplified:,} of the {experiment.amplifiable:,} gate parameters that are no gauge"
+    )
     if experiment.longest_germ > max(experiment.lengths):
         amplified += f"; the others take germs of up to {experiment.longest_germ} gates"
     facts = [
-        ("design", f"{len(experiment.circuits):,} circuits of up to {counted(deepest, 'gate')}, in shuffled order"),
+        (
+            "design",
+            f"{len(experiment.circuits):,} circuits of up to {counted(deepest, 'gate')}, in shuffled order",
+        ),
         ("gates", f"{', '.join(targets)}, on {counted(len(labels), 'qubit')} ({', '.join(labels)})"),
         ("preparations", _listed(experiment.preparations)),
         ("measurements", _listed(experiment.measurements)),
@@ -49,7 +54,9 @@ def design_record(
     ]
     if experiment.robust:
         more = counted(len(experiment.robust), "more germ")
-        facts.append(("robust", f"{more} from length {ROBUST_LENGTH}, with few pairs, for slightly wrong gates"))
+        facts.append(
+            ("robust", f"{more} from length {ROBUST_LENGTH}, with few pairs, for slightly wrong gates")
+        )
     added = ", ".join(f"{length} ({count:,})" for length, count in experiment.lengths.items())
     facts.append(("lengths", f"{added}, with the circuits that each adds; {pairs} of fiducials"))
     values = {

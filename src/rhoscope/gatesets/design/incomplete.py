@@ -27,13 +27,15 @@ def _reachable(unitaries: Array) -> Array:
 def _cause(unitaries: Array, qubits: int) -> str:
     span, size = _reachable(unitaries), 4**qubits
     if len(span) == size:
-        return "their rotations are too small, or their axes too close, for short sequences to reach all states"
+        return (
+            "their rotations are too small, or their axes too close, for short sequences to reach all states"
+        )
     if len(span) == 1:
         return f"none of them moves |{'0' * qubits}>"
     paulis = ["".join(letters) for letters in itertools.product("IXYZ", repeat=qubits)]
     unseen = [name for name, column in zip(paulis, span.T, strict=True) if column @ column < _NEGLIGIBLE**2]
     cause = f"the states that they prepare span only {len(span)} of the {size} dimensions"
-    listed = ", ".join(unseen[:4]) + (", ..." if len(unseen) > 4 else "")
+    listed = ", ".join(unseen[:4]) + (" and others" if len(unseen) > 4 else "")
     return cause + (f", with nothing along {listed}" if unseen else "")
 
 
