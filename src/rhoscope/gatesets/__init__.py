@@ -1,0 +1,1 @@
+"""Gate-set tomography: the gates, the initial state and the readout, fitted together."""

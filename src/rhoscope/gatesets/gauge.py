@@ -1,0 +1,45 @@
+"""The gauge: G → SGS⁻¹, ρ → Sρ and E → ES⁻¹ change no probability.
+
+We choose the one in which no small change of gauge at the targets would bring the estimate closer to them.
+That is a linear condition. The state and the effects have almost no weight in the distance, so they decide
+only what the gates leave open, which is mostly how errors divide between preparation and readout.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.gatesets.layout import GateSet, Layout
+
+_WEIGHT_OF_STATE_AND_EFFECTS = 1e-4
+
+
+def gauge_directions(layout: Layout, parts: GateSet) -> Array:
+    """The changes that each generator of S makes, of shape (generators, parameters)."""
+    generators = np.eye(layout.side**2)[layout.side :].reshape(-1, layout.side, layout.side)
+    gates = generators[:, None] @ parts.gates - parts.gates @ generators[:, None]
+    return layout.vector(GateSet(gates, generators @ parts.state, -parts.effects @ generators))
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """The condition is `rows @ (vector − target) = 0`, and its left side is the distance from that gauge."""
+
+    target: Array
+    rows: Array
+
+    @classmethod
+    def of(cls, layout: Layout, targets: GateSet) -> "Gauge":
+        directions = gauge_directions(layout, targets)
+        weighted = directions.copy()
+        weighted[:, layout.of_gates.stop :] *= _WEIGHT_OF_STATE_AND_EFFECTS
+        # The last effect is no parameter, but it counts in the distance as the others do.
+        effects = weighted[:, layout.of_effects].reshape(len(weighted), -1, layout.side)
+        effects += effects.sum(axis=1, keepdims=True)
+        values, vectors = np.linalg.eigh(weighted @ directions.T)
+        kept = values > 1e-6 * _WEIGHT_OF_STATE_AND_EFFECTS
+        return cls(layout.vector(targets), (vectors[:, kept] / np.sqrt(values[kept])).T @ weighted)
+
+    def offset(self, vector: Array) -> Array:
+        return self.rows @ (vector - self.target)
