@@ -3,15 +3,14 @@
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.gatesets.barrier import Barrier, log_determinant, solve_positive
+from rhoscope.gatesets.barrier import Barrier, is_positive, solver_for
 from rhoscope.gatesets.costs import Cost, Terms
 from rhoscope.gatesets.gauge import Gauge
 from rhoscope.gatesets.problem import Problem
 
-# The stiffness that holds the gauge, as a multiple of the barrier's weight. So a positive fit may leave that
-# gauge where this gains likelihood, and is held to it where it does not.
-_GAUGE_STIFFNESS = 1e9
-_MOST_BARRIER_STEPS = 12
+# The curvatures with which the gauge is held. Positivity restricts the gauge, so a fit on that boundary may
+# gain likelihood by leaving ours. It is then held just enough to come back wherever that costs nothing.
+_FIRMLY, _LOOSELY = 1e9, 1e2
 _SHARES = (1, 0.5, 0.2, 0.05, 0.01, 1e-3)
 DEBUG = False
 
@@ -21,19 +20,12 @@ class Descent:
 
     def __init__(self, vector: Array, gauge: Gauge, barrier: Barrier | None) -> None:
         self.vector, self.barrier, self.iterations = vector, barrier, 0
-        self._gauge, self._holding = gauge, gauge.rows.T @ gauge.rows
-        self._damping = 1.0
-
-    @property
-    def _stiffness(self) -> float:
-        return _GAUGE_STIFFNESS * (self.barrier.weight if self.barrier else 1)
+        self._gauge, self._holding = gauge, gauge.curvature(_FIRMLY * gauge.weights)
+        self._damping, self._is_inside = 1.0, True
 
     def _restraint(self, vector: Array) -> float:
-        offset = self._gauge.offset(vector)
-        held = self._stiffness * float(offset @ offset) / 2
-        if self.barrier is None:
-            return held
-        return held - self.barrier.weight * log_determinant(self._problem.layout, vector)
+        offset = vector - self._gauge.target
+        return float(offset @ self._holding @ offset) / 2
 
     def _terms_at(self, vector: Array) -> Terms:
         # A trial step that is not positive may make a long circuit overflow. It is then rejected.
@@ -58,31 +50,27 @@ class Descent:
             both = np.array([change, pushed])
             self._curvature += both.T @ (both / [[step @ change], [-step @ pushed]])
 
-    def _proposal(self, gradient: Array, tolerance: float) -> tuple[Array, bool]:
-        """The step that minimises the quadratic model, and whether it got there."""
-        curvature = self._curvature + self._stiffness * self._holding
+    def _proposal(self, gradient: Array, least_gap: float, is_final: bool) -> tuple[Array, float]:
+        """The step that minimises the quadratic model, and how far short of that it may have stopped."""
+        curvature = self._curvature + self._holding
         curvature.flat[:: len(curvature) + 1] += self._damping
-        gradient = gradient + self._stiffness * self._gauge.offset(self.vector) @ self._gauge.rows
+        pulled = gradient + self._holding @ (self.vector - self._gauge.target)
         if self.barrier is None:
-            return solve_positive(curvature, -gradient), True
-        total = np.zeros_like(gradient)
-        for _ in range(_MOST_BARRIER_STEPS):
-            step, share, gain = self.barrier.step(self.vector + total, gradient + curvature @ total, curvature)
-            total += step
-            self.inner += 1
-            if share == 1 and gain < max(tolerance, -0.01 * gradient @ total):
-                return total, True
-        return total, False
+            return solver_for(curvature)(-pulled), 0
+        if is_final and self._is_inside:
+            if is_positive(self._problem.layout, self.vector + (step := solver_for(curvature)(-pulled))):
+                return step, 0
+            self._is_inside, self._holding = False, self._gauge.curvature(_LOOSELY)
+            return self._proposal(gradient, least_gap, is_final)
+        return self.barrier.minimise(self.vector, pulled, curvature, least_gap), self.barrier.gap
 
-    inner = 0
-
-    def step(self, tolerance: float, *, afresh: bool = True) -> tuple[float, float]:
+    def step(self, tolerance: float, *, afresh: bool = True, is_final: bool = False) -> tuple[float, float]:
         """Take one. It returns the gain that the model promised, and the gain that there was."""
         if self._gradient is None:
             self._expand(afresh=afresh)
         assert self._gradient is not None
         gradient, self.iterations = self._gradient, self.iterations + 1
-        step, is_whole = self._proposal(gradient, tolerance)
+        step, gap = self._proposal(gradient, tolerance / 10 if is_final else 2 * self.barrier.order if self.barrier else 0, is_final)
         restraint, linear, quadratic = self._restraint(self.vector), gradient @ step, step @ self._curvature @ step / 2
         promised = gained = 0.0
         for share in _SHARES:
@@ -90,13 +78,13 @@ class Descent:
             terms, relief = self._terms_at(vector), restraint - self._restraint(vector)
             expected = relief - share * linear - share**2 * quadratic
             promised, gained = promised or expected, relief + self.terms.value - terms.value
-            if gained > max(0.1 * expected, 0) or abs(promised) < tolerance / 100:
+            if gained > max(0.1 * expected, 0) or promised < tolerance / 100:
                 break
-        if DEBUG: print(len(self._problem.chosen), afresh, f"mu {self.barrier and self.barrier.weight} damp {self._damping:.1g} share {share} prom {promised:.3g} got {gained:.3g} cost {2*terms.value:.4f} inner {self.inner}")
+        if DEBUG: print(len(self._problem.chosen), afresh, f"gap {gap:.2g} damp {self._damping:.1g} share {share} prom {promised:.3g} got {gained:.3g} cost {2*terms.value:.4f} inner {self.barrier and self.barrier.steps}")
         if share < 1:
             self._damping = max(4 * self._damping, 0.1 * (expected - gained) / (share**2 * step @ step) if np.isfinite(gained) else 0) 
         elif gained > 0.5 * promised:
             self._damping = max(self._damping / 10, 1e-2)
         if gained > 0:
             self.vector, self.terms, self._last, self._gradient = vector, terms, (share * step, gradient), None
-        return abs(promised) if is_whole else max(abs(promised), 2 * tolerance), gained
+        return promised + gap * is_final, gained

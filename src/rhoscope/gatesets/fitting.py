@@ -12,9 +12,8 @@ from rhoscope.gatesets.gauge import Gauge
 from rhoscope.gatesets.layout import GateSet, depolarised
 from rhoscope.gatesets.problem import Problem
 
-_START_NOISE, _FIRST_DEPTH = 0.02, 4
-_STEPS_A_STAGE, _MOST_STEPS = 25, 150
-_BARRIER_WEIGHTS = (1, 0.03, 1e-3, 1e-5)
+_START_NOISE = 0.02
+_STEPS_A_STAGE, _MOST_STEPS = 25, 40
 _TOLERANCE = 1e-4
 
 
@@ -22,16 +21,6 @@ class GateSetFit(NamedTuple):
     vector: Array
     converged: bool
     iterations: int
-
-
-def _stages(problem: Problem) -> list[Problem]:
-    depths, stages, limit = problem.factored.depths[problem.chosen], [], _FIRST_DEPTH
-    while limit < depths.max():
-        count = np.count_nonzero(depths <= limit)
-        if count and (not stages or count > len(stages[-1].chosen)):
-            stages.append(problem.up_to(limit))
-        limit *= 2
-    return [*stages, problem]
 
 
 def _approach(descent: Descent, stage: Problem) -> None:
@@ -47,7 +36,7 @@ def _approach(descent: Descent, stage: Problem) -> None:
 def _settle(descent: Descent, tolerance: float, large: bool) -> bool:
     last, afresh = np.inf, True
     for _ in range(_MOST_STEPS):
-        promised, gained = descent.step(tolerance, afresh=afresh)
+        promised, gained = descent.step(tolerance, afresh=afresh, is_final=True)
         if promised < tolerance:
             return True
         afresh, last = promised > 30 or gained < 0.25 * promised or promised > 0.6 * last, promised
@@ -57,14 +46,9 @@ def _settle(descent: Descent, tolerance: float, large: bool) -> bool:
 def fit_gate_set(problem: Problem, targets: GateSet, gauge: Gauge, *, positive: bool) -> GateSetFit:
     layout = problem.layout
     start = layout.vector(depolarised(targets, _START_NOISE))
-    descent = Descent(start, gauge, Barrier(layout, start, 1) if positive else None)
-    for stage in _stages(problem):
+    descent = Descent(start, gauge, Barrier(layout, start) if positive else None)
+    for stage in problem.stages:
         _approach(descent, stage)
     descent.begin(problem, costs.likelihood)
-    if descent.barrier is not None:
-        for weight in _BARRIER_WEIGHTS[:-1]:
-            descent.barrier.weight = weight
-            _settle(descent, 30 * weight, layout.dim > 2)
-        descent.barrier.weight = _BARRIER_WEIGHTS[-1]
     converged = _settle(descent, _TOLERANCE, layout.dim > 2)
     return GateSetFit(descent.vector, converged, descent.iterations)

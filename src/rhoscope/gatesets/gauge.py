@@ -24,22 +24,30 @@ def gauge_directions(layout: Layout, parts: GateSet) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Gauge:
-    """The condition is `rows @ (vector − target) = 0`, and its left side is the distance from that gauge."""
+    """The condition is `rows @ (vector − target) = 0`, with orthonormal rows.
+
+    A row's weight is near 1 if the gates decide it, and small if only the state and the effects do.
+    """
 
     target: Array
     rows: Array
+    weights: Array
 
     @classmethod
     def of(cls, layout: Layout, targets: GateSet) -> "Gauge":
         directions = gauge_directions(layout, targets)
         weighted = directions.copy()
         weighted[:, layout.of_gates.stop :] *= _WEIGHT_OF_STATE_AND_EFFECTS
-        # The last effect is no parameter, but it counts in the distance as the others do.
+        # The last effect is no parameter, but counts too. All of them together weigh as much as the state.
         effects = weighted[:, layout.of_effects].reshape(len(weighted), -1, layout.side)
-        effects += effects.sum(axis=1, keepdims=True)
-        values, vectors = np.linalg.eigh(weighted @ directions.T)
-        kept = values > 1e-6 * _WEIGHT_OF_STATE_AND_EFFECTS
-        return cls(layout.vector(targets), (vectors[:, kept] / np.sqrt(values[kept])).T @ weighted)
+        effects[:] = (effects + effects.sum(axis=1, keepdims=True)) / layout.dim
+        values, vectors = np.linalg.eigh(weighted @ weighted.T)
+        kept = values > 1e-4 * _WEIGHT_OF_STATE_AND_EFFECTS**2
+        lengths = np.sqrt(values[kept])
+        return cls(layout.vector(targets), (vectors[:, kept] / lengths).T @ weighted, lengths.clip(max=1))
+
+    def curvature(self, stiffness: Array | float) -> Array:
+        return (stiffness * self.rows.T) @ self.rows
 
     def offset(self, vector: Array) -> Array:
         return self.rows @ (vector - self.target)

@@ -1,7 +1,7 @@
 """Counts and their circuits, as a function of the gate set's parameters."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from rhoscope.gatesets.batches import Batch, batches_of
 from rhoscope.gatesets.costs import Terms, Whitening
 from rhoscope.gatesets.factoring import Factored
 from rhoscope.gatesets.layout import Layout
+
+_FIRST_DEPTH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +24,20 @@ class Problem:
     all_counts: Array
     chosen: Array
 
-    def up_to(self, depth: float) -> "Problem":
-        chosen = self.chosen[self.factored.depths[self.chosen] <= depth]
-        return self if len(chosen) == len(self.chosen) else Problem(self.layout, self.factored, self.all_counts, chosen)
+    @cached_property
+    def depths(self) -> Array:
+        return self.factored.depths[self.chosen]
+
+    @cached_property
+    def stages(self) -> list["Problem"]:
+        """The circuits up to a depth that doubles, and at last all of them."""
+        stages, limit = list[Problem](), _FIRST_DEPTH
+        while limit < self.depths.max():
+            chosen = self.chosen[self.depths <= limit]
+            if len(chosen) > (len(stages[-1].chosen) if stages else 0):
+                stages.append(replace(self, chosen=chosen))
+            limit *= 2
+        return [*stages, self]
 
     @cached_property
     def counts(self) -> Array:
