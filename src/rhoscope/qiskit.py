@@ -1,12 +1,13 @@
 """Tomography with Qiskit; see docs/qiskit.md. `rhoscope.qiskit` loads Qiskit when it is first used."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rhoscope.api import reconstruct, reconstruct_process
+from rhoscope.api.gatesets.design import GateSetDesign
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import UnsuitedError
+from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.core.extras import require_extra
 from rhoscope.data import Data
 from rhoscope.estimators.base import Method
@@ -15,22 +16,45 @@ require_extra("qiskit", "qiskit", "rhoscope.qiskit")
 
 from rhoscope.interop.qiskit_circuits import calibration_circuits, circuits, process_circuits, read_result  # noqa: E402
 from rhoscope.interop.qiskit_experiments import Side, fit_outcomes, fit_process, read_experiment  # noqa: E402
+from rhoscope.interop.qiskit_sequences import sequence_circuits  # noqa: E402
 
-__all__ = ["calibration_circuits", "circuits", "fitter", "load", "process_circuits"]
+__all__ = ["calibration_circuits", "circuits", "fitter", "gate_set_circuits", "load", "process_circuits"]
+
+
+def gate_set_circuits(
+    design: GateSetDesign,
+    backend: Any = None,
+    *,
+    qubits: Sequence[int] | None = None,
+    gates: Mapping[str, Any] | None = None,
+) -> list[Any]:
+    """A `QuantumCircuit` for each circuit of a design, with a barrier after every gate.
+
+    Args:
+        design: From `rs.gate_set_circuits`.
+        backend: The circuits then hold its own instructions, on its physical qubits, and run as they are.
+        qubits: Where the design's qubits go, first qubit first. On a backend the default is the numbers in
+            their labels, and otherwise 0 and 1.
+        gates: Your own gate, delay or circuit for some of the names. By default each is the standard gate
+            with its unitary, and an idle is a delay as long as the backend's `sx`, or else of 32 ns.
+    """
+    if not isinstance(design, GateSetDesign):
+        raise DataError(f"expected the design that rs.gate_set_circuits gives, got {type(design).__name__}")
+    return sequence_circuits(design, design.targets, design.labels, backend, qubits, gates)
 
 
 def load(result: Any, *, mitigate: bool = True) -> Data | Any:
     """The counts that Qiskit measured, with Qiskit's qubit 0 as the first qubit.
 
     Args:
-        result: The job or result of a sampler or backend that ran `circuits` or `process_circuits`, or a
+        result: The job or result of a sampler or backend that ran the circuits of this module, or a
             list of them; or the `ExperimentData` of a state or process tomography, mitigated or not,
             or of a batch or parallel experiment of those.
         mitigate: Whether calibration circuits among them become readout matrices.
 
     Returns:
         `Data`, or a list with one for each tomography if there are several. Circuits on more than 12
-        qubits, or of unitaries, give `Shots`.
+        qubits, or of unitaries, give `Shots`, and those of a gate set give `CircuitCounts`.
     """
     read = read_experiment if hasattr(result, "analysis_results") else read_result
     return read(result, mitigate)

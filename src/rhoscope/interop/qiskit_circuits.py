@@ -16,9 +16,11 @@ from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.unused import users_level
 from rhoscope.data import Data
 from rhoscope.data.agreement import circuit_notes
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.count_dicts import tabulate_counts
 from rhoscope.data.readout import ReadoutModel, readout_model
 from rhoscope.data.shots import Shots
+from rhoscope.interop.qiskit_labels import is_sequence
 from rhoscope.interop.qiskit_plans import (
     LABEL,
     OWN_MEASUREMENTS,
@@ -27,6 +29,7 @@ from rhoscope.interop.qiskit_plans import (
     rotate,
     shots_of,
 )
+from rhoscope.interop.qiskit_sequences import read_sequences
 from rhoscope.measurements import pauli, process
 from rhoscope.measurements.pauli_algebra import parse_strings
 from rhoscope.measurements.pauli_settings import all_settings
@@ -167,7 +170,7 @@ def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
         yield from _registers(result.result())
     elif hasattr(result, "join_data"):  # One circuit's result from a sampler.
         for name, bits in result.data.items():
-            if LABEL.fullmatch(name):
+            if LABEL.fullmatch(name) or is_sequence(name):
                 if bits.size > 1:
                     raise DataError("the result sweeps parameters, so it holds many states; bind them first")
                 yield name, bits.get_counts()
@@ -176,7 +179,7 @@ def _registers(result: Any) -> Iterator[tuple[str, Mapping[str, int]]]:
         for index, experiment in enumerate(result.results):
             start = 0
             for name, size in (experiment.header or {}).get("creg_sizes", []):
-                if LABEL.fullmatch(name):
+                if LABEL.fullmatch(name) or is_sequence(name):
                     yield name, marginal(result.get_counts(index), range(start, start + size))
                     yield from [("", {})] if start else []
                 start += size
@@ -200,18 +203,25 @@ def marginal(counts: Mapping[str, int], clbits: Sequence[int]) -> dict[str, int]
     return kept
 
 
-def read_result(result: Any, mitigate: bool) -> Data | Shots:
+def read_result(result: Any, mitigate: bool) -> Data | Shots | CircuitCounts:
     """The counts of `circuits`, with readout matrices if `calibration_circuits` ran too."""
     runs: dict[str, list[dict[str, int]]] = {}
-    calibration, notes = [], [ORDER_NOTE]
+    calibration, sequences, notes = [], [], [ORDER_NOTE]
     for name, outcomes in _registers(result):
         kind, _, label = name.partition("_")
         if kind == "prepared":
             calibration += [(label, key[::-1], count) for key, count in outcomes.items()]
+        elif is_sequence(name):
+            sequences.append((name, outcomes))
         elif kind:
             runs.setdefault(name, []).append({key[::-1]: count for key, count in outcomes.items()})
         elif OWN_MEASUREMENTS not in notes:
             notes.append(OWN_MEASUREMENTS)
+    if sequences and runs:
+        raise DataError("the result mixes circuits of a gate set with other tomography; load them apart")
+    if sequences:
+        notes += ["left out the readout calibration, since a gate set fits its own"] if calibration else []
+        return read_sequences(sequences, notes)
     if not runs:
         raise DataError("the result holds none of the circuits that rhoscope.qiskit.circuits makes")
     counts = {label: sum(map(Counter, each), Counter[str]()) for label, each in runs.items()}
