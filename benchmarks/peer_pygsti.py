@@ -1,6 +1,6 @@
 """pyGSTi's side of gate_set_speed.py. It runs in any environment that has pyGSTi, and prints one JSON object.
 
-python benchmarks/peer_pygsti.py PACK LENGTH full|reduced PARAMETERISATION FILE [--write SEED]
+python benchmarks/peer_pygsti.py PACK LENGTH full|reduced PARAMETERISATION exact|approximate FILE [--write SEED]
 """
 
 import argparse
@@ -13,6 +13,8 @@ import pygsti
 from pygsti.report import reportables
 
 SHOTS = 1000
+# Without a limit, the exact Hessian of two qubits asks for 93 GB.
+MEMORY = 4 * 2**30
 
 
 def write_counts(pack, design, path: str, seed: int) -> None:
@@ -23,7 +25,7 @@ def write_counts(pack, design, path: str, seed: int) -> None:
     pygsti.io.write_dataset(path, counts)
 
 
-def timed_fit(pack, design, parameterisation: str, path: str) -> dict:
+def timed_fit(pack, design, parameterisation: str, hessian: str, path: str) -> dict:
     """The standard protocol with its gauge optimisation, then an error bar on each gate's infidelity."""
     counts, target = pygsti.io.read_dataset(path, verbosity=0), pack.target_model()
     start = time.perf_counter()
@@ -32,7 +34,7 @@ def timed_fit(pack, design, parameterisation: str, path: str) -> dict:
     (estimate,) = results.estimates.values()
     fitted = time.perf_counter()
     factory = estimate.add_confidence_region_factory("stdgaugeopt", "final")
-    factory.compute_hessian()
+    factory.compute_hessian(approximate=hessian == "approximate", mem_limit=MEMORY)
     factory.project_hessian("intrinsic error")
     view, model, infidelities = factory.view(95), estimate.models["stdgaugeopt"], {}
     for label in model.operations:
@@ -49,7 +51,7 @@ def timed_fit(pack, design, parameterisation: str, path: str) -> dict:
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    for name in ("pack", "length", "pairs", "parameterisation", "path"):
+    for name in ("pack", "length", "pairs", "parameterisation", "hessian", "path"):
         parser.add_argument(name)
     parser.add_argument("--write", type=int, metavar="SEED", help="Simulate the file, and fit nothing.")
     options = parser.parse_args()
@@ -59,7 +61,7 @@ def main() -> None:
     if options.write is not None:
         write_counts(pack, design, options.path, options.write)
     else:
-        print(json.dumps(timed_fit(pack, design, options.parameterisation, options.path)))
+        print(json.dumps(timed_fit(pack, design, options.parameterisation, options.hessian, options.path)))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from rhoscope.api import (
     EntanglementCheck,
     Estimate,
     FidelityCheck,
+    GateSetDesign,
+    GateSetReconstruction,
     GaussianReconstruction,
     Inspection,
     Pairs,
@@ -31,6 +33,7 @@ from rhoscope.api import (
     compare,
     differ,
     estimate_fidelity,
+    gate_set_circuits,
     inspect,
     load_result,
     measure_until_complete,
@@ -38,6 +41,7 @@ from rhoscope.api import (
     pairs,
     plan,
     reconstruct,
+    reconstruct_gates,
     reconstruct_process,
     save,
     simulate,
@@ -46,6 +50,7 @@ from rhoscope.api import (
 from rhoscope.core.errors import InputError
 from rhoscope.core.parallel import workers
 from rhoscope.data import Data, noise
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io import load
@@ -54,6 +59,7 @@ __all__ = [
     "Calibration",
     "Certificate",
     "ChainReconstruction",
+    "CircuitCounts",
     "Classification",
     "Comparison",
     "CounterCalibration",
@@ -61,6 +67,8 @@ __all__ = [
     "EntanglementCheck",
     "Estimate",
     "FidelityCheck",
+    "GateSetDesign",
+    "GateSetReconstruction",
     "GaussianReconstruction",
     "InputError",
     "Inspection",
@@ -80,6 +88,7 @@ __all__ = [
     "compare",
     "differ",
     "estimate_fidelity",
+    "gate_set_circuits",
     "inspect",
     "load",
     "load_result",
@@ -91,6 +100,7 @@ __all__ = [
     "pairs",
     "plan",
     "reconstruct",
+    "reconstruct_gates",
     "reconstruct_process",
     "save",
     "simulate",

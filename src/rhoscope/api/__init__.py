@@ -11,6 +11,8 @@ from rhoscope.api.fidelity.entanglement import check_entanglement
 from rhoscope.api.fidelity.estimates import check_fidelity, estimate_fidelity
 from rhoscope.api.fidelity.planning import plan
 from rhoscope.api.fidelity.verdicts import FidelityCheck
+from rhoscope.api.gatesets.design import GateSetDesign, gate_set_circuits
+from rhoscope.api.gatesets.reconstruction import GateSetReconstruction, reconstruct_gates
 from rhoscope.api.gaussian.reconstruction import GaussianReconstruction
 from rhoscope.api.inspection import Inspection, inspect
 from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions, reconstruct_process
@@ -35,6 +37,8 @@ __all__ = [
     "EntanglementCheck",
     "Estimate",
     "FidelityCheck",
+    "GateSetDesign",
+    "GateSetReconstruction",
     "GaussianReconstruction",
     "Inspection",
     "Pairs",
@@ -50,6 +54,7 @@ __all__ = [
     "compare",
     "differ",
     "estimate_fidelity",
+    "gate_set_circuits",
     "inspect",
     "load_result",
     "measure_until_complete",
@@ -57,6 +62,7 @@ __all__ = [
     "pairs",
     "plan",
     "reconstruct",
+    "reconstruct_gates",
     "reconstruct_process",
     "save",
     "simulate",

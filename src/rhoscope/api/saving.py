@@ -14,6 +14,8 @@ from rhoscope.api.calibration.detectors import Calibration
 from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
 from rhoscope.api.fidelity.verdicts import FidelityCheck
+from rhoscope.api.gatesets import storage as gate_sets
+from rhoscope.api.gatesets.reconstruction import GateSetReconstruction
 from rhoscope.api.gaussian.reconstruction import GaussianReconstruction, gaussian_fields, gaussian_from_fields
 from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions
 from rhoscope.api.qubit_pairs import Pairs
@@ -24,6 +26,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, FileError, OutputError, concerning
 from rhoscope.core.estimate import Estimate
 from rhoscope.data import Data
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.estimators.base import Choices
@@ -37,6 +40,7 @@ Result: TypeAlias = (
     | ProcessReconstruction
     | ChainReconstruction
     | GaussianReconstruction
+    | GateSetReconstruction
     | Calibration
     | Certificate
     | Classification
@@ -86,6 +90,7 @@ _CODECS = [
             ProcessReconstruction,
         )
     ),
+    *gate_sets.CODECS,
     Codec(Reconstruction, _reconstruction_fields, _reconstruction),
     Codec(ChainReconstruction, chain_fields, chain_from_fields),
     Codec(GaussianReconstruction, gaussian_fields, gaussian_from_fields),
@@ -94,9 +99,9 @@ _CODECS = [
 ]
 
 
-def _stacked(parts: list[Any]) -> Data | Shots | Quadratures | None:
+def _stacked(parts: list[Any]) -> Data | Shots | Quadratures | CircuitCounts | None:
     """The data sets as one, if they share a measurement up to the cutoff that each fit chose."""
-    if len(parts) == 1 and isinstance(parts[0], Shots | Quadratures):
+    if len(parts) == 1 and isinstance(parts[0], Shots | Quadratures | CircuitCounts):
         return parts[0]
     if not all(isinstance(part, Data) for part in parts):
         return None
@@ -111,13 +116,12 @@ def save(thing: object, path: str | os.PathLike[str], *, force: bool = False) ->
     """Write data or a result, atomically and without rounding.
 
     Args:
-        thing: Any `Data`, `Shots` or `Quadratures`, any result, or a list of results. `Pairs` is saved as
-            its `results`.
+        thing: Any data, any result, or a list of results. `Pairs` is saved as its `results`.
         path: A .rho file holds any of these exactly. Data that fits a table may also go to .csv, .tsv
             or .txt, and Pauli counts to .json.
         force: Replace a .rho file of another kind, such as a calibration by a state, without a warning.
     """
-    if isinstance(thing, Data | Shots | Quadratures):
+    if isinstance(thing, Data | Shots | Quadratures | CircuitCounts):
         io.save(thing, path, force=force)
         return
     thing, kind = (thing.results, "pairs") if isinstance(thing, Pairs) else (thing, None)

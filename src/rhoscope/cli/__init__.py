@@ -18,6 +18,7 @@ from rhoscope.core.memory import FEWER_UNKNOWNS
 _COMMANDS = (
     "reconstruct",
     "process",
+    "gates",
     "calibrate",
     "inspect",
     "pairs",

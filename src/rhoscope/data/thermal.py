@@ -90,13 +90,17 @@ def _rates_note(matrices: Any) -> str:
     return f"without the thermal population, {readout_note(np.asarray(matrices))}"
 
 
-def _warmed(states: Array, populations: Array) -> Array:
-    """Pulses turn a qubit's thermal state as they would its ground state, so each is less polarised."""
-    for qubit, population in enumerate(populations):
-        split = states.reshape(len(states), *[2**qubit, 2, 2 ** (len(populations) - qubit - 1)] * 2)
-        mixed = np.einsum("paibcid,jk->pajbckd", split, np.eye(2) / 2)
-        states = ((1 - 2 * population) * split + 2 * population * mixed).reshape(states.shape)
-    return states
+def warmed(states: Array, populations: Array) -> Array:
+    """The inputs if the qubits start in a mixture of the basis states, with these populations.
+
+    Pulses turn a qubit's level 1 into the opposite of what they make of its level 0.
+    """
+    qubits, versions = len(populations).bit_length() - 1, states[None]
+    for qubit in reversed(range(qubits)):
+        split = versions.reshape(-1, *[2**qubit, 2, 2 ** (qubits - qubit - 1)] * 2)
+        opposite = np.einsum("paibcid,jk->pajbckd", split, np.eye(2)) - split
+        versions = np.concatenate([versions, opposite.reshape(versions.shape)])
+    return np.tensordot(populations, versions, 1)
 
 
 def with_thermal(data: Data | Shots, thermal: ArrayLike) -> Data | Shots:
@@ -127,5 +131,6 @@ def with_thermal(data: Data | Shots, thermal: ArrayLike) -> Data | Shots:
     if isinstance(measurement, Process):
         if measurement.inputs != measurement.outputs:
             raise OptionError("--thermal needs a process whose input has the same qubits as its output")
-        measurement = measurement.replace(prepared=_warmed(measurement.preparations.states, populations))
+        mixture = kron_all([np.array([1 - each, each]) for each in populations])
+        measurement = measurement.replace(prepared=warmed(measurement.preparations.states, mixture))
     return data.replace(measurement=measurement, notes=notes)

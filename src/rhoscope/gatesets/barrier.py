@@ -79,7 +79,9 @@ def _moved(blocks: Blocks, changes: Blocks, share: float) -> Blocks:
 class _Newton:
     """The equations of one step."""
 
-    def __init__(self, layout: Layout, blocks: Blocks, duals: Blocks, gradient: Array, curvature: Array) -> None:
+    def __init__(
+        self, layout: Layout, blocks: Blocks, duals: Blocks, gradient: Array, curvature: Array
+    ) -> None:
         self._layout, self._duals, self._gradient = layout, duals, gradient
         pairs = [np.stack(pair) for pair in zip(blocks, duals, strict=True)]
         self._roots = [np.linalg.inv(np.linalg.cholesky(pair)) for pair in pairs]
@@ -94,7 +96,9 @@ class _Newton:
             move = wanted[place] - dual - self.inverses[place] @ change @ dual
             moves.append((move + dagger(move)) / 2)
             roots = self._roots[place]
-            least = min(least, np.linalg.eigvalsh(roots @ np.stack([change, moves[-1]]) @ dagger(roots)).min())
+            least = min(
+                least, np.linalg.eigvalsh(roots @ np.stack([change, moves[-1]]) @ dagger(roots)).min()
+            )
         return step, changes, moves, -1 / least
 
 

@@ -109,11 +109,17 @@ class Batch:
             rows[step] = _pulled_back(rows[step + 1], traceless.take(self._steps[step], axis=0))
         found = np.empty((count, width, layout.size))
         found[..., layout.of_state] = rows[0]
-        found[..., layout.of_effects] = np.einsum("ckl,cj->cklj", mixing, states[-1]).reshape(count, width, -1)
-        by_gate = np.einsum("ctgx,tcj->ctgj", self._gate_of_step, states[:-1]).reshape(count, steps, -1 if steps else 0)
+        found[..., layout.of_effects] = np.einsum("ckl,cj->cklj", mixing, states[-1]).reshape(
+            count, width, -1
+        )
+        by_gate = np.einsum("ctgx,tcj->ctgj", self._gate_of_step, states[:-1]).reshape(
+            count, steps, -1 if steps else 0
+        )
         of_gates = found[..., layout.of_gates].reshape(count, width, layout.gates, side - 1, side)
         summed = rows[1:].reshape(steps, count, width * (side - 1)).transpose(1, 2, 0) @ by_gate
-        of_gates[:] = summed.reshape(count, width, side - 1, layout.gates, side).swapaxes(2, 3) if steps else 0
+        of_gates[:] = (
+            summed.reshape(count, width, side - 1, layout.gates, side).swapaxes(2, 3) if steps else 0
+        )
         if (core := self._core_step) is not None:
             found[..., layout.of_gates] += self._through_core(matrices, rows[core + 1], states[core])
         return found.reshape(count * width, -1)

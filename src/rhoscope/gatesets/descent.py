@@ -70,8 +70,14 @@ class Descent:
             self._expand(afresh=afresh)
         assert self._gradient is not None
         gradient, self.iterations = self._gradient, self.iterations + 1
-        step, gap = self._proposal(gradient, tolerance / 10 if is_final else 2 * self.barrier.order if self.barrier else 0, is_final)
-        restraint, linear, quadratic = self._restraint(self.vector), gradient @ step, step @ self._curvature @ step / 2
+        step, gap = self._proposal(
+            gradient, tolerance / 10 if is_final else 2 * self.barrier.order if self.barrier else 0, is_final
+        )
+        restraint, linear, quadratic = (
+            self._restraint(self.vector),
+            gradient @ step,
+            step @ self._curvature @ step / 2,
+        )
         promised = gained = 0.0
         for share in _SHARES:
             vector = self.vector + share * step
@@ -80,11 +86,24 @@ class Descent:
             promised, gained = promised or expected, relief + self.terms.value - terms.value
             if gained > max(0.1 * expected, 0) or promised < tolerance / 100:
                 break
-        if DEBUG: print(len(self._problem.chosen), afresh, f"gap {gap:.2g} damp {self._damping:.1g} share {share} prom {promised:.3g} got {gained:.3g} cost {2*terms.value:.4f} inner {self.barrier and self.barrier.steps}")
+        if DEBUG:
+            print(
+                len(self._problem.chosen),
+                afresh,
+                f"gap {gap:.2g} damp {self._damping:.1g} share {share} prom {promised:.3g} got {gained:.3g} cost {2 * terms.value:.4f} inner {self.barrier and self.barrier.steps}",
+            )
         if share < 1:
-            self._damping = max(4 * self._damping, 0.1 * (expected - gained) / (share**2 * step @ step) if np.isfinite(gained) else 0) 
+            self._damping = max(
+                4 * self._damping,
+                0.1 * (expected - gained) / (share**2 * step @ step) if np.isfinite(gained) else 0,
+            )
         elif gained > 0.5 * promised:
             self._damping = max(self._damping / 10, 1e-2)
         if gained > 0:
-            self.vector, self.terms, self._last, self._gradient = vector, terms, (share * step, gradient), None
+            self.vector, self.terms, self._last, self._gradient = (
+                vector,
+                terms,
+                (share * step, gradient),
+                None,
+            )
         return promised + gap * is_final, gained

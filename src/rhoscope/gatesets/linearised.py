@@ -42,7 +42,9 @@ class Linearised:
     def pulled_back(self, residuals: Array) -> Array:
         """Jᵀ times each column."""
         columns = residuals.shape[-1]
-        return np.sum([each.T @ residuals[rows].reshape(-1, columns) for rows, each in self.jacobians()], axis=0)
+        return np.sum(
+            [each.T @ residuals[rows].reshape(-1, columns) for rows, each in self.jacobians()], axis=0
+        )
 
     def pushed(self, changes: Array) -> Array:
         """The residuals that each column of changes of the parameters would make."""

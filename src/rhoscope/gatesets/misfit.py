@@ -74,7 +74,9 @@ class Misfit:
         model, rng = self.model, np.random.default_rng(0)
         chances = model.probabilities.clip(min=0)
         chances /= chances.sum(axis=1, keepdims=True)
-        drawn = rng.multinomial(np.ceil(model.shots - 1e-6).astype(np.int64), chances[:, None], (len(chances), RESAMPLES))
+        drawn = rng.multinomial(
+            np.ceil(model.shots - 1e-6).astype(np.int64), chances[:, None], (len(chances), RESAMPLES)
+        )
         drawn = drawn.mT * (model.shots / np.ceil(model.shots - 1e-6))[..., None]
         counts = np.concatenate([model.problem.counts[..., None], drawn], axis=2)
         roots = np.sqrt(counts + 0.375) - np.sqrt(model.shots * chances + 0.375)[..., None]
@@ -89,7 +91,9 @@ class Misfit:
         changes = likely_changes(problem.layout, problem.layout.parts(model.vector), problem.factored.names)
         effects, depths = model.pushed(changes.columns), problem.factored.depths
         covariates = np.linspace(-0.5, 0.5, len(depths)), depths / depths.max()
-        columns = np.concatenate([self._stabilised, *(effects * each[:, None, None] for each in covariates)], 2)
+        columns = np.concatenate(
+            [self._stabilised, *(effects * each[:, None, None] for each in covariates)], 2
+        )
         fits = model.covariance @ model.pulled_back(columns)
         left = columns - model.pushed(fits)
         return left[..., : RESAMPLES + 1], left[..., RESAMPLES + 1 :], fits[:, RESAMPLES + 1 :], changes.words
@@ -120,7 +124,9 @@ class Misfit:
         factored, lengths = self.model.problem.factored, self.octaves.max() + 1
         germs, of_core = factored.germs
         cells = of_core[factored.core] * lengths + self.octaves
-        tables = (np.bincount(cells, each, len(germs) * lengths).reshape(-1, lengths) for each in self.by_circuit)
+        tables = (
+            np.bincount(cells, each, len(germs) * lengths).reshape(-1, lengths) for each in self.by_circuit
+        )
         return Sums(*tables)
 
     @property
@@ -151,17 +157,30 @@ class Misfit:
         while self.is_testable and len(found) < _MOST_TRENDS:
             flat = columns.reshape(residuals.size, -1)
             norms = np.einsum("rb,rb->b", flat, flat) + least
-            excess = np.square(np.einsum("ck,ckb->cb", self._excess, columns)).sum(axis=0) if self.scatters else 0
+            excess = (
+                np.square(np.einsum("ck,ckb->cb", self._excess, columns)).sum(axis=0) if self.scatters else 0
+            )
             scores = residuals.ravel() @ flat
             best = int(np.argmax(sigmas := np.abs(scores) / np.sqrt(norms + excess)))
             if sigmas[best] < _threshold(2 * len(scores)):
                 break
             size, overlaps = scores[best] / norms[best], flat[:, best] @ flat / norms[best]
             covariate = "order" if best < len(words) else "depth"
-            found.append(Trend(words[best % len(words)], covariate, float(sigmas[best]), -size * fits[:, best]))
+            found.append(
+                Trend(words[best % len(words)], covariate, float(sigmas[best]), -size * fits[:, best])
+            )
             residuals = residuals - size * columns[..., best]
-            columns, fits = columns - columns[..., best, None] * overlaps, fits - fits[:, best, None] * overlaps
+            columns, fits = (
+                columns - columns[..., best, None] * overlaps,
+                fits - fits[:, best, None] * overlaps,
+            )
         return found
+
+    def unseen_shift(self, gate: int) -> Array:
+        """One standard error of the shift to the mean order, if this gate's decay may drift."""
+        _, columns, fits, _ = self._refitted
+        column = gate * self.model.problem.layout.side
+        return fits[:, column] / max(float(np.linalg.norm(columns[..., column])), 1e-9)
 
     @cached_property
     def price_of_positivity(self) -> tuple[float, float]:

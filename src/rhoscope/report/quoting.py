@@ -12,11 +12,13 @@ _NAMES = {
     "g2": "correlation g²(0)",
     "mean_photons": "mean photon number",
 }
-_SYMBOLS = {"wigner_at_origin": "W(0)", "g2": "g²(0)"}
+_SYMBOLS = {"spam_error": "SPAM error", "wigner_at_origin": "W(0)", "g2": "g²(0)"}
 # With a number of photons, this names the figure that is their probability.
 POPULATION = "population_"
 # Where there are several modes, this and a label follow the name of each one's figure.
 OF_MODE = "_of_mode_"
+# The same for the gates of a set.
+OF_GATE = "_of_gate_"
 # An interval spans at least this many units of the last digit.
 _UNITS = 6
 
@@ -26,6 +28,8 @@ def symbol_or_name(name: str) -> str:
     if OF_MODE in name:
         own, _, label = name.partition(OF_MODE)
         return f"{symbol_or_name(own)} of mode {label}"
+    if OF_GATE in name:
+        return name.replace(OF_GATE, " of ", 1)
     if name.startswith(POPULATION):
         return f"P({name.removeprefix(POPULATION)})"
     return _SYMBOLS.get(name, name.replace("_", " "))

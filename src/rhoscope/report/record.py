@@ -9,9 +9,10 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Assumption, Check, Finding, coded, failures
 from rhoscope.core.text import decimal
 from rhoscope.data import Data
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
-from rhoscope.report.quoting import symbol_or_name
+from rhoscope.report.quoting import OF_GATE, symbol_or_name
 from rhoscope.states.space import Space, basis_labels, has_labels
 
 Rows: TypeAlias = Sequence[tuple[str, str]]
@@ -142,7 +143,7 @@ class Record:
     checks: tuple[Check, ...] = ()
     sections: Sequence[Section] = ()
     overview: Sequence[Picture] = ()
-    data: Data | Shots | Quadratures | None = None
+    data: Data | Shots | Quadratures | CircuitCounts | None = None
     subject: str = "state"
     target: Any = None
     assumptions: tuple[Assumption, ...] | None = None
@@ -155,6 +156,12 @@ class Record:
     @property
     def shown(self) -> dict[str, ShownFigure]:
         return {name: figure for name, figure in self.figures.items() if figure is not None}
+
+    @property
+    def leading(self) -> tuple[str, ShownFigure]:
+        """The figure of a headline: the first, or that of a set's worst gate."""
+        of_gates = [(name, each) for name, each in self.shown.items() if OF_GATE in name]
+        return max(of_gates, key=lambda pair: pair[1].estimate.value, default=next(iter(self.shown.items())))
 
     @property
     def confidence(self) -> float | None:

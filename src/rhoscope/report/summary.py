@@ -9,7 +9,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Check
 from rhoscope.core.text import aligned, complex_text, decimal, printable
 from rhoscope.data import Data
-from rhoscope.report.quoting import excess_factor, rounded, symbol_or_name
+from rhoscope.report.quoting import OF_GATE, excess_factor, rounded, symbol_or_name
 from rhoscope.report.record import Matrix, Record, ShownFigure
 from rhoscope.report.terminal import mode_moments, table_text
 
@@ -40,7 +40,8 @@ def sensible(estimate: Estimate, scale: float = 1, unit: str = "") -> str:
 
 def _figure_row(name: str, figure: ShownFigure) -> _Row:
     label = "CHSH" if name == "chsh" else symbol_or_name(name)
-    return label, f"{sensible(figure.estimate.quoted)}  {figure.quoted_qualifier}"
+    in_percent = (100, "%") if OF_GATE in name or name == "spam_error" else ()
+    return label, f"{sensible(figure.estimate.quoted, *in_percent)}  {figure.quoted_qualifier}"
 
 
 def _answer(record: Record) -> tuple[list[_Row], list[_Row]]:
@@ -49,19 +50,22 @@ def _answer(record: Record) -> tuple[list[_Row], list[_Row]]:
     names = [name for name in shown if name.startswith(("fidelity", "average_fidelity"))]
     if "fidelity_with_leakage" in names:
         names.remove("fidelity")
-    leading = [_figure_row(name, shown[name]) for name in names or list(shown)[:1]]
+    first = names or [name for name in shown if OF_GATE in name] or list(shown)[:1]
+    leading = [_figure_row(name, shown[name]) for name in first]
     if names:
         last = "average_fidelity" if "average_fidelity" in names else names[0]
         label = "average infidelity" if last == "average_fidelity" else "infidelity"
         place = sum("_up_to_" not in name for name in names)  # It is not that of a rotated fidelity.
         leading.insert(place, (label, sensible(1 - shown[last].estimate.quoted, 100, "%")))
-    others = [name for name in shown if name not in (names or list(shown)[:1])]
+    others = [name for name in shown if name not in first]
     return leading, [_figure_row(name, shown[name]) for name in others]
 
 
 def _failure(check: Check, record: Record) -> str:
     """A misfit goes without its statistics. They and the worst settings are in the full summary."""
     data = record.data
+    if record.subject == "gate set":  # Its message is short, and names the cause.
+        return check.message
     if check.name != "fit" or (isinstance(data, Data) and data.counts is None and data.sigma is None):
         return check.message
     if check.code in _MISFITS:
@@ -146,6 +150,6 @@ def short_summary(record: Record, file: str) -> str:
     asked_for = [
         f"{table_text(section.table)}\n\n{folded(section.caption, WIDTH)}"
         for section in record.sections
-        if section.key == "apparatus"
+        if section.key in ("apparatus", "budget")
     ]
     return "\n\n".join([folded_rows(rows), *asked_for])

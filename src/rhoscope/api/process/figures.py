@@ -1,5 +1,6 @@
 """An estimated process, and the figures that follow from it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -29,6 +30,7 @@ from rhoscope.measurements import pauli_algebra as algebra
 from rhoscope.states import choi as forms
 from rhoscope.states.convert import is_pure
 from rhoscope.states.gates import as_choi
+from rhoscope.states.space import Space
 
 
 def _unitarity(inputs: int, states: Array) -> Array:
@@ -66,15 +68,27 @@ class ProcessFigures(Analysed):
 
     @property
     def _inputs(self) -> int:
-        return process_of(self.data).inputs
+        return math.prod(self.input_dims)
 
     @property
     def _outputs(self) -> int:
-        return process_of(self.data).outputs
+        return math.prod(self.output_dims)
+
+    @property
+    def _space(self) -> Space:
+        return self.data.space
+
+    @property
+    def _has_leakage(self) -> bool:
+        return self.data.leaked is not None
+
+    @cached_property
+    def _state(self) -> Array:
+        return unit_trace(self.choi)
 
     @property
     def _is_on_qubits(self) -> bool:
-        return self.data.space.is_qubits
+        return self._space.is_qubits
 
     def _require(self, what: str, *, qubits: bool = False, square: bool = False) -> None:
         if (qubits and not self._is_on_qubits) or (square and self._inputs != self._outputs):
@@ -111,12 +125,12 @@ class ProcessFigures(Analysed):
     def _analysis(self) -> Analysis:
         # The intervals of a lossy process rest on what arrived, even if the fit knew what was sent.
         choices = Choices(self.rank, maximises_likelihood=self.method == "mle" and self.trace_preserving)
-        model = model_for(on_choi_state(self.data, self.trace_preserving), unit_trace(self.choi), choices)
+        model = model_for(on_choi_state(self.data, self.trace_preserving), self._state, choices)
         return Analysis(model, not self.shot_noise_only)
 
     @cached_property
     def _peak(self) -> NearestUnitary:
-        return NearestUnitary(self._analysis, self.nearest_unitary)
+        return NearestUnitary(self._state, self.nearest_unitary, self._analysis.standard_errors)
 
     def _cautions(self) -> tuple[Finding, ...]:
         cautions, sent = findings_among(self.data.notes), process_of(self.data).sent
@@ -152,7 +166,7 @@ class ProcessFigures(Analysed):
 
     @cached_property
     def _leakage(self) -> Estimate:
-        return Estimate(0.0) if self.data.leaked is None else leakage_of(self.data)
+        return leakage_of(self.data) if self._has_leakage else Estimate(0.0)
 
     @property
     def _leakage_terms(self) -> tuple[float, float]:
@@ -163,7 +177,7 @@ class ProcessFigures(Analysed):
 
     def _fidelity(self, target: Any) -> Figure:
         state = self._target(target)
-        if self.data.leaked is None or not is_pure(state):
+        if not self._has_leakage or not is_pure(state):
             return fidelity_figure(state)
         scale, offset = self._leakage_terms
         figure = expectation_figure(scale * state + offset * np.eye(len(state)), (0, 1))
@@ -173,15 +187,15 @@ class ProcessFigures(Analysed):
         """Rotations before and after a gate act on the two halves of its Choi state."""
         scale, offset = self._leakage_terms
         return replace(
-            RotatedFidelity.to(self._target(target), self.data.space, up_to), scale=scale, offset=offset
+            RotatedFidelity.to(self._target(target), self._space, up_to), scale=scale, offset=offset
         )
 
     def _rotated_fidelity(self, target: Any, up_to: str) -> tuple[Figure, dict[str, Any]]:
         """The figure, and the settings that reach it."""
         rotated, count = self._rotated(target, up_to), len(self.input_dims)
-        found = rotated.corrections(self._analysis.model.rho)
+        found = rotated.corrections(self._state)
         unitaries = [*(each.T for each in found[:count]), *found[count:]]
-        angles = rotation_angles(unitaries, self.data.space.kinds, up_to)
+        angles = rotation_angles(unitaries, self._space.kinds, up_to)
         sides = {"before": slice(count), "after": slice(count, None)}
         settings = {
             name: {"unitaries": unitaries[side], "angles": angles[side]} for name, side in sides.items()
@@ -189,7 +203,7 @@ class ProcessFigures(Analysed):
         return replace(rotated.figure, further_error=self._leakage.error or 0), settings
 
     def _diamond_distance(self, target: Any) -> Figure:
-        if not self.trace_preserving or self.data.leaked is not None:
+        if not self.trace_preserving or self._has_leakage:
             raise UnsuitedError(
                 "the diamond distance needs a process without loss or leakage, since it is a worst case over "
                 "inputs; the fidelity takes either"

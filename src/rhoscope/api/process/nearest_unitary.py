@@ -5,11 +5,11 @@ curvature, and decoherence flattens the peak until noise alone decides where it 
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from rhoscope.analysis.analysis import Analysis
 from rhoscope.core.arrays import Array, dagger
 from rhoscope.core.estimate import Estimate, normal_quantile
 from rhoscope.core.findings import Finding
@@ -56,15 +56,21 @@ def stands_out(angle: Estimate, qubits: int) -> bool:
 
 
 class NearestUnitary:
-    """The peak at `unitary`, in the analysis of a Choi state. A turn by A leads to exp(−iA/2) × unitary."""
+    """The peak at `unitary`, of a Choi state. A turn by A leads to exp(−iA/2) × unitary.
 
-    def __init__(self, analysis: Analysis, unitary: Array) -> None:
-        self._analysis, self._unitary, self._dim = analysis, unitary, len(unitary)
+    `standard_errors` gives those of a stack of linear figures, if the data determines them.
+    """
+
+    def __init__(
+        self, state: Array, unitary: Array, standard_errors: Callable[[Array], Array | None]
+    ) -> None:
+        self._state, self._unitary, self._dim = state, unitary, len(unitary)
+        self._standard_errors = standard_errors
 
     @cached_property
     def _curvatures(self) -> tuple[Array, Array]:
         """The fidelity's principal curvatures, from the least, and their turns by one radian."""
-        dim, state = self._dim, self._analysis.model.rho
+        dim, state = self._dim, self._state
         # The first column of Q is the identity, which only changes the phase.
         basis = np.linalg.qr(np.eye(dim).reshape(-1, 1), mode="complete")[0].T[1:]
         turns = math.sqrt(dim) * from_hermitian_coordinates(basis)
@@ -78,11 +84,11 @@ class NearestUnitary:
         """The standard errors of the fidelity's slope along these turns, which is a linear figure."""
         turned = forms.as_vectors(turns @ self._unitary)
         slopes = 0.5j * forms.as_vectors(self._unitary)[:, None] * turned.conj()[:, None] / self._dim
-        return self._analysis.standard_errors(slopes + dagger(slopes))
+        return self._standard_errors(slopes + dagger(slopes))
 
     @cached_property
     def is_undetermined(self) -> bool:
-        if _fidelities(self._analysis.model.rho, self._unitary) > _SHARP:
+        if _fidelities(self._state, self._unitary) > _SHARP:
             return False
         curvatures, turns = (each[:_FLATTEST_TRIED] for each in self._curvatures)
         errors = self._slope_errors(turns)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,10 @@ def _facts(gate: ProcessFigures) -> list[tuple[str, str]]:
     return [*data_facts(gate.data), ("method", method), ("model", model), ("Kraus weights", shown)]
 
 
-def _listed(gate: ProcessFigures, options: RecordOptions) -> dict[str, Listed]:
+def listed_figures(gate: ProcessFigures, options: RecordOptions) -> dict[str, Listed]:
     target, listed = options.target, {}
     if target is not None:
-        leakage = "" if gate.data.leaked is None else ", with leakage"
+        leakage = ", with leakage" if gate._has_leakage else ""
         listed["fidelity"] = Listed(
             gate._fidelity(target), f"to {options.target_name}, as a process{leakage}"
         )
@@ -54,7 +55,7 @@ def _listed(gate: ProcessFigures, options: RecordOptions) -> dict[str, Listed]:
     return listed
 
 
-def _figures(
+def gate_figures(
     gate: ProcessFigures, listed: dict[str, Listed], options: RecordOptions
 ) -> tuple[dict[str, ShownFigure], list[Finding]]:
     method = method_in_words(gate.method, gate.converged, gate.iterations, gate.gap)
@@ -87,7 +88,7 @@ def _with_leakage(gate: ProcessFigures, record: Record) -> Record:
     )
 
 
-def _in_words(rotations: dict[str, Estimate]) -> str:
+def rotations_in_words(rotations: dict[str, Estimate]) -> str:
     clear = [
         f"{string} {'over' if angle.value > 0 else 'under'}-rotation of {abs(angle.value):.2g} rad"
         for string, angle in rotations.items()
@@ -108,7 +109,7 @@ def _angle_row(string: str, angle: Estimate) -> list[str]:
     return [string, decimal(angle.value), interval_text(angle)]
 
 
-def _qubit_sections(
+def qubit_sections(
     gate: ProcessFigures, rotations: dict[str, Estimate]
 ) -> tuple[list[Section], list[Picture]]:
     rows, columns = (
@@ -138,10 +139,22 @@ def _qubit_sections(
     return sections, pictures
 
 
+def matrix_values(gate: ProcessFigures, rotations: dict[str, Estimate]) -> dict[str, Any]:
+    fields = "choi", "input_dims", "output_dims", "trace_preserving", "rank"
+    return {name: getattr(gate, name) for name in fields} | {
+        "dims": gate.input_dims,
+        "pauli_transfer": gate.pauli_transfer if gate._is_on_qubits else None,
+        "nearest_unitary": gate.nearest_unitary if gate.input_dims == gate.output_dims else None,
+        "rotations": {string: interval_record(angle) for string, angle in rotations.items()},
+    }
+
+
 def describe_process(gate: ProcessFigures, options: RecordOptions) -> Record:
-    listed = _listed(gate, options)
+    listed = listed_figures(gate, options)
     asked = {name: asked_of_gate(gate, name, options) for name in options.figures}
-    figures, cautions = _figures(gate, listed | {name: each.listed for name, each in asked.items()}, options)
+    figures, cautions = gate_figures(
+        gate, listed | {name: each.listed for name, each in asked.items()}, options
+    )
     has_rotations = "coherent_error" in figures and gate._is_on_qubits and options.intervals is not False
     rotations = gate.rotations(options.target, confidence=options.confidence) if has_rotations else {}
     choi = matrix_of(gate.choi, gate.data)
@@ -152,7 +165,7 @@ def describe_process(gate: ProcessFigures, options: RecordOptions) -> Record:
         for part, words in (("real", "real"), ("imag", "imaginary"))
     ]
     if gate._is_on_qubits:
-        sections, of_qubits = _qubit_sections(gate, rotations)
+        sections, of_qubits = qubit_sections(gate, rotations)
         pictures = [*of_qubits, *pictures][:3]
     else:
         pictures.append(
@@ -166,17 +179,8 @@ def describe_process(gate: ProcessFigures, options: RecordOptions) -> Record:
     sections += gate_sections(gate, options) if options.errors else []
     model = gate._analysis.model
     residuals = residuals_section(model.data, model.predict(model.rho), "process")
-    values = fit_values(gate, gate.method) | {
-        name: getattr(gate, name)
-        for name in ("choi", "input_dims", "output_dims", "trace_preserving", "rank")
-    }
-    values |= {
-        "dims": gate.input_dims,
-        "coordinates": coordinate_values(gate.data),
-        "pauli_transfer": gate.pauli_transfer if gate._is_on_qubits else None,
-        "nearest_unitary": gate.nearest_unitary if gate.input_dims == gate.output_dims else None,
-        "rotations": {string: interval_record(angle) for string, angle in rotations.items()},
-    }
+    values = fit_values(gate, gate.method) | matrix_values(gate, rotations)
+    values["coordinates"] = coordinate_values(gate.data)
     costed = {name: each.figure for name, each in listed.items() if name != "survival"}
     costed |= costed_figures(asked, model.rho)
     record = Record(
@@ -184,7 +188,7 @@ def describe_process(gate: ProcessFigures, options: RecordOptions) -> Record:
         values,
         tuple(dict.fromkeys((*gate._cautions(), *cautions))),
         {name: figures.get(name) for name in (*FIGURES, *asked)},
-        highlights=[("largest errors", _in_words(rotations))] if rotations else [],
+        highlights=[("largest errors", rotations_in_words(rotations))] if rotations else [],
         checks=gate.checks(options.target),
         sections=[*sections, residuals],
         overview=[*pictures, *residuals.pictures],

@@ -61,10 +61,9 @@ def _given_options(context: typer.Context) -> Iterator[str]:
             continue
         if isinstance(value, bool):
             yield (option.opts if value else option.secondary_opts)[0]
-        elif str(value).startswith("-"):
-            yield f"{option.opts[0]}={value}"
-        else:
-            yield from (option.opts[0], str(value))
+            continue
+        for each in map(str, value if isinstance(value, list | tuple) else [value]):
+            yield from [f"{option.opts[0]}={each}"] if each.startswith("-") else [option.opts[0], each]
 
 
 def write_plot(record: Record, path: Path, file: Path) -> None:

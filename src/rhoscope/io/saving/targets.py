@@ -14,7 +14,14 @@ from rhoscope.io.saving.kinds import IN_WORDS, is_same_kind, stored_kind
 # The stored fields are enough, so the classes of results, which lie above this layer, are not built.
 _CODECS = [
     Codec(type(name, (), {}), vars, SimpleNamespace)
-    for name in ("Reconstruction", "Reconstructions", "ProcessReconstruction", "Estimate")
+    for name in (
+        "Reconstruction",
+        "Reconstructions",
+        "ProcessReconstruction",
+        "Estimate",
+        "GateOfSet",
+        "GateSetReconstruction",
+    )
 ]
 
 

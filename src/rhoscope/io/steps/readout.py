@@ -9,17 +9,21 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, frozen_array
 from rhoscope.core.errors import FileError, OptionError, concerning
+from rhoscope.core.findings import Assumption
+from rhoscope.core.text import counted
 from rhoscope.data import Data
 from rhoscope.data.readout import JOINT_NOTE, ReadoutModel, readout_model, readout_note, tally_readout
 from rhoscope.data.shots import Shots
+from rhoscope.data.thermal import THERMAL_STATED, warmed
 from rhoscope.data.with_readout import with_readout_model
 from rhoscope.io.builder.measured import Account
 from rhoscope.io.builder.qubits.analogue import chosen_qubits
 from rhoscope.io.containers.fields import some
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.steps.calibration_files import Counts, read_calibration
+from rhoscope.io.steps.gate_set_calibration import SetCalibration, set_calibration
 from rhoscope.measurements import Bases, Pauli
-from rhoscope.measurements.processes import of_outputs
+from rhoscope.measurements.processes import Process, of_outputs
 from rhoscope.measurements.readout import can_be_misread, sites_of
 from rhoscope.states.space import Space, basis_labels
 
@@ -212,6 +216,37 @@ def _model(space: Space, joint: bool, options: ReadOptions, account: Account) ->
     return model._replace(notes=[*model.notes, *said, *_subset_notes(chosen, count)])
 
 
+def _with_gate_set(
+    data: Data | Shots, found: SetCalibration, options: ReadOptions, account: Account
+) -> Data | Shots:
+    space = data.space if isinstance(data, Shots) else of_outputs(data.measurement).space
+    qubits, count = len(space.dims), len(found.populations).bit_length() - 1
+    options.refuse("a gate set", "readout_rows")
+    if not space.is_qubits or qubits > count:
+        raise OptionError(f"it is a gate set on {counted(count, 'qubit')}, and the data is of {space}")
+    # A stated thermal population is taken out of the calibration later, so it must be in it now.
+    found = found.purest() if options.thermal is None else found.absorbed()
+    own = replace(options, readout_rows="measured", bit_order=None, leaked=None)
+    model = _from_matrix(found.confusion, space, isinstance(data, Data), own, account)
+    notes = [model.notes[0], "they are those of a gate set", *model.notes[2:]]
+    data = with_readout_model(data, ReadoutModel(model.readout, found.shots, notes))
+    if (
+        isinstance(data, Shots)
+        or not isinstance(process := data.measurement, Process)
+        or options.thermal is not None
+    ):
+        return data
+    if process.inputs != process.outputs:
+        raise OptionError(
+            "a gate set calibrates only a process whose input has the same qubits as its output"
+        )
+    chosen = chosen_qubits(range(count), qubits, own, account.read_bits)
+    populations = np.einsum(found.populations.reshape([2] * count), range(count), chosen).ravel()
+    stated = Assumption(THERMAL_STATED, "The inputs are as impure as the gate set's initial state.")
+    prepared = warmed(process.preparations.states, populations)
+    return data.replace(measurement=process.replace(prepared=prepared), notes=[*data.notes, stated])
+
+
 def with_readout(data: Data | Shots, options: ReadOptions, account: Account) -> Data | Shots:
     """The data with errors of readout in its measurement: the option's, or its own calibration's."""
     measured: Any = data if isinstance(data, Shots) else of_outputs(data.measurement)
@@ -227,6 +262,8 @@ def with_readout(data: Data | Shots, options: ReadOptions, account: Account) -> 
     joint = not isinstance(data, Shots)
     if not account.calibrations:
         with concerning(_in_words(options.readout)):
+            if (gate_set := set_calibration(options.readout)) is not None:
+                return _with_gate_set(data, gate_set, options, account)
             return with_readout_model(data, _model(measured.space, joint, options, account))
     # Files that repeat one calibration count it once.
     distinct = dict.fromkeys(map(tuple, account.calibrations))

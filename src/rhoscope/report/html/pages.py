@@ -18,6 +18,7 @@ from rhoscope.core.errors import FileError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.text import printable
 from rhoscope.data import Data
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.report.html import numbers, wording
@@ -57,12 +58,14 @@ def _sha256(path: FilePath) -> str:
         raise FileError(f"cannot read {path}: {error.strerror}") from error
 
 
-def _data_hash(data: Data | Shots | Quadratures | None) -> tuple[str, str]:
+def _data_hash(data: Data | Shots | Quadratures | CircuitCounts | None) -> tuple[str, str]:
     """What the data consists of, and the hash of that."""
     if isinstance(data, Shots):
         return "Shots", hashlib.sha256(np.ascontiguousarray(data.bits).data).hexdigest()
     if isinstance(data, Quadratures):
         return "Samples", hashlib.sha256(data.samples.tobytes()).hexdigest()
+    if isinstance(data, CircuitCounts):
+        return "Counts", hashlib.sha256(np.ascontiguousarray(data.counts, "<f8").data).hexdigest()
     observed = np.ascontiguousarray([] if data is None else data.observed, "<f8")
     return "Counts" if data and data.counts is not None else "Values", hashlib.sha256(
         observed.data

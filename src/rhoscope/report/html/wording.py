@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rhoscope.report.html.numbers import digits_of
-from rhoscope.report.quoting import capitalised, figure_name
+from rhoscope.report.quoting import OF_GATE, capitalised, figure_name
 from rhoscope.report.record import Record
 
 # The gravest failure comes first, and makes the headline.
@@ -15,6 +15,7 @@ _FAILURES = {
     "labels": "The calibration has learned a swap of labels",
     "physical": "The data breaks the uncertainty relation",
     "gaussian": "The state is not Gaussian",
+    "targets": "A gate is far from its target",
     "calibration": "The map seems miscalibrated",
     "fit": "The {subject} does not fully explain the data",
     "shots": "There are too few shots for a chain",
@@ -28,6 +29,7 @@ _QUESTIONS = {
     "gaussian": "Is the state Gaussian?",
     "physical": "Does the data obey the uncertainty relation?",
     "calibration": "Is the map calibrated?",
+    "targets": "Are the gates near their targets?",
     "labels": "Are the labels right?",
     "shots": "Are there enough shots?",
     "unique": "Is the estimate unique?",
@@ -63,12 +65,14 @@ def _headline(record: Record) -> tuple[str, str]:
 
 def verdict(record: Record) -> Verdict:
     tone, headline = _headline(record)
-    name, first = next(iter(record.shown.items()))
+    name, first = record.leading
     figure = first.estimate.quoted
     digits = digits_of(figure)
-    words = name.replace("_", " ")
+    words, _, gate = name.partition(OF_GATE)
+    words = words.replace("_", " ")
+    subject = f"The worst gate, {gate}," if gate else "The estimate"
     article = "an" if words[0] in "aeio" else "a"
-    text = f"The estimate has {article} {words} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
+    text = f"{subject} has {article} {words} of {figure.value:z.{digits}f} {first.qualifier}".rstrip()
     if figure.confidence:
         ends = f"{figure.low:z.{digits}f} and {figure.high:z.{digits}f}"
         text += f", between {ends} at {100 * figure.confidence:g}% confidence"

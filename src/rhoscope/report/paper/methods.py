@@ -5,7 +5,7 @@ import textwrap
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.text import printable
 from rhoscope.data import Data
-from rhoscope.report.paper import entanglement, gaussian, procedure, uncertainty
+from rhoscope.report.paper import entanglement, gate_sets, gaussian, procedure, uncertainty
 from rhoscope.report.paper.latex import Formula, escaped
 from rhoscope.report.paper.references import Reference
 from rhoscope.report.record import Record
@@ -16,6 +16,8 @@ _LATEX_LINE = 100
 def _pieces(record: Record) -> list[procedure.Piece]:
     if record.values["method"] == "gaussian":
         how = list(gaussian.procedure(record))
+    elif record.subject == "gate set":
+        how = list(gate_sets.procedure(record))
     elif isinstance(data := record.data, Data):
         steps = procedure.measurement, procedure.corrections, procedure.estimator
         how = [piece for step in steps for piece in step(record, data)]

@@ -64,6 +64,7 @@ _FAILURES = {
     "fit": "The goodness-of-fit test failed: the model does not explain the data within their stated noise.",
     "gaussian": "The quadratures are not normally distributed, so the state is not Gaussian.",
     "physical": "The data break the uncertainty relation, so their calibration is in doubt.",
+    "targets": "A gate is far from its target.",
     "unique": "The data do not single out one {subject}.",
     "cutoff": "The test of the cutoff failed: more Fock levels fit the data better.",
     "calibration": "Another sign, contrast or scale of the axes would explain the map much better.",
@@ -93,6 +94,13 @@ _ASSUMED = {
     "known-states-exact": ("the known states of the calibration were exact", "an impurity of {size:.0%}"),
     "no-background": ("the counts hold no accidentals or dark counts", "a background of {size:.0%}"),
     "leakage-as-read": ("a shot shows a leaked level only if it leaked", "misreading all such shots"),
+    "gauge": (
+        "the gauge is the one nearest to the targets, on which gates depend beyond their eigenvalues",
+        "",
+    ),
+    "no-leakage": ("no gate leaks to other levels", ""),
+    "gates-steady": ("the gates did not drift", "a drift too slow for the test of the fit"),
+    "gate-or-spam": ("the incoherent error is that of the gate, and not of preparation or readout", ""),
     "probe-scale": ("the probes of the counter had their stated photon numbers", "an error of {size:.0%}"),
     "map-contrast": ("the contrast is the stated one at every photon number", "an error of {size:.0%} in it"),
     "vacuum-reference": (

@@ -15,6 +15,7 @@ from rhoscope.report.plots import (
     comparisons,
     counters,
     fits,
+    gate_sets,
     gaussian,
     joint,
     journal,
@@ -22,6 +23,7 @@ from rhoscope.report.plots import (
     spheres,
     states,
 )
+from rhoscope.report.quoting import OF_GATE, symbol_or_name
 from rhoscope.report.record import Picture, Record
 
 _CHARACTERS_A_LINE = 115
@@ -49,6 +51,8 @@ _DRAWINGS: dict[str, Callable[..., object]] = {
     "entropies": many_qubits.draw_entropies,
     "agreement": many_qubits.draw_agreement,
     "trials": many_qubits.draw_trials,
+    "error budget": gate_sets.draw_error_budget,
+    "misfit": gate_sets.draw_misfit,
     "pair map": many_qubits.draw_pair_map,
 }
 
@@ -74,8 +78,8 @@ def overview(record: Record, title: str = "") -> Figure:
     axes = iter(figure.subplots(rows, 3, squeeze=False).ravel())
     for picture in record.overview:
         draw(picture, list(islice(axes, len(picture.panels))))
-    name, first = next(iter(record.shown.items()))
-    headline = f"{name.replace('_', ' ')} {first.estimate.value:.3f}"
+    name, first = record.leading
+    headline = f"{symbol_or_name(name)} {first.estimate.value:{'.2e' if OF_GATE in name else '.3f'}}"
     facts = f"{record.facts[0][1]}; {record.values['method']}; {headline}"
     heading = textwrap.fill(f"{printable(title)}: {facts}" if title else facts, _CHARACTERS_A_LINE * 7 // 8)
     figure.suptitle(canvas.as_text(heading))

@@ -1,0 +1,1 @@
+"""Gate-set tomography: the design of its circuits, and its result."""

@@ -1,0 +1,130 @@
+"""The checks, warnings and assumptions of a gate set, in words."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rhoscope.core.arrays import Array
+from rhoscope.core.findings import Assumption, Check, Finding
+from rhoscope.data.circuits.circuit import circuit_text
+from rhoscope.gatesets.analysis import SetAnalysis
+from rhoscope.gatesets.misfit import Misfit, Trend
+from rhoscope.report.quoting import OF_GATE
+
+# Below this process fidelity, a gate is more likely misnamed than bad.
+_FAR = 0.75
+_GERMS_NAMED, _LONGEST_NAME = 3, 60
+# An unseen drift is mentioned if it could move an infidelity by this many of its standard errors.
+_NOTABLE_DRIFT = 3
+_GAUGE = Assumption(
+    "gauge",
+    "The gauge is the one nearest to the targets. No data can choose it. The diamond distance, the tilt of a "
+    "gate's axis and the division of errors between preparation and readout depend on it, and a fidelity does "
+    "in second order. The eigenvalue fidelity, the over-rotation and the SPAM error do not.",
+).costing({}, None, "the gauge nearest to the targets; eigenvalue figures and the SPAM error need none")
+_NO_LEAKAGE = Assumption(
+    "no-leakage",
+    "No gate leaks to other levels. Leakage that is too slow to fail the check on the fit passes for decay.",
+).costing({}, None, "no leakage; slow leakage would pass for decay")
+
+
+def germ_names(misfit: Misfit) -> list[str]:
+    names = [circuit_text(germ) if germ else "no germ" for germ in misfit.model.problem.factored.germs[0]]
+    return [name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…" for name in names]
+
+
+def _where(misfit: Misfit) -> str:
+    sigmas, names = misfit.by_germ_and_length.sigmas, germ_names(misfit)
+    worst = np.argsort(-sigmas.max(axis=1))[:_GERMS_NAMED]
+    places = [
+        f"{names[germ]} at up to {2 ** int(sigmas[germ].argmax())} gates"
+        for germ in worst
+        if sigmas[germ].max() > 3
+    ]
+    return f" The worst are {'; '.join(places)}." if places else ""
+
+
+def _trend(trend: Trend) -> str:
+    along = "the order of the rows" if trend.covariate == "order" else "the length of the circuit"
+    return f" {trend.what[0].upper()}{trend.what[1:]} changes with {along} ({trend.sigmas:.1f}σ)."
+
+
+def check_fit(analysis: SetAnalysis, deviance: float) -> Check:
+    misfit = analysis.misfit
+    if not misfit.is_testable:
+        message = "There are no more circuits than the fit has parameters, so drift would go unseen."
+        return Check("fit", None, message)
+    ratio, sigmas = misfit.total.observed[0] / misfit.total.mean[0], misfit.total.sigmas[0]
+    figures = f"2ΔlogL {deviance:,.1f}; χ² is {ratio:.2f} times that of resamples, {sigmas:+.1f}σ"
+    if not misfit.fails:
+        return Check("fit", True, f"One fixed gate set explains the data ({figures}).")
+    message = f"No fixed gate set explains the data ({figures})."
+    message += _where(misfit) if misfit.scatters else ""
+    message += "".join(map(_trend, misfit.trends[:2]))
+    if misfit.defies_positivity:
+        message += " Gates that are not completely positive would fit much better."
+    return Check("fit", False, f"{message} Look for drift, leakage, or pulses that affect the next ones.")
+
+
+def _fidelities(analysis: SetAnalysis) -> Array:
+    gates = analysis.layout.parts(analysis.vector).gates
+    return (gates * analysis.setup.targets.gates).sum(axis=(1, 2)) / analysis.layout.side
+
+
+def check_targets(analysis: SetAnalysis, targets: Mapping[str, Array]) -> Check:
+    far = {name: each for name, each in zip(targets, _fidelities(analysis), strict=True) if each < _FAR}
+    if not far:
+        return Check("targets", True, "Every gate is near its target.")
+    listed = ", ".join(f"{name} ({fidelity:.2f})" for name, fidelity in far.items())
+    message = (
+        f"The fidelity of {listed} is so low that the name may stand for another gate, or for its qubits in the "
+        "other order. A wrong target spoils the gauge of all gates; state the right one with --target NAME=GATE."
+    )
+    return Check("targets", False, message, option="--target NAME=GATE")
+
+
+def cautions(analysis: SetAnalysis) -> Iterator[Finding]:
+    order, bits = analysis.setup.order, analysis.layout.dim.bit_length() - 1
+    if (order != np.arange(len(order))).any():
+        pairs = ", ".join(
+            f"{own:0{bits}b} as {true:0{bits}b}" for own, true in enumerate(order) if own != true
+        )
+        yield Finding(
+            "outcomes-relabelled",
+            f"The outcomes seem flipped or swapped, and the fit takes {pairs}. That does not affect the gates.",
+        )
+    if not analysis.with_excess and analysis.misfit.fails:
+        message = (
+            "The intervals leave out the misfit that fails the check on the fit, so they are too narrow."
+        )
+        yield Finding("excess-left-out", message)
+
+
+def _steady(analysis: SetAnalysis) -> Iterator[Assumption]:
+    """If the long circuits ran last, they alone set the figures, and the short ones hardly test for drift."""
+    layout, names, cost = analysis.layout, analysis.setup.problem.factored.names, {}
+    for place, name in enumerate(names):
+        own = layout.of_gate(place)
+        gradient = analysis.setup.gauge.target[own] / layout.side
+        room = 2 * abs(float(gradient @ analysis.misfit.unseen_shift(place)[own]))
+        if room > _NOTABLE_DRIFT * np.sqrt(gradient @ analysis.covariance[own, own] @ gradient):
+            cost[f"infidelity{OF_GATE}{name}"] = -room, room
+    if cost:
+        most = max(high for _, high in cost.values())
+        message = (
+            "The gates did not drift. The rows go by length, so if they ran in that order, the figures are those of "
+            f"the time when the long circuits ran. A drift that the check would miss could move an infidelity's mean "
+            f"over the run by {100 * most:.2g}%. Run the circuits in a random order, or interleave their shots."
+        )
+        brief = (
+            f"no drift; if the rows ran in order, one could move an infidelity by {100 * most:.2g}% unseen"
+        )
+        yield Assumption("gates-steady", message).costing(cost, None, brief)
+
+
+def assumptions(analysis: SetAnalysis) -> tuple[Assumption, ...]:
+    return _GAUGE, *_steady(analysis), _NO_LEAKAGE
+
+
+def covered_errors(analysis: SetAnalysis) -> str:
+    return "shot noise and the misfit" if analysis.is_widened else "shot noise"
