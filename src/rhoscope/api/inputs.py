@@ -3,10 +3,12 @@
 from rhoscope.core.errors import DataError, UnsuitedError
 from rhoscope.data import Data
 from rhoscope.data.binned_quadratures import binned
+from rhoscope.data.circuits.counts import refuse_circuits
 from rhoscope.data.quadratures import Quadratures
 
 
 def require_data(data: object) -> Data:
+    refuse_circuits(data)
     if isinstance(data, Quadratures):
         return binned(data)
     if not isinstance(data, Data):

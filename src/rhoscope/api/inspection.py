@@ -12,6 +12,7 @@ from rhoscope.core.errors import InputError
 from rhoscope.core.findings import Finding, findings_among
 from rhoscope.core.shell import command_line
 from rhoscope.core.text import aligned, printable
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.io.builder.processes import is_process
 from rhoscope.io.containers.source import Source, opened
 from rhoscope.io.descriptions.description import Description
@@ -140,7 +141,14 @@ def _followed(
         else:
             data, warnings = loaded.data, findings_among(loaded.data.notes)
             notes = tuple(note for note in data.notes if note not in warnings)
-            command = _command("process" if is_process(data) else "reconstruct", files, keywords)
+            name = (
+                "gates"
+                if isinstance(data, CircuitCounts)
+                else "process"
+                if is_process(data)
+                else "reconstruct"
+            )
+            command = _command(name, files, keywords)
             return replace(
                 found, data=data.describe(), notes=notes, warnings=warnings, command=command, complete=True
             ), description

@@ -12,6 +12,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.core.memory import require_memory
 from rhoscope.core.unused import without_effect
 from rhoscope.data import shot_arrays as arrays
+from rhoscope.data.circuits.counts import refuse_circuits
 from rhoscope.data.dataset import Data
 from rhoscope.data.leaked_shots import LEAKED_LEVEL, checked_leaked, leakage_of_all_notes, with_shots_returned
 from rhoscope.measurements import Measurement, Pauli, ProductBases
@@ -163,6 +164,7 @@ class Shots:
     @classmethod
     def from_data(cls, data: Data) -> Self:
         """The shots behind whole counts of Pauli settings."""
+        refuse_circuits(data)
         measurement = data.measurement
         if not measurement.outcomes_are_bits or data.counts is None or data.background is not None:
             raise UnsuitedError(f"single shots need plain counts of Pauli settings, unlike {data.describe()}")

@@ -52,7 +52,8 @@ def load(path: Paths, **keywords: Any) -> Data | Any:
 
     The file is a table (text or .xlsx), JSON, YAML, arrays (NumPy, HDF5, netCDF or MATLAB), or a .rho file
     from `save`. The result is `Data`, or `Shots` if there are too many qubits for a table of counts, or
-    `Quadratures` for homodyne or heterodyne samples of several modes.
+    `Quadratures` for homodyne or heterodyne samples of several modes, or `CircuitCounts` for the circuits
+    of gate-set tomography.
 
     The content decides the format, not the file name. An option overrides what the file declares,
     and the conventions that were used end up in `Data.notes`.

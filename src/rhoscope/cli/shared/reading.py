@@ -13,8 +13,10 @@ from rhoscope.core.errors import UnsuitedError, concerning
 from rhoscope.core.shell import quoted
 from rhoscope.data import Data
 from rhoscope.data.binned_quadratures import binned
+from rhoscope.data.circuits.counts import CircuitCounts, refuse_circuits
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
+from rhoscope.io.builder.processes import is_process
 from rhoscope.io.containers.known import split_source
 from rhoscope.io.descriptions.description import Description, read_description
 from rhoscope.io.descriptions.patterns import without_slices
@@ -36,7 +38,19 @@ class Loader:
 
     def measured(self, path: Path) -> Any:
         """`Data`, `Shots` or `Quadratures`, as the file decides."""
-        return read(self.joined or path, ReadOptions(**self.options))
+        data = read(self.joined or path, ReadOptions(**self.options))
+        with concerning(path):
+            refuse_circuits(data)
+        return data
+
+    def circuits(self, path: Path) -> CircuitCounts:
+        data = read(self.joined or path, ReadOptions(**self.options))
+        if not isinstance(data, CircuitCounts):
+            raise UnsuitedError(
+                f"{path}: gate-set tomography needs the counts of circuits, and this file holds {data.describe()}; "
+                f"use rhoscope {'process' if is_process(data) else 'reconstruct'}"
+            )
+        return data
 
     def __call__(self, path: Path) -> Data:
         if isinstance(data := self.measured(path), Shots):

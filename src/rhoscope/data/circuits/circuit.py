@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -43,6 +43,13 @@ def gate_names(circuits: Iterable[Circuit]) -> tuple[str, ...]:
     bodies = {step.body for step in steps if isinstance(step, Power)}
     inner = gate_names(bodies) if bodies else ()
     return tuple(sorted({step for step in steps if isinstance(step, str)}.union(inner)))
+
+
+def renamed(circuit: Circuit, names: Mapping[str, str]) -> Circuit:
+    return tuple(
+        names[step] if isinstance(step, str) else Power(renamed(step.body, names), step.times)
+        for step in circuit
+    )
 
 
 def layer_parts(gate: str) -> list[str]:

@@ -1,19 +1,24 @@
 """The counts of many circuits."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from rhoscope.core.arrays import Array, first_entry, frozen_array
-from rhoscope.core.errors import DataError, concerning
+from rhoscope.core.errors import DataError, UnsuitedError, concerning
 from rhoscope.core.text import counted
 from rhoscope.data.circuits.circuit import Circuit, circuit_depth, circuit_text, gate_names
 from rhoscope.data.circuits.parsing import as_circuit
 from rhoscope.data.circuits.register import register_labels, require_few_qubits
 from rhoscope.data.count_dicts import outcome_index
+
+
+def outcome_names(qubits: int) -> tuple[str, ...]:
+    return tuple(f"{index:0{qubits}b}" for index in range(2**qubits))
 
 
 def _bits(outcome: object) -> str:
@@ -142,12 +147,21 @@ class CircuitCounts:
     @property
     def outcomes(self) -> tuple[str, ...]:
         """The bit strings of the columns of `counts`."""
-        return tuple(f"{index:0{self.qubits}b}" for index in range(2**self.qubits))
+        return outcome_names(self.qubits)
 
     @cached_property
     def texts(self) -> tuple[str, ...]:
         """Each circuit as a text."""
         return tuple(map(circuit_text, self.circuits))
+
+    def with_notes(self, *notes: str) -> Self:
+        changed = copy.copy(self)
+        vars(changed)["notes"] = tuple(dict.fromkeys([*self.notes, *notes]))
+        return changed
+
+    def arguments(self) -> dict[str, Any]:
+        """What the constructor takes, as plain values."""
+        return {"circuits": self.texts, "counts": self.counts, "labels": self.labels, "notes": self.notes}
 
     def __len__(self) -> int:
         return len(self.circuits)
@@ -160,3 +174,12 @@ class CircuitCounts:
     def __repr__(self) -> str:
         gates = ", ".join(self.gates[:12]) + (", ..." if len(self.gates) > 12 else "")
         return f"<CircuitCounts: {self.describe()}, {self.counts.sum():,.0f} shots; gates {gates or 'none'}>"
+
+
+def refuse_circuits(data: object) -> None:
+    """Only the fit of a gate set takes them."""
+    if isinstance(data, CircuitCounts):
+        raise UnsuitedError(
+            "these are the counts of circuits, for gate-set tomography; use rhoscope gates, or rs.reconstruct_gates",
+            code="is-a-gate-set",
+        )

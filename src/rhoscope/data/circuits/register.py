@@ -53,7 +53,7 @@ def register_labels(
     if len(orders) > 1:
         first, second = named
         raise DataError(
-            f"some circuits end in @({first},{second}) and others in @({second},{first}), so the order of the "
-            "bits is unclear; write them all in the order of the bits"
+            f"some circuits end in @({first},{second}) and others in @({second},{first}), so the order of "
+            "the bits is unclear; write them all in the order of the bits"
         )
     return orders.pop() if orders else tuple(named)

@@ -12,7 +12,7 @@ from rhoscope.core.errors import FileError, OptionError, concerning
 from rhoscope.core.findings import Finding
 from rhoscope.core.unused import NoEffectWarning
 from rhoscope.data import Data
-from rhoscope.io.builder import selection
+from rhoscope.io.builder import circuits, selection
 from rhoscope.io.builder.arranging import Arranged, arranged, one_after_another
 from rhoscope.io.builder.calibrations import calibration_apart, for_data_sets
 from rhoscope.io.builder.joining import stacked
@@ -42,6 +42,7 @@ from rhoscope.io.options import ReadOptions, bit_position, listed
 
 # The first of these that a table has the roles for, and that does not turn it down, is its kind.
 _KINDS: Sequence[tuple[Kind, Callable[[Table, ReadOptions], bool] | None]] = (
+    (circuits.KIND, None),
     (joint_maps.KIND, joint_maps.is_joint),
     (phase_space.KIND, None),
     (phase_space.CHARACTERISTIC, None),
@@ -99,7 +100,10 @@ def _kind_of(table: Table, options: ReadOptions, axes: str, description: Descrip
                 f"nothing gives their {wanted or 'measurement'}; add a line for it, or give an axis that "
                 f"name. The data has {axes}"
             )
-    allowed = {*"|".join(kind.needs + kind.allows).split("|"), *PREPARATIONS}
+    allowed = {
+        *"|".join(kind.needs + kind.allows).split("|"),
+        *(() if kind is circuits.KIND else PREPARATIONS),
+    }
     for role in table.fields:
         if role in ROLES and role not in allowed:
             with description.concerning(role):

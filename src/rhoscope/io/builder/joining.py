@@ -8,9 +8,11 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import FileError
 from rhoscope.data import Data
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.dataset import arrays_in
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
+from rhoscope.io.builder.circuits import joined_circuits
 from rhoscope.io.builder.measured import Measured, with_notes
 from rhoscope.io.builder.modes.several_modes import joined_samples
 from rhoscope.io.containers.limits import require_array_size
@@ -130,6 +132,9 @@ def stacked(parts: Sequence[Measured], unlike: str) -> Data:
 
     `unlike` is the refusal for parts that have no measurement in common.
     """
+    if isinstance(parts[0], CircuitCounts):
+        cause = "the counts of circuits form no stack; take one data set at a time, as in --keep NAME=VALUE"
+        raise FileError(cause, code="cannot-stack")
     small = [part for part in parts if isinstance(part, Data)]
     if len(small) == len(parts):
         small = [with_notes(part, *_notes(parts), without=part.notes) for part in small]
@@ -166,6 +171,8 @@ def _as_rotations(part: Data | Shots) -> Data | Shots:
 
 def joined(parts: Sequence[Measured]) -> Measured:
     """One data set with everything that the parts measured."""
+    if any(isinstance(part, CircuitCounts) for part in parts):
+        return joined_circuits(parts, _notes(parts))
     if any(isinstance(part, Quadratures) for part in parts):
         if (samples := joined_samples(parts, _notes(parts))) is None:
             raise FileError("the files do not all hold samples of the same modes", code="cannot-join")

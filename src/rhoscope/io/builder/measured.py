@@ -7,12 +7,13 @@ from typing import Any, TypeAlias, TypeVar
 
 from rhoscope.core.arrays import Array
 from rhoscope.data import Data
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.builder.table import Table
 from rhoscope.io.options import ReadOptions
 
-Measured: TypeAlias = Data | Shots | Quadratures
+Measured: TypeAlias = Data | Shots | Quadratures | CircuitCounts
 R = TypeVar("R", bound=Measured)
 
 

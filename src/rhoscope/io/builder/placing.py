@@ -22,6 +22,7 @@ from rhoscope.measurements.modes.characteristic import MAPPED
 _OF_QUBITS = (
     "setting",
     "pulses",
+    "circuit",
     "equator",
     "observable",
     "qwp",

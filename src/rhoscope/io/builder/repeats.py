@@ -92,20 +92,20 @@ def mean_notes(heading: str) -> list[str]:
     return [NOT_EVENTS] if _NOT_EVENTS.search(heading) else []
 
 
-def _ranks(keys: Array) -> Array:
+def ranks(keys: Array) -> Array:
     """For each entry, how many earlier ones have its key."""
-    order, ranks = np.argsort(keys, kind="stable"), np.empty(len(keys), np.int64)
-    ranks[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
-    return ranks
+    order, found = np.argsort(keys, kind="stable"), np.empty(len(keys), np.int64)
+    found[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return found
 
 
 def _runs(setting: Array, outcome: Array) -> Array:
     """Which run of its setting each row belongs to, as far as the order of the rows tells, or else -1."""
     cell = distinct_codes(np.column_stack([setting, outcome]))[1]
-    rank, listed = _ranks(cell), np.bincount(cell)[cell]
+    rank, listed = ranks(cell), np.bincount(cell)[cell]
     starts = np.diff(setting, prepend=-1) != 0
-    block = _ranks(setting[starts])[np.cumsum(starts) - 1]
-    if block.max() == rank.max() and not _ranks(cell * (block.max() + 1) + block).any():
+    block = ranks(setting[starts])[np.cumsum(starts) - 1]
+    if block.max() == rank.max() and not ranks(cell * (block.max() + 1) + block).any():
         return block  # Each run is a block of rows, which may leave out its zeros.
     # Otherwise an outcome's k-th row is of run k, provided that no run left it out.
     most = np.zeros(setting.max() + 1, np.int64)
@@ -155,6 +155,8 @@ def _of_one_state(table: Table, each: Sequence[str]) -> Iterator[Table]:
 
 def origin_notes(table: Table, read: Callable[[Table], Measured], each: Sequence[str]) -> list[str]:
     """A warning if the files or sheets that make up a table disagree."""
+    if "circuit" in table:  # The check on the fit of a gate set compares its rows.
+        return []
     made: list[tuple[Comparison, list[str]]] = []
     for rows in _of_one_state(table, each):
         (texts, codes), parts = rows.row_labels(ORIGIN), dict[str, Any]()

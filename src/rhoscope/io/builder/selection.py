@@ -161,10 +161,12 @@ def pooling_notes(table: Table, each: Sequence[str]) -> list[str]:
         )
         # A name with a comma cannot stand in a list.
         option = f"--each {quoted(name if ',' in ''.join(names) else ','.join(names))}"
+        remedy = f"{option} for a data set each, or --keep"
+        if "circuit" in table:  # Their counts form no stack.
+            remedy = option = f"--keep {quoted(f'{name}=VALUE')}"
         message = (
-            f"Rows with different values of {name!r} ({shown}) are pooled into one data set. Give {option} "
-            "for a data set each, or --keep for one of them; to pool them on purpose, list it under ignore "
-            "in a description."
+            f"Rows with different values of {name!r} ({shown}) are pooled into one data set. Give {remedy} "
+            "for one of them; to pool them on purpose, list it under ignore in a description."
         )
         notes.append(Finding("rows-pooled", message, option))
     return notes[:3]

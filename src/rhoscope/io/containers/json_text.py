@@ -11,8 +11,8 @@ import numpy as np
 from rhoscope.core.errors import FileError
 from rhoscope.io.containers.limits import MAX_NESTING, require_size
 
-# The empty circuit {} begins a table of pyGSTi's.
-_START = re.compile(r"\s*(\{(?!\}\S*[ \t,]+\d)|\[\s*[-\[\]{\"\d])")
+# The empty circuit {}, or its idle layer [], begins a table of pyGSTi's.
+_START = re.compile(r"\s*(\{(?!\}\s*[^\s{])|\[(?!\]\s*\S)\s*[-\[\]{\"\d])")
 _MEMORY_PER_CHARACTER = 10
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))

@@ -29,7 +29,7 @@ RECORDED = (
 )
 SETTINGS = (
     *("setting", "pulses", "equator", "unitaries", "observable", "qwp", "hwp", "polariser"),
-    *("re", "im", "phase", "low", "high", "n", "m", "clicks", "probe_photons"),
+    *("re", "im", "phase", "low", "high", "n", "m", "clicks", "probe_photons", "circuit"),
 )
 PREPARATIONS = ("preparation", "preparation_pulses")
 CORRECTIONS = (
@@ -54,7 +54,7 @@ BY_SITE = (
 )
 # Arrays that are taken as a whole, and lie along none of the data's axes.
 WHOLE = ("measurement", "preparations", "site_bases", "response")
-FORMATS = ("rho", "table", "kwiat", "qiskit", "printed", "shadows", "matrix", "matrix with axes")
+FORMATS = ("rho", "table", "kwiat", "qiskit", "printed", "shadows", "pygsti", "matrix", "matrix with axes")
 ARITHMETIC = ("minus", "plus", "times", "over")
 ORIGINS = ("from", "real", "labels", "product", "range", "constant")
 

@@ -6,12 +6,14 @@ from typing import Any
 
 from rhoscope.core.errors import FileError
 from rhoscope.core.shell import quoted
+from rhoscope.data.circuits.recognition import are_circuits
 from rhoscope.io.builder import preparations
 from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.containers.fields import some, text_of
 from rhoscope.io.containers.json_text import entries
 from rhoscope.io.descriptions.description import Description
 from rhoscope.io.options import DECLARATIONS, ReadOptions
+from rhoscope.io.proposals import circuits
 from rhoscope.io.proposals.collections import is_counts, kind_of_lists
 from rhoscope.io.proposals.settings import Labels, labels_of_rows
 from rhoscope.io.proposals.tables.describing import of_columns
@@ -244,8 +246,12 @@ def _of_records(records: list[Any], path: str, options: ReadOptions) -> Descript
 
 
 def _has_labels(record: dict[str, Any]) -> bool:
-    """Whether a record names its own setting, which makes it a row of a table."""
-    return any(isinstance(value, str | list) and _is_setting(str(value)[:5000]) for value in record.values())
+    """Whether a record names its own setting or circuit, which makes it a row of a table."""
+    return any(
+        (isinstance(value, str | list) and _is_setting(str(value)[:5000]))
+        or (isinstance(value, str) and are_circuits([value], are_called_so=key.lower() == "circuit"))
+        for key, value in record.items()
+    )
 
 
 def _candidates(nodes: dict[str, Any], options: ReadOptions) -> tuple[str, Description | None]:
@@ -253,7 +259,8 @@ def _candidates(nodes: dict[str, Any], options: ReadOptions) -> tuple[str, Descr
     found = {
         path: each
         for path, node in nodes.items()
-        if wanted in (None, path) and (each := _by_preparation(node, path, options))
+        if wanted in (None, path)
+        and (each := circuits.of_node(node, path) or _by_preparation(node, path, options))
     }
     if (path := chosen_path(list(found), options)) is not None:
         return path, found[path]

@@ -15,6 +15,7 @@ from rhoscope.io.containers.text_arrays import decimal_of_counts, has_labels, te
 from rhoscope.io.descriptions.description import Description
 from rhoscope.io.options import OTHER_QUANTITIES, ReadOptions
 from rhoscope.io.proposals import (
+    circuits,
     click_arrays,
     count_arrays,
     documents,
@@ -30,7 +31,7 @@ from rhoscope.io.proposals.collections import is_counts, kind_of_lists
 from rhoscope.io.proposals.offer import Offer, of_lists
 from rhoscope.io.proposals.tables.describing import of_text
 from rhoscope.io.proposals.unknown import unknown_array
-from rhoscope.io.vendors import kwiat, shadow_text
+from rhoscope.io.vendors import kwiat, pygsti_text, shadow_text
 from rhoscope.io.vendors.formats import as_format
 
 
@@ -41,6 +42,7 @@ def _of_named_axes(offer: Offer) -> Description | None:
 
 # Each returns None for others' arrays.
 _OF_ARRAYS: tuple[Callable[[Offer], Description | None], ...] = (
+    circuits.of_arrays,
     _of_named_axes,
     shot_arrays.of_signals,
     shot_arrays.of_bits,
@@ -144,6 +146,8 @@ def _of_printed(source: Source, options: ReadOptions) -> Description | None:
 
 
 def _of_cells(source: Source, options: ReadOptions) -> Description:
+    if options.columns is None and pygsti_text.is_pygsti(source.text):
+        return circuits.of_pygsti(source, options)
     if shadow_text.is_shadows(source.text):
         found = of_text(as_format(source, "shadows"), options)
         return found.edited("a letter and an eigenvalue for each qubit", format="shadows")

@@ -25,6 +25,7 @@ from rhoscope.core.files import atomic_write
 from rhoscope.core.findings import Assumption, Finding
 from rhoscope.core.unused import users_level
 from rhoscope.data import Data
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.array_files.numpy_files import read_npy
@@ -112,6 +113,7 @@ def _data_codecs() -> list[Codec]:
         Codec(WavePlates, public_fields, WavePlates),
         Codec(Shots, Shots.arguments, Shots),
         Codec(Quadratures, Quadratures.arguments, Quadratures),
+        Codec(CircuitCounts, CircuitCounts.arguments, CircuitCounts),
     ]
 
 
@@ -220,7 +222,7 @@ class _Decoder:
 
 def write_archive(
     path: str | os.PathLike[str],
-    data: Data | Shots | Quadratures | None,
+    data: Data | Shots | Quadratures | CircuitCounts | None,
     result: object = None,
     codecs: Sequence[Codec] = (),
     *,
@@ -277,8 +279,8 @@ def read_archive(path: Path, entry: str, codecs: Sequence[Codec] = ()) -> Any:
             raise ValueError(error) from error
 
 
-def read_archived_data(path: Path) -> Data | Shots | Quadratures:
-    if not isinstance(data := read_archive(path, "data"), Data | Shots | Quadratures):
+def read_archived_data(path: Path) -> Data | Shots | Quadratures | CircuitCounts:
+    if not isinstance(data := read_archive(path, "data"), Data | Shots | Quadratures | CircuitCounts):
         raise FileError("the file holds a result without data; open it with rs.load_result")
     return data
 
@@ -286,5 +288,5 @@ def read_archived_data(path: Path) -> Data | Shots | Quadratures:
 def read_archived_measurement(path: Path) -> Measurement:
     """The measurement of the file's data."""
     if not isinstance(data := read_archived_data(path), Data):
-        raise FileError("the file holds single shots, which are no measurement")
+        raise FileError(f"the file holds {data.describe()}, which are no measurement")
     return data.measurement.inner if isinstance(data.measurement, Process) else data.measurement

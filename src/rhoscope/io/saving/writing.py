@@ -15,11 +15,13 @@ from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
 from rhoscope.core.unused import users_level
 from rhoscope.data import Data
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
 from rhoscope.io.containers.numbers import number_text
 from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
 from rhoscope.io.saving import archive
+from rhoscope.io.saving.circuit_tables import counts_text
 from rhoscope.io.saving.sample_tables import write_quadratures
 from rhoscope.measurements import (
     Characteristic,
@@ -42,10 +44,13 @@ SUFFIXES = (*DELIMITER_OF, ".json", archive.SUFFIX)
 _Columns = Mapping[str, Any]
 
 
-def save(data: Data | Shots | Quadratures, path: str | os.PathLike[str], *, force: bool = False) -> None:
+def save(
+    data: Data | Shots | Quadratures | CircuitCounts, path: str | os.PathLike[str], *, force: bool = False
+) -> None:
     """Write data as a file that `load` reads, atomically and without rounding.
 
     The suffix picks the format: .rho for any data, .csv, .tsv or .txt for a table, or .json for Pauli counts.
+    The counts of circuits go to .json too, and to .txt as pyGSTi's text.
     Only .rho keeps coordinates, labels and leaked shots; others warn of a loss. Replacing a .rho file that
     holds a result warns too, unless `force` is set.
     """
@@ -54,6 +59,10 @@ def save(data: Data | Shots | Quadratures, path: str | os.PathLike[str], *, forc
         raise OutputError(f"{path}: the name must end in .rho, .csv, .tsv, .txt or .json")
     if suffix == archive.SUFFIX:
         archive.write_archive(path, data, force=force)
+        return
+    if isinstance(data, CircuitCounts):
+        with atomic_write(Path(path)) as temporary:
+            temporary.write_text(counts_text(data, suffix), "utf-8")
         return
     if isinstance(data, Quadratures):
         write_quadratures(data, Path(path), DELIMITER_OF.get(suffix))

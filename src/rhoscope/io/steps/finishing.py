@@ -15,6 +15,7 @@ from rhoscope.core.findings import Finding, findings_among
 from rhoscope.core.unused import NoEffectWarning
 from rhoscope.data import Data
 from rhoscope.data.agreement import POOLED_DIFFER, agreement
+from rhoscope.data.circuits.counts import CircuitCounts, refuse_circuits
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.relabelling import relabelled
 from rhoscope.data.shots import Shots
@@ -61,6 +62,8 @@ _TOLERATED = (
 
 
 def _differing_notes(parts: Sequence[Measured], files: Sequence[Path]) -> list[str]:
+    if isinstance(parts[0], CircuitCounts):  # The check on the fit of a gate set compares its rows.
+        return []
     if (found := agreement(of_one_form(parts))) is None or not found.differs:
         return []
     names = [file.name for file in files]
@@ -194,9 +197,24 @@ def _has_fractions(counts: Array) -> bool:
     return not np.array_equal(counts, whole) and bool((np.abs(counts - whole) > 1e-6).any())
 
 
+def _finished_circuits(loaded: Loaded, options: ReadOptions, given: Mapping[str, Any]) -> Loaded:
+    data, account = loaded.data, loaded.account
+    if options.wants_shots:
+        refuse_circuits(data)
+    if option := options.given("readout", "thermal"):
+        cause = f"{option} does not apply to circuits, whose fit finds the errors of preparation and readout itself"
+        raise OptionError(cause, code="option-does-not-apply")
+    options.refuse("the counts of circuits", *_OF_QUBITS_AND_GATES, "measurement")
+    notes = [*account.notes, *_picked(data, options.index).notes, *_unused(data, options, given, account)]
+    notes = sorted([*notes, *_selection_notes(account, options)], key=lambda note: isinstance(note, Finding))
+    return replace(loaded, data=with_notes(data, *notes, without=data.notes))
+
+
 def finished(loaded: Loaded, options: ReadOptions, given: Mapping[str, Any]) -> Loaded:
     """`given` are the options that a user stated, each of which must have had an effect in the end."""
     data, account = loaded.data, loaded.account
+    if isinstance(data, CircuitCounts):
+        return _finished_circuits(loaded, options, given)
     if isinstance(data, Quadratures):
         options.refuse(data.describe(), *_OF_QUBITS_AND_GATES)
     # A mode's scale is the first thing to check, and for qubits where the settings came from.

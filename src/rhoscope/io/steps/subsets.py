@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rhoscope.core.errors import OptionError
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.leaked_shots import leakage_of_all_notes
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.data.shots import Shots
@@ -20,7 +21,7 @@ _MOST_AS_DATA = 12
 
 
 def on_qubits(record: Measured, options: ReadOptions) -> Measured:
-    if options.qubits is None or isinstance(record, Quadratures):
+    if options.qubits is None or isinstance(record, Quadratures | CircuitCounts):
         return record
     if isinstance(record, Shots):
         keeps_shots = options.wants_shots or len(options.qubits) > _MOST_AS_DATA

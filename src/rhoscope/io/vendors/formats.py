@@ -5,7 +5,7 @@ from dataclasses import replace
 from rhoscope.io.containers.printed import printed_document
 from rhoscope.io.containers.source import Source
 from rhoscope.io.containers.text_arrays import text_arrays
-from rhoscope.io.vendors import encoded, qiskit_json, shadow_text
+from rhoscope.io.vendors import encoded, pygsti_text, qiskit_json, shadow_text
 
 
 def as_format(source: Source, name: str | None) -> Source:
@@ -16,6 +16,8 @@ def as_format(source: Source, name: str | None) -> Source:
         return replace(source, container="text") if source.container in ("json", "yaml") else source
     if name == "shadows":
         return replace(source, text=shadow_text.as_table(source.text))
+    if name == "pygsti":
+        return replace(source, text=pygsti_text.converted(source.text).table)
     if name == "printed":
         return replace(source, document=printed_document(source.text))
     if name == "qiskit":

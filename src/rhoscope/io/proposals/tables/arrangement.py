@@ -7,6 +7,7 @@ from itertools import product
 
 from rhoscope.core.errors import FileError
 from rhoscope.core.shell import quoted
+from rhoscope.data.circuits.recognition import is_surely_circuit
 from rhoscope.io.builder import preparations
 from rhoscope.io.builder.table import selecting_role
 from rhoscope.io.containers.columns import bare_label, trimmed
@@ -194,6 +195,8 @@ def _spread(kind: TableKind, headings: Headings, below: Sequence[str], options: 
         return None
     if kind.required == _PAULI_COUNTS:
         return _by_outcome(kind, headings, below, options) or _by_setting(kind, headings, below, options)
+    if kind.required == ("circuit", "outcome", "counts"):
+        return _circuits_by_outcome(kind, headings)
     if kind.required != _PROJECTOR_COUNTS:
         return None
     labels = headings.matching("[hvdarlpm]")
@@ -250,6 +253,23 @@ def _by_outcome(
         frequencies,
         ("one column an outcome, and zero for an empty cell", *notes),
     )
+
+
+def _circuits_by_outcome(kind: TableKind, headings: Headings) -> Layout | None:
+    families = headings.per_outcome()
+    families = [family for family in families if not family[1]] or families
+    # A row of data, such as Gx,10,90, is no header.
+    if (
+        len(families) != 1
+        or not (found := kind.patterned(headings))
+        or is_surely_circuit(headings.written[found["circuit"]])
+    ):
+        return None
+    spread, frequencies = families[0]
+    if len(spread) == 3 and {"00", "01", "10", "11"} > set(spread.values()):
+        raise FileError("one of the four outcomes has no column; give each a column, even if it never came")
+    notes = ("one column an outcome, and zero for an empty cell",)
+    return Layout(kind, {"circuit": [found["circuit"]]}, spread, "outcome", frequencies, notes)
 
 
 def _by_setting(

@@ -18,6 +18,7 @@ from rhoscope.io.proposals.characteristic_names import characteristic_entries
 from rhoscope.io.proposals.collections import kind_of_lists
 from rhoscope.io.proposals.tables import joint_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind, find_layout
+from rhoscope.io.proposals.tables.circuit_columns import circuit_entries
 from rhoscope.io.proposals.tables.click_columns import wide_entries
 from rhoscope.io.proposals.tables.counts_column import with_counts_checked
 from rhoscope.io.proposals.tables.header import find_header, layouts_in_words, renamed, stated_names
@@ -141,7 +142,7 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
         columns, notes = replace(columns, names=names), [*notes, "an empty label is the one above it"]
     entries = {role: columns.entry(role) for role in roles if role in ROLES}
     entries |= _spread_entries(columns, options) if layout.spread else _photon_entries(columns)
-    entries |= mode_entries(columns) | wide_entries(columns)
+    entries |= mode_entries(columns) | wide_entries(columns) | circuit_entries(columns)
     if "n" in roles:
         entries["moments"] = {"real": entries.pop("re"), "imag": entries.pop("im")}
     elif "joint map" in roles:
@@ -166,8 +167,14 @@ def _described(columns: Columns, options: ReadOptions) -> Description:
         ]
         entries["signal"] = {"real": parts[0], "imag": parts[1]} if parts[1] else parts[0]
     elif "collection" in roles:
-        collected = zip(columns.cells("setting"), columns.cells("collection"), strict=True)
-        lists, words = kind_of_lists(("".join(setting), _collection(cell)) for setting, (cell,) in collected)
+        collected = [_collection(cell) for (cell,) in columns.cells("collection")]
+        # A circuit does not tell the number of qubits, so a list is taken for as many as it could count.
+        settings = (
+            ["Z" * (1 + (len(each) > 2)) for each in collected]
+            if "circuit" in roles
+            else list(map("".join, columns.cells("setting")))
+        )
+        lists, words = kind_of_lists(zip(settings, collected, strict=True))
         entries["counts"] = {"from": f"{columns.entry('collection')}/{{outcome}}", **lists}
         notes += [*words, f"the outcomes are in the column {columns.heading('collection')[:30]!r}"]
     elif "outcome" in roles and "counts" not in entries:

@@ -10,7 +10,7 @@ from rhoscope.io.builder.qubits.settings import CALIBRATION_LABEL, PAULI_LABEL
 from rhoscope.io.containers.columns import bare_label
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.proposals.characteristic_names import role_in_characteristic
-from rhoscope.io.proposals.tables import click_columns, mode_columns
+from rhoscope.io.proposals.tables import circuit_columns, click_columns, mode_columns
 from rhoscope.io.proposals.tables.arrangement import TableKind
 from rhoscope.io.proposals.tables.column_names import PARTIES, Headings, by_role, matches, party_rank
 from rhoscope.io.proposals.tables.joint_columns import JOINT_MAP
@@ -232,6 +232,8 @@ _KINDS = (
     ),
     TableKind(("clicks", "counts"), (), click_columns.long_columns, last_resort=True),
     TableKind(("clicks_0", "clicks_1"), (), click_columns.wide_columns, last_resort=True),
+    circuit_columns.COUNTS,
+    *circuit_columns.OTHERS,
 )
 CALIBRATION_COUNTS = (TableKind(("prepared", "outcome", "counts"), (), _prepared_columns),)
 CALIBRATION_SHOTS = (TableKind(("prepared", "i0"), (), _calibration_columns),)

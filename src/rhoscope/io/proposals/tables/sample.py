@@ -16,7 +16,7 @@ from rhoscope.io.options import ReadOptions
 from rhoscope.io.proposals.tables.arrangement import PREPARATION, Layout
 
 Rows = Sequence[Sequence[str]]
-_LABELS = ("selection", PREPARATION, "setting", "pulses", "outcome")
+_LABELS = ("selection", PREPARATION, "setting", "pulses", "circuit", "outcome")
 _RATE = re.compile(r"/\s*s|\b[km]?(hz|cps)\b|rate|per[ _]s", re.IGNORECASE)
 _FEWEST_CLOCK_ROWS = _FEWEST_TELLING = 6
 
@@ -91,8 +91,11 @@ def check_exposures(columns: Columns, options: ReadOptions) -> None:
 
 def require_shots(columns: Columns) -> None:
     """Real shots repeat outcomes. A table that has each once in every setting has lost its counts."""
-    pairs = columns.cells(PREPARATION, "setting", "outcome")
-    settings, outcomes = len(set(columns.cells(PREPARATION, "setting"))), len(set(columns.cells("outcome")))
+    pairs = columns.cells(PREPARATION, "setting", "circuit", "outcome")
+    settings, outcomes = (
+        len(set(columns.cells(PREPARATION, "setting", "circuit"))),
+        len(set(columns.cells("outcome"))),
+    )
     # The first rows of a long table may end within a setting.
     unlisted = settings * outcomes - len(pairs)
     is_grid = unlisted == 0 or (unlisted < outcomes and len(pairs) == cells.SEARCH_LINES)
