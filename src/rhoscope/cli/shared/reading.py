@@ -47,8 +47,8 @@ class Loader:
         data = read(self.joined or path, ReadOptions(**self.options))
         if not isinstance(data, CircuitCounts):
             raise UnsuitedError(
-                f"{path}: gate-set tomography needs the counts of circuits, and this file holds {data.describe()}; "
-                f"use rhoscope {'process' if is_process(data) else 'reconstruct'}"
+                f"{path}: gate-set tomography needs the counts of circuits, and this file holds "
+                f"{data.describe()}; use rhoscope {'process' if is_process(data) else 'reconstruct'}"
             )
         return data
 

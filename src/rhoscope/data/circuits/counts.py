@@ -120,7 +120,7 @@ class CircuitCounts:
             register = _stated_labels(stated, qubits)
             with concerning(f"labels is {list(register)}"):
                 register_labels(gates, {register, *((label,) for line in lines for label in line)}, qubits)
-        has_shots = table.any(axis=1)
+        has_shots: Array = table.sum(axis=1) > 0
         if not has_shots.all():
             notes = (*notes, f"left out {counted(int((~has_shots).sum()), 'circuit')} without any counts")
         vars(self).update(
@@ -180,6 +180,7 @@ def refuse_circuits(data: object) -> None:
     """Only the fit of a gate set takes them."""
     if isinstance(data, CircuitCounts):
         raise UnsuitedError(
-            "these are the counts of circuits, for gate-set tomography; use rhoscope gates, or rs.reconstruct_gates",
+            "these are the counts of circuits, for gate-set tomography; use rhoscope gates, or "
+            "rs.reconstruct_gates",
             code="is-a-gate-set",
         )

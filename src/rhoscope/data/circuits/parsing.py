@@ -18,7 +18,8 @@ from rhoscope.data.circuits.circuit import (
 MAX_CHARACTERS = 1_000_000
 MAX_NESTING = 16
 MAX_DEPTH = 10_000_000
-# Fiducials and germs recur in thousands of circuits. Longer stretches do not, and would only fill the cache.
+# Fiducials and germs recur in thousands of circuits, and a reader meets each circuit several times.
+# Longer texts would only fill the caches.
 _CACHED_CHARACTERS = 200
 
 _PARENTHESES = re.compile(r"(\(|\)(?:\s*\^\s*[0-9]+)?)")
@@ -136,8 +137,7 @@ def _line_labels(text: str) -> tuple[str, ...]:
     return labels
 
 
-def parse_with_labels(text: str) -> tuple[Circuit, tuple[str, ...]]:
-    """The circuit, and the labels of its qubits if it ends in some, as in @(0,1)."""
+def _parsed(text: str) -> tuple[Circuit, tuple[str, ...]]:
     try:
         if len(text) > MAX_CHARACTERS:
             raise DataError(f"it has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}")
@@ -147,6 +147,14 @@ def parse_with_labels(text: str) -> tuple[Circuit, tuple[str, ...]]:
     except DataError as error:
         shown = text if len(text) <= 60 else f"{text[:57]}..."
         raise DataError(f"the circuit {shown!r} cannot be read: {error}", code="invalid-circuit") from None
+
+
+_cached_parsed = lru_cache(maxsize=2**15)(_parsed)
+
+
+def parse_with_labels(text: str) -> tuple[Circuit, tuple[str, ...]]:
+    """The circuit, and the labels of its qubits if it ends in some, as in @(0,1)."""
+    return (_cached_parsed if len(text) <= _CACHED_CHARACTERS else _parsed)(text)
 
 
 def parse_circuit(text: str) -> Circuit:

@@ -10,7 +10,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
 from rhoscope.data.circuits.circuit import IDLE_LAYER, gate_qubits, is_pygsti_name, layer_parts
-from rhoscope.data.circuits.targets import target_unitaries
+from rhoscope.data.circuits.targets import are_alike, pygsti_stem, target_unitaries
 
 _TURNS = [f"G{axis}{angle}" for angle in ("pi2", "mpi2", "pi", "pi4") for axis in "xyz"]
 _STANDARD = {
@@ -29,24 +29,20 @@ def _usual(gate: str, labels: Sequence[str]) -> Array | None:
     return None
 
 
-def _are_alike(first: Array | None, second: Array | None) -> bool:
-    return first is not None and second is not None and abs(np.vdot(first, second)) > len(first) - 1e-9
-
-
 def _candidates(gate: str, labels: Sequence[str], target: Array | None) -> Iterator[str]:
     """Standard names with this meaning, and then the gate's own name with a G before it."""
     qubits = gate_qubits(gate)
-    if not qubits and _are_alike(target, np.eye(2 ** len(labels))):
+    if not qubits and are_alike(target, np.eye(2 ** len(labels))):
         yield IDLE_LAYER
     own = qubits or list(labels)
     for name in _STANDARD.get(len(own), ()):
         for order in permutations(own):
-            if _are_alike(target, _usual(":".join([name, *order]), labels)):
+            if are_alike(target, _usual(":".join([name, *order]), labels)):
                 yield ":".join([name, *order])
-    stem = re.sub("[^a-z0-9]", "_", gate.partition(":")[0].lower().replace("-", "m"))
+    stem = pygsti_stem(gate)
     while True:
         name = ":".join([f"G{stem}", *own])
-        if (usual := _usual(name, labels)) is None or _are_alike(target, usual):
+        if (usual := _usual(name, labels)) is None or are_alike(target, usual):
             yield name
         stem += "_"
 

@@ -38,7 +38,7 @@ def is_surely_circuit(text: str) -> bool:
 def are_circuits(texts: Iterable[str], *, are_called_so: bool = False) -> bool:
     """Pulses for a state have as many words in each setting, and circuits do not.
 
-    Under a heading such as "circuit", any sequence or known gate will do, but not Pauli settings or serial names.
+    Under a heading such as "circuit", any sequence or known gate will do, but no setting or serial name.
     """
     lengths = set()
     for text in texts:

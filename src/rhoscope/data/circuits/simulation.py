@@ -52,7 +52,7 @@ def simulate_circuits(
     state: ArrayLike,
     effects: ArrayLike,
     shots: int | Array,
-    seed: Seed = None,
+    seed: Seed = 0,
     *,
     labels: Sequence[str] | None = None,
 ) -> CircuitCounts:

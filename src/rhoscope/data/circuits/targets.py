@@ -1,7 +1,9 @@
 """The unitary that each gate of a set should be, from its name or from the user."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError, OptionError, StateError, concerning
 from rhoscope.core.text import counted
-from rhoscope.data.circuits.circuit import Circuit, gate_names, layer_parts
+from rhoscope.data.circuits.circuit import Circuit, gate_names, gate_qubits, is_pygsti_name, layer_parts
 from rhoscope.data.circuits.parsing import parse_circuit
 from rhoscope.data.circuits.usual_gates import usual_unitary
 from rhoscope.states.choi import to_kraus
@@ -17,6 +19,13 @@ from rhoscope.states.foreign_circuits import is_qasm, with_qasm_read
 from rhoscope.states.gates import GATES, as_choi
 
 _ROUNDING = 5e-3
+
+
+def are_alike(first: Array | None, second: Array | None) -> bool:
+    """Whether two unitaries differ only by a phase."""
+    if first is None or second is None or first.shape != second.shape:
+        return False
+    return float(abs(np.vdot(first, second))) > len(first) - 1e-9
 
 
 def _is_idle(unitary: Array) -> bool:
@@ -137,6 +146,37 @@ def by_gate(given: Mapping[str, Any] | None, names: Iterable[str], option: str) 
     return entries
 
 
+def pygsti_stem(gate: str) -> str:
+    """What follows the G when a gate of our own has to be written for pyGSTi."""
+    return re.sub("[^a-z0-9]", "_", gate.partition(":")[0].lower().replace("-", "m"))
+
+
+def _as_in_pygsti(given: Any, names: list[str], labels: tuple[str, ...]) -> Any:
+    """A design's targets under the names that its gates took in pyGSTi's text. Standard names need none."""
+    parts = {part for name in names for part in layer_parts(name)}
+    if not isinstance(given, Mapping) or not all(map(is_pygsti_name, names)):
+        return given
+    usual, entries = [], dict(given)
+    for name in names:
+        with suppress(_Unknown, StateError):
+            usual.append(_target(name, labels, {}))
+    for key, target in given.items():
+        if not isinstance(key, str) or is_pygsti_name(key):
+            continue
+        qubits = key.split(":")[1:]
+        own = [
+            part
+            for part in sorted(parts)
+            if re.fullmatch(f"G{pygsti_stem(key)}_*", part.partition(":")[0])
+            and qubits in ([], gate_qubits(part))
+        ]
+        is_usual = isinstance(target, np.ndarray) and any(are_alike(target, each) for each in usual)
+        if own or is_usual:
+            del entries[key]
+            entries |= {} if is_usual else dict.fromkeys(own, target)
+    return entries
+
+
 def target_unitaries(
     names: Iterable[str], labels: Sequence[str], given: Mapping[str, Any] | None = None
 ) -> dict[str, Array]:
@@ -147,7 +187,7 @@ def target_unitaries(
             in time order, a unitary, a .npy or .qasm file, or a circuit, on the qubits that the gate names.
     """
     names = list(names)
-    entries = by_gate(given, names, "targets")
+    entries = by_gate(_as_in_pygsti(given, names, tuple(labels)), names, "targets")
     unitaries, unknown = {}, []
     for name in names:
         try:

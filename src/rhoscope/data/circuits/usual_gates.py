@@ -101,7 +101,7 @@ def usual_unitary(name: str, labels: tuple[str, ...], has_qubits: bool) -> Array
         return _ours(name.strip("{}"))
     _refuse_if_ambiguous(name, labels, has_qubits)
     if (pair := _ONE_ON_EACH_QUBIT.fullmatch(name)) and (not has_qubits or "i" in name):
-        first, second = (_PYGSTI.get(axis, _I) for axis in pair.groups())
+        first, second = (_I if axis == "i" else _PYGSTI[axis] for axis in pair.groups())
         if len(labels) == 2:
             return np.kron(first, second)
         # The old packs keep these names for one qubit of a pair.

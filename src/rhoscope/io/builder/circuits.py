@@ -26,7 +26,7 @@ _FEWEST_SHOTS_TO_JUDGE = 20
 
 
 def _outcome_width(table: Table, options: ReadOptions) -> int:
-    """How many bits the outcomes have at least. Nothing else need say so, since gates need not name qubits."""
+    """How many bits the outcomes have at least. The gates need not name their qubits."""
     field = table.fields["outcome"]
     if field.is_index and field.values.shape[2] > 1:
         return round(math.log2(field.values.shape[2]))
@@ -50,8 +50,8 @@ def _qubits(table: Table, named: int, options: ReadOptions) -> int:
     width = options.outcome_bits or _outcome_width(table, options)
     if width > MAX_QUBITS:
         raise FileError(
-            f"gate-set tomography takes one or two qubits, but the outcomes have {width} bits; if the gates act "
-            "on only one or two of them, choose those with --bits",
+            f"gate-set tomography takes one or two qubits, but the outcomes have {width} bits; if the gates "
+            "act on only one or two of them, choose those with --bits",
             code="too-many-qubits",
             option="--bits I,J",
         )
@@ -67,23 +67,45 @@ def _runs(circuit: Array, outcome: Array, counts: Array) -> Array:
     starts = np.diff(circuit, prepend=-1) != 0
     by_block = ranks(circuit[starts])[np.cumsum(starts) - 1]
     by_repeat = ranks(circuit * (outcome.max() + 1) + outcome)
-    runs, size = np.zeros_like(circuit), circuit.max() + 1
-    for guess in (by_block, by_repeat):
+    size = circuit.max() + 1
+    runs, repeats = np.zeros_like(circuit), np.zeros(size, int)
+    np.maximum.at(repeats, circuit, by_repeat + 1)
+    # Rows of one shot each repeat their outcomes too, and form no runs.
+    may_have_runs = repeats <= np.bincount(circuit, counts > 1, size)
+    for guess in (by_repeat, by_block):
         keys, codes = np.unique(guess * size + circuit, return_inverse=True)
         totals, least, most = np.bincount(codes, counts), np.full(size, np.inf), np.zeros(size)
         np.minimum.at(least, keys % size, totals)
         np.maximum.at(most, keys % size, totals)
-        is_mixed = np.zeros(size, bool)
-        # Two outcomes of one run may be equally frequent, but then no outcome comes twice.
-        is_mixed[circuit[by_repeat > 0]] = True
-        is_sure = is_mixed & np.isclose(least, most, rtol=1e-3) & (least > 1)
-        is_sure &= np.bincount(keys % size, minlength=size) > 1
-        is_sure &= np.bincount(keys % size, minlength=size) <= np.bincount(circuit, counts > 1, size)
-        most_repeats = np.zeros(size, int)
-        np.maximum.at(most_repeats, circuit, by_repeat)
-        is_sure &= np.bincount(keys % size, minlength=size) == most_repeats + 1
+        is_sure = may_have_runs & (np.bincount(keys % size) == repeats) & np.isclose(least, most)
         runs = np.where(is_sure[circuit], guess, runs)
     return runs
+
+
+def _rows(circuit: Array, outcome: Array, counts: Array | None) -> Array:
+    """A key for each entry, which those of one run of one circuit share. Single shots have no `counts`."""
+    if counts is None:
+        return circuit
+    width = outcome.max() + 1
+    if width > 1 and len(circuit) % width == 0 and counts.max() > 1:
+        is_tiled = (np.sort(outcome.reshape(-1, width)) == np.arange(width)).all()
+        if is_tiled and not np.ptp(circuit.reshape(-1, width), axis=1).any():
+            return np.arange(len(circuit)) // width
+    return circuit + (circuit.max() + 1) * _runs(circuit, outcome, counts)
+
+
+def _require_no_lost_count(table: Table, counts: Array, rows: Array) -> None:
+    """An empty cell is an outcome that never came, unless its circuit then falls short of all the others."""
+    is_blank, totals = np.isnan(counts), np.bincount(rows, np.nan_to_num(counts))
+    has_blank = np.bincount(rows, is_blank) > 0
+    whole = totals[~has_blank & (totals > 0)]
+    if whole.size and (is_short := has_blank & (totals > 0) & (totals < 0.9 * whole.min())).any():
+        cause = (
+            "the count is missing, and its circuit has fewer shots than the others; write 0 if that is meant"
+        )
+        raise FileError(
+            f"{table.place(int(np.argmax(is_blank & is_short[rows])))}: {cause}", code="empty-cell"
+        )
 
 
 def _require_one_empty_circuit(column: Column, is_wide: bool) -> None:
@@ -119,7 +141,7 @@ def _as_counts(numbers: Array, role: str | None, options: ReadOptions) -> tuple[
 
 
 def _swap_notes(data: CircuitCounts) -> list[str]:
-    """A warning if the qubits seem not to start in 0, which more likely means that the outcomes are mislabelled."""
+    """A warning if the qubits seem not to start in 0, since the outcomes may then be mislabelled."""
     empty = data.counts[[not circuit for circuit in data.circuits]].sum(axis=0)
     if empty.sum() < _FEWEST_SHOTS_TO_JUDGE or empty.max() <= 2 * empty[0]:
         return []
@@ -146,32 +168,31 @@ def read(table: Table, options: ReadOptions) -> CircuitCounts:
     gates, lines = gate_names(circuit for circuit, _ in parsed), {line for _, line in parsed}
     qubits = _qubits(table, len(register_labels(gates, lines)), options)
     labels, role = register_labels(gates, lines, qubits), recorded_role(table)
-    digits, codes, _ = found = outcomes_of(table, qubits, options)
+    digits, codes, notes = outcomes_of(table, qubits, options)
     digits = digits[:, np.ravel(options.bits)] if options.bits is not None else digits
     if digits.shape[1] != qubits:
         raise FileError(f"the circuits act on {qubits} qubits, but the outcomes have {digits.shape[1]} bits")
-    codes, counts = (
-        table.spread(codes)[:, 0],
-        table.numbers(role, "non-negative") if role else np.ones(table.size),
-    )
-    if not counts.any():
-        raise FileError(
-            "all counts are zero, as in a template; write each circuit's counts after it", code="no-counts"
-        )
-    notes = [*options.order_notes(qubits), *found[2]]
-    if (is_leaked := (digits > 1).any(axis=1)[codes]).any():
+    codes, circuit = table.spread(codes)[:, 0].astype(np.int64), column.codes.astype(np.int64)
+    written = table.numbers(role, "non-negative", missing=True) if role else np.ones(table.size)
+    if not (counts := np.nan_to_num(written)).any():
+        cause = "all counts are empty or zero, as in a template; write in each circuit's counts"
+        raise FileError(cause, code="no-counts")
+    notes = [*options.order_notes(qubits), *notes]
+    if (is_leaked := (digits > 1).sum(axis=1)[codes] > 0).any():
         if not options.leaked:
             raise FileError(
                 "an outcome has a level above 1; leave out such shots with --leaked", option="--leaked 2"
             )
         notes.append(f"left out {counts[is_leaked].sum() / counts.sum():.2%} of the shots, which had leaked")
     outcome = (np.minimum(digits, 1).astype(int) @ 2 ** np.arange(qubits)[::-1])[codes]
-    circuit = column.codes.astype(np.int64)
-    if role and is_wide:
-        keys = np.arange(table.size) // table.shape[2]
-    else:
-        keys = circuit + (len(parsed) * _runs(circuit, codes.astype(np.int64), counts) if role else 0)
+    distinct = np.unique(digits, axis=0, return_inverse=True)[1].ravel()[codes]
+    keys = (
+        np.arange(table.size) // table.shape[2]
+        if role and is_wide
+        else _rows(circuit, distinct, counts if role else None)
+    )
     _, first, rows = np.unique(keys, return_index=True, return_inverse=True)
+    _require_no_lost_count(table, written, rows)
     numbers = np.zeros((len(first), 2**qubits))
     np.add.at(numbers, (rows, outcome), counts * ~is_leaked)
     numbers, words = _as_counts(numbers[first.argsort()], role, options)

@@ -1,4 +1,4 @@
-"""Counts by circuit outside a plain table: pyGSTi's text, a dictionary, or arrays beside a list of circuits."""
+"""Counts by circuit outside a plain table: pyGSTi's text, a dictionary, or arrays."""
 
 import re
 from typing import Any
@@ -23,7 +23,8 @@ def of_pygsti(source: Source, options: ReadOptions) -> Description:
     _, notes, data_sets = pygsti_text.converted(source.text)
     if data_sets[1:] and pygsti_text.DATA_SET not in options.conditions:
         raise FileError(
-            f"the file holds the data sets {some(data_sets)}; choose one with --keep {pygsti_text.DATA_SET}=NAME",
+            f"the file holds the data sets {some(data_sets)}; choose one with "
+            f"--keep {pygsti_text.DATA_SET}=NAME",
             code="ambiguous-array",
             option=f"--keep {quoted(f'{pygsti_text.DATA_SET}={data_sets[0]}')}",
         )

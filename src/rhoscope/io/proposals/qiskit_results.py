@@ -46,6 +46,14 @@ def _of_our_circuits(found: Circuits, options: ReadOptions) -> Description:
     )
 
 
+def _of_a_gate_set(found: Circuits, options: ReadOptions) -> Description:
+    options.refuse("the circuits of rhoscope.qiskit, which record their qubits", "bit_order")
+    if not all("circuit" in circuit for circuit in found):
+        raise FileError("the result mixes circuits of a gate set with others; save them apart")
+    entries = {"format": "qiskit", "counts": "counts/{outcome}", "circuit": "circuit"}
+    return Description(entries | {"ignore": ["metadata", "setting"]})
+
+
 def _register(found: Circuits, qubits: int | None, options: ReadOptions) -> str:
     """The one that is asked for, the only one that was written to, or all if each has some of the qubits."""
     names = [name for name in found[0]["registers"] if all(name in circuit["registers"] for circuit in found)]
@@ -79,6 +87,8 @@ def propose(source: Source, options: ReadOptions) -> Description | None:
         found := circuits(source.tree)
     ):
         return None
+    if any("circuit" in circuit for circuit in found):
+        return _of_a_gate_set(found, options)
     if any("label" in circuit for circuit in found):
         return _of_our_circuits(found, options)
     if options.settings is not None:

@@ -46,13 +46,14 @@ def _texts(circuits: Sequence[Circuit], labels: Sequence[str]) -> list[str]:
 def table_text(
     circuits: Sequence[Circuit], labels: Sequence[str], counts: Array | None = None, delimiter: str = ","
 ) -> str:
-    """A row for each circuit and a column for each outcome. Without counts, those cells are empty."""
+    """A row for each circuit and outcome. Without counts, those cells are empty."""
     stream = io.StringIO()
     stream.write(f"# {FORMAT_KEY}: {FORMAT_VERSION}\n")
     writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(["circuit", *(f"n{outcome}" for outcome in outcome_names(len(labels)))])
+    writer.writerow(["circuit", "outcome", "counts"])
     cells = _cells(len(circuits), len(labels), counts, "")
-    writer.writerows([text, *row] for text, row in zip(_texts(circuits, labels), cells, strict=True))
+    for text, row in zip(_texts(circuits, labels), cells, strict=True):
+        writer.writerows([text, *pair] for pair in zip(outcome_names(len(labels)), row, strict=True))
     return stream.getvalue()
 
 

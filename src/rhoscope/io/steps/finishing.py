@@ -202,7 +202,7 @@ def _finished_circuits(loaded: Loaded, options: ReadOptions, given: Mapping[str,
     if options.wants_shots:
         refuse_circuits(data)
     if option := options.given("readout", "thermal"):
-        cause = f"{option} does not apply to circuits, whose fit finds the errors of preparation and readout itself"
+        cause = f"{option} does not apply to circuits, whose fit finds the preparation and the readout itself"
         raise OptionError(cause, code="option-does-not-apply")
     options.refuse("the counts of circuits", *_OF_QUBITS_AND_GATES, "measurement")
     notes = [*account.notes, *_picked(data, options.index).notes, *_unused(data, options, given, account)]
@@ -247,11 +247,11 @@ def finished(loaded: Loaded, options: ReadOptions, given: Mapping[str, Any]) -> 
         )
     data, account = _by_coordinates(data, options, account)
     data = _picked(data, options.index)
-    if not isinstance(data, Quadratures) and (options.readout is not None or account.calibrations):
+    if isinstance(data, Data | Shots) and (options.readout is not None or account.calibrations):
         data = with_readout(data, options, account)
         from_file = () if account.calibrations else ("readout_rows", "readout_qubits")
         account += Account(taken=(*from_file, "decimal"))
-    if not isinstance(data, Quadratures) and options.thermal is not None:
+    if isinstance(data, Data | Shots) and options.thermal is not None:
         data = with_thermal(data, options.thermal)
     if (
         options.flip_rl

@@ -51,8 +51,9 @@ def assumed_columns(rows: Sequence[list[float]]) -> str:
             outcomes = product("01", repeat=len(columns) // 2)
             return ", ".join(f"{''.join(bits)} count" for bits in outcomes)
     raise FileError(
-        f"nothing says what the numbers after each circuit count; begin the file with a line such as {_EXAMPLE}, "
-        "or name the columns, as in --columns circuit,0,1 or circuit,1,total or circuit,outcome,counts",
+        f"nothing says what the numbers after each circuit count; begin the file with a line such as "
+        f"{_EXAMPLE}, or name the columns, as in --columns circuit,0,1 or circuit,1,total or "
+        "circuit,outcome,counts",
         code="ambiguous-column",
         option="--columns NAMES",
     )
@@ -79,7 +80,7 @@ def _counts(columns: dict[str, tuple[int, bool]], total: float | None, numbers: 
 
 
 def by_columns(header: str) -> Callable[[list[float]], dict[str, Counts]]:
-    """A function from a row's numbers to the counts of each data set. As in pyGSTi, surplus numbers are ignored."""
+    """From a row's numbers to the counts of each data set. As in pyGSTi, surplus numbers are ignored."""
     names = [name.strip(' "') for name in re.split("[,;]", header)]
     columns, totals = defaultdict[str, dict[str, tuple[int, bool]]](dict), dict[str, int]()
     for place, name in enumerate(names):
@@ -116,7 +117,8 @@ def _by_empty_circuit(names: list[str], rows: Sequence[tuple[Row, Counts]]) -> d
     totals = {name: sum(counts.get(name, 0) for counts in empty) for name in names}
     if len(names) != 2 or max(totals.values()) <= _CLEAR_MAJORITY * sum(totals.values()):
         raise FileError(
-            f"the outcomes {some(names)} are no bits of one or two qubits; name them by their bits, as in {_EXAMPLE}",
+            f"the outcomes {some(names)} are no bits of one or two qubits; name them by their bits, as in "
+            f"{_EXAMPLE}",
             code="unknown-outcome",
         )
     return dict(zip(sorted(names, key=totals.__getitem__), "10", strict=True))
@@ -128,8 +130,8 @@ def as_bits(rows: Sequence[tuple[Row, Counts]]) -> tuple[dict[str, str], list[st
     seen = list(dict.fromkeys(name for _, counts in rows for name, count in counts.items() if count))
     if within := [name for name in seen if ":" in name]:
         raise FileError(
-            f"outcomes such as {within[0]!r:.20} come from a measurement within the circuit, which a gate set "
-            "does not have here; remove those circuits",
+            f"outcomes such as {within[0]!r:.20} come from a measurement within the circuit, which a gate "
+            "set does not have here; remove those circuits",
             code="unknown-outcome",
         )
     bits = {name: _OLD_BITS.get(name, name) for name in names if ":" not in name and name != _REMAINDER}
@@ -138,8 +140,8 @@ def as_bits(rows: Sequence[tuple[Row, Counts]]) -> tuple[dict[str, str], list[st
         return bits, [f"{min(bits, key=bits.__getitem__)} is outcome 0, as the empty circuit shows"]
     if len(widths := {len(bits[name]) for name in seen if name in bits} or set(map(len, bits.values()))) > 1:
         raise FileError(
-            f"the outcomes have {' and '.join(map(str, sorted(widths)))} bits, so the file holds experiments on "
-            "different qubits; give each its own file",
+            f"the outcomes have {min(widths)} to {max(widths)} bits, so the file holds experiments "
+            "on different qubits; give each its own file",
             code="unknown-outcome",
         )
     bits = {name: each for name, each in bits.items() if len(each) in widths}

@@ -6,6 +6,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -150,6 +151,8 @@ def _counted(rows: list[Row], directives: dict[str, str]) -> tuple[list[tuple[st
     return found, notes
 
 
+# A file is converted for its proposal, and again to build the data.
+@lru_cache(maxsize=1)
 def converted(text: str) -> Converted:
     if not _is_data_set(text):
         return Converted(_UNQUOTED_LABELS.sub(r'\1"\2"', text), [], [])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rhoscope.interop.qiskit_labels import is_sequence, sequence_text
 from rhoscope.interop.qiskit_plans import LABEL, label_unitaries
 from rhoscope.io.containers.binary import reading
 from rhoscope.io.containers.limits import require_size
@@ -85,6 +86,9 @@ def _record(registers: dict[str, dict[str, int]], metadata: dict[str, Any]) -> d
             else f"setting_{words[-1]}"
         )
         record["unitaries"] = label_unitaries([rotated])[0].tolist()
+    elif ours := next(filter(is_sequence, registers), None):
+        counts = {key[::-1]: count for key, count in registers[ours].items()}
+        record |= {"circuit": sequence_text(ours), "counts": counts}
     return record
 
 

@@ -1,4 +1,4 @@
-"""Tables with a column of circuits: a row for each outcome, a column for each, or a count beside its total."""
+"""Tables with a column of circuits: a row for each outcome, a column for each, or a count and a total."""
 
 import re
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _TOTAL = "total|shots|n_?shots|num_shots|count_total|total_(counts?|shots)|n_tot
 
 
 def circuit_column(headings: Headings) -> dict[str, int] | None:
-    """Beside a setting, a circuit's name is only a remark. Any heading will do above what is surely a circuit."""
+    """Beside a setting, a circuit's name is only a remark. Above a sure circuit, any heading will do."""
     if headings.playing("setting"):
         return None
     cells = dict(enumerate(headings.below[: len(headings.written)]))
@@ -65,8 +65,8 @@ def circuit_entries(columns: Columns) -> dict[str, Any]:
         return {}
     if not are_circuits((cell for (cell,) in columns.cells("circuit")), are_called_so=True):
         raise NoHeaderError(
-            f"the column {columns.heading('circuit')!r} holds no sequences of gates, such as GxGy or 'x90 y90'; if it "
-            "holds the settings, give --setting-column",
+            f"the column {columns.heading('circuit')!r} holds no sequences of gates, such as GxGy or "
+            "'x90 y90'; if it holds the settings, give --setting-column",
             option="--setting-column NAME",
         )
     for bit in "01":
