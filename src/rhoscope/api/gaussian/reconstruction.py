@@ -12,6 +12,7 @@ from rhoscope.core.errors import OptionError, UnsuitedError
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.data.binned_quadratures import fits_fock_basis
+from rhoscope.data.circuits.counts import refuse_circuits
 from rhoscope.data.quadratures import Quadratures
 from rhoscope.gaussian.design import design_of, plausible_designs
 from rhoscope.gaussian.fitting import fit_gaussian
@@ -53,6 +54,7 @@ def wants_gaussian(data: object, method: object) -> bool:
 
 
 def _one(data: object, *, is_automatic: bool) -> GaussianReconstruction:
+    refuse_circuits(data)
     if not isinstance(data, Data | Quadratures):
         raise UnsuitedError(
             f"the method gaussian needs homodyne or heterodyne samples, got {type(data).__name__}",

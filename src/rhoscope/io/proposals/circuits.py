@@ -1,6 +1,5 @@
 """Counts by circuit outside a plain table: pyGSTi's text, a dictionary, or arrays."""
 
-import re
 from typing import Any
 
 from rhoscope.core.errors import FileError
@@ -84,8 +83,26 @@ def of_node(node: Any, path: str) -> Description | None:
     return _keyed(node, path) or _side_by_side(node, path) if isinstance(node, dict) else None
 
 
+def _of_array(offer: Offer, circuits: str, counts: str) -> Description:
+    listed, stored = offer[circuits], offer[counts]
+    axes = stored.axes or ("", "")
+    along = axes.index(listed.axes[0]) if any(listed.axes) and listed.axes[0] in axes else None
+    along = stored.shape.index(listed.shape[0]) if along is None else along
+    labels = [name for name in [axes[1 - along]] if name and name in offer.arrays] or offer.called(
+        "outcomes?(_labels)?"
+    )
+    return offer.described(
+        counts,
+        *[] if labels else ["each circuit has the counts of the outcomes in binary order"],
+        counts=offer.ref(counts),
+        axes=["outcome", "row"] if along else ["row", "outcome"],
+        circuit={"from": offer.ref(circuits), "along": "row"},
+        outcome={"from": offer.ref(labels[0]), "along": "outcome"} if labels else None,
+    )
+
+
 def of_arrays(offer: Offer) -> Description | None:
-    """A list of circuits, and an array with the counts of all outcomes for each, in binary order."""
+    """A list of circuits, and an array with the counts of all outcomes for each."""
     for name, array in offer.arrays.items():
         if not array.is_text or len(array.shape) != 1 or array.problem:
             continue
@@ -95,30 +112,8 @@ def of_arrays(offer: Offer) -> Description | None:
             if not other.is_text and len(other.shape) == 2 and array.shape[0] in other.shape
             if offer.name in (None, each)
         ]
-        if not fitting:
-            continue
-        if are_circuits(
-            map(text_of, array.read()[:_SAMPLED].tolist()), are_called_so="circuit" in name.lower()
-        ):
-            counts = offer.chosen([each for each in fitting if re.search("(?i)count", each)] or fitting)
-            stored = offer[counts]
-            is_first = (
-                stored.axes[0] == array.axes[0]
-                if all(stored.axes) and all(array.axes)
-                else stored.shape[0] == array.shape[0]
-            )
-            own = stored.axes[int(is_first)]
-            labels = (
-                offer.ref(own)
-                if own and own in offer.arrays
-                else next(iter(offer.called("outcomes?(_labels)?")), None)
-            )
-            return offer.described(
-                counts,
-                *[] if labels else ["each row has the counts of the outcomes in binary order"],
-                counts=offer.ref(counts),
-                axes=["row", "outcome"] if is_first else ["outcome", "row"],
-                circuit={"from": offer.ref(name), "along": "row"},
-                outcome=labels and {"from": labels, "along": "outcome"},
-            )
+        texts = map(text_of, array.read()[:_SAMPLED].tolist()) if fitting else ()
+        if are_circuits(texts, are_called_so="circuit" in name.lower()):
+            counted = [each for each in fitting if "count" in each.lower()]
+            return _of_array(offer, name, offer.chosen(counted or fitting))
     return None

@@ -293,7 +293,7 @@ def _read(table: Table, options: ReadOptions) -> Measured:
     )
 
 
-def _of_those_that_stayed(table: Table, options: ReadOptions) -> Measured:
+def _of_those_that_stayed(table: Table, options: ReadOptions) -> Data | Shots:
     settings, outcomes, role = (
         table.fields["setting"].pool,
         table.fields["outcome"].pool,

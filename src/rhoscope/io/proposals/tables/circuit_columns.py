@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from rhoscope.core.errors import FileError
 from rhoscope.data.circuits.recognition import are_circuits, is_surely_circuit
 from rhoscope.io.containers.columns import NoHeaderError
 from rhoscope.io.proposals.tables.arrangement import TableKind
@@ -64,7 +65,8 @@ def circuit_entries(columns: Columns) -> dict[str, Any]:
     if "circuit" not in columns.layout.columns:
         return {}
     if not are_circuits((cell for (cell,) in columns.cells("circuit")), are_called_so=True):
-        raise NoHeaderError(
+        # Beside outcomes, the text cannot be a bare matrix either.
+        raise (FileError if "outcome" in columns.layout.columns else NoHeaderError)(
             f"the column {columns.heading('circuit')!r} holds no sequences of gates, such as GxGy or "
             "'x90 y90'; if it holds the settings, give --setting-column",
             option="--setting-column NAME",
@@ -73,5 +75,5 @@ def circuit_entries(columns: Columns) -> dict[str, Any]:
         if f"count of {bit}" in columns.layout.columns:
             counted = columns.entry(f"count of {bit}")
             rest = {"from": columns.entry("total"), "minus": counted}
-            return {"counts": [counted, rest] if bit == "0" else [rest, counted]}
+            return {"counts": [counted, rest], "outcome": {"labels": [bit, str(1 - int(bit))]}}
     return {}
