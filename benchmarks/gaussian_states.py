@@ -21,6 +21,17 @@ import rhoscope as rs
 
 TRIALS = {1: 400, 2: 400, 6: 160, 20: 40}
 DETECTORS = ("random phases", "settings", "heterodyne", "amplifier")
+FIGURES = (
+    "squeezing",
+    "antisqueezing",
+    "log-negativity",
+    "purity",
+    "photons",
+    "F, pure",
+    "F, mixed",
+    "entropy",
+)
+STATES = ("nearly pure", "mixed")
 CHECKS = ("gaussian", "fit", "physical", "unique", "converged")
 
 
@@ -122,28 +133,29 @@ def fidelity(first, second, shift):
 
 
 def figures(result, covariance, pure, means):
-    """Each estimate with its true value."""
-    modes, variances, squeezing = result.modes, np.linalg.eigvalsh(covariance), result.squeezing()
-    lossy = 0.9 * pure + 0.05 * np.eye(2 * modes)
+    """For each figure, a function that gives its estimate with its true value."""
+    modes, variances, squeezing = result.modes, np.linalg.eigvalsh(covariance), cache(result.squeezing)
+    lossy, half = 0.9 * pure + 0.05 * np.eye(2 * modes), modes // 2
     found = {
-        "squeezing": (squeezing, 10 * np.log10(2 * variances[0])),
-        "antisqueezing": (squeezing.settings["antisqueezing"], 10 * np.log10(2 * variances[-1])),
-        "purity": (result.purity(), np.linalg.det(2 * covariance) ** -0.5),
-        "photons": (result.mean_photons(), (np.trace(covariance) + means @ means - modes) / 2),
-        "F, pure": (
+        "squeezing": lambda: (squeezing(), 10 * np.log10(2 * variances[0])),
+        "antisqueezing": lambda: (squeezing().settings["antisqueezing"], 10 * np.log10(2 * variances[-1])),
+        "purity": lambda: (result.purity(), np.linalg.det(2 * covariance) ** -0.5),
+        "photons": lambda: (result.mean_photons(), (np.trace(covariance) + means @ means - modes) / 2),
+        "F, pure": lambda: (
             result.fidelity(rs.states.gaussian(pure, means)),
             np.linalg.det(covariance + pure) ** -0.5,
         ),
-        "F, mixed": (
+        "F, mixed": lambda: (
             result.fidelity(rs.states.gaussian(lossy, means)),
             fidelity(covariance, lossy, 0 * means),
         ),
-        "entropy": (result.figure(entropy, limits=(0, None)), entropy(covariance)),
+        "entropy": lambda: (result.figure(entropy, limits=(0, None)), entropy(covariance)),
+        "log-negativity": lambda: (
+            result.log_negativity(list(range(half))),
+            log_negativity(covariance, half),
+        ),
     }
-    if modes > 1:
-        half = modes // 2
-        found["log-negativity"] = result.log_negativity(list(range(half))), log_negativity(covariance, half)
-    return found
+    return {name: each for name, each in found.items() if half or name != "log-negativity"}
 
 
 def covers(estimate, truth):
@@ -164,27 +176,19 @@ def trials_of(options, modes):
 
 def coverage(options):
     """How often each 95% interval holds the truth, and each check fails. The entropy is a user's function."""
-    names = [
-        "squeezing",
-        "antisqueezing",
-        "log-negativity",
-        "purity",
-        "photons",
-        "F, pure",
-        "F, mixed",
-        "entropy",
-    ]
+    names = options.figures
     rows, widths, alarms = [], [], []
-    for modes, (place, kind) in product(options.modes, enumerate(["nearly pure", "mixed"])):
+    for modes, kind in product(options.modes, options.states):
         rng, seen, width = (
-            np.random.default_rng([options.seed, modes, place]),
+            np.random.default_rng([options.seed, modes, STATES.index(kind)]),
             defaultdict(list),
             defaultdict(list),
         )
         for detector in (detectors := trials_of(options, modes)):
             (covariance, pure), means = draw_state(rng, modes, kind), rng.standard_normal(2 * modes)
             result = fitted(rng, covariance, means, detector, options.shots)
-            for name, (estimate, truth) in figures(result, covariance, pure, means).items():
+            known = figures(result, covariance, pure, means)
+            for name, (estimate, truth) in ((name, known[name]()) for name in names if name in known):
                 seen[name].append(covers(estimate, truth))
                 width[name].append(estimate.quoted.high - estimate.quoted.low)
             for name, has_failed in failed(result).items():
@@ -312,6 +316,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART", help=", ".join(parts))
     parser.add_argument("--modes", nargs="+", type=int, default=list(TRIALS), choices=list(TRIALS))
+    parser.add_argument("--states", nargs="+", default=STATES, choices=STATES, help="Of the coverage.")
+    parser.add_argument("--figures", nargs="+", default=FIGURES, choices=FIGURES, help="Of the coverage.")
     parser.add_argument("--shots", type=int, default=10_000, help="Ten times as many behind an amplifier.")
     parser.add_argument("--scale", type=float, default=1, help="A factor on the numbers of trials.")
     parser.add_argument("--seed", type=int, default=0)

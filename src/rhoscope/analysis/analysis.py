@@ -76,7 +76,7 @@ def model_for(data: Data, rho: Array, choices: Choices) -> Model:
     return joint_model(data, rho, choices) if choices.faults else Model.of(data, rho, choices)
 
 
-def _standard_error(value: float, found: Interval, figure: Figure, confidence: float) -> float | None:
+def standard_error(value: float, found: Interval, figure: Figure, confidence: float) -> float | None:
     """None leaves it to the estimate, which takes it from the interval."""
     if found.centre is None or found.deviation is None or found.low is None or found.high is None:
         return None
@@ -85,7 +85,7 @@ def _standard_error(value: float, found: Interval, figure: Figure, confidence: f
     return error_in_step(error, value, found.low, found.high, confidence)
 
 
-def _without_bias(value: float, found: Interval, figure: Figure, confidence: float) -> Estimate | None:
+def without_bias(value: float, found: Interval, figure: Figure, confidence: float) -> Estimate | None:
     """The unbiased estimate is the noisier, so it leads only where noise cannot explain the difference."""
     if found.centre is None or found.deviation is None or found.low is None or found.high is None:
         return None
@@ -174,7 +174,7 @@ class Analysis:
             return _carried_over(estimate, monotonic, value)
         with threads_for(len(self.model.rho)):
             found = intervals.around(value, figure, checked_confidence(confidence))
-        error = _standard_error(value, found, figure, confidence)
+        error = standard_error(value, found, figure, confidence)
         level = None if found.low is None else confidence
         warnings = (*found.warnings, *figure.caveats)
         estimate = Estimate(value, found.low, found.high, level, found.method, self.prior, warnings, error)
@@ -186,7 +186,7 @@ class Analysis:
         if figure.quotes_the_fit or not has_unbiased_form or not intervals.budget.inverts_well:
             return estimate
         return replace(
-            estimate, unbiased=_without_bias(value, intervals.of(figure, confidence), figure, confidence)
+            estimate, unbiased=without_bias(value, intervals.of(figure, confidence), figure, confidence)
         )
 
     def seconds(self, figure: Figure) -> float:
@@ -214,7 +214,7 @@ class Analysis:
                 budget = self._intervals.budget
                 costed = may_refit and not budget.obstacle and not budget.is_exact
                 of_modes = of_mode if data.space.is_one_mode else of_product
-                found = of_modes(budget.plain if costed else self.model, figures if costed else {}, values)
+                found = of_modes(budget, figures if costed else {}, values)
             elif data.space.is_qubits and data.measurement.subject == "state" and not can_be_costed(data):
                 found = of_many_qubits(data, values)
             else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,14 +21,19 @@ class Quadratic:
     curvature: Array
     lower: Array
 
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.sqrt(self.curvature.diagonal()) + 1e-150
+
+    @cached_property
+    def _scaled(self) -> Array:
+        return self.curvature / np.outer(self._sizes, self._sizes) + _RIDGE * np.eye(len(self.slope))
+
     def _solved(self, free: Array, step: Array) -> Array:
         """The step with its `free` parts at their best, regardless of bounds."""
-        block, solved = self.curvature[np.ix_(free, free)], np.where(free, 0, step)
-        sizes = np.sqrt(block.diagonal()) + 1e-150
+        solved, sizes = np.where(free, 0, step), self._sizes[free]
         pull = (self.slope - self.curvature @ solved)[free] / sizes
-        solved[free] = (
-            np.linalg.solve(block / np.outer(sizes, sizes) + _RIDGE * np.eye(len(pull)), pull) / sizes
-        )
+        solved[free] = np.linalg.solve(self._scaled[free][:, free], pull) / sizes
         return solved
 
     def minimum(self, fixed: Mapping[int, float]) -> tuple[float, Array]:
@@ -43,7 +49,7 @@ class Quadratic:
                 step[first], free[first] = self.lower[first], False
                 continue
             step = wanted
-            pull = (self.slope - self.curvature @ step) / (np.sqrt(self.curvature.diagonal()) + 1e-150)
+            pull = (self.slope - self.curvature @ step) / self._sizes
             if not (pull := np.where(may_move & ~free, pull, 0)).max() > 1e-6 * np.sqrt(self.misfit):
                 break
             free[pull.argmax()] = True

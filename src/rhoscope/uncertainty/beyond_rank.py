@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger, trace, unit_trace
+from rhoscope.core.arrays import Array, dagger, overlap, trace, unit_trace
 from rhoscope.estimators.averages.noisy_selection import Found, NoisySelection, suits_noisy_kets
 from rhoscope.estimators.averages.problem import Averages
 from rhoscope.estimators.averages.selection import with_evident_ranks
@@ -35,9 +35,9 @@ _REFUTED = 30
 _UNKNOWN = ("scale", "offset")
 
 
-def beyond_its_rank(model: Model) -> Model:
+def beyond_its_rank(model: Model, noisy: Found | None) -> Model:
     """The model, with an upper limit on the share beyond its rank, and any admixture that the data shows."""
-    most, admixtures = _from_noisy_kets(model)
+    most, admixtures = (0, ()) if noisy is None else _from_noisy_kets(model, noisy)
     return replace(model, hidden=min(max(_hidden_share(model), most), _MOST_HIDDEN), admixtures=admixtures)
 
 
@@ -59,13 +59,11 @@ def noisy_fit(model: Model, *, must_explain: bool = True) -> Found | None:
     return None if must_explain and found.score > general + _REFUTED else found
 
 
-def _from_noisy_kets(model: Model) -> tuple[float, tuple[Array, ...]]:
+def _from_noisy_kets(model: Model, found: Found) -> tuple[float, tuple[Array, ...]]:
     """The most that physical noise and a broad background could put beyond the rank, and what they show.
 
     A few parameters find a small admixture that a further eigenvector, with its many, would miss.
     """
-    if (found := noisy_fit(model)) is None:
-        return 0, ()
     (_, fit, selection), rank, parts = found, model.rank or 1, _UNKNOWN
     judge, levels = Averages(model.data.as_stack(), uncalibrated=True), _occupied(model)
     misfit = _misfit(model)
@@ -74,7 +72,7 @@ def _from_noisy_kets(model: Model) -> tuple[float, tuple[Array, ...]]:
     _, largest = selection.ranges(fit, dict.fromkeys(parts, math.inf), ["scale"], inflation)["scale"]
     most, size = 1 - 1 / largest, len(model.rho)
     vectors = np.linalg.eigh(model.best)[1]
-    beyond = vectors[:, :-rank] @ dagger(vectors[:, :-rank])
+    beyond = _beyond(model)
     minor = beyond @ found.state(size) @ beyond
     further = (
         parameter_count(*fit.factor.shape) + len(fit.varied) - len(parts) - parameter_count(levels, rank)
@@ -107,27 +105,57 @@ def _hidden_share(model: Model) -> float:
     return float(evident + faint)
 
 
-def _faint_share(model: Model) -> float:
-    """The same for a share too faint to fit, by ridge regression."""
-    levels = min(len(model.rho) * 5 // 4 + 2, MAX_CUTOFF)
-    data, rho = model.data.with_cutoff(levels), padded(model.best, levels)
+def _regression(model: Model) -> tuple[Measurement, Array]:
+    """The map without its offset and in units of its noise, and the best fit's residuals in those units."""
+    data = model.data
     noise = np.sqrt(1 + sum(each.size**2 for each in model.scatter)) * np.asarray(data.sigma)
     factors = (~np.isnan(data.observed) / np.maximum(noise, noise[noise > 0].min())).ravel()
     whitened: Measurement = Reweighted(data.measurement, factors, factors / np.linalg.norm(factors))
-    residuals = np.nan_to_num(model.data.observed - model.predict(model.best)).ravel() * factors
+    residuals = np.nan_to_num(data.observed - model.predict(model.best)).ravel() * factors
     if smaller := whitened.condensed():
-        whitened, residuals = smaller.measurement, smaller.split(residuals)[0]
-    outside = np.linalg.eigh(rho)[1][:, : levels - (model.rank or 1)]
-    beyond = outside @ dagger(outside)
+        return smaller.measurement, smaller.split(residuals)[0]
+    return whitened, residuals
+
+
+def _weights(whitened: Measurement, observable: Array, beyond: Array, size: float) -> Array:
+    """Those of a ridge regression for the observable, if elements beyond the rank have about this size."""
 
     def ridge(matrices: Array) -> Array:
-        return beyond @ matrices @ beyond / _SMALL_ELEMENT**2 + matrices / _ANY_ELEMENT**2
+        return beyond @ matrices @ beyond / size**2 + matrices / _ANY_ELEMENT**2
 
     solution = solve_normal_equations(
-        whitened, np.ones(1), beyond[None], keep_trace=False, iterations=_ITERATIONS, ridge=ridge
+        whitened, np.ones(1), observable[None], keep_trace=False, iterations=_ITERATIONS, ridge=ridge
     )
-    weights = whitened.forward(solution)[0]
+    return whitened.forward(solution)[0]
+
+
+def _beyond(model: Model) -> Array:
+    """The projector on all that lies outside the best fit's support."""
+    outside = np.linalg.eigh(model.best)[1][:, : len(model.rho) - (model.rank or 1)]
+    return outside @ dagger(outside)
+
+
+def _faint_share(model: Model) -> float:
+    """The same for a share too faint to fit, by ridge regression."""
+    levels = min(len(model.rho) * 5 // 4 + 2, MAX_CUTOFF)
+    model = replace(model, data=model.data.with_cutoff(levels), rho=padded(model.best, levels), is_best=True)
+    (whitened, residuals), beyond = _regression(model), _beyond(model)
+    weights = _weights(whitened, beyond, beyond, _SMALL_ELEMENT)
     unseen = np.linalg.eigvalsh(beyond - beyond @ whitened.adjoint(weights) @ beyond)[-1]
     return float(
         max(weights @ residuals, 0) + 1.5 * np.linalg.norm(weights) + _UNSEEN * np.clip(unseen, 0, 1)
     )
+
+
+def range_if_concentrated(model: Model, observable: Array, quantile: float) -> tuple[float, float]:
+    """What the hidden share could make of a linear figure, if it lay just where that figure looks.
+
+    Resamples spread it evenly. This is the interval of a linear estimate, as far as that share can reach.
+    """
+    (whitened, residuals), beyond, hidden = _regression(model), _beyond(model), model.hidden or 0
+    value = float(overlap(observable, model.best))
+    reach = hidden * np.linalg.eigvalsh(beyond @ (observable - value * np.eye(len(beyond))) @ beyond)
+    weights = _weights(whitened, observable, beyond, max(hidden, _SMALL_ELEMENT))
+    ends = weights @ residuals + quantile * np.linalg.norm(weights) * np.array([-1, 1])
+    low, high = value + ends.clip(reach[0], reach[-1])
+    return float(low), float(high)

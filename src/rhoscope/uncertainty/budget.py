@@ -9,10 +9,12 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.estimate import normal_quantile
 from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
+from rhoscope.estimators.averages.noisy_selection import Found
 from rhoscope.estimators.linear import linear_inversion
 from rhoscope.estimators.unbiased import LinearEstimate
 from rhoscope.uncertainty import bootstrap
-from rhoscope.uncertainty.beyond_rank import beyond_its_rank
+from rhoscope.uncertainty.beyond_rank import beyond_its_rank, noisy_fit
+from rhoscope.uncertainty.cutoff import with_plausible_levels
 from rhoscope.uncertainty.excess import excess_scatter
 from rhoscope.uncertainty.fit_test import FitTest
 from rhoscope.uncertainty.maps import has_unknown_scale, with_unknown_scale
@@ -80,7 +82,7 @@ class ErrorBudget:
         model = free.model if free else self._measured or self.given
         if has_unknown_scale(model) and self._measured:
             model = with_unknown_scale(self.given).with_measured_noise() or model
-        return model.with_spare_levels(at_least=len(self.given.rho))
+        return with_plausible_levels(model, at_least=len(self.given.rho))
 
     @property
     def dim(self) -> int:
@@ -105,8 +107,13 @@ class ErrorBudget:
         if self.with_excess and not self.obstacle and (explained := self._fit_test.preparation):
             model = model.including(explained.errors)
         if model.uncalibrated and model.rank is not None and not model.data.is_exact:
-            return beyond_its_rank(model.including())
+            return beyond_its_rank(model.including(), self.noisy_ket)
         return model
+
+    @cached_property
+    def noisy_ket(self) -> Found | None:
+        """A map of unknown scale as a ket followed by noise, for both its intervals and its assumptions."""
+        return noisy_fit(self.plain) if self.plain.uncalibrated and self.plain.rank is not None else None
 
     @cached_property
     def resamples(self) -> bootstrap.Resamples:

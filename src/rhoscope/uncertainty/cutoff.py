@@ -1,17 +1,20 @@
 """Choosing the number of Fock levels, and checking it. One test serves both, so that they agree."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from rhoscope.core.arrays import dagger
 from rhoscope.core.findings import Check
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.estimators.averages.selection import SelectedLeastSquares
+from rhoscope.estimators.averages.problem import Averages
+from rhoscope.estimators.averages.selection import SelectedLeastSquares, can_calibrate
 from rhoscope.estimators.base import Fit, Method
 from rhoscope.estimators.local_ranks.selection import LocalRanks
 from rhoscope.estimators.mle import MLE
-from rhoscope.estimators.targets import predicted
+from rhoscope.estimators.targets import predicted, targets
 from rhoscope.states.metrics import unchecked_fidelity
 from rhoscope.states.optical import MAX_CUTOFF, padded
 from rhoscope.states.space import is_joint
@@ -23,6 +26,12 @@ _PATIENCE = 3
 # A cutoff fails if it costs this infidelity. A chosen one keeps well clear of that.
 _NOTICEABLE, _NEGLIGIBLE = 0.01, 0.006
 _MOST_RAISES = 4
+# Akaike's charge on χ² for a level of a ket, and the further gain that noise gives less than one map in 100.
+_LEVEL, _EVIDENT = 4.0, 8.0
+# A level counts as seen if noise alone would put less than this share of the state into it.
+_SEEN = 0.02
+# In nats. With many counts, a spare level that gains more than this from a fit is not spare.
+_IDLE = 2.0
 
 
 def _criterion(data: Data, cutoff: int) -> float:
@@ -33,12 +42,67 @@ def _criterion(data: Data, cutoff: int) -> float:
     return float(misfit + cutoff * np.log(max(counts.sum(), 8)) / 2)
 
 
+class _Tail(NamedTuple):
+    """Further levels up to this cutoff lower χ² by `gain` beyond their charge, and hold this share."""
+
+    cutoff: int
+    gain: float = 0
+    share: float = 0
+
+
+def _tail_on_map(model: Model) -> _Tail:
+    """The amplitudes above the cutoff that a map's residuals show, one level at a time.
+
+    A code word may skip several levels. A search that adds a few stops at the gap, and a general fit on all
+    of them loses the few that matter among its parameters.
+    """
+    data, dim = model.data, len(model.rho)
+    most = min(max(data.with_cutoff(None).measurement.dim, dim + 8), MAX_CUTOFF)
+    if not can_calibrate(data) or data.is_exact or most == dim:
+        return _Tail(dim)
+    weights, vectors = np.linalg.eigh(model.rho)
+    factors, wide = np.sqrt(targets(data.as_stack()).weights).ravel(), data.measurement.with_cutoff(most)
+    residuals = np.nan_to_num(data.observed - model.predict(model.rho)).ravel() * factors
+    variance = Averages(data.as_stack()).noise_variance(float(residuals @ residuals))
+    ket, tails = weights[-1] * padded(vectors[:, -1], most), [_Tail(dim)]
+    for level in range(dim, most):
+        steps = np.multiply.outer([1, 1j], np.outer(np.arange(most) == level, ket.conj()))
+        slopes = wide.forward(steps + dagger(steps)).reshape(2, -1) * factors
+        sizes, axes = np.linalg.eigh(slopes @ slopes.T / variance)
+        seen = sizes > 2 / _SEEN
+        squares = (axes.T @ slopes @ residuals / variance)[seen] ** 2 / sizes[seen]
+        gain, share = squares.sum() - _LEVEL, weights[-1] * np.sum((squares - 1) / sizes[seen])
+        tails.append(_Tail(level + 1, tails[-1].gain + gain, tails[-1].share + share))
+    return max(tails, key=lambda tail: tail.gain)
+
+
+def with_plausible_levels(model: Model, at_least: int) -> Model:
+    """The model for intervals: on every level that the data hints at, and on spare ones above those.
+
+    A cutoff is chosen sparingly, and what it drops biases the figures in a way that resamples cannot show.
+    """
+    if not model.data.space.is_one_mode or not model.affords(300):
+        return model.with_spare_levels(at_least)
+    if model.data.counts is None:
+        return model.with_cutoff(_tail_on_map(model).cutoff).with_spare_levels(at_least)
+    stack, spared = model.data.as_stack(), model.with_spare_levels(at_least)
+    cost, nats = model.refit(stack).cost[0], model.objective(stack)[1][0]
+    while added := len(spared.rho) - len(model.rho):
+        lower = spared.refit(spared.data.as_stack()).cost[0]
+        if (cost - lower) * nats < _IDLE * added:
+            break
+        model, spared, cost = spared, spared.with_spare_levels(), lower
+    return spared
+
+
 def _levels_needed(model: Model, tolerated: float) -> tuple[int, float] | None:
     """How many levels the data calls for, and the infidelity that fewer cost. None if that is not known."""
     dim, measured = len(model.rho), model.with_measured_noise()
     larger = min(max(dim + 8, 3 * dim // 2), MAX_CUTOFF)
     if measured is None or larger == dim or not model.affords(300):
         return None
+    if (tail := _tail_on_map(measured)).gain > _EVIDENT and tail.share > tolerated:
+        return tail.cutoff, tail.share
     # A free scale would let the new levels fill with whatever the map cannot see.
     measured = replace(measured, uncalibrated=False)
     few, many = (each.refit(each.data.as_stack()) for each in (measured, measured.with_cutoff(larger)))

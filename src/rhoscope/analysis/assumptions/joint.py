@@ -12,6 +12,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption
 from rhoscope.estimators.local_ranks.selection import has_contrast
 from rhoscope.states.channels import depolarise
+from rhoscope.uncertainty.budget import ErrorBudget
 from rhoscope.uncertainty.local_ranks import LocalRankModel
 from rhoscope.uncertainty.model import Model
 
@@ -50,9 +51,10 @@ def _refitting(model: Model, changes: list[Mapping[str, Any]]) -> Change:
 
 
 def of_product(
-    model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]
+    budget: ErrorBudget, figures: Mapping[str, Figure], values: Mapping[str, float]
 ) -> Iterator[Assumption]:
     """Each assumption fails in all modes alike. Without `figures`, nothing is fitted."""
+    model = budget.plain if figures else budget.given
     measurement = model.data.measurement
     shared: dict[str, dict[int, tuple[Premise, list[dict[str, Any]]]]] = defaultdict(dict)
     for place, leaf in enumerate(measurement.leaves):

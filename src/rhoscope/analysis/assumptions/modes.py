@@ -25,6 +25,7 @@ from rhoscope.data import Data
 from rhoscope.measurements import grid
 from rhoscope.measurements.modes.counters import PROBE_ERROR
 from rhoscope.uncertainty.beyond_rank import noisy_fit
+from rhoscope.uncertainty.budget import ErrorBudget
 from rhoscope.uncertainty.maps import MapErrors, stated_errors
 from rhoscope.uncertainty.model import Model
 
@@ -133,13 +134,14 @@ def _as_noisy_ket(model: Model, arguments: dict[str, Any]) -> Change:
     return moved
 
 
-def _cost(model: Model, others: list[dict[str, Any]], figures: Mapping[str, Figure]) -> Cost:
+def _cost(budget: ErrorBudget, others: list[dict[str, Any]], figures: Mapping[str, Figure]) -> Cost:
+    model = budget.plain
     if not (model.limits_rank and model.uncalibrated):
         return cost_of([[_refitting(model, each) for each in others]], model.best, figures)
     # The data chose this rank on the axes as they stand, and with others it may have chosen more, or less.
     richer = replace(model, rank=(model.rank or 0) + 1, is_best=False)
     smooth = cost_of([[_refitting(richer, each) for each in others]], richer.best, figures)
-    if (found := noisy_fit(model)) is None:
+    if (found := budget.noisy_ket) is None:
         return smooth
     noisy = cost_of([[_as_noisy_ket(model, each) for each in others]], found.state(len(model.rho)), figures)
     return {
@@ -147,8 +149,11 @@ def _cost(model: Model, others: list[dict[str, Any]], figures: Mapping[str, Figu
     }
 
 
-def of_mode(model: Model, figures: Mapping[str, Figure], values: Mapping[str, float]) -> Iterator[Assumption]:
+def of_mode(
+    budget: ErrorBudget, figures: Mapping[str, Figure], values: Mapping[str, float]
+) -> Iterator[Assumption]:
     """Without `figures`, nothing is fitted."""
+    model = budget.plain if figures else budget.given
     measurement = model.data.measurement
     errors, arguments = (
         stated_errors(model),
@@ -157,4 +162,4 @@ def of_mode(model: Model, figures: Mapping[str, Figure], values: Mapping[str, fl
     has_own_axes = errors.deviations[2] > 0 or errors.source == "vacuum"
     premises = [each for each in premises_of(arguments) if each[0] is not _MAP_SCALE or not has_own_axes]
     for premise, others in (*premises, *_of_calibration(errors, measurement)):
-        yield premise.costing(_cost(model, others, figures) if figures else {}, values, figures)
+        yield premise.costing(_cost(budget, others, figures) if figures else {}, values, figures)

@@ -8,7 +8,9 @@ from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval, Intervals, Strategy
 from rhoscope.analysis.intervals.diagonal import is_sharper_by_refits
 from rhoscope.core.arrays import Array
+from rhoscope.core.estimate import normal_quantile
 from rhoscope.core.findings import Finding
+from rhoscope.uncertainty.beyond_rank import range_if_concentrated
 from rhoscope.uncertainty.bootstrap import Refits, is_normal, resamples_for
 from rhoscope.uncertainty.budget import ErrorBudget
 
@@ -64,6 +66,9 @@ class RefitBootstrap(Strategy):
             # need no correction at all.
             plain = [budget.bootstrap_ends(observed, each - each.mean(), confidence) for each in errors]
             ends = np.concatenate([ends, plain])
+        if model.hidden is not None and model.limits_rank and figure.observable:
+            observable, quantile = figure.observable(budget.dim), normal_quantile(confidence)
+            ends = np.vstack([ends, range_if_concentrated(model, observable, quantile)])
         centre = float(observed - max((each.mean() for each in biased), key=abs))
         deviation = max(float(each.std(ddof=1)) for each in errors)
         low, high = float(ends.min()), float(ends.max())

@@ -79,24 +79,24 @@ class NoisyKets:
         return self._measurement(displacement).forward(matrices).reshape(len(matrices), -1) * self._factors
 
     def _on_all_levels(self, factor: Array) -> Array:
-        return np.pad(factor, ((0, self.levels - len(factor)), (0, 0)))
+        return np.concatenate([factor, np.zeros((self.levels - len(factor), factor.shape[1]))])
 
     def _noisy(self, fit: NoisyKet, **changes: float) -> Array:
         factor = self._on_all_levels(fit.factor)
         rates = [fit.values[name] + changes.get(name, 0) for name in RATES]
         return unit_trace(with_mode_noise((factor @ dagger(factor))[None], *rates))[0]
 
-    def _signal(self, fit: NoisyKet) -> Array:
+    def _signal(self, fit: NoisyKet, noisy: Array) -> Array:
         """The state times the scale. The scale and the backgrounds enter it linearly."""
         shares = np.array([fit.values[name] for name in BACKGROUNDS])
-        own = (fit.values["scale"] - shares.sum()) * self._noisy(fit)
-        return own + np.tensordot(shares, self._backgrounds, 1)
+        return (fit.values["scale"] - shares.sum()) * noisy + (self._backgrounds.T @ shares).T
 
     def state(self, fit: NoisyKet) -> Array:
-        return unit_trace(self._signal(fit))
+        return unit_trace(self._signal(fit, self._noisy(fit)))
 
-    def _residuals(self, fit: NoisyKet) -> Array:
-        seen = self._seen(self._signal(fit)[None], fit.values["displacement"])[0]
+    def _residuals(self, fit: NoisyKet, noisy: Array | None = None) -> Array:
+        signal = self._signal(fit, self._noisy(fit) if noisy is None else noisy)
+        seen = self._seen(signal[None], fit.values["displacement"])[0]
         return self._observed - seen - fit.values["offset"] * self._factors
 
     def _measured(self, fit: NoisyKet) -> NoisyKet:
@@ -117,12 +117,12 @@ class NoisyKets:
             for name in RATES
         ]
         matrices = np.concatenate([rates, self._backgrounds - noisy, noisy[None], moves])
-        seen, residuals = self._seen(matrices, values["displacement"]), self._residuals(fit)
+        seen, residuals = self._seen(matrices, values["displacement"]), self._residuals(fit, noisy)
         stretch = np.zeros_like(residuals)
         if "displacement" in free:
             wider = replace(fit, values={**values, "displacement": values["displacement"] + _STEP})
-            stretch = (residuals - self._residuals(wider)) / _STEP
-        slopes = np.insert(seen, PLACES["offset"], [self._factors, stretch], axis=0)
+            stretch = (residuals - self._residuals(wider, noisy)) / _STEP
+        slopes = np.vstack([seen[: PLACES["offset"]], self._factors, stretch, seen[PLACES["offset"] :]])
         lower = np.full(len(slopes), -np.inf)
         lower[: len(NOISE)] = [-values[name] for name in NOISE]
         curvature, length = slopes @ slopes.T, fit.factor.ravel().view(float)

@@ -1,8 +1,9 @@
 """Which kinds of noise, and which parts of a map's calibration, the data calls for."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -21,7 +22,6 @@ from rhoscope.estimators.averages.noisy_kets import (
     NoisyKets,
 )
 from rhoscope.estimators.averages.problem import Averages, leading_factor
-from rhoscope.estimators.quadratic import Quadratic
 from rhoscope.states.metrics import parameter_count
 from rhoscope.states.optical import MAX_CUTOFF, padded
 
@@ -138,29 +138,26 @@ class NoisySelection:
             fit = self.problem.fit(replace(fit, factor=np.pad(fit.factor, ((0, more), (0, 0)))), free)
         return fit
 
-    def _eliminated(self, fit: NoisyKet, model: Quadratic, free: Sequence[str]) -> tuple[float, list[str]]:
-        """The best score that holding one parameter after another leads to, and those that remain."""
+    def _linear_scores(self, fit: NoisyKet, free: Collection[str]) -> Callable[[tuple[str, ...]], float]:
+        """The score with only some of these parameters free, in linear approximation."""
+        model = self.problem.linearised(fit, free).of_first(len(PLACES))
 
-        def score(names: Sequence[str]) -> float:
+        @cache
+        def score(names: tuple[str, ...]) -> float:
             held = {PLACES[name]: NOMINAL[name] - fit.values[name] for name in NOMINAL if name not in names}
             return self.score(model.minimum(held)[0], len(fit.factor), fit.factor.shape[1], names)
 
-        best = score(free), list(free)
-        while fewer := [[each for each in best[1] if each != name] for name in best[1] if name in NOISE]:
-            if (found := min((score(names), names) for names in fewer))[0] > best[0]:
-                break
-            best = found
-        return best
+        return score
 
     def chosen(self, generous: Sequence[NoisyKet], calibrations: Sequence[Sequence[str]]) -> NoisyKet:
         """The fit with the best score that frees one of these sets of a calibration's parts."""
         free, options = {*NOISE}.union(*calibrations), []
         for fit in generous:
-            model = self.problem.linearised(fit, free).of_first(len(PLACES))
+            scores = self._linear_scores(fit, free)
             # Kinds of noise stand in for each other, so a greedy search starts from several sets of them.
             starts = dict.fromkeys([NOISE, RATES, tuple(name for name in NOISE if name in fit.varied)])
             for calibration in calibrations:
-                ends = (self._eliminated(fit, model, (*noise, *calibration)) for noise in starts)
+                ends = (_eliminated(scores, (*noise, *calibration)) for noise in starts)
                 options.append((*min(ends), fit))
         options.sort(key=lambda option: option[0])
         fits = [
@@ -203,6 +200,18 @@ class NoisySelection:
             low, high = model.profile(PLACES[name], _RISE * variance, fixed)
             found[name] = fit.values[name] + min(low, 0), fit.values[name] + max(high, 0)
         return found
+
+
+def _eliminated(
+    score: Callable[[tuple[str, ...]], float], free: tuple[str, ...]
+) -> tuple[float, tuple[str, ...]]:
+    """The best score that holding one kind of noise after another leads to, and the parameters that remain."""
+    best = score(free), free
+    while fewer := [tuple(each for each in best[1] if each != name) for name in best[1] if name in NOISE]:
+        if (found := min((score(names), names) for names in fewer))[0] > best[0]:
+            break
+        best = found
+    return best
 
 
 def _within_its_scale(fit: NoisyKet) -> NoisyKet:

@@ -10,20 +10,24 @@ import numpy as np
 from rhoscope.core.arrays import Array, dagger
 from rhoscope.states.optical import log_factorials
 
+_lower_triangle = lru_cache(maxsize=8)(np.tril_indices)
+
 
 @lru_cache(maxsize=8)
-def _binomials(levels: int) -> Array:
-    """C(m, n) at [n, m]."""
+def _binomials(levels: int) -> tuple[Array, Array, Array]:
+    """√(C(m, n) C(m + k, n + k)) at [k, n, m], with n + k/2 at [k, n] and m − n at [n, m]."""
     logs, (left, before) = log_factorials(levels), np.indices((levels, levels))
-    return np.triu(np.exp(logs[before] - logs[left] - logs[np.abs(before - left)]))
+    lost = np.abs(before - left)
+    roots = np.triu(np.exp((logs[before] - logs[left] - logs[lost]) / 2))
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(roots, (0, levels)), roots.shape)
+    return roots * windows[np.arange(levels), np.arange(levels)], before + left / 2, lost
 
 
+@lru_cache(maxsize=6)
 def _loss_by_diagonal(levels: int, kept: float) -> Array:
     """At [k, n, m], how much of the element (m + k, m) becomes (n + k, n)."""
-    left, before = np.indices((levels, levels))
-    amplitudes = np.sqrt(_binomials(levels) * kept**left * (1 - kept) ** np.abs(before - left))
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(amplitudes, (0, levels)), amplitudes.shape)
-    return amplitudes * windows[np.arange(levels), np.arange(levels)]
+    binomials, left, lost = _binomials(levels)
+    return binomials * (kept**left)[:, :, None] * ((1 - kept) ** np.arange(levels))[lost]
 
 
 def with_mode_noise(matrices: Array, loss: float, dephasing: float, heating: float) -> Array:
@@ -35,7 +39,7 @@ def with_mode_noise(matrices: Array, loss: float, dephasing: float, heating: flo
         heating: The mean number of thermal photons that are added.
     """
     levels, gain = matrices.shape[-1], 1 + heating
-    rows, columns = np.tril_indices(levels)
+    rows, columns = _lower_triangle(levels)
     diagonals = np.zeros((levels, levels, len(matrices)), dtype=complex)
     diagonals[rows - columns, columns] = matrices[:, rows, columns].T
     mixed = _loss_by_diagonal(levels, np.exp(-loss) / gain) @ diagonals.view(float)
