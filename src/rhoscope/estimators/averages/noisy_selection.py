@@ -205,7 +205,7 @@ class NoisySelection:
 def _eliminated(
     score: Callable[[tuple[str, ...]], float], free: tuple[str, ...]
 ) -> tuple[float, tuple[str, ...]]:
-    """The best score that holding one kind of noise after another leads to, and the parameters that remain."""
+    """The best score that holding one kind of noise after another leads to, and what remains free."""
     best = score(free), free
     while fewer := [tuple(each for each in best[1] if each != name) for name in best[1] if name in NOISE]:
         if (found := min((score(names), names) for names in fewer))[0] > best[0]:
