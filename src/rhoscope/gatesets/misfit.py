@@ -21,6 +21,8 @@ RESAMPLES = 32
 FALSE_ALARMS = 0.01
 _TESTS = 5
 _MOST_TRENDS = 4
+# From so many counts on, the root of a count is drawn as a normal number.
+_MANY_COUNTS = 10
 _NORMAL = NormalDist()
 
 
@@ -57,6 +59,11 @@ def _threshold(count: float) -> float:
     return _NORMAL.inv_cdf(1 - FALSE_ALARMS / _TESTS / max(count, 1))
 
 
+def _root(counts: Array) -> Array:
+    """Anscombe's, whose noise is nearly normal, with a standard deviation of 1/2."""
+    return np.sqrt(counts + 0.375)
+
+
 def _squares(residuals: Array) -> Array:
     return np.einsum("ckb,ckb->cb", residuals, residuals)
 
@@ -70,16 +77,17 @@ class Misfit:
 
     @cached_property
     def _stabilised(self) -> Array:
-        """The residuals of the data and then of each resample. Roots of counts have nearly normal tails."""
+        """The residuals of the data and then of each resample."""
         model, rng = self.model, np.random.default_rng(0)
         chances = model.probabilities.clip(min=0)
         chances /= chances.sum(axis=1, keepdims=True)
-        drawn = rng.multinomial(
-            np.ceil(model.shots - 1e-6).astype(np.int64), chances[:, None], (len(chances), RESAMPLES)
-        )
-        drawn = drawn.mT * (model.shots / np.ceil(model.shots - 1e-6))[..., None]
-        counts = np.concatenate([model.problem.counts[..., None], drawn], axis=2)
-        roots = np.sqrt(counts + 0.375) - np.sqrt(model.shots * chances + 0.375)[..., None]
+        expected = model.shots * chances
+        roots = rng.normal(0, 0.5, (*chances.shape, 1 + RESAMPLES))
+        is_sparse, shots = expected.min(axis=1) < _MANY_COUNTS, np.ceil(model.shots - 1e-6)
+        drawn = rng.multinomial(shots[is_sparse].astype(int), chances[is_sparse, None], (is_sparse.sum(), RESAMPLES))
+        drawn = drawn.mT * (model.shots / shots)[is_sparse, None]
+        roots[is_sparse, :, 1:] = _root(drawn) - _root(expected[is_sparse, :, None])
+        roots[..., 0] = _root(model.problem.counts) - _root(expected)
         changes = roots * 2 * np.sqrt(model.variances)[..., None]
         shares = model.variances / model.variances.sum(axis=1, keepdims=True)
         return model.whitened(changes - shares[..., None] * changes.sum(axis=1, keepdims=True))

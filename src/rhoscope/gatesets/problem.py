@@ -61,8 +61,8 @@ class Problem:
             yield rows, batch.jacobian(parts, mixing[rows])
 
     def gradient(self, vector: Array, terms: Terms) -> Array:
-        mixing = (terms.slopes[:, :-1] - terms.slopes[:, -1:])[:, None]
-        return np.sum([jacobian.sum(axis=0) for _, jacobian in self.jacobians(vector, mixing)], axis=0)
+        parts, weights = self.layout.parts(vector), terms.slopes[:, :-1] - terms.slopes[:, -1:]
+        return np.sum([batch.gradient(parts, weights[rows]) for rows, batch in self._batches], axis=0)
 
     def expansion(self, vector: Array, terms: Terms) -> tuple[Array, Array]:
         """The gradient of a cost, and its curvature as Gauss and Newton approximate it."""
