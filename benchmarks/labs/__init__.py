@@ -4,10 +4,11 @@ To add an experiment, write a function from a `Bench` to an `Experiment` and lis
 `EXPERIMENTS`. A new imperfection needs a row in `causes.CAUSES`.
 """
 
-from . import calibrated_cavity, cavity, characteristic, homodyne, ions, photons, transmons, unlogged_phases
+from . import calibrated_cavity, cavity, characteristic, gate_sets, homodyne, ions, photons, transmons, unlogged_phases
 
 LABS = {
     "transmons": transmons.EXPERIMENTS,
+    "gate-sets": gate_sets.EXPERIMENTS,
     "ions": ions.EXPERIMENTS,
     "photons": photons.EXPERIMENTS,
     "cavity": cavity.EXPERIMENTS,

@@ -19,12 +19,13 @@ class Experiment:
     """A command line, and the true value of each figure under its key in the JSON.
 
     `truth` is a function of that JSON where a key's meaning depends on it. `read_summary` finds the
-    intervals that only the summary prints.
+    intervals that only the summary prints. An interval may miss by `rounding`, as a summary has four decimals.
     """
 
     arguments: list[str]
     truth: Truth | Callable[[dict], Truth]
     read_summary: Callable[[str], dict[str, dict]] | None = None
+    rounding: float = 5e-5
 
 
 class Bench:

@@ -9,7 +9,7 @@ import json
 import shlex
 import tempfile
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import NormalDist
 
@@ -18,8 +18,6 @@ from .bench import Bench, Experiment
 from .causes import CAUSES
 from .running import RefusedError, accepts, printed
 
-# A summary rounds to four decimals.
-_ROUNDING = 5e-5
 # The summary names up to three angles that exceed this many half-widths of their 95% intervals.
 _SIGNIFICANT = 1.7
 # Such an entry has the truth of its figure, and is no further claim.
@@ -34,11 +32,12 @@ class Verdict:
     truth: float
     interval: tuple[float, float]
     allowed: tuple[float, float]
+    rounding: float = Experiment.rounding
     is_excused: bool = False
 
     @property
     def misses(self) -> bool:
-        return not self.interval[0] - _ROUNDING <= self.truth <= self.interval[1] + _ROUNDING
+        return not self.interval[0] - self.rounding <= self.truth <= self.interval[1] + self.rounding
 
     @property
     def excess(self) -> float:
@@ -46,7 +45,7 @@ class Verdict:
 
     @property
     def is_silent(self) -> bool:
-        return self.excess > _ROUNDING and not self.is_excused
+        return self.excess > self.rounding and not self.is_excused
 
 
 @dataclass
@@ -82,6 +81,10 @@ def intervals_in(output: dict) -> dict[str, dict]:
             continue
         parts = {key: entry} | {f"{key}: {part}": each for part, each in entry.items()}
         found |= {name: each for name, each in parts.items() if _has_interval(each)}
+    for name, gate in output.get("gates", {}).items():
+        # These repeat a gate's infidelity, which the JSON has among its main figures.
+        own = {key: each for key, each in gate.items() if not key.endswith("fidelity") or "eigen" in key}
+        found |= {f"{figure}: {name}": each for figure, each in intervals_in(own | {"unbiased": None}).items()}
     return found
 
 
@@ -163,7 +166,7 @@ def _perform(lab: str, seed: int, switched_on: Collection[str], folder: Path) ->
     run.without_truth = [figure for figure in figures if figure not in truth]
     run.single, run.joint = (
         [
-            judged(figure, intervals[figure], truth[figure], output.get("assumptions", []), run.causes)
+            replace(judged(figure, intervals[figure], truth[figure], output.get("assumptions", []), run.causes), rounding=experiment.rounding)
             for figure in figures
             if figure in truth and figure in intervals
         ]

@@ -8,13 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from rhoscope import api
-from rhoscope.api.gatesets.reconstruction import require_circuits
 from rhoscope.cli.shared import batch
 from rhoscope.cli.shared.destinations import Force
 from rhoscope.cli.shared.reading import Loader, reads_files
 from rhoscope.cli.shared.work import Job
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import OptionError, concerning
+from rhoscope.core.errors import OptionError
 from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.circuits.targets import target_unitaries
 from rhoscope.report.record import RecordOptions
@@ -25,9 +24,7 @@ class GateSetJob(Job):
     kinds = ("gate set",)
 
     def read(self, load_file: Loader, path: Path) -> CircuitCounts:
-        data = load_file.measured(path)
-        with concerning(path):
-            return require_circuits(data)
+        return load_file.circuits(path)
 
     def digest(self, data: CircuitCounts, targets: Sequence[Any]) -> str:
         unitaries = target_unitaries(data.gates, data.labels, self.options["targets"]).values()

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.data.circuits.circuit import Circuit, Power, gate_counts
+from rhoscope.data.circuits.circuit import Circuit, Power, circuit_depth
 
 # A circuit that was written out in full is searched for a repeated germ from this length on.
 _SEARCHED, _LONGEST_GERM = 12, 16
@@ -34,16 +34,15 @@ def _repetition(gates: Circuit) -> tuple[Circuit, Circuit, Circuit]:
 
 
 def _split(circuit: Circuit) -> tuple[Circuit, Circuit, Circuit]:
-    kinds = list(map(type, circuit))
-    if Power not in kinds:
+    powers = [place for place, step in enumerate(circuit) if type(step) is Power]
+    if not powers:
         return _repetition(circuit) if len(circuit) >= _SEARCHED else (circuit, (), ())
-    start, stop = kinds.index(Power), len(kinds) - kinds[::-1].index(Power)
-    if stop - start > 1:  # A fiducial such as Gx^3 is no part of the core.
-        depths = [gate_counts(circuit[place : place + 1]).total() for place in range(len(circuit))]
-        long = [place for place, depth in enumerate(depths) if depth > _SEARCHED or depth == max(depths)]
-        start, stop = long[0], long[-1] + 1
-        return expanded(circuit[:start]), circuit[start:stop], expanded(circuit[stop:])
-    return circuit[:start], circuit[start:stop], circuit[stop:]
+    if len(powers) == 1:
+        return circuit[: powers[0]], circuit[powers[0] : powers[0] + 1], circuit[powers[0] + 1 :]
+    # A fiducial such as Gx^3 is no part of the core.
+    depths = {place: circuit_depth(circuit[place : place + 1]) for place in powers}
+    long = [place for place, depth in depths.items() if depth > _SEARCHED or depth == max(depths.values())]
+    return expanded(circuit[: long[0]]), circuit[long[0] : long[-1] + 1], expanded(circuit[long[-1] + 1 :])
 
 
 def expanded(circuit: Circuit) -> Circuit:
@@ -79,7 +78,7 @@ class Factored:
     @cached_property
     def core_depths(self) -> Array:
         """The number of gates in each distinct core."""
-        return np.array([gate_counts(core).total() for core in self.cores])
+        return np.array([circuit_depth(core) for core in self.cores])
 
     @cached_property
     def plain_depths(self) -> Array:
