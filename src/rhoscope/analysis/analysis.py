@@ -254,6 +254,3 @@ class Analysis:
                 fit = self._fit_check.verdict(target)
             conventions = check_conventions(self.model.rho, self.model.data.measurement, target)
             return fit, self._uniqueness, *self._of_modes, *filter(None, [conventions])
-
-
-_standard_error, _without_bias = standard_error, without_bias

@@ -129,9 +129,13 @@ def _weights(whitened: Measurement, observable: Array, beyond: Array, size: floa
     return whitened.forward(solution)[0]
 
 
+def _outside(model: Model) -> Array:
+    """Columns that span all that lies outside the best fit's support."""
+    return np.linalg.eigh(model.best)[1][:, : len(model.rho) - (model.rank or 1)]
+
+
 def _beyond(model: Model) -> Array:
-    """The projector on all that lies outside the best fit's support."""
-    outside = np.linalg.eigh(model.best)[1][:, : len(model.rho) - (model.rank or 1)]
+    outside = _outside(model)
     return outside @ dagger(outside)
 
 
@@ -152,10 +156,10 @@ def range_if_concentrated(model: Model, observable: Array, quantile: float) -> t
 
     Resamples spread it evenly. This is the interval of a linear estimate, as far as that share can reach.
     """
-    (whitened, residuals), beyond, hidden = _regression(model), _beyond(model), model.hidden or 0
+    (whitened, residuals), outside, hidden = _regression(model), _outside(model), model.hidden or 0
     value = float(overlap(observable, model.best))
-    reach = hidden * np.linalg.eigvalsh(beyond @ (observable - value * np.eye(len(beyond))) @ beyond)
-    weights = _weights(whitened, observable, beyond, max(hidden, _SMALL_ELEMENT))
+    reach = hidden * (np.linalg.eigvalsh(dagger(outside) @ observable @ outside) - value)
+    weights = _weights(whitened, observable, _beyond(model), max(hidden, _SMALL_ELEMENT))
     ends = weights @ residuals + quantile * np.linalg.norm(weights) * np.array([-1, 1])
     low, high = value + ends.clip(reach[0], reach[-1])
     return float(low), float(high)

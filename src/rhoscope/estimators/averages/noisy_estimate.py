@@ -36,8 +36,10 @@ def _rates(selection: NoisySelection, fit: NoisyKet, doubts: Mapping[str, float]
     """They mean something only for one ket."""
     if fit.factor.shape[1] > 1 or not {*RATES} & {*fit.varied}:
         return ()
-    rates = []
-    for name, (low, high) in selection.ranges(fit, doubts, RATES).items():
+    rates, fits = [], filter(None, (fit, selection.rival_without_loss(fit)))
+    ranges = [selection.ranges(each, doubts, RATES) for each in fits]
+    for name in RATES:
+        low, *_, high = sorted(end for each in ranges for end in each[name])
         value, low, high = (_REPORTED[name](max(each, 0)) for each in (fit.values[name], low, high))
         rates.append((name, value, low, high))
     return tuple(rates)

@@ -181,6 +181,20 @@ class NoisySelection:
         pure = self.problem.fit(start, start.varied)
         return pure if pure.misfit < fit.misfit + self._judge.noise_variance(fit.misfit) else fit
 
+    def rival_without_loss(self, fit: NoisyKet) -> NoisyKet | None:
+        """The best fit of one ket with other noise alone, unless the data refutes it.
+
+        Where the state hardly shows its loss, as a coherent one, a much larger ket with much loss can follow
+        the noise. That gains as much as a further ket does, and far more than one rate should.
+        """
+        if "loss" not in fit.varied:
+            return None
+        ket = np.linalg.eigh(self.problem.state(fit))[1][: len(fit.factor), -1:]
+        free = [name for name in (*NOISE, *fit.varied) if name != "loss"]
+        rival = self.problem.fit(replace(fit.holding(["loss"]), factor=ket), free)
+        allowed = _AMPLITUDE * parameter_count(len(ket), 1) * self._judge.noise_variance(fit.misfit)
+        return rival if rival.misfit < fit.misfit + allowed else None
+
     def ranges(
         self, fit: NoisyKet, doubts: Mapping[str, float], names: Collection[str], inflation: float = 1
     ) -> dict[str, tuple[float, float]]:
