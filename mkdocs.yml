@@ -30,6 +30,10 @@ nav:
       - differ.md
       - report.md
       - plots.md
+  - Gate sets:
+      - gate-sets.md
+      - gate-set-circuits.md
+      - gate-set-files.md
   - Cavities and light:
       - optical.md
       - maps.md

@@ -27,7 +27,9 @@ def trial(options, length: int, infidelity: float, drift: float, run: str, seed:
     circuits = lab.design(lab.ONE_QUBIT if qubits == 1 else lab.TWO_QUBITS, length, qubits == 2)
     if run == "by-length":
         circuits = sorted(circuits, key=lambda text: sum(len(g) * times for g, times in lab.steps_of(text)))
-    made = lab.device(rng, lab.names_in(circuits), qubits, infidelity, np.full((qubits, 3), options.spam), drift)
+    made = lab.device(
+        rng, lab.names_in(circuits), qubits, infidelity, np.full((qubits, 3), options.spam), drift
+    )
     counts = lab.counts_of(rng, made, circuits, options.shots, run == "interleaved")
     gates = rs.reconstruct_gates(rs.CircuitCounts(circuits, counts), positive=options.positive)
     fails, rows = gates.checks()[1].passed is False, []
@@ -71,7 +73,10 @@ def main() -> None:
             table.append([*cell, *summary([row for seed in seeds for row in trial(options, *cell, seed)])])
             print(*table[-1], flush=True)
     shares = "Covered", "Check failed", "Covered or failed", "… or within the assumption", "Converged"
-    print_table(("Length", "Infidelity", "Drift", "Run", *shares, "Bias", "RMS error", "Width over 3.92 errors"), table)
+    print_table(
+        ("Length", "Infidelity", "Drift", "Run", *shares, "Bias", "RMS error", "Width over 3.92 errors"),
+        table,
+    )
 
 
 if __name__ == "__main__":

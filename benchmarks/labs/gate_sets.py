@@ -39,14 +39,20 @@ def transfer(kraus) -> np.ndarray:
 
 def choi_state(matrix) -> np.ndarray:
     paulis = strings(round(len(matrix) ** 0.5))
-    return np.einsum("ij,jba,icd->acbd", matrix, paulis, paulis, optimize=True).reshape(matrix.shape) / len(matrix)
+    return np.einsum("ij,jba,icd->acbd", matrix, paulis, paulis, optimize=True).reshape(matrix.shape) / len(
+        matrix
+    )
 
 
 def hamiltonian(name: str, qubits: int) -> np.ndarray:
     gate, _, qubit = name.partition(":")
     if gate in ("idle", "cz"):
         return np.diag([0] * (2**qubits - 1) + [np.pi * (gate == "cz")])
-    return np.pi / 4 * physics.pauli("".join(gate[0].upper() if str(q) == (qubit or "0") else "I" for q in range(qubits)))
+    return (
+        np.pi
+        / 4
+        * physics.pauli("".join(gate[0].upper() if str(q) == (qubit or "0") else "I" for q in range(qubits)))
+    )
 
 
 def decay(relaxation: float, dephasing: float, depolarising: float, qubits: int) -> np.ndarray:
@@ -89,7 +95,10 @@ def device(rng, names, qubits: int, infidelity: float, spam, drift: float = 0) -
             in_time.append(decay(*incoherent, qubits) @ transfer([unitary]))
         gates[name] = np.array(in_time)
     state = physics.kron([np.array([1, 0, 0, 1 - 2 * warm]) for warm, _, _ in spam])
-    bits = [np.array([[1 - up + down, 0, 0, 1 - up - down], [1 + up - down, 0, 0, up + down - 1]]) / 2 for _, up, down in spam]
+    bits = [
+        np.array([[1 - up + down, 0, 0, 1 - up - down], [1 + up - down, 0, 0, up + down - 1]]) / 2
+        for _, up, down in spam
+    ]
     return Device(targets, gates, state, physics.kron(bits))
 
 
@@ -102,7 +111,9 @@ def probabilities(made: Device, circuits) -> np.ndarray:
 
     @functools.cache
     def power(germ, times):
-        return np.linalg.matrix_power(functools.reduce(np.matmul, [made.gates[name] for name in germ[::-1]]), times)
+        return np.linalg.matrix_power(
+            functools.reduce(np.matmul, [made.gates[name] for name in germ[::-1]]), times
+        )
 
     found, slices = [], len(next(iter(made.gates.values())))
     for circuit in circuits:
@@ -117,7 +128,9 @@ def counts_of(rng, made: Device, circuits, shots: int, interleaved: bool = False
     """The circuits run one after another, or else each has its shots spread over the whole run."""
     chances = probabilities(made, circuits)
     if not interleaved:
-        chances = chances[np.arange(len(circuits)), np.arange(len(circuits)) * chances.shape[1] // len(circuits), None]
+        chances = chances[
+            np.arange(len(circuits)), np.arange(len(circuits)) * chances.shape[1] // len(circuits), None
+        ]
     chances = chances.mean(axis=1)
     return rng.multinomial(shots, chances / chances.sum(axis=1, keepdims=True))
 
@@ -141,7 +154,11 @@ def figures_of(matrix, target) -> dict[str, float]:
     left, _, right = np.linalg.svd(kraus[-1])
     nearest = left @ right
     fidelity, best = (np.sum(transfer([each]) * matrix) / dim**2 for each in (target, nearest))
-    found = {"fidelity": fidelity, "infidelity": 1 - fidelity, "average_infidelity": (1 - fidelity) * dim / (dim + 1)}
+    found = {
+        "fidelity": fidelity,
+        "infidelity": 1 - fidelity,
+        "average_infidelity": (1 - fidelity) * dim / (dim + 1),
+    }
     found |= {"average_fidelity": 1 - found["average_infidelity"], "incoherent_error": 1 - best}
     found |= {"coherent_error": best - fidelity, "diamond_distance": maxima.diamond_distance(kraus, target)}
     own, wanted = np.linalg.eigvals(matrix), np.linalg.eigvals(ideal)
@@ -156,7 +173,9 @@ def figures_of(matrix, target) -> dict[str, float]:
     for word, pauli in zip(physics.words("IXYZ", dim // 2), strings(dim), strict=True):
         found[f"rotations: {word}"] = 2 * np.trace(pauli @ generator).real / dim
     if dim == 2:
-        return found | {f"pauli_errors: {axis} errors": rate for axis, rate in zip("XYZ", rates[1:], strict=True)}
+        return found | {
+            f"pauli_errors: {axis} errors": rate for axis, rate in zip("XYZ", rates[1:], strict=True)
+        }
     table = np.reshape(rates, (4, 4))
     kinds = {"on 0 alone": table[1:, 0], "on 1 alone": table[0, 1:], "on both": table[1:, 1:]}
     return found | {f"pauli_errors: {kind}": own.sum() for kind, own in kinds.items()}
@@ -168,7 +187,10 @@ def names_in(circuits) -> list[str]:
 
 def measured(bench: Bench, gates, lengths):
     qubits, circuits = 1 + (gates == TWO_QUBITS), design(gates, bench.one_of(*lengths), gates == TWO_QUBITS)
-    warm, wrong = bench.draw("thermal", 0, 0.02, qubits), bench.draw("readout", 0.2, 1, (qubits, 2)) * [0.015, 0.04]
+    warm, wrong = (
+        bench.draw("thermal", 0, 0.02, qubits),
+        bench.draw("readout", 0.2, 1, (qubits, 2)) * [0.015, 0.04],
+    )
     drift = float(bench.draw("gate-drift", 0.02, 0.3, chance=1 / 3))
     infidelity = 10 ** bench.rng.uniform(-4 + (qubits - 1), -2)
     made = device(bench.rng, names_in(circuits), qubits, infidelity, np.column_stack([warm, wrong]), drift)
@@ -184,7 +206,9 @@ def measured(bench: Bench, gates, lengths):
         figures = figures_of(matrix, made.targets[name])
         truth |= {f"{figure}: {name}": value for figure, value in figures.items()}
         truth[f"infidelity_of_gate_{name}"] = figures["infidelity"]
-    return Experiment(["gates", bench.table("circuits.csv", "circuit,outcome,counts", rows)], truth, rounding=1e-9)
+    return Experiment(
+        ["gates", bench.table("circuits.csv", "circuit,outcome,counts", rows)], truth, rounding=1e-9
+    )
 
 
 EXPERIMENTS = {

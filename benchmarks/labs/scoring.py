@@ -84,7 +84,9 @@ def intervals_in(output: dict) -> dict[str, dict]:
     for name, gate in output.get("gates", {}).items():
         # These repeat a gate's infidelity, which the JSON has among its main figures.
         own = {key: each for key, each in gate.items() if not key.endswith("fidelity") or "eigen" in key}
-        found |= {f"{figure}: {name}": each for figure, each in intervals_in(own | {"unbiased": None}).items()}
+        found |= {
+            f"{figure}: {name}": each for figure, each in intervals_in(own | {"unbiased": None}).items()
+        }
     return found
 
 
@@ -166,7 +168,10 @@ def _perform(lab: str, seed: int, switched_on: Collection[str], folder: Path) ->
     run.without_truth = [figure for figure in figures if figure not in truth]
     run.single, run.joint = (
         [
-            replace(judged(figure, intervals[figure], truth[figure], output.get("assumptions", []), run.causes), rounding=experiment.rounding)
+            replace(
+                judged(figure, intervals[figure], truth[figure], output.get("assumptions", []), run.causes),
+                rounding=experiment.rounding,
+            )
             for figure in figures
             if figure in truth and figure in intervals
         ]

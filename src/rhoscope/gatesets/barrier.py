@@ -5,7 +5,9 @@ XZ = μ towards μ = 0, with Mehrotra's predictor and corrector. Σ tr XZ bounds
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,8 @@ Blocks = list[Array]
 _TO_THE_BOUNDARY = 0.9
 _SHORT, _LIFT = 0.3, 4
 _MOST_STEPS = 30
+# An eigenvalue is about μ over its dual, and must stay well above rounding.
+_LEAST_EIGENVALUE = 1e-12
 _LARGEST_WITHOUT_SCIPY = 200
 
 
@@ -76,20 +80,31 @@ def _moved(blocks: Blocks, changes: Blocks, share: float) -> Blocks:
     return [block + share * change for block, change in zip(blocks, changes, strict=True)]
 
 
+def _inverse_roots(blocks: Blocks, duals: Blocks) -> Blocks:
+    return [np.linalg.inv(np.linalg.cholesky(np.array(pair))) for pair in zip(blocks, duals, strict=True)]
+
+
+class _Direction(NamedTuple):
+    """A step, its changes of X and of Z, and the multiple of it that would reach the boundary."""
+
+    step: Array
+    changes: Blocks
+    moves: Blocks
+    reach: float
+
+
 class _Newton:
     """The equations of one step."""
 
     def __init__(
-        self, layout: Layout, blocks: Blocks, duals: Blocks, gradient: Array, curvature: Array
+        self, layout: Layout, roots: Blocks, duals: Blocks, gradient: Array, curvature: Array
     ) -> None:
-        self._layout, self._duals, self._gradient = layout, duals, gradient
-        pairs = [np.stack(pair) for pair in zip(blocks, duals, strict=True)]
-        self._roots = [np.linalg.inv(np.linalg.cholesky(pair)) for pair in pairs]
+        self._layout, self._roots, self._duals, self._gradient = layout, roots, duals, gradient
         self.inverses = [dagger(roots[0]) @ roots[0] for roots in self._roots]
         self._solve = solver_for(_with_barrier(layout, curvature, self.inverses, duals))
 
-    def towards(self, wanted: Blocks) -> tuple[Array, Blocks, Blocks, float]:
-        """The step to Z = `wanted`, its changes of X and of Z, and how much of it would reach the boundary."""
+    def towards(self, wanted: Blocks) -> _Direction:
+        """The step to Z = `wanted`."""
         step = self._solve(_gradient(self._layout, wanted) - self._gradient)
         changes, moves, least = blocks_of(self._layout, step, is_change=True), [], -1e-9
         for place, (change, dual) in enumerate(zip(changes, self._duals, strict=True)):
@@ -97,44 +112,57 @@ class _Newton:
             moves.append((move + dagger(move)) / 2)
             roots = self._roots[place]
             least = min(
-                least, np.linalg.eigvalsh(roots @ np.stack([change, moves[-1]]) @ dagger(roots)).min()
+                least, np.linalg.eigvalsh(roots @ np.array([change, moves[-1]]) @ dagger(roots)).min()
             )
-        return step, changes, moves, -1 / least
+        return _Direction(step, changes, moves, -1 / least)
 
 
 class Barrier:
-    """It keeps the dual matrices, so that the next model starts where the last one ended."""
+    """It keeps the dual matrices, so that the next model starts where the last one ended.
+
+    Attributes:
+        order: The number of eigenvalues that it keeps positive.
+        gap: What the last model might still have gained, as far as rounding lets that be pursued.
+    """
 
     def __init__(self, layout: Layout, vector: Array) -> None:
         self._layout = layout
         self._duals = [np.linalg.inv(each) for each in blocks_of(layout, vector)]
         self.order = sum(each.shape[0] * each.shape[1] for each in self._duals)
         self.gap = float(self.order)
-        self.steps = 0
+
+    def _corrected(self, newton: _Newton, blocks: Blocks, least_gap: float, is_creeping: bool) -> _Direction:
+        gap, predicted = _gap(blocks, self._duals), newton.towards([0 * each for each in blocks])
+        share = min(predicted.reach, 1)
+        ratio = (
+            _gap(_moved(blocks, predicted.changes, share), _moved(self._duals, predicted.moves, share)) / gap
+        )
+        # Short steps creep along the boundary, and a larger μ lifts them off it.
+        factor = _LIFT if is_creeping else max(ratio**2, (1 - share) ** 2)
+        weight = max(factor * gap, least_gap / 2) / self.order
+        parts = zip(newton.inverses, predicted.changes, predicted.moves, strict=True)
+        return newton.towards(
+            [weight * inverse - share**2 * inverse @ change @ move for inverse, change, move in parts]
+        )
 
     def minimise(self, vector: Array, gradient: Array, curvature: Array, least_gap: float) -> Array:
-        """The step from `vector`. It stops at `least_gap`, or when it has nearly all that there is to gain."""
-        total, blocks, unsolved = np.zeros_like(vector), blocks_of(self._layout, vector), 1.0
-        self.gap, last_share = _gap(blocks, self._duals), 1.0
-        for _ in range(_MOST_STEPS):
-            newton = _Newton(self._layout, blocks, self._duals, gradient + curvature @ total, curvature)
-            _, changes, moves, reach = newton.towards([0 * each for each in blocks])
-            share = min(reach, 1)
-            ratio = _gap(_moved(blocks, changes, share), _moved(self._duals, moves, share)) / self.gap
-            # Short steps creep along the boundary, and a larger μ lifts them off it.
-            factor = _LIFT if last_share < _SHORT else max(ratio**2, (1 - share) ** 2)
-            weight = max(factor * self.gap, least_gap / 2) / self.order
-            wanted = [
-                weight * inverse - share**2 * inverse @ change @ move
-                for inverse, change, move in zip(newton.inverses, changes, moves, strict=True)
-            ]
-            step, changes, moves, reach = newton.towards(wanted)
-            last_share = share = min(1, _TO_THE_BOUNDARY * reach)
-            total += share * step
-            blocks, self._duals = _moved(blocks, changes, share), _moved(self._duals, moves, share)
-            self.gap, unsolved = _gap(blocks, self._duals), unsolved * (1 - share)
-            self.steps += 1
-            gain = -(gradient + curvature @ total / 2) @ total
-            if unsolved < 0.03 and self.gap < max(least_gap, 0.1 * gain):
-                break
+        """The step from `vector`. It stops at `least_gap`, or once it has nearly all that there is to gain."""
+        total, blocks, unsolved, share = np.zeros_like(vector), blocks_of(self._layout, vector), 1.0, 1.0
+        rounding = self.order * _LEAST_EIGENVALUE * max(np.abs(each).max() for each in self._duals)
+        # Should rounding still spoil a factorisation, the last good point stands.
+        with suppress(np.linalg.LinAlgError):
+            roots = _inverse_roots(blocks, self._duals)
+            for _ in range(_MOST_STEPS):
+                newton = _Newton(self._layout, roots, self._duals, gradient + curvature @ total, curvature)
+                step, changes, moves, reach = self._corrected(
+                    newton, blocks, least_gap + rounding, share < _SHORT
+                )
+                share = min(1, _TO_THE_BOUNDARY * reach)
+                blocks, duals = _moved(blocks, changes, share), _moved(self._duals, moves, share)
+                roots = _inverse_roots(blocks, duals)
+                total, self._duals, unsolved = total + share * step, duals, unsolved * (1 - share)
+                self.gap = max(_gap(blocks, duals) - rounding, least_gap / 2)
+                gain = -(gradient + curvature @ total / 2) @ total
+                if unsolved < 0.03 and self.gap < max(least_gap, 0.1 * gain):
+                    break
         return total

@@ -123,7 +123,10 @@ class Batch:
         for step in range(start, len(self._steps)):
             states[step + 1] = _applied(matrices.take(self._steps[step], axis=0), states[step])
         # No parameter changes a trace, so only the traceless part of each effect counts.
-        traceless, rows = np.ascontiguousarray(matrices[:, 1:, 1:]), np.empty((len(states), count, width, side - 1))
+        traceless, rows = (
+            np.ascontiguousarray(matrices[:, 1:, 1:]),
+            np.empty((len(states), count, width, side - 1)),
+        )
         rows[-1] = (mixing.reshape(count * width, -1) @ parts.effects[:-1, 1:]).reshape(count, width, -1)
         for step in reversed(range(len(self._steps))):
             rows[step] = _pulled_back(rows[step + 1], traceless.take(self._steps[step], axis=0))
@@ -132,7 +135,9 @@ class Batch:
     def _around_cores(self, passes: _Passes) -> tuple[Array, Array, Array]:
         """By tile: the effects after the core, the states before it, and the core's derivatives."""
         (nodes, seats, size), step = self._tiles, len(self._before.gates)
-        rows, states = (np.zeros((len(nodes) * size, *each.shape[2:])) for each in (passes.rows, passes.states))
+        rows, states = (
+            np.zeros((len(nodes) * size, *each.shape[2:])) for each in (passes.rows, passes.states)
+        )
         rows[seats], states[seats] = passes.rows[step + 1], passes.states[step]
         slopes = self._products.derivatives(passes.matrices)[nodes].swapaxes(2, 3)
         return rows, states, slopes.reshape(len(nodes), -1, slopes.shape[-1])
@@ -144,7 +149,9 @@ class Batch:
         of_gates = np.ravel([later.take(uses, axis=0).T @ earlier.take(uses, axis=0) for uses in self._uses])
         if not self._is_expanded:
             later, earlier, slopes = self._around_cores(passes)
-            outer = later.reshape(len(slopes), -1, later.shape[-1]).mT @ earlier.reshape(len(slopes), -1, earlier.shape[-1])
+            outer = later.reshape(len(slopes), -1, later.shape[-1]).mT @ earlier.reshape(
+                len(slopes), -1, earlier.shape[-1]
+            )
             of_gates += outer.ravel() @ slopes.reshape(outer.size, -1)
         return np.concatenate([of_gates, rows[0, :, 0].sum(axis=0), (weights.T @ states[-1]).ravel()])
 
@@ -153,20 +160,31 @@ class Batch:
 
         `mixing` has shape (circuits, rows, d − 1), and the result (circuits × rows, parameters).
         """
-        layout, (count, width, _), steps, side = self._layout, mixing.shape, len(self._steps), self._layout.side
+        layout, (count, width, _), steps, side = (
+            self._layout,
+            mixing.shape,
+            len(self._steps),
+            self._layout.side,
+        )
         _, states, rows = passes = self._passes(parts, mixing)
         found = np.empty((count, width, layout.size))
         found[..., layout.of_state] = rows[0]
-        found[..., layout.of_effects] = np.einsum("ckl,cj->cklj", mixing, states[-1]).reshape(count, width, -1)
+        found[..., layout.of_effects] = np.einsum("ckl,cj->cklj", mixing, states[-1]).reshape(
+            count, width, -1
+        )
         (uses, seats), by_gate = self._seats_by_gate, np.zeros((count * steps * layout.gates, side))
         by_gate[seats] = states.reshape(-1, side).take(uses, axis=0)
         later = rows[1:].reshape(steps, count, width * (side - 1)).transpose(1, 2, 0)
-        summed = (later @ by_gate.reshape(count, steps, layout.gates * side)).reshape(count, width, side - 1, -1, side)
+        summed = (later @ by_gate.reshape(count, steps, layout.gates * side)).reshape(
+            count, width, side - 1, -1, side
+        )
         found[..., layout.of_gates].reshape(count, width, -1, side - 1, side)[:] = summed.swapaxes(2, 3)
         if not self._is_expanded:
             later, earlier, slopes = self._around_cores(passes)
             outer = np.einsum("cki,cj->ckij", later, earlier).reshape(len(slopes), -1, slopes.shape[1])
-            found[..., layout.of_gates] += (outer @ slopes).reshape(len(later), width, -1).take(self._tiles[1], axis=0)
+            found[..., layout.of_gates] += (
+                (outer @ slopes).reshape(len(later), width, -1).take(self._tiles[1], axis=0)
+            )
         return found.reshape(count * width, -1)
 
 

@@ -13,7 +13,7 @@ from rhoscope.gatesets.problem import Problem
 
 # The curvatures with which the gauge is held. Positivity restricts the gauge, so a fit on that boundary may
 # gain likelihood by leaving ours. It is then held just enough to come back wherever that costs nothing.
-_FIRMLY, _LOOSELY = 1e9, 1e2
+_FIRMLY, _LOOSELY = 1e9, 3e2
 _SHARES = (1, 0.5, 0.2, 0.05, 0.01, 1e-3)
 _LEAST_DAMPING = 1e-2
 
@@ -26,7 +26,9 @@ class Step(NamedTuple):
     gap: float
 
 
-def _quasi_newton(solve: Callable[[Array], Array], history: list[tuple[Array, Array]], gradient: Array) -> Array:
+def _quasi_newton(
+    solve: Callable[[Array], Array], history: list[tuple[Array, Array]], gradient: Array
+) -> Array:
     """The L-BFGS step, from an earlier curvature and the steps and changes of gradient since."""
     shares = []
     for step, change in reversed(history):
@@ -48,6 +50,10 @@ class Descent:
         self.vector, self.barrier, self.iterations = vector, barrier, 0
         self._gauge, self._damping, self._may_be_inside = gauge, 1.0, True
         self._hold(_FIRMLY * gauge.weights)
+
+    @property
+    def is_on_boundary(self) -> bool:
+        return not self._may_be_inside
 
     def _hold(self, stiffness: Array | float) -> None:
         self._stiffness, self._holding = stiffness, self._gauge.curvature(stiffness)
@@ -119,10 +125,17 @@ class Descent:
             self._damping = max(4 * self._damping, 0.1 * missed)
         elif gained > promised / 2:
             self._damping = max(self._damping / 10, _LEAST_DAMPING)
-        if DEBUG: print(len(self._problem.chosen), afresh, f"gap {gap:.2g} damp {self._damping:.1g} share {share} prom {promised:.3g} got {gained:.3g} cost {2*terms.value:.4f} inner {self.barrier and self.barrier.steps}")
+        if DEBUG:
+            print(
+                len(self._problem.chosen),
+                afresh,
+                f"gap {gap:.2g} damp {self._damping:.1g} share {share} prom {promised:.3g} got {gained:.3g} cost {2 * terms.value:.4f}",
+            )
         if not gained > 0:
             return Step(promised, 0, gap)
         self.vector, self.probabilities, self.terms = vector, probabilities, terms
         self._last = share * step, pulled
         return Step(promised, gained, gap)
-DEBUG=False
+
+
+DEBUG = False

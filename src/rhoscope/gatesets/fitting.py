@@ -31,7 +31,9 @@ class GateSetFit(NamedTuple):
 def _next_stage(problem: Problem, probabilities: Array, done: int) -> int:
     """The one after `done`, or a later one if the fit so far predicts it well."""
     shots = problem.counts.sum(axis=1, keepdims=True)
-    is_near = (np.abs(probabilities - problem.counts / shots) < _PREDICTED + _NOISE / np.sqrt(shots)).all(axis=1)
+    is_near = (np.abs(probabilities - problem.counts / shots) < _PREDICTED + _NOISE / np.sqrt(shots)).all(
+        axis=1
+    )
     first_missed = problem.depths[~is_near].min(initial=problem.depths.max() + 1)
     return max(done + 1, sum(stage.depths.max() < first_missed for stage in problem.stages) - 1)
 
@@ -49,8 +51,10 @@ def _settle(descent: Descent, progress: Progress) -> bool:
     """A curvature is kept while the steps go well."""
     age, last = 0, np.inf
     for _ in range(_MOST_STEPS):
-        promised, gained, gap = descent.step(_TOLERANCE, afresh=age == 0)
-        if promised + gap < _TOLERANCE:
+        # The boundary leaves the likelihood nearly flat along the gauge, where steps gain little for long.
+        tolerance = _TOLERANCE * (descent.barrier.order if descent.barrier and descent.is_on_boundary else 1)
+        promised, gained, gap = descent.step(tolerance, afresh=age == 0)
+        if promised + gap < tolerance:
             return True
         is_slow = promised > 0.3 * last if gap else age >= _STEPS_A_CURVATURE
         age, last = 0 if promised > _FAR or gained < 0.1 * promised or is_slow else age + 1, promised

@@ -84,7 +84,9 @@ class Misfit:
         expected = model.shots * chances
         roots = rng.normal(0, 0.5, (*chances.shape, 1 + RESAMPLES))
         is_sparse, shots = expected.min(axis=1) < _MANY_COUNTS, np.ceil(model.shots - 1e-6)
-        drawn = rng.multinomial(shots[is_sparse].astype(int), chances[is_sparse, None], (is_sparse.sum(), RESAMPLES))
+        drawn = rng.multinomial(
+            shots[is_sparse].astype(int), chances[is_sparse, None], (is_sparse.sum(), RESAMPLES)
+        )
         drawn = drawn.mT * (model.shots / shots)[is_sparse, None]
         roots[is_sparse, :, 1:] = _root(drawn) - _root(expected[is_sparse, :, None])
         roots[..., 0] = _root(model.problem.counts) - _root(expected)

@@ -1,7 +1,7 @@
 """What do these gates do, apart from the errors of preparation and readout?"""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -32,14 +32,13 @@ class _UnknownGateError(OptionError, KeyError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GateSetReconstruction(FittedSet, Publishable, Mapping[str, GateOfSet]):
-    """The gates by name, with the `state` and the `readout`.
+class GateSetReconstruction(FittedSet, Publishable):
+    """The gates by name, as in a dictionary, with the `state` and the `readout`.
 
     Each gate is a `ProcessReconstruction` that knows its target, so `gates["Gx"].fidelity()` needs no argument.
     """
 
     _takes_target: ClassVar[bool] = False
-    __eq__, __hash__ = object.__eq__, object.__hash__
 
     @cached_property
     def _gates(self) -> dict[str, GateOfSet]:
@@ -59,6 +58,15 @@ class GateSetReconstruction(FittedSet, Publishable, Mapping[str, GateOfSet]):
 
     def __len__(self) -> int:
         return len(self.targets)
+
+    def keys(self) -> KeysView[str]:
+        return self._gates.keys()
+
+    def values(self) -> ValuesView[GateOfSet]:
+        return self._gates.values()
+
+    def items(self) -> ItemsView[str, GateOfSet]:
+        return self._gates.items()
 
     def _record(self, options: RecordOptions) -> Record:
         with threads_for(len(self.state)):

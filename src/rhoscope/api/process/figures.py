@@ -253,8 +253,8 @@ class ProcessFigures(Analysed):
     ) -> Estimate:
         """Any real function of one Choi matrix, as `choi` gives it; see `Reconstruction.figure`."""
         checked = UserFunction.checked(function, limits)
-        figure, survival = checked.figure(self.choi, self._as_choi), self._survival
-        if not self.trace_preserving and survival.further_error:
+        figure = checked.figure(self.choi, self._as_choi)
+        if not self.trace_preserving and (survival := self._survival).further_error:
             # Resamples do not vary the overall share that arrived.
             lower = self.choi * (1 - survival.further_error / self._analysis.value(survival))
             change = checked.at(lower, "a resample of the estimate") - self._analysis.value(figure)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rhoscope.core.findings import Assumption, coded
 from rhoscope.core.text import decimal
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.thermal import THERMAL_STATED
 from rhoscope.report.paper import references as cited
 from rhoscope.report.paper.latex import Formula
@@ -119,7 +120,8 @@ def _listed(words: Sequence[str]) -> str:
 
 
 def _definition(name: str, record: Record) -> tuple[Piece, ...]:
-    has_mode = record.data is not None and record.data.space.has_mode
+    data = record.data
+    has_mode = data is not None and not isinstance(data, CircuitCounts) and data.space.has_mode
     if name in _ROTATIONS:
         over = f"{_ROTATIONS[name]} each subsystem"
         over += ", where a mode may only rotate in phase space" if has_mode else ""
