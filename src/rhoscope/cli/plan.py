@@ -8,6 +8,7 @@ import typer
 from rhoscope import api
 from rhoscope.api.fidelity.mode_plans import DISPLACEMENTS, describe_displacements, is_for_a_mode
 from rhoscope.api.fidelity.plan_record import describe_plan
+from rhoscope.cli.gate_plans import plan_gates
 from rhoscope.cli.shared.destinations import Force, check_destination
 from rhoscope.cli.shared.output import print_record
 from rhoscope.core.console import remark
@@ -34,7 +35,9 @@ def plan(
             help="How many to choose: 4, 100 stabilisers, or for a mode about twice the cutoff squared.",
         ),
     ] = None,
-    qubits: Annotated[int | None, typer.Option(metavar="N", help="The size of a target such as ghz.")] = None,
+    qubits: Annotated[
+        int | None, typer.Option(metavar="N", help="The size of a target such as ghz, or of a gate set.")
+    ] = None,
     rule: Annotated[
         str | None,
         typer.Option(
@@ -50,20 +53,63 @@ def plan(
     cutoff: Annotated[
         int | None, typer.Option(metavar="N", help="Plan a mode's displacements, for so many Fock levels.")
     ] = None,
+    gates: Annotated[
+        str | None,
+        typer.Option(
+            metavar="x90,y90,...", help="Plan gate-set tomography of these gates, on 1 or 2 qubits."
+        ),
+    ] = None,
+    max_length: Annotated[
+        int | None, typer.Option(metavar="L", help="With --gates: the most gates in a repeated germ (32).")
+    ] = None,
+    fewer_pairs: Annotated[
+        bool, typer.Option("--fewer-pairs", help="With --gates: only the pairs of fiducials that are needed.")
+    ] = False,
+    targets: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--target", metavar="NAME=GATE", help="With --gates: what a gate should be, such as mine=u.npy."
+        ),
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="OUT.csv", help="Write the displacements as a table to fill in."
+            "--output",
+            "-o",
+            metavar="OUT.csv",
+            help="Write the plan as a table to fill in. A gate set's also goes to pyGSTi's .txt "
+            "or .list, or to a .zip of OpenQASM.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")] = False,
     force: Force = False,
 ) -> None:
-    """Choose what to measure: for the fidelity to a target, for all pairs, at random, or for a mode."""
+    """Choose what to measure: for a fidelity, for all pairs, at random, for a mode, or for a gate set."""
+    if gates is not None:
+        others = {"a TARGET": target, "--settings": settings, "--rule": rule, "--measured": measured}
+        others |= {"--cutoff": cutoff, "--seed": seed or None}
+        if given := [name for name, value in others.items() if value is not None]:
+            raise OptionError(
+                f"--gates does not go with {' or '.join(given)}; list the gates with commas and no spaces, "
+                "as in --gates x90,y90,cz"
+            )
+        plan_gates(
+            gates,
+            max_length=max_length,
+            fewer_pairs=fewer_pairs,
+            pairs=targets or [],
+            qubits=qubits,
+            output=output,
+            as_json=as_json,
+            force=force,
+        )
+        return
+    if max_length is not None or fewer_pairs or targets:
+        raise OptionError("--max-length, --fewer-pairs and --target need --gates", option="--gates x90,y90")
     done = [setting.strip() for setting in measured.split(",")] if measured else []
     if not is_for_a_mode(target, rule, cutoff):
         if target is None:
-            raise OptionError("give a TARGET or, for a mode, a --cutoff")
+            raise OptionError("give a TARGET or, for a mode, a --cutoff, or the --gates of a gate set")
         if output is not None:
             raise OptionError(
                 "--output writes a mode's displacements. If the target is a mode's ket, add --rule "

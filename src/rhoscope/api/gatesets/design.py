@@ -2,23 +2,25 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, overload
+from typing import Any, overload
 
-from rhoscope.api.described import Described
 from rhoscope.api.gatesets.design_gates import listed_gates
 from rhoscope.api.gatesets.design_record import design_record
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import require_integer
 from rhoscope.core.findings import Finding
+from rhoscope.core.text import aligned
 from rhoscope.core.threads import threads_for
 from rhoscope.data.circuits.circuit import Circuit, circuit_text
 from rhoscope.gatesets.design.experiment import Experiment, design_experiment
-from rhoscope.report.record import Record, RecordOptions
+from rhoscope.interop.qasm_sequences import qasm_programs
+from rhoscope.report.lines import plain_values
+from rhoscope.report.record import Record
 
 _MOST_LENGTH = 2**16
 
 
-class GateSetDesign(Described, Sequence[Circuit]):
+class GateSetDesign(Sequence[Circuit]):
     """The circuits of a gate-set experiment, in the order in which to run them. `rs.save` writes them.
 
     Attributes:
@@ -29,8 +31,6 @@ class GateSetDesign(Described, Sequence[Circuit]):
         germs: The sequences that are repeated between them.
         lengths: The most gates that a repeated germ takes, at each stage.
     """
-
-    _takes_target: ClassVar[bool] = False
 
     def __init__(
         self, experiment: Experiment, targets: dict[str, Array], labels: tuple[str, ...], fewer_pairs: bool
@@ -60,9 +60,21 @@ class GateSetDesign(Described, Sequence[Circuit]):
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
-        return self._record(RecordOptions()).warnings
+        return self._record.warnings
 
-    def _record(self, options: RecordOptions) -> Record:
+    def to_qasm(self) -> list[str]:
+        """An OpenQASM 2 program a circuit, with a barrier after every gate. The first qubit is q[0]."""
+        return list(qasm_programs(self, self.targets, self.labels))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `rhoscope plan --gates ... --json` prints, as plain values."""
+        return plain_values(self._record)
+
+    def __repr__(self) -> str:
+        return aligned(self._record.rows(), wrap=True)
+
+    @cached_property
+    def _record(self) -> Record:
         return design_record(self._experiment, self.targets, self.labels, self._fewer_pairs)
 
 

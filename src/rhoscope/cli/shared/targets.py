@@ -1,5 +1,6 @@
 """`--target`, read before the fit so that a mistake in it costs no time."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from rhoscope.api.state.fields import spelt_out
 from rhoscope.cli.shared.numbers import chosen_array, numbers_in
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import StateError, concerning
+from rhoscope.core.errors import OptionError, StateError, concerning
 from rhoscope.data import Data
 from rhoscope.io.containers.known import split_source
 from rhoscope.io.saving.targets import is_saved, opened
@@ -80,3 +81,15 @@ def with_target_notes(data: Data, target: str | None) -> Data:
     """The data, with a note if `read_targets` had to change the target."""
     notes = () if target is None else notes_on_reading(data.space, _source(target, data))
     return data.replace(notes=[*data.notes, *notes]) if notes else data
+
+
+def gate_targets(pairs: Sequence[str], option: str = "--target") -> dict[str, str]:
+    targets = {}
+    for pair in pairs:
+        name, _, gate = (part.strip() for part in pair.partition("="))
+        if not name or not gate:
+            raise OptionError(
+                f"{option} takes a gate's name and what it is meant to be, as in Ga=x90, got {pair!r}"
+            )
+        targets[name] = gate
+    return targets

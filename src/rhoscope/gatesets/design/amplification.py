@@ -7,7 +7,7 @@ twirls its total error: only the part that commutes with the germ grows with the
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, kron_all
-from rhoscope.gatesets.design.words import Word, coordinates, product, transfer_matrices
+from rhoscope.gatesets.design.words import Word, components, product, transfer_matrices
 
 # Phases nearer than this count as equal, so that a target rounded to three decimals keeps its degeneracy.
 _SAME_PHASE = 1e-2
@@ -21,7 +21,7 @@ def commutant(unitary: Array, tolerance: float = _SAME_PHASE) -> Array:
     phases, vectors = np.linalg.eig(unitary)
     kets = np.linalg.qr(vectors)[0].T
     # The operators |a><b| are the eigenvectors of the channel. Mixing the |a><a| puts the identity first.
-    modes = coordinates(kets[:, None, :, None] * kets.conj()[None, :, None, :]).reshape(dim**2, -1)
+    modes = components(kets[:, None, :, None] * kets.conj()[None, :, None, :]).reshape(dim**2, -1)
     modes[:: dim + 1] = kron_all([_HADAMARD] * (dim.bit_length() - 1)) @ modes[:: dim + 1]
     values = np.outer(phases, phases.conj()).ravel()
     left, right = np.nonzero(np.abs(values[1:, None] - values) < tolerance)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger
-from rhoscope.gatesets.design.words import Word, coordinates, first_best, letters, product, variance_drops
+from rhoscope.gatesets.design.words import Word, components, first_best, letters, product, variance_drops
 
 # How many to choose, by dimension. More than the least, since 4 states of a qubit that quarter turns reach
 # have 1.6 times the variance of all 6.
@@ -20,12 +20,12 @@ _WORST_CONDITION = 400
 
 def prepared(unitary: Array) -> Array:
     """The state after a fiducial, of shape (1, d²)."""
-    return coordinates(unitary[:, :1] @ dagger(unitary[:, :1])).real[None]
+    return components(unitary[:, :1] @ dagger(unitary[:, :1])).real[None]
 
 
 def measured(unitary: Array) -> Array:
     """The effects of a fiducial and a Z readout, of shape (d, d²)."""
-    return coordinates(unitary.conj()[:, :, None] * unitary[:, None, :]).real
+    return components(unitary.conj()[:, :, None] * unitary[:, None, :]).real
 
 
 def _candidates(unitaries: Array, alphabet: list[Word], is_preparation: bool) -> dict[Word, Array]:

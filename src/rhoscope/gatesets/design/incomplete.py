@@ -9,6 +9,7 @@ from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.gatesets.design.fiducials import choose_fiducials, prepared
 from rhoscope.gatesets.design.words import transfer_matrices
+from rhoscope.measurements.pauli_algebra import string_of
 from rhoscope.measurements.pulses import pulse_unitary
 
 # A component below this is the rounding of a target.
@@ -32,7 +33,7 @@ def _cause(unitaries: Array, qubits: int) -> str:
         )
     if len(span) == 1:
         return f"none of them moves |{'0' * qubits}>"
-    paulis = ["".join(letters) for letters in itertools.product("IXYZ", repeat=qubits)]
+    paulis = [string_of(code, qubits) for code in range(size)]
     unseen = [name for name, column in zip(paulis, span.T, strict=True) if column @ column < _NEGLIGIBLE**2]
     cause = f"the states that they prepare span only {len(span)} of the {size} dimensions"
     listed = ", ".join(unseen[:4]) + (" and others" if len(unseen) > 4 else "")

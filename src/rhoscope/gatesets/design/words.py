@@ -1,12 +1,11 @@
 """What the searches share: sequences of ideal gates, and a choice that rounding cannot change."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
-from rhoscope.core.arrays import Array, dagger, kron_all
-from rhoscope.states.qubits import PAULI_MATRICES
+from rhoscope.core.arrays import Array
+from rhoscope.gatesets.layout import pauli_basis, transfer_matrix
 
 # The places of gates in their set, first gate first.
 Word = tuple[int, ...]
@@ -15,22 +14,14 @@ _MOST_REPEATS = 32
 _TIE = 1e-6
 
 
-@cache
-def pauli_basis(dim: int) -> Array:
-    """The Pauli strings with norm 1, the identity first."""
-    indices = np.ndindex(*[4] * (dim.bit_length() - 1))
-    return np.array([kron_all([PAULI_MATRICES[each] for each in index]) for index in indices]) / dim**0.5
-
-
-def coordinates(operators: Array) -> Array:
-    """The components along `pauli_basis`, on a new last axis."""
+def components(operators: Array) -> Array:
+    """Those along the Pauli basis, which are complex unless the operators are Hermitian."""
     dim = operators.shape[-1]
     return operators.reshape(*operators.shape[:-2], -1) @ pauli_basis(dim).reshape(dim**2, -1).conj().T
 
 
 def transfer_matrices(unitaries: Array) -> Array:
-    each = unitaries[..., None, :, :]
-    return coordinates(each @ pauli_basis(unitaries.shape[-1]) @ dagger(each)).real.swapaxes(-1, -2)
+    return np.array([transfer_matrix(unitary) for unitary in unitaries])
 
 
 def product(matrices: Array, word: Word) -> Array:
@@ -58,5 +49,5 @@ def first_best(scores: Array | Sequence[float]) -> int:
 
 def variance_drops(rows: Array, weighted: Array) -> Array:
     """How far each block of `rows` would lower the trace of a covariance C, given `weighted` = rows @ C."""
-    own = np.eye(rows.shape[-2]) + weighted @ rows.swapaxes(-1, -2)
-    return np.einsum("...ii", np.linalg.solve(own, weighted @ weighted.swapaxes(-1, -2)))
+    own = np.eye(rows.shape[-2]) + weighted @ rows.mT
+    return np.einsum("...ii", np.linalg.solve(own, weighted @ weighted.mT))
