@@ -15,6 +15,7 @@ from rhoscope.api.certification import Certificate
 from rhoscope.api.classification import Classification
 from rhoscope.api.fidelity.verdicts import FidelityCheck
 from rhoscope.api.gatesets import storage as gate_sets
+from rhoscope.api.gatesets.design import GateSetDesign
 from rhoscope.api.gatesets.reconstruction import GateSetReconstruction
 from rhoscope.api.gaussian.reconstruction import GaussianReconstruction, gaussian_fields, gaussian_from_fields
 from rhoscope.api.process.results import ProcessReconstruction, ProcessReconstructions
@@ -32,6 +33,7 @@ from rhoscope.data.shots import Shots
 from rhoscope.estimators.base import Choices
 from rhoscope.io.containers.binary import binary_kind
 from rhoscope.io.saving.archive import SUFFIX, Codec, public_fields, read_archive, write_archive
+from rhoscope.io.saving.designs import write_design
 from rhoscope.measurements.base import on_levels
 
 Result: TypeAlias = (
@@ -118,11 +120,16 @@ def save(thing: object, path: str | os.PathLike[str], *, force: bool = False) ->
     Args:
         thing: Any data, any result, or a list of results. `Pairs` is saved as its `results`.
         path: A .rho file holds any of these exactly. Data that fits a table may also go to .csv, .tsv
-            or .txt, and Pauli counts to .json.
+            or .txt, and Pauli counts to .json. A `GateSetDesign` goes to a table to fill in (.csv, .tsv),
+            pyGSTi's template (.txt) or list (.list), or a .zip of OpenQASM programs.
         force: Replace a .rho file of another kind, such as a calibration by a state, without a warning.
+            A design replaces a file that differs from it only with `force`.
     """
     if isinstance(thing, Data | Shots | Quadratures | CircuitCounts):
         io.save(thing, path, force=force)
+        return
+    if isinstance(thing, GateSetDesign):
+        write_design(Path(path), thing, thing.targets, thing.labels, force)
         return
     thing, kind = (thing.results, "pairs") if isinstance(thing, Pairs) else (thing, None)
     results = list(thing) if isinstance(thing, list | tuple) and thing else [thing]
