@@ -8,6 +8,7 @@ import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, kron_all
 from rhoscope.gatesets.design.words import Word, components, product, transfer_matrices
+from rhoscope.gatesets.layout import pauli_basis
 
 # Phases nearer than this count as equal, so that a target rounded to three decimals keeps its degeneracy.
 _SAME_PHASE = 1e-2
@@ -57,6 +58,13 @@ class Amplifier:
             rows[:, gate] += moved[:, 1:]
             moved = self.transfers[gate].T @ moved @ self.transfers[gate]
         return rows.reshape(len(rows), -1) / len(germ)
+
+    def rotations(self) -> Array:
+        """Orthonormal columns that span the coherent errors."""
+        basis = pauli_basis(self.unitaries.shape[-1])
+        generators = components(-1j * (basis[1:, None] @ basis - basis @ basis[1:, None])).real.mT[:, 1:]
+        columns = generators.reshape(len(generators), -1).T
+        return np.kron(np.eye(len(self.unitaries)), columns / np.linalg.norm(columns, axis=0))
 
     def gauge(self) -> Array:
         """Orthonormal columns that span the errors which are only a change of gauge."""

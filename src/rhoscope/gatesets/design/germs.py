@@ -47,10 +47,15 @@ def _complement(vectors: Array, basis: Array) -> Array:
 class _Search:
     """Keeps a basis of the errors that no germ amplifies yet."""
 
-    def __init__(self, amplifier: Amplifier, germs: list[Word]) -> None:
+    def __init__(self, amplifier: Amplifier, germs: list[Word], only_rotations: bool) -> None:
         self.amplifier, self.duties = amplifier, dict[Word, Array]()
         gauge = amplifier.gauge()
-        self.unamplified = _complement(gauge, np.eye(len(gauge)))
+        if only_rotations:
+            rotations = amplifier.rotations()
+            directions, shares, _ = np.linalg.svd(rotations.T @ gauge, full_matrices=False)
+            self.unamplified = _complement(directions[:, shares > 0.5], rotations)
+        else:
+            self.unamplified = _complement(gauge, np.eye(len(gauge)))
         self.amplifiable = self.missed
         for germ in germs:
             self._add(germ)
@@ -101,8 +106,10 @@ def _candidates(alphabet: list[Word], counts: dict[int, int], rng: np.random.Gen
     return found
 
 
-def _completed(amplifier: Amplifier, germs: list[Word], rounds: list[list[Word]]) -> Germs:
-    search = _Search(amplifier, germs)
+def _completed(
+    amplifier: Amplifier, germs: list[Word], rounds: list[list[Word]], *, only_rotations: bool = False
+) -> Germs:
+    search = _Search(amplifier, germs, only_rotations)
     for candidates in rounds:
         search.extend([germ for germ in candidates if germ not in search.duties])
     return Germs(search.duties, amplifier, search.amplifiable, search.missed)
@@ -111,9 +118,12 @@ def _completed(amplifier: Amplifier, germs: list[Word], rounds: list[list[Word]]
 def choose_germs(unitaries: Array) -> tuple[Germs, Germs]:
     """Germs for the targets, and those with as many more as slightly wrong gates need.
 
-    Each bare gate is a germ, since it measures its own angle and decay best.
+    Each bare gate is a germ, since it measures its own angle and decay best. The germs for the other
+    coherent errors come next, since those are what a lab calibrates away.
     """
     rng = np.random.default_rng(0)
     rounds = [_candidates(letters(unitaries), counts, rng) for counts in _ROUNDS]
-    exact = _completed(Amplifier(unitaries), [(gate,) for gate in range(len(unitaries))], rounds)
+    ideal, bare = Amplifier(unitaries), [(gate,) for gate in range(len(unitaries))]
+    coherent = _completed(ideal, list(bare), rounds[:1], only_rotations=True)
+    exact = _completed(ideal, list(coherent.duties), rounds)
     return exact, _completed(Amplifier.near(unitaries, rng), list(exact.duties), rounds)
