@@ -17,7 +17,7 @@ from rhoscope.states.space import cutoffs_of, on_own_levels
 _TABULATED_PHASES = 1536
 
 
-def _shots_like(shots: ArrayLike, shape: tuple[int, ...]) -> Array:
+def shots_like(shots: ArrayLike, shape: tuple[int, ...]) -> Array:
     array = frozen_array("shots", shots, float)
     if array.min(initial=0) < 0 or not array.any() or (array % 1).any() or array.max() > 1e15:
         raise OptionError(f"shots must be positive whole numbers up to 10^15, got {shots!r:.60}")
@@ -102,13 +102,13 @@ def simulate(
             return exact
         return exact.replace(values=rng.normal(expected, np.asarray(exact.sigma)))
     if measurement.sums_to_one and measurement.subject == "process" and expected.sum(-1).min() < 1 - 1e-6:
-        sent, lost = _shots_like(shots, expected.shape[:-1]), 1 - expected.sum(axis=-1, keepdims=True)
+        sent, lost = shots_like(shots, expected.shape[:-1]), 1 - expected.sum(axis=-1, keepdims=True)
         counts = draw_counts(np.concatenate([expected, lost], axis=-1), sent, rng)[..., :-1]
         arguments: dict[str, Any] = measurement.arguments() | {"sent": sent}
         return Data(Process(**arguments), counts=counts)
     if measurement.sums_to_one:
-        return Data(measurement, counts=draw_counts(expected, _shots_like(shots, expected.shape[:-1]), rng))
-    copies = _shots_like(shots, expected.shape)
+        return Data(measurement, counts=draw_counts(expected, shots_like(shots, expected.shape[:-1]), rng))
+    copies = shots_like(shots, expected.shape)
     if measurement.positive:
         return Data(measurement, counts=rng.poisson(copies * np.maximum(expected, 0)))
     if not copies.all():

@@ -1,6 +1,6 @@
 """Shots that a known state of any size would give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -14,6 +14,8 @@ from rhoscope.core.arrays import Array, Seed, frozen_array, generator
 from rhoscope.core.errors import OptionError, require_integer
 from rhoscope.core.memory import require_memory
 from rhoscope.data import shot_arrays
+from rhoscope.data.circuits.counts import CircuitCounts
+from rhoscope.data.circuits.experiments import simulate_experiment
 from rhoscope.data.shots import Shots
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.readout import checked_readout
@@ -90,17 +92,34 @@ def simulate(
     depolarising: ArrayLike = ...,
     readout: ArrayLike | None = ...,
 ) -> Shots: ...
+@overload
+def simulate(
+    state: Mapping[str, Any] | Sequence[Any] | CircuitCounts,
+    measurement: Sequence[Any] | CircuitCounts | None = ...,
+    *,
+    shots: ArrayLike,
+    seed: Seed = ...,
+    depolarising: float | Mapping[str, float] = ...,
+    over_rotation: float | Mapping[str, float] = ...,
+    thermal: ArrayLike = ...,
+    readout: ArrayLike | None = ...,
+) -> CircuitCounts: ...
 def simulate(
     state: Any,
-    measurement: Any,
+    measurement: Any = None,
     *,
     shots: ArrayLike | None = None,
     sigma: ArrayLike | None = None,
     seed: Seed = 0,
-    depolarising: ArrayLike = 0,
+    depolarising: Any = 0,
     readout: ArrayLike | None = None,
-) -> data.Data | Shots:
+    over_rotation: float | Mapping[str, float] = 0,
+    thermal: ArrayLike = 0,
+) -> data.Data | Shots | CircuitCounts:
     """Measure a state, or a stack of density matrices. Without `shots` or `sigma` the values are exact.
+
+    A design from `gate_set_circuits`, or a list of circuits, gives `CircuitCounts`. It stands alone, or
+    after a dictionary with the channels of some gates. The other gates are at their targets.
 
     Args:
         state: With `measurements.process`, a gate instead.
@@ -111,8 +130,30 @@ def simulate(
             give the average of that many two-valued outcomes. A plan takes one number.
         sigma: The standard deviation of Gaussian noise on averages, instead of shots.
         depolarising: For a plan, the chance that a qubit is replaced by I/2; one number, or one a qubit.
-        readout: For a plan, one matrix a[measured, prepared] a qubit, or one for all of them.
+            For circuits, the chance that the register is replaced by white noise after a gate; one number,
+            or numbers by the gates' names.
+        readout: For a plan or circuits, one matrix a[measured, prepared] a qubit, or one for all of them.
+            For circuits, also the chance that a bit flips.
+        over_rotation: For circuits, the share by which a gate turns too far; one number, or numbers by name.
+        thermal: For circuits, the chance that a qubit starts in 1; one number, or one a qubit.
     """
+    is_design = hasattr(measurement, "targets") or isinstance(measurement, CircuitCounts)
+    if (
+        measurement is None
+        or is_design
+        or (isinstance(state, Mapping) and not isinstance(measurement, Measurement))
+    ):
+        if sigma is not None:
+            raise OptionError("sigma needs a state and a measurement; circuits take shots")
+        circuits, gates = (state, None) if measurement is None else (measurement, state)
+        errors: dict[str, Any] = {
+            "depolarising": depolarising,
+            "over_rotation": over_rotation,
+            "thermal": thermal,
+        }
+        return simulate_experiment(circuits, gates, shots=shots, seed=seed, readout=readout, **errors)
+    if over_rotation or np.any(thermal):
+        raise OptionError("over_rotation and thermal go with the circuits of a gate set")
     if isinstance(measurement, Measurement):
         if np.any(depolarising) or readout is not None:
             raise OptionError(

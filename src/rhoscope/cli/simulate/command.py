@@ -12,7 +12,7 @@ from rhoscope import data, measurements
 from rhoscope.api.shots.targets import dense_target
 from rhoscope.cli.shared.destinations import SIMULATED, Force, check_destination
 from rhoscope.cli.shared.numbers import numbers_in
-from rhoscope.cli.simulate import joint
+from rhoscope.cli.simulate import gate_sets, joint
 from rhoscope.cli.simulate.optical import simulated_map, simulated_samples
 from rhoscope.cli.simulate.shots import simulate_shots, table_stream, wants_shots
 from rhoscope.core.arrays import Array
@@ -60,7 +60,9 @@ _APPLIES_TO = {
 
 
 def simulate(
-    state: Annotated[str, typer.Argument(help="A name such as phi+, ghz, HV or cat:2, or a .npy file.")],
+    state: Annotated[
+        str | None, typer.Argument(help="A name such as phi+, ghz, HV or cat:2, or a .npy file.")
+    ] = None,
     *,
     qubits: Annotated[
         int | None,
@@ -96,7 +98,12 @@ def simulate(
         float, typer.Option(min=0, max=1, help="Mix in this share of the maximally mixed state.")
     ] = 0.0,
     depolarising: Annotated[
-        float, typer.Option(min=0, max=1, help="The chance that each qubit is replaced by white noise.")
+        float,
+        typer.Option(
+            min=0,
+            max=1,
+            help="The chance that each qubit is replaced by white noise; with --gates, all after each gate.",
+        ),
     ] = 0.0,
     extent: Annotated[
         float | None, typer.Option(help="A map's largest Re(alpha) and Im(alpha); else it fits the state.")
@@ -116,6 +123,13 @@ def simulate(
         typer.Option(min=1, help=f"Homodyne phases in half a turn; {_DEFAULT_PHASES} unless given."),
     ] = None,
     efficiency: Annotated[float | None, typer.Option(help="The homodyne efficiency; 1 unless given.")] = None,
+    gates: gate_sets.Gates = None,
+    max_length: gate_sets.MaxLength = None,
+    fewer_pairs: gate_sets.FewerPairs = False,
+    over_rotation: gate_sets.OverRotation = 0.0,
+    thermal: gate_sets.Thermal = 0.0,
+    readout_error: gate_sets.ReadoutError = 0.0,
+    channel: gate_sets.Channels = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same data.")] = 0,
     output: Annotated[
         Path | None,
@@ -125,10 +139,23 @@ def simulate(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Simulate measurements of a state, in a format that `reconstruct` reads."""
+    """Simulate measurements of a state, a process or a gate set, in a format that rhoscope reads."""
     if output is not None:
         suffixes = DELIMITER_OF if measurement is Kind.HOMODYNE else SUFFIXES
-        check_destination(output, "simulation", suffixes=suffixes, inputs=[state], force=force)
+        check_destination(output, "simulation", suffixes=suffixes, inputs=[state or gates], force=force)
+    design = {"max_length": max_length, "fewer_pairs": fewer_pairs}
+    errors = {"over_rotation": over_rotation, "thermal": thermal, "readout": readout_error}
+    if gates is not None:
+        others = [state, modes, settings, sigma, extent, points, thermal_photons, phases, efficiency]
+        if process or white_noise or measurement is not Kind.PAULI or others != [None] * len(others):
+            raise OptionError(gate_sets.STANDS_ALONE)
+        options = {"depolarising": depolarising, "shots": shots or _DEFAULT_SHOTS, "seed": seed}
+        gate_sets.simulate_gate_set(gates, channel or [], qubits, design, errors | options, output)
+        return
+    if channel or any((design | errors).values()):
+        raise OptionError(gate_sets.NEED_GATES, option="--gates x90,y90")
+    if state is None:
+        raise OptionError("give a STATE, such as phi+, or the --gates of a gate set")
     if modes is None and is_joint_name(state):
         if measurement not in _APPLIES_TO["modes"]:
             raise OptionError(f"{state} has a mode; give --measurement {' or '.join(_APPLIES_TO['modes'])}")

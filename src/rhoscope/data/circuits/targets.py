@@ -29,16 +29,16 @@ def are_alike(first: Array | None, second: Array | None) -> bool:
 
 
 def _is_idle(unitary: Array) -> bool:
-    return bool(np.allclose(unitary, unitary[0, 0] * np.eye(len(unitary))))
+    return bool(np.allclose(unitary, unitary[0, 0] * np.eye(len(unitary)), rtol=0, atol=1e-14))
 
 
 def on_register(unitary: Array, gate: str, labels: tuple[str, ...]) -> Array:
-    """A unitary on the qubits that the gate's suffix names, as one on the whole register."""
+    """An operator on the qubits that the gate's suffix names, as one on the whole register."""
     qubits, size = gate.split(":")[1:], len(unitary).bit_length() - 1
     if not set(qubits) <= set(labels) or len(set(qubits)) < len(qubits):
         raise StateError(f"the gate {gate} must name different qubits among {', '.join(labels)}")
     if _is_idle(unitary):
-        return np.eye(2 ** len(labels), dtype=complex)
+        return unitary[0, 0] * np.eye(2 ** len(labels), dtype=complex)
     if size > len(labels):
         raise StateError(f"the gate {gate} acts on {size} qubits, but the circuits have {len(labels)}")
     if size != len(qubits or labels):
@@ -51,21 +51,23 @@ def on_register(unitary: Array, gate: str, labels: tuple[str, ...]) -> Array:
     return GATES["swap"] @ unitary @ GATES["swap"] if qubits and qubits[0] != labels[0] else unitary
 
 
-def _unitary_of(target: Any, sizes: Sequence[int]) -> Array:
-    """What `states.gates` makes of a matrix, a file or a circuit, at the first of these sizes that fits."""
-    target = with_qasm_read(target)
-    refusals = []
-    for qubits in sizes:
+def kraus_of(channel: Any, sizes: Sequence[int], name: str = "target") -> Array:
+    """What `states.gates` makes of a matrix, a file or a circuit, on the first number of qubits that fits."""
+    channel, refusals = with_qasm_read(channel), []
+    for dim in (2**qubits for qubits in sizes):
         try:
-            leading, *others = to_kraus(as_choi(target, 2**qubits, 2**qubits), 2**qubits)
+            return to_kraus(as_choi(channel, dim, dim, name=name), dim)
         except StateError as refusal:
             refusals.append(refusal)
-            continue
-        if sum(np.linalg.norm(other) ** 2 for other in others) > _ROUNDING:
-            raise StateError("it must be a unitary, and this is a noisy channel")
-        left, _, right = np.linalg.svd(leading)
-        return left @ right
     raise refusals[0]
+
+
+def _unitary_of(target: Any, sizes: Sequence[int]) -> Array:
+    leading, *others = kraus_of(target, sizes)
+    if sum(np.linalg.norm(other) ** 2 for other in others) > _ROUNDING:
+        raise StateError("it must be a unitary, and this is a noisy channel")
+    left, _, right = np.linalg.svd(leading)
+    return left @ right
 
 
 def _product(circuit: Circuit, unitaries: Mapping[str, Array], dim: int) -> Array:
