@@ -29,6 +29,14 @@ def _bits(outcome: object) -> str:
     return outcome.replace(" ", "")
 
 
+def _as_dictionary(row: Any) -> Mapping[Any, Any]:
+    if isinstance(row, Mapping):
+        return row
+    if np.shape(row) not in ((2,), (4,)):
+        raise DataError(f"a circuit's counts must be a dictionary, or 2 or 4 numbers, got {row!r:.40}")
+    return dict(zip(outcome_names(len(row) // 2), row, strict=True))
+
+
 def _tabulated(rows: Sequence[Mapping[Any, Any]]) -> Array:
     outcomes = {outcome: _bits(outcome) for row in rows for outcome in row}
     qubits = max(map(len, outcomes.values()), default=1)
@@ -42,8 +50,8 @@ def _tabulated(rows: Sequence[Mapping[Any, Any]]) -> Array:
 
 
 def _checked_counts(counts: Any, circuits: int) -> Array:
-    if isinstance(counts, Sequence) and counts and all(isinstance(row, Mapping) for row in counts):
-        counts = _tabulated(counts)
+    if isinstance(counts, Sequence) and any(isinstance(row, Mapping) for row in counts):
+        counts = _tabulated(list(map(_as_dictionary, counts)))
     table = frozen_array("counts", counts, float)
     outcomes = table.shape[1] if table.ndim == 2 else 0
     if outcomes < 2 or outcomes.bit_count() != 1 or len(table) != circuits:

@@ -159,9 +159,10 @@ def _as_in_pygsti(given: Any, names: list[str], labels: tuple[str, ...]) -> Any:
     if not isinstance(given, Mapping) or not all(map(is_pygsti_name, names)):
         return given
     usual, entries = [], dict(given)
-    for name in names:
+    for name in {*names, *parts}:
         with suppress(_Unknown, StateError):
             usual.append(_target(name, labels, {}))
+            parts.discard(name)
     for key, target in given.items():
         if not isinstance(key, str) or is_pygsti_name(key):
             continue
@@ -175,7 +176,7 @@ def _as_in_pygsti(given: Any, names: list[str], labels: tuple[str, ...]) -> Any:
         is_usual = isinstance(target, np.ndarray) and any(are_alike(target, each) for each in usual)
         if own or is_usual:
             del entries[key]
-            entries |= {} if is_usual else dict.fromkeys(own, target)
+            entries |= dict.fromkeys(own, target)
     return entries
 
 
