@@ -179,7 +179,7 @@ def test_the_command_simulates_gates_or_a_files_circuits(run, suffix):
     for _ in range(2):  # It may replace its own output.
         assert run(f"simulate --gates x90,y90 --max-length 1 --readout-error 0.1 -o run.{suffix}").code == 0
     first = rs.load(f"run.{suffix}")
-    assert first.counts[0, 1] == pytest.approx(100, abs=40)
+    assert first.counts[first.texts.index("{}"), 1] == pytest.approx(100, abs=40)
     assert run(f"simulate --gates run.{suffix} --shots 7 -o again.csv").code == 0
     assert (rs.load("again.csv").circuits, set(rs.load("again.csv").shots)) == (first.circuits, {7})
 
