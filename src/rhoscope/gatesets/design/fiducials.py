@@ -1,5 +1,6 @@
 """Short sequences that prepare, or measure, a well-conditioned frame of states."""
 
+import heapq
 from collections.abc import Callable
 
 import numpy as np
@@ -8,8 +9,8 @@ from rhoscope.core.arrays import Array, dagger
 from rhoscope.gatesets.design.words import Word, components, first_best, letters, product, variance_drops
 
 # How many to choose, by dimension. More than the least, since 4 states of a qubit that quarter turns reach
-# have 1.6 times the variance of all 6.
-_PREPARATIONS, _MEASUREMENTS = {2: 6, 4: 20}, {2: 3, 4: 9}
+# have 1.6 times the variance of all 6. Measuring each axis both ways helps designs of short circuits.
+_PREPARATIONS, _MEASUREMENTS = {2: 6, 4: 20}, {2: 6, 4: 9}
 _CANDIDATES = 200
 # The contrast that each gate is taken to cost, which favours short sequences.
 _CONTRAST = 0.98
@@ -29,21 +30,24 @@ def measured(unitary: Array) -> Array:
 
 
 def _candidates(unitaries: Array, alphabet: list[Word], is_preparation: bool) -> dict[Word, Array]:
-    """The shortest sequence for each state or basis, with its rows of the frame."""
+    """The shortest sequence for each state or ordered basis, with its rows of the frame."""
     rows_of: Callable[[Array], Array] = prepared if is_preparation else measured
     found: dict[Word, Array] = {}
-    seen: set[frozenset[bytes]] = set()
-    waiting: list[Word] = [()]
-    for word in waiting:
+    seen: set[bytes] = set()
+    # Of two that are equally long, the one that repeats a gate wins: it also amplifies that gate's error.
+    waiting = sorted((len(letter) * times, 1, letter * times) for letter in alphabet for times in (2, 3))
+    waiting.insert(0, (0, 0, ()))
+    while waiting and len(found) < _CANDIDATES:
+        word = heapq.heappop(waiting)[-1]
         rows = rows_of(product(unitaries, word))
-        key = frozenset(row.tobytes() for row in np.floor(rows * 37 + 0.3).astype(int))
+        # A coarse grid, offset so that no simple value lies on a border, merges the states that are close.
+        key = np.floor(rows * 37 + 0.3).astype(int).tobytes()
         if key not in seen:
             seen.add(key)
             found[word] = rows * _CONTRAST ** len(word)
-            waiting += [word + letter if is_preparation else letter + word for letter in alphabet]
-        if len(found) == _CANDIDATES:
-            break
-    return dict(sorted(found.items(), key=lambda item: len(item[0])))
+            for longer in (word + letter if is_preparation else letter + word for letter in alphabet):
+                heapq.heappush(waiting, (len(longer), len(set(longer)), longer))
+    return found
 
 
 def _frame(blocks: Array) -> Array:

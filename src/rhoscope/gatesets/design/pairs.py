@@ -9,6 +9,8 @@ from rhoscope.gatesets.design.words import first_best, variance_drops
 
 # How many numbers are measured for each error, at least.
 _REDUNDANCY = 1.3
+# A germ with a single error of its own still needs a share of the shots.
+_FEWEST_PAIRS = 4
 _RIDGE = 1e-3
 
 
@@ -37,7 +39,9 @@ def choose_pairs(bases: Sequence[Array], states: Array, effects: Array) -> list[
         bases: Each is a basis of changes to the repeated germ that the pairs must tell apart.
     """
     variances = [_Variance(errors, states, effects) for errors in bases if len(errors)]
-    least = _REDUNDANCY * max(map(len, bases)) / (effects.shape[1] - 1)
+    if not variances:
+        return []
+    least = max(_REDUNDANCY * max(map(len, bases)) / (effects.shape[1] - 1), _FEWEST_PAIRS)
     chosen: list[int] = []
     # An error that no pair has seen keeps the whole variance of the ridge.
     while len(chosen) < len(states) * len(effects) and (
