@@ -1,6 +1,6 @@
 """pyGSTi's side of gate_set_speed.py. It runs in any environment that has pyGSTi, and prints one JSON object.
 
-python benchmarks/peer_pygsti.py PACK LENGTH full|reduced PARAMETERISATION exact|approximate FILE [--write SEED]
+python benchmarks/peer_pygsti.py PACK LENGTH full|reduced MODEL exact|approximate FILE [--write SEED]
 """
 
 import argparse

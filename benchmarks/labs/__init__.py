@@ -4,7 +4,17 @@ To add an experiment, write a function from a `Bench` to an `Experiment` and lis
 `EXPERIMENTS`. A new imperfection needs a row in `causes.CAUSES`.
 """
 
-from . import calibrated_cavity, cavity, characteristic, gate_sets, homodyne, ions, photons, transmons, unlogged_phases
+from . import (
+    calibrated_cavity,
+    cavity,
+    characteristic,
+    gate_sets,
+    homodyne,
+    ions,
+    photons,
+    transmons,
+    unlogged_phases,
+)
 
 LABS = {
     "transmons": transmons.EXPERIMENTS,

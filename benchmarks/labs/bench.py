@@ -19,7 +19,7 @@ class Experiment:
     """A command line, and the true value of each figure under its key in the JSON.
 
     `truth` is a function of that JSON where a key's meaning depends on it. `read_summary` finds the
-    intervals that only the summary prints. An interval may miss by `rounding`, as a summary has four decimals.
+    intervals that only the summary prints. An interval may miss by `rounding`, since a summary rounds.
     """
 
     arguments: list[str]

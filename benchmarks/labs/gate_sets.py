@@ -1,7 +1,7 @@
 """Transmons whose gates are measured as a set, on the circuits that `rhoscope plan` designs.
 
-Each gate relaxes, dephases and turns slightly wrongly. Up to 2% of the qubits start in 1, and the readout errs
-by up to 1.5% from 0 and 4% from 1. In a third of the runs the frequency, the amplitude and the decay drift.
+Each gate relaxes, dephases and turns slightly wrongly. A qubit starts in 1 up to 2% of the time, and is
+misread by up to 1.5% from 0 and 4% from 1. In a third of the runs, frequency, amplitude and decay drift.
 """
 
 import functools

@@ -161,7 +161,7 @@ def test_any_function_of_a_gate_has_an_interval():
 
 
 def counts_after(made, prepared, gate, shots=10**6):
-    """Process or state counts in Pauli settings, with the device's state and readout and with perfect pulses."""
+    """Counts in Pauli settings, with the device's state and readout and with perfect pulses."""
     qubits, turns = len(made.effects) // 2, {"X": [0, -1, 0], "Y": [1, 0, 0], "Z": [0, 0, 0]}
     inputs = {"0": [0, 0, 0], "1": [2, 0, 0], "+": [0, 1, 0], "R": [-1, 0, 0]}
 

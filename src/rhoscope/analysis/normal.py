@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rhoscope.analysis.analysis import standard_error, without_bias
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.base import Interval
-from rhoscope.analysis.analysis import standard_error, without_bias
 from rhoscope.core.arrays import Array, overlap
 from rhoscope.core.errors import checked_confidence
 from rhoscope.core.estimate import Estimate, normal_quantile, student_quantile

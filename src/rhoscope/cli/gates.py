@@ -11,9 +11,9 @@ from rhoscope import api
 from rhoscope.cli.shared import batch
 from rhoscope.cli.shared.destinations import Force
 from rhoscope.cli.shared.reading import Loader, reads_files
+from rhoscope.cli.shared.targets import gate_targets
 from rhoscope.cli.shared.work import Job
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import OptionError
 from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.circuits.targets import target_unitaries
 from rhoscope.report.record import RecordOptions
@@ -41,18 +41,6 @@ class GateSetJob(Job):
         return results[0].pauli_transfers
 
 
-def _targets(pairs: Sequence[str]) -> dict[str, str]:
-    targets = {}
-    for pair in pairs:
-        name, _, gate = (part.strip() for part in pair.partition("="))
-        if not name or not gate:
-            raise OptionError(
-                f"--target takes a gate's name and what it is meant to be, as in Ga=x90, got {pair!r}"
-            )
-        targets[name] = gate
-    return targets
-
-
 @reads_files
 def gates(
     context: typer.Context,
@@ -65,8 +53,8 @@ def gates(
         list[str] | None,
         typer.Option(
             metavar="NAME=GATE",
-            help="What a gate is meant to be, if its name does not say: a name such as x90, or a .npy or .qasm "
-            "file. Repeat it for each such gate.",
+            help="What a gate is meant to be, if its name does not say: a name such as x90, or a .npy or "
+            ".qasm file. Repeat it for each such gate.",
         ),
     ] = None,
     positive: Annotated[
@@ -88,7 +76,7 @@ def gates(
 ) -> None:
     """Reconstruct a set of gates, apart from the errors of preparation and readout."""
     job = GateSetJob(
-        {"targets": _targets(target or ()), "positive": positive, "shot_noise_only": shot_noise_only}
+        {"targets": gate_targets(target or ()), "positive": positive, "shot_noise_only": shot_noise_only}
     )
     record_options = RecordOptions(None, "", confidence, intervals, full=full, errors=report is not None)
     outputs = batch.Outputs(as_json, output, plot, report, table, force, None, paper)

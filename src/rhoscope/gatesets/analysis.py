@@ -1,4 +1,4 @@
-"""Everything that follows from the counts once a gate set is fitted. Each part is computed when first needed."""
+"""What follows from the counts once a gate set is fitted. Each part is computed when first needed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,9 +32,10 @@ _REFIT_GAP = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The counts and their targets. The targets' effects are in the order that the counts turn out to have."""
+    """The counts and their targets. The effects are in the `order` that the counts turn out to have."""
 
     problem: Problem
+    unitaries: list[Array]
     targets: GateSet
     order: Array
     gauge: Gauge
@@ -46,7 +47,7 @@ class Setup:
         problem = Problem(layout, factored, data.counts, np.arange(len(data.counts)))
         order = outcome_order(problem, targets)
         targets = targets._replace(effects=targets.effects[order])
-        return cls(problem, targets, order, Gauge.of(layout, targets))
+        return cls(problem, list(unitaries.values()), targets, order, Gauge.of(layout, targets))
 
 
 def choi_states(transfers: Array, dim: int) -> Array:
@@ -71,7 +72,7 @@ class SetAnalysis:
 
     @cached_property
     def misfit(self) -> Misfit:
-        return Misfit(self.model, self.positive)
+        return Misfit(self.model, self.setup.unitaries, self.positive)
 
     @property
     def is_widened(self) -> bool:

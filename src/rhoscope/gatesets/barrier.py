@@ -146,7 +146,7 @@ class Barrier:
         )
 
     def minimise(self, vector: Array, gradient: Array, curvature: Array, least_gap: float) -> Array:
-        """The step from `vector`. It stops at `least_gap`, or once it has nearly all that there is to gain."""
+        """The step from `vector`. It stops at `least_gap`, or once it has nearly all of the gain."""
         total, blocks, unsolved, share = np.zeros_like(vector), blocks_of(self._layout, vector), 1.0, 1.0
         rounding = self.order * _LEAST_EIGENVALUE * max(np.abs(each).max() for each in self._duals)
         # Should rounding still spoil a factorisation, the last good point stands.

@@ -1,4 +1,4 @@
-"""What a gate set's misfit is, for each circuit's counts, with its slope and curvature in the probabilities."""
+"""The costs of predicted probabilities, with their slopes and curvatures."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -121,21 +121,12 @@ class Descent:
             if (gained := before - terms.value - self._restraint(vector)) > 0.1 * expected:
                 break
         if afresh and share < 1:
-            missed = (expected - gained) / (share**2 * step @ step) if np.isfinite(gained) else 0
-            self._damping = max(4 * self._damping, 0.1 * missed)
+            missed = (expected - gained) / float(share**2 * step @ step) if np.isfinite(gained) else 0
+            self._damping = max(4 * self._damping, 0.1 * float(missed))
         elif gained > promised / 2:
             self._damping = max(self._damping / 10, _LEAST_DAMPING)
-        if DEBUG:
-            print(
-                len(self._problem.chosen),
-                afresh,
-                f"gap {gap:.2g} damp {self._damping:.1g} share {share} prom {promised:.3g} got {gained:.3g} cost {2 * terms.value:.4f}",
-            )
         if not gained > 0:
             return Step(promised, 0, gap)
         self.vector, self.probabilities, self.terms = vector, probabilities, terms
         self._last = share * step, pulled
         return Step(promised, gained, gap)
-
-
-DEBUG = False

@@ -4,6 +4,7 @@ Counting parameters misjudges the deviance when counts are sparse or the fit is 
 and resamples of the fit get the same treatment: a linear refit, and then the sums of their squared residuals.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -14,13 +15,12 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.tails import chi_squared_tail
 from rhoscope.gatesets.linearised import Linearised
-from rhoscope.gatesets.trends import likely_changes
+from rhoscope.gatesets.trends import Patterns, Trend, patterns_of, trends_in
 
 RESAMPLES = 32
 # The chance that any of the tests fails on a right model. They share it equally.
 FALSE_ALARMS = 0.01
-_TESTS = 5
-_MOST_TRENDS = 4
+_TESTS = 6
 # From so many counts on, the root of a count is drawn as a normal number.
 _MANY_COUNTS = 10
 _NORMAL = NormalDist()
@@ -45,15 +45,6 @@ class Sums(NamedTuple):
         return (np.cbrt(self.observed / mean) - 1 + width) / np.sqrt(width)
 
 
-class Trend(NamedTuple):
-    """A change with the circuits' `order` or `depth`, and the shift to the mean order or to zero depth."""
-
-    what: str
-    covariate: str
-    sigmas: float
-    shift: Array
-
-
 def _threshold(count: float) -> float:
     """In standard deviations, for the largest of so many."""
     return _NORMAL.inv_cdf(1 - FALSE_ALARMS / _TESTS / max(count, 1))
@@ -73,6 +64,7 @@ class Misfit:
     """`positive` says whether the fit was held to complete positivity, which the data may then contradict."""
 
     model: Linearised
+    targets: Sequence[Array]
     positive: bool
 
     @cached_property
@@ -95,18 +87,13 @@ class Misfit:
         return model.whitened(changes - shares[..., None] * changes.sum(axis=1, keepdims=True))
 
     @cached_property
-    def _refitted(self) -> tuple[Array, Array, Array, list[str]]:
-        """The residuals that a refit leaves, the same for each trend, each trend's fit, and its name."""
-        model, problem = self.model, self.model.problem
-        changes = likely_changes(problem.layout, problem.layout.parts(model.vector), problem.factored.names)
-        effects, depths = model.pushed(changes.columns), problem.factored.depths
-        covariates = np.linspace(-0.5, 0.5, len(depths)), depths / depths.max()
-        columns = np.concatenate(
-            [self._stabilised, *(effects * each[:, None, None] for each in covariates)], 2
-        )
+    def _refitted(self) -> tuple[Array, Patterns, Array]:
+        """The residuals and the patterns that a refit leaves, and its step for each pattern."""
+        model, patterns, split = self.model, patterns_of(self.model, self.targets), RESAMPLES + 1
+        columns = np.concatenate([self._stabilised, patterns.columns], axis=-1)
         fits = model.covariance @ model.pulled_back(columns)
-        left = columns - model.pushed(fits)
-        return left[..., : RESAMPLES + 1], left[..., RESAMPLES + 1 :], fits[:, RESAMPLES + 1 :], changes.words
+        columns -= model.pushed(fits)
+        return columns[..., :split], patterns._replace(columns=columns[..., split:]), fits[:, split:]
 
     @cached_property
     def by_circuit(self) -> Sums:
@@ -148,49 +135,27 @@ class Misfit:
         """Whether the residuals are too large in all, at some length, or for some germ at some length."""
         groups = self.total, self.by_circuit.grouped(self.octaves), self.by_germ_and_length
         return self.is_testable and any(
-            each.sigmas.max() > _threshold(np.count_nonzero(each.mean)) for each in groups
+            each.sigmas.max() > _threshold(int(np.count_nonzero(each.mean))) for each in groups
         )
 
     @cached_property
     def _excess(self) -> Array:
         """The part of each circuit's residual that shot noise does not explain, as it was before the fit."""
         sums, residuals = self.by_circuit, self._refitted[0][..., 0]
-        share = (1 - sums.mean / np.maximum(sums.observed, 1e-12)).clip(min=0) * self.scatters
+        share = (1 - sums.mean / np.maximum(sums.observed, 1e-12)).clip(min=0)
         return residuals * np.sqrt(share * residuals.shape[1] / np.maximum(sums.mean, 0.1))[:, None]
 
     @cached_property
     def trends(self) -> list[Trend]:
-        """Those that stand out, each after the earlier ones are taken out."""
-        residuals, columns, fits, words = self._refitted
-        residuals, found = residuals[..., 0], list[Trend]()
-        least = 1e-9 * _squares(columns).sum(axis=0).max() + 1e-9
-        while self.is_testable and len(found) < _MOST_TRENDS:
-            flat = columns.reshape(residuals.size, -1)
-            norms = np.einsum("rb,rb->b", flat, flat) + least
-            excess = (
-                np.square(np.einsum("ck,ckb->cb", self._excess, columns)).sum(axis=0) if self.scatters else 0
-            )
-            scores = residuals.ravel() @ flat
-            best = int(np.argmax(sigmas := np.abs(scores) / np.sqrt(norms + excess)))
-            if sigmas[best] < _threshold(2 * len(scores)):
-                break
-            size, overlaps = scores[best] / norms[best], flat[:, best] @ flat / norms[best]
-            covariate = "order" if best < len(words) else "depth"
-            found.append(
-                Trend(words[best % len(words)], covariate, float(sigmas[best]), -size * fits[:, best])
-            )
-            residuals = residuals - size * columns[..., best]
-            columns, fits = (
-                columns - columns[..., best, None] * overlaps,
-                fits - fits[:, best, None] * overlaps,
-            )
-        return found
+        residuals, patterns, fits = self._refitted
+        excess = self._excess if self.scatters else None
+        return trends_in(residuals[..., 0], patterns, fits, excess, _threshold) if self.is_testable else []
 
     def unseen_shift(self, gate: int) -> Array:
         """One standard error of the shift to the mean order, if this gate's decay may drift."""
-        _, columns, fits, _ = self._refitted
+        _, patterns, fits = self._refitted
         column = gate * self.model.problem.layout.side
-        return fits[:, column] / max(float(np.linalg.norm(columns[..., column])), 1e-9)
+        return fits[:, column] / max(float(np.linalg.norm(patterns.columns[..., column])), 1e-9)
 
     @cached_property
     def price_of_positivity(self) -> tuple[float, float]:
@@ -216,7 +181,7 @@ class Misfit:
             for _, jacobian in model.problem.jacobians(model.vector, mixing):
                 pulls += jacobian.T @ jacobian
             covariance = covariance + covariance @ pulls @ covariance
-        # An interval then reaches past the gates at the middle of the run, or in short circuits.
+        # An interval then reaches past the gates' mean over the run, or their values in short circuits.
         shifts = [sum(trend.shift for trend in self.trends)] if self.trends else []
         shifts += [model.centre - model.vector] if self.defies_positivity else []
         return covariance + sum(np.outer(shift, shift) / 2 for shift in shifts)

@@ -35,24 +35,25 @@ def require_enough(problem: Problem, gauge: Gauge) -> None:
     layout, count = problem.layout, len(problem.chosen)
     if count * (layout.dim - 1) < layout.free:
         raise DataError(
-            f"too few circuits: these gates, the state and the readout have {layout.free:,} parameters, which "
-            f"need at least {-(-layout.free // (layout.dim - 1)):,} circuits, and there are {count:,}; {_ADVICE}",
+            f"too few circuits: these gates, the state and the readout have {layout.free:,} parameters, "
+            f"which need at least {-(-layout.free // (layout.dim - 1)):,} circuits, and there are "
+            f"{count:,}; {_ADVICE}",
             code="too-few-circuits",
         )
     # The short circuits of a usual design suffice alone, and are much cheaper than all of them.
     for stage in problem.stages:
-        if stage is problem or len(stage.chosen) * (layout.dim - 1) >= 2 * layout.free:
-            if _is_complete(information := _information(stage, gauge)):
-                return
+        is_promising = stage is problem or len(stage.chosen) * (layout.dim - 1) >= 2 * layout.free
+        if is_promising and _is_complete(information := _information(stage, gauge)):
+            return
     values, vectors = np.linalg.eigh(information)
     unseen = np.square(vectors[:, values < 2 * _UNSEEN]).sum(axis=1)
     shares = {name: unseen[layout.of_gate(place)].sum() for place, name in enumerate(problem.factored.names)}
     shares["the state or the readout"] = unseen[layout.of_gates.stop :].sum()
     named = ", ".join(name for name, share in shares.items() if share > 0.5 * max(shares.values()))
     raise DataError(
-        f"the circuits do not determine the gate set: they leave {round(unseen.sum())} of its parameters open, "
-        f"mostly those of {named}. Each gate must run after and before sequences that prepare and measure "
-        f"along every axis; {_ADVICE}",
+        f"the circuits do not determine the gate set: they leave {round(unseen.sum())} of its parameters "
+        f"open, mostly those of {named}. Each gate must run after and before sequences that prepare and "
+        f"measure along every axis; {_ADVICE}",
         code="too-few-circuits",
     )
 

@@ -1,27 +1,54 @@
-"""The ways in which real gates tend to change during a run, or along a circuit."""
+"""The ways in which real gates tend to vary, and a search for them among the residuals.
 
+A test for one pattern finds a far smaller drift than a test of the residuals' size does.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.gatesets.layout import GateSet, Layout, coordinates, pauli_basis
+from rhoscope.gatesets.linearised import Linearised
 from rhoscope.measurements.pauli_algebra import string_of
+from rhoscope.states.choi import generator
+
+_MOST_TRENDS = 4
+# The angle in radians that the longest circuit gathers, in the finite difference for a fluctuation.
+_PROBE = 0.3
 
 
-class Changes(NamedTuple):
-    """Changes of the parameters as columns, and each in words."""
+class Patterns(NamedTuple):
+    """The residuals that each kind of variation would leave, as columns, and each kind in words.
+
+    Those from `first_fluctuation` on are variances, and so have a known sign.
+    """
 
     columns: Array
     words: list[str]
+    first_fluctuation: int
 
 
-def likely_changes(layout: Layout, parts: GateSet, names: tuple[str, ...]) -> Changes:
-    """The decay and each rotation of each gate, the same for all gates at once, and the readout's errors."""
-    basis, side, qubits = pauli_basis(layout.dim), layout.side, layout.dim.bit_length() - 1
-    commutators = -1j * (basis[1:, None] @ basis - basis @ basis[1:, None])
-    generators = np.concatenate([-np.eye(side)[None], coordinates(commutators, basis).mT])[:, 1:]
-    kinds = ["the decay", *(f"the {string_of(code, qubits)} rotation" for code in range(1, side))]
+class Trend(NamedTuple):
+    """A pattern that stands out, and the shift from the fit to the gates' mean that it implies."""
+
+    words: str
+    sigmas: float
+    shift: Array
+
+
+def _rotations(dim: int) -> Array:
+    """The generators of transfer matrices, for each traceless element of the Pauli basis."""
+    basis = pauli_basis(dim)
+    return coordinates(-1j * (basis[1:, None] @ basis - basis @ basis[1:, None]), basis).mT
+
+
+def likely_changes(layout: Layout, parts: GateSet, names: Sequence[str]) -> tuple[Array, list[str]]:
+    """As columns: the decay and rotations of each gate and of all at once, and the readout's errors."""
+    side, qubits = layout.side, layout.dim.bit_length() - 1
+    generators = np.concatenate([-np.eye(side)[None], _rotations(layout.dim)])[:, 1:]
+    kinds = ["The decay", *(f"The {string_of(code, qubits)} rotation" for code in range(1, side))]
     rows = np.zeros((layout.gates + 1, side, layout.size))
     for place, gate in enumerate(parts.gates):
         rows[[place, -1], :, layout.of_gate(place)] = (generators @ gate).reshape(side, -1)
@@ -29,5 +56,82 @@ def likely_changes(layout: Layout, parts: GateSet, names: tuple[str, ...]) -> Ch
     of_readout[0, layout.of_state] = parts.state[1:]
     of_readout[np.arange(1, layout.dim), layout.of_effects.start + side * np.arange(layout.dim - 1)] = 1
     words = [f"{kind} of {name}" for name in (*names, "all gates") for kind in kinds]
-    words += ["the error of preparation or readout"] * layout.dim
-    return Changes(np.concatenate([rows.reshape(-1, layout.size), of_readout]).T, words)
+    words += ["The error of preparation or readout"] * layout.dim
+    return np.concatenate([rows.reshape(-1, layout.size), of_readout]).T, words
+
+
+def _fluctuating(
+    layout: Layout, targets: Sequence[Array], names: Sequence[str]
+) -> Iterator[tuple[str, Array]]:
+    """Each quantity that may fluctuate, with the Hamiltonian that it adds after each gate."""
+    axes = coordinates(np.array([generator(each) for each in targets]), pauli_basis(layout.dim)[1:])
+    is_idle, alone = np.abs(axes).max(axis=1) < 1e-6, np.eye(layout.gates)[..., None]
+    qubits = {"the qubit": 3} if layout.dim == 2 else {"the first qubit": 12, "the second qubit": 3}
+    for qubit, code in qubits.items():
+        detuning = np.eye(layout.side - 1)[code - 1]
+        yield f"The frequency of {qubit}", np.tile(detuning, (layout.gates, 1))
+        if is_idle.any():
+            yield f"The frequency of {qubit} at rest", is_idle[:, None] * detuning
+    yield "The amplitude of all pulses", axes
+    for place in np.flatnonzero(~is_idle):
+        yield f"The amplitude of {names[place]}", alone[place] * axes
+
+
+def _averaged(model: Linearised, hamiltonians: Array) -> Array:
+    """How the probabilities change if each shot has this error, with either sign."""
+    problem = model.problem
+    parts, angle = problem.layout.parts(model.vector), _PROBE / problem.depths.max()
+    turn = np.tensordot(angle * hamiltonians / np.abs(hamiltonians).max(), _rotations(problem.layout.dim), 1)
+    even, odd = parts.gates + turn @ turn @ parts.gates / 2, turn @ parts.gates
+    vectors = (problem.layout.vector(parts._replace(gates=even + side * odd)) for side in (1, -1))
+    return sum(map(problem.probabilities, vectors)) / 2 - model.probabilities
+
+
+def patterns_of(model: Linearised, targets: Sequence[Array]) -> Patterns:
+    problem = model.problem
+    layout, names = problem.layout, problem.factored.names
+    changes, changing = likely_changes(layout, layout.parts(model.vector), names)
+    covariates = {
+        "the order of the rows": np.linspace(-0.5, 0.5, len(problem.depths)),
+        "the length of the circuit": problem.depths / problem.depths.max(),
+    }
+    effects = model.pushed(changes)
+    columns = [effects * each[:, None, None] for each in covariates.values()]
+    words = [f"{what} changes with {covariate}" for covariate in covariates for what in changing]
+    fluctuating = dict(_fluctuating(layout, targets, names))
+    averaged = model.whitened(np.stack([_averaged(model, each) for each in fluctuating.values()], axis=-1))
+    columns.append(averaged / (np.linalg.norm(averaged, axis=(0, 1)) + 1e-12))
+    every = [*words, *(f"{what} seems to fluctuate from shot to shot" for what in fluctuating)]
+    return Patterns(np.concatenate(columns, axis=-1), every, len(words))
+
+
+def trends_in(
+    residuals: Array,
+    patterns: Patterns,
+    fits: Array,
+    excess: Array | None,
+    threshold: Callable[[float], float],
+) -> list[Trend]:
+    """Those that stand out, each after the earlier ones are taken out.
+
+    Args:
+        residuals, patterns: Both after a refit, which for the patterns changed the parameters by `fits`.
+        excess: Each circuit's scatter beyond shot noise, if there is any.
+        threshold: The standard deviations that the largest of so many must exceed.
+    """
+    columns, first, found = patterns.columns, patterns.first_fluctuation, list[Trend]()
+    is_signed = np.arange(len(patterns.words)) < first
+    needed = np.where(is_signed, threshold(2 * first), threshold(len(is_signed) - first))
+    while len(found) < _MOST_TRENDS:
+        flat = columns.reshape(residuals.size, -1)
+        scores, norms = residuals.ravel() @ flat, np.einsum("rb,rb->b", flat, flat) + 1e-9
+        extra = 0 if excess is None else np.square(np.einsum("ck,ckb->cb", excess, columns)).sum(axis=0)
+        sigmas = np.where(is_signed, np.abs(scores), scores) / np.sqrt(norms + extra)
+        best = int(np.argmax(sigmas - needed))
+        if sigmas[best] < needed[best]:
+            break
+        size, overlaps = scores[best] / norms[best], flat[:, best] @ flat / norms[best]
+        found.append(Trend(patterns.words[best], float(sigmas[best]), -size * fits[:, best]))
+        residuals = residuals - size * columns[..., best]
+        columns, fits = columns - columns[..., best, None] * overlaps, fits - fits[:, best, None] * overlaps
+    return found

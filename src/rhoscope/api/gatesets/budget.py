@@ -10,6 +10,7 @@ import numpy as np
 from rhoscope.analysis.figure import expectation_figure
 from rhoscope.api.gatesets.gate import GateOfSet
 from rhoscope.api.process.nearest_unitary import stands_out
+from rhoscope.core.arrays import Array, kron_all
 from rhoscope.core.estimate import Estimate
 from rhoscope.gatesets.spectra import target_angle
 from rhoscope.measurements.pauli_algebra import pauli_sum
@@ -17,6 +18,7 @@ from rhoscope.report.lines import interval_record
 from rhoscope.report.record import RecordOptions
 from rhoscope.report.summary import sensible
 from rhoscope.states.choi import from_kraus
+from rhoscope.states.qubits import PAULI_MATRICES
 
 _ROWS = {
     "infidelity": "process infidelity",
@@ -96,27 +98,21 @@ def _cell(name: str, estimate: Estimate | None) -> str:
     return "" if estimate is None else sensible(estimate.quoted, 1000 if name in _ANGLES else 100)
 
 
-def budget_table(budget: Budget) -> list[list[str]]:
+def budget_table(name: str, target: Array, budget: Budget) -> list[list[str]]:
     """Of one gate, with whether each figure depends on the gauge."""
     gauges = dict.fromkeys(("infidelity", "average_infidelity", "incoherent_error"), "hardly")
     gauges |= dict.fromkeys(("eigenvalue_infidelity", "over_rotation"), "no")
-    rows = [["", "value", "depends on the gauge"]]
-    for name, estimate in budget.figures.items():
-        unit = "mrad" if name in _ANGLES else "%"
-        rows.append([f"{_ROWS[name]} ({unit})", _cell(name, estimate), gauges.get(name, "yes")])
-        if name == "incoherent_error":
-            rows += [
-                [f"… {kind} (%)", _cell(kind, each), "yes"] for kind, each in budget.pauli_errors.items()
-            ]
+    rows = [[name, "value", "depends on the gauge"]]
+    for figure, estimate in budget.figures.items():
+        unit = "mrad" if figure in _ANGLES else "%"
+        rows.append([f"{_ROWS[figure]} ({unit})", _cell(figure, estimate), gauges.get(figure, "yes")])
+        for kind, part in budget.pauli_errors.items() if figure == "incoherent_error" else ():
+            rows.append([f"… {kind} (%)", _cell(kind, part), "yes"])
     for string, angle in budget.rotations.items():
         if len(string) == 1 or stands_out(angle, len(string)):
-            rows.append(
-                [
-                    f"rotation about {string} (mrad)",
-                    sensible(angle, 1000),
-                    "unless it commutes with the target",
-                ]
-            )
+            pauli = kron_all([PAULI_MATRICES["IXYZ".index(letter)] for letter in string])
+            gauge = "hardly" if np.allclose(pauli @ target, target @ pauli) else "yes"
+            rows.append([f"rotation about {string} (mrad)", sensible(angle, 1000), gauge])
     return rows
 
 

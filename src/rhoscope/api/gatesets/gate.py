@@ -138,8 +138,8 @@ class GateOfSet(ProcessReconstruction):
         """By how many radians the gate's angle exceeds the target's, from the phase of its eigenvalues."""
         if (angle := spectra.target_angle(self.target)) is None:
             raise UnsuitedError(
-                f"the target of {self.name} turns by 0 or π, so its eigenvalues give no sign to an error; use "
-                "rotations(), whose terms that commute with the target hardly depend on the gauge"
+                f"the target of {self.name} turns by 0 or π, so its eigenvalues give no sign to an error; "
+                "use rotations(), whose terms that commute with the target hardly depend on the gauge"
             )
         function = partial(spectra.over_rotation, self.target, angle)
         return self._estimate(

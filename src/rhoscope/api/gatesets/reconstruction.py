@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-
 from rhoscope.api.gatesets.fitted import FittedSet
 from rhoscope.api.gatesets.gate import GateOfSet
 from rhoscope.api.gatesets.record import describe_set
@@ -35,7 +34,7 @@ class _UnknownGateError(OptionError, KeyError):
 class GateSetReconstruction(FittedSet, Publishable):
     """The gates by name, as in a dictionary, with the `state` and the `readout`.
 
-    Each gate is a `ProcessReconstruction` that knows its target, so `gates["Gx"].fidelity()` needs no argument.
+    Each gate is a `ProcessReconstruction` that knows its target, as in `gates["Gx"].fidelity()`.
     """
 
     _takes_target: ClassVar[bool] = False
@@ -82,7 +81,8 @@ def require_circuits(data: object) -> CircuitCounts:
     if not isinstance(data, CircuitCounts):
         held = data.describe() if hasattr(data, "describe") else f"a {type(data).__name__}"
         raise UnsuitedError(
-            f"a gate set needs the counts of circuits, as in a table circuit,outcome,counts, and this is {held}",
+            "a gate set needs the counts of circuits, as in a table circuit,outcome,counts, and this is "
+            f"{held}",
             code="not-circuits",
         )
     if not data.gates:

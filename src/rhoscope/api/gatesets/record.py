@@ -20,6 +20,7 @@ from rhoscope.api.process.pictures import gate_picture
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.progress import Progress
 from rhoscope.core.text import decimal
+from rhoscope.io.steps.gate_set_calibration import SetCalibration
 from rhoscope.report.quoting import OF_GATE
 from rhoscope.report.record import Picture, Record, RecordOptions, Section, ShownFigure
 
@@ -50,8 +51,10 @@ def _misfit_picture(fitted: FittedSet) -> Picture:
     misfit = fitted._analysis.misfit
     sums, names = misfit.by_germ_and_length, germ_names(misfit)
     sigmas = np.where(sums.mean > 0, sums.sigmas, np.nan)
-    worst = np.sort(np.argsort(-np.nan_to_num(sigmas, nan=-np.inf).max(axis=1))[:_GERMS_DRAWN])
-    worst = sorted(worst, key=lambda germ: (names[germ] != "no germ", len(names[germ]), names[germ]))
+    ranked = np.argsort(-np.nan_to_num(sigmas, nan=-np.inf).max(axis=1))
+    worst = sorted(
+        ranked[:_GERMS_DRAWN], key=lambda germ: (names[germ] != "no germ", len(names[germ]), names[germ])
+    )
     lengths = misfit.by_circuit.grouped(misfit.octaves)
     arguments = {
         "sigmas": sigmas[worst],
@@ -71,14 +74,24 @@ def _misfit_values(fitted: FittedSet) -> list[dict[str, object]]:
     ]
 
 
+def _misreadings(fitted: FittedSet) -> str:
+    """The SPAM error alone would hide a readout that is poor for another state."""
+    seen = SetCalibration(fitted.readout, fitted.state.diagonal().real, 1).absorbed().confusion
+    errors = 1 - seen[np.argsort(fitted._setup.order)].diagonal()
+    rates = ", ".join(
+        f"{error:.2%} for {state}" for state, error in zip(fitted.data.outcomes, errors, strict=True)
+    )
+    return f"{rates}, with the preparation's share"
+
+
 def _spam_section(fitted: FittedSet) -> Section:
     outcomes, populations = fitted.data.outcomes, fitted.state.diagonal().real
     table = [["true state", "initial population", *(f"read as {each}" for each in outcomes), ""]]
     for place, outcome in enumerate(outcomes):
         table.append([outcome, decimal(populations[place]), *map(decimal, fitted.readout[:, place]), ""])
     caption = (
-        "The data fixes the SPAM error, but the gauge decides how it divides between the initial state and the "
-        "readout. These numbers therefore have no intervals: much of either error could be the other's."
+        "The data fixes the SPAM error, but the gauge decides how it divides between the initial state and "
+        "the readout. These numbers therefore have no intervals: much of either error could be the other's."
     )
     return Section("spam", "Preparation and readout", caption, table=table)
 
@@ -90,8 +103,9 @@ def _sections(
         "The coherent error is the part of the process infidelity that a unitary correction would remove."
     )
     misfit = (
-        "A cell holds the circuits in which a germ repeats to at most that many gates. Its colour shows by how "
-        f"many standard deviations they misfit. Up to {_GERMS_DRAWN} germs are drawn, the worst if there are more."
+        "A cell holds the circuits in which a germ repeats to at most that many gates. Its colour shows by "
+        f"how many standard deviations they misfit. Up to {_GERMS_DRAWN} germs are drawn, the worst if "
+        "there are more."
     )
     sections = [
         Section("budget", "Error budget", caption, [_budget_picture(budgets)], table=overview_table(budgets)),
@@ -100,8 +114,7 @@ def _sections(
     for place, (name, gate) in enumerate(gates.items()):
         own = RecordOptions(gate.target, intervals=options.intervals)
         pictures = [gate_picture(gate, "difference", own)] if options.errors else []
-        table = budget_table(budgets[name])
-        table[0][0] = name
+        table = budget_table(name, gate.target, budgets[name])
         sections.append(Section(f"gate-{place}", f"The gate {name}", "", pictures, table=table))
     return [*sections, _spam_section(fitted)]
 
@@ -130,18 +143,18 @@ def describe_set(fitted: FittedSet, gates: Mapping[str, GateOfSet], options: Rec
         "widened": fitted._analysis.is_widened,
     }
     sections = _sections(fitted, gates, budgets, options)
+    rotations = [
+        (f"rotations of {name}", words)
+        for name, each in budgets.items()
+        if (words := largest_rotations(each))
+    ]
     return Record(
         set_facts(fitted),
         values,
         fitted._cautions(),
-        _scaled(infidelities, "as a process")
-        | _scaled({"spam_error": spam}, "of preparation and readout together"),
+        _scaled(infidelities, "as a process") | _scaled({"spam_error": spam}, "from 0, with no gate"),
         covers=covered_errors(fitted._analysis),
-        highlights=[
-            (f"rotations of {name}", words)
-            for name, each in budgets.items()
-            if (words := largest_rotations(each))
-        ],
+        highlights=[("readout errors", _misreadings(fitted)), *rotations],
         checks=fitted.checks(),
         sections=sections,
         overview=[picture for section in sections[:2] for picture in section.pictures],

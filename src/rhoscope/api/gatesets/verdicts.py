@@ -8,7 +8,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption, Check, Finding
 from rhoscope.data.circuits.circuit import circuit_text
 from rhoscope.gatesets.analysis import SetAnalysis
-from rhoscope.gatesets.misfit import Misfit, Trend
+from rhoscope.gatesets.misfit import Misfit
 from rhoscope.report.quoting import OF_GATE
 
 # Below this process fidelity, a gate is more likely misnamed than bad.
@@ -18,9 +18,9 @@ _GERMS_NAMED, _LONGEST_NAME = 3, 60
 _NOTABLE_DRIFT = 3
 _GAUGE = Assumption(
     "gauge",
-    "The gauge is the one nearest to the targets. No data can choose it. The diamond distance, the tilt of a "
-    "gate's axis and the division of errors between preparation and readout depend on it, and a fidelity does "
-    "in second order. The eigenvalue fidelity, the over-rotation and the SPAM error do not.",
+    "The gauge is the one nearest to the targets. No data can choose it. The diamond distance, the tilt of "
+    "a gate's axis and the division of errors between preparation and readout depend on it, and a fidelity "
+    "does in second order. The eigenvalue fidelity, the over-rotation and the SPAM error do not.",
 ).costing({}, None, "the gauge nearest to the targets; eigenvalue figures and the SPAM error need none")
 _NO_LEAKAGE = Assumption(
     "no-leakage",
@@ -44,11 +44,6 @@ def _where(misfit: Misfit) -> str:
     return f" The worst are {'; '.join(places)}." if places else ""
 
 
-def _trend(trend: Trend) -> str:
-    along = "the order of the rows" if trend.covariate == "order" else "the length of the circuit"
-    return f" {trend.what[0].upper()}{trend.what[1:]} changes with {along} ({trend.sigmas:.1f}σ)."
-
-
 def check_fit(analysis: SetAnalysis, deviance: float) -> Check:
     misfit = analysis.misfit
     if not misfit.is_testable:
@@ -60,7 +55,7 @@ def check_fit(analysis: SetAnalysis, deviance: float) -> Check:
         return Check("fit", True, f"One fixed gate set explains the data ({figures}).")
     message = f"No fixed gate set explains the data ({figures})."
     message += _where(misfit) if misfit.scatters else ""
-    message += "".join(map(_trend, misfit.trends[:2]))
+    message += "".join(f" {trend.words} ({trend.sigmas:.1f}σ)." for trend in misfit.trends[:2])
     if misfit.defies_positivity:
         message += " Gates that are not completely positive would fit much better."
     return Check("fit", False, f"{message} Look for drift, leakage, or pulses that affect the next ones.")
@@ -77,8 +72,9 @@ def check_targets(analysis: SetAnalysis, targets: Mapping[str, Array]) -> Check:
         return Check("targets", True, "Every gate is near its target.")
     listed = ", ".join(f"{name} ({fidelity:.2f})" for name, fidelity in far.items())
     message = (
-        f"The fidelity of {listed} is so low that the name may stand for another gate, or for its qubits in the "
-        "other order. A wrong target spoils the gauge of all gates; state the right one with --target NAME=GATE."
+        f"The fidelity of {listed} is so low that the name may stand for another gate, or for its qubits in "
+        "the other order. A wrong target spoils the gauge of all gates; state the right one with --target "
+        "NAME=GATE."
     )
     return Check("targets", False, message, option="--target NAME=GATE")
 
@@ -91,7 +87,8 @@ def cautions(analysis: SetAnalysis) -> Iterator[Finding]:
         )
         yield Finding(
             "outcomes-relabelled",
-            f"The outcomes seem flipped or swapped, and the fit takes {pairs}. That does not affect the gates.",
+            f"The outcomes seem flipped or swapped, and the fit takes {pairs}. That does not affect the "
+            "gates.",
         )
     if not analysis.with_excess and analysis.misfit.fails:
         message = (
@@ -112,9 +109,10 @@ def _steady(analysis: SetAnalysis) -> Iterator[Assumption]:
     if cost:
         most = max(high for _, high in cost.values())
         message = (
-            "The gates did not drift. The rows go by length, so if they ran in that order, the figures are those of "
-            f"the time when the long circuits ran. A drift that the check would miss could move an infidelity's mean "
-            f"over the run by {100 * most:.2g}%. Run the circuits in a random order, or interleave their shots."
+            "The gates did not drift. The rows go by length, so if they ran in that order, the figures are "
+            "those of the time when the long circuits ran. A drift that the check would miss could move an "
+            f"infidelity's mean over the run by {100 * most:.2g}%. Run the circuits in a random order, or "
+            "interleave their shots."
         )
         brief = (
             f"no drift; if the rows ran in order, one could move an infidelity by {100 * most:.2g}% unseen"

@@ -38,8 +38,9 @@ def _of_spam(gate: ProcessFigures) -> list[Assumption]:
         else "preparation and readout"
     )
     message = (
-        f"The error is the gate's own. Errors of {cause} of {100 * rate:.2g}% a qubit would explain all of its "
-        "incoherent part. Gate-set tomography tells the two apart: see rhoscope gates and rhoscope plan --gates."
+        f"The error is the gate's own. Errors of {cause} of {100 * rate:.2g}% a qubit would explain all of "
+        "its incoherent part. Gate-set tomography tells the two apart: see rhoscope gates and rhoscope "
+        "plan --gates."
     )
     brief = (
         f"the error is the gate's; {100 * rate:.2g}% of SPAM would explain it, and rhoscope gates can tell"

@@ -1,8 +1,8 @@
 """A fitted gate set as the calibration of other data.
 
 No circuit tells an impure initial state from a noisy readout if the impurity is white noise on the whole
-register. A process on that register does not depend on the choice. For a state we make the usual one, in which
-the preparation is as pure as the gate set allows.
+register. A process on that register does not depend on the choice. For a state we make the usual one, in
+which the preparation is as pure as the gate set allows.
 """
 
 import os
@@ -20,7 +20,7 @@ from rhoscope.io.saving.targets import is_saved
 
 
 class SetCalibration(NamedTuple):
-    """A confusion matrix a[measured, true], the initial populations, and the shots that would give as much noise."""
+    """A matrix a[measured, true], the initial populations, and the shots of an equally noisy calibration."""
 
     confusion: Array
     populations: Array

@@ -79,7 +79,7 @@ def overview(record: Record, title: str = "") -> Figure:
     for picture in record.overview:
         draw(picture, list(islice(axes, len(picture.panels))))
     name, first = record.leading
-    headline = f"{symbol_or_name(name)} {first.estimate.value:{'.2e' if OF_GATE in name else '.3f'}}"
+    headline = f"{symbol_or_name(name)} {first.estimate.value:{'.3g' if OF_GATE in name else '.3f'}}"
     facts = f"{record.facts[0][1]}; {record.values['method']}; {headline}"
     heading = textwrap.fill(f"{printable(title)}: {facts}" if title else facts, _CHARACTERS_A_LINE * 7 // 8)
     figure.suptitle(canvas.as_text(heading))

@@ -48,16 +48,16 @@ def draw_misfit(
     cells: Axes, by_length: Axes, sigmas: Array, germs: Sequence[str], ratios: Array, spreads: Array
 ) -> None:
     palette = colormaps["Reds"].with_extremes(bad="white", under="#e8eaed")
-    scale = ScalarMappable(Normalize(_BY_CHANCE, max(np.nanmax(sigmas), _CLEAR)), palette)
+    norm = Normalize(_BY_CHANCE, max(np.nanmax(sigmas), _CLEAR))
     cells.pcolormesh(
         *(np.arange(size + 1) - 0.5 for size in sigmas.shape[::-1]),
         np.ma.masked_invalid(sigmas),
         cmap=palette,
-        norm=scale.norm,
+        norm=norm,
         edgecolors="white",
         linewidth=0.5,
     )
-    canvas.add_colour_bar(cells, scale, "standard deviations")
+    canvas.add_colour_bar(cells, ScalarMappable(norm, palette), "standard deviations")
     labels = [germ if len(germ) <= _LONGEST_LABEL else f"{germ[: _LONGEST_LABEL - 1]}…" for germ in germs]
     cells.set_yticks(range(len(germs)), map(canvas.as_text, labels), fontsize="x-small")
     cells.invert_yaxis()
