@@ -55,7 +55,7 @@ class Descent:
     def is_on_boundary(self) -> bool:
         return not self._may_be_inside
 
-    def _hold(self, stiffness: Array | float) -> None:
+    def _hold(self, stiffness: Array) -> None:
         self._stiffness, self._holding = stiffness, self._gauge.curvature(stiffness)
 
     def _restraint(self, vector: Array) -> float:
@@ -97,7 +97,7 @@ class Descent:
                 return step, pulled, -float(pulled @ step), 0
             self._may_be_inside = False
             self._curvature -= self._holding
-            self._hold(_LOOSELY)
+            self._hold(np.where(self._gauge.is_unitary, self._stiffness, _LOOSELY))
             self._curvature += self._holding
             pulled = self._pulled(gradient)
         least_gap = 2 * self.barrier.order if tolerance is None else tolerance / 10

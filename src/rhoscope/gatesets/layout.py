@@ -40,6 +40,13 @@ def combination(weights: Array, basis: Array) -> Array:
     return flat.view(complex).reshape(*weights.shape[:-1], *basis.shape[1:])
 
 
+@cache
+def rotation_generators(dim: int) -> Array:
+    """The generators of transfer matrices, for each traceless element of the Pauli basis."""
+    basis = pauli_basis(dim)
+    return coordinates(-1j * (basis[1:, None] @ basis - basis @ basis[1:, None]), basis).mT
+
+
 def transfer_matrix(unitary: Array) -> Array:
     basis = pauli_basis(len(unitary))
     return coordinates(unitary @ basis @ unitary.conj().T, basis).T

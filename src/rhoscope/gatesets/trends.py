@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhoscope.core.arrays import Array
-from rhoscope.gatesets.layout import GateSet, Layout, coordinates, pauli_basis
+from rhoscope.gatesets.layout import GateSet, Layout, coordinates, pauli_basis, rotation_generators
 from rhoscope.gatesets.linearised import Linearised
 from rhoscope.measurements.pauli_algebra import string_of
 from rhoscope.states.choi import generator
@@ -38,16 +38,10 @@ class Trend(NamedTuple):
     shift: Array
 
 
-def _rotations(dim: int) -> Array:
-    """The generators of transfer matrices, for each traceless element of the Pauli basis."""
-    basis = pauli_basis(dim)
-    return coordinates(-1j * (basis[1:, None] @ basis - basis @ basis[1:, None]), basis).mT
-
-
 def likely_changes(layout: Layout, parts: GateSet, names: Sequence[str]) -> tuple[Array, list[str]]:
     """As columns: the decay and rotations of each gate and of all at once, and the readout's errors."""
     side, qubits = layout.side, layout.dim.bit_length() - 1
-    generators = np.concatenate([-np.eye(side)[None], _rotations(layout.dim)])[:, 1:]
+    generators = np.concatenate([-np.eye(side)[None], rotation_generators(layout.dim)])[:, 1:]
     kinds = ["The decay", *(f"The {string_of(code, qubits)} rotation" for code in range(1, side))]
     rows = np.zeros((layout.gates + 1, side, layout.size))
     for place, gate in enumerate(parts.gates):
@@ -81,7 +75,9 @@ def _averaged(model: Linearised, hamiltonians: Array) -> Array:
     """How the probabilities change if each shot has this error, with either sign."""
     problem = model.problem
     parts, angle = problem.layout.parts(model.vector), _PROBE / problem.depths.max()
-    turn = np.tensordot(angle * hamiltonians / np.abs(hamiltonians).max(), _rotations(problem.layout.dim), 1)
+    turn = np.tensordot(
+        angle * hamiltonians / np.abs(hamiltonians).max(), rotation_generators(problem.layout.dim), 1
+    )
     even, odd = parts.gates + turn @ turn @ parts.gates / 2, turn @ parts.gates
     vectors = (problem.layout.vector(parts._replace(gates=even + side * odd)) for side in (1, -1))
     return sum(map(problem.probabilities, vectors)) / 2 - model.probabilities
