@@ -170,7 +170,7 @@ def test_the_other_outputs_of_a_plan(run):
     with zipfile.ZipFile("plan.zip") as archive:
         rows = list(csv.reader(archive.read("counts.csv").decode().splitlines()[1:]))
         assert rows[:2] == [["circuit", "outcome", "counts"], [design.texts[0], "0", ""]]
-        assert archive.read("07.qasm").decode() == design.to_qasm()[7]
+        assert archive.read("007.qasm").decode() == design.to_qasm()[7]
     assert ".zip" in run(f"{line} -o plan.qasm").err
     assert "does not go with" in run("plan --gates x90 y90").err
     assert "need --gates" in run("plan ghz --qubits 2 --fewer-pairs").err

@@ -171,7 +171,10 @@ def sequence_circuits(
             blocks[name] = _fenced(form, wires, width, backend)
     built, made = _builder(blocks, width), []
     for circuit in circuits:
-        whole, register = built(circuit), ClassicalRegister(len(wires), sequence_label(circuit_text(circuit, labels)))
+        whole, register = (
+            built(circuit),
+            ClassicalRegister(len(wires), sequence_label(circuit_text(circuit, labels))),
+        )
         whole.add_register(register)
         whole.measure(wires, register)
         whole.name = circuit_text(circuit)
