@@ -72,6 +72,15 @@ def test_the_likelihood_lies_between_the_truths_and_a_free_fits():
     )
 
 
+def test_the_boundary_leaves_the_unitary_gauge_alone():
+    made, data = experiment(6, length=256, infidelity=1e-4, spam=(0, 0, 0.03))
+    positive, free = (rs.reconstruct_gates(data, positive=each) for each in (True, False))
+    assert positive.deviance > free.deviance + 0.01
+    for name in made.gates:
+        for axis, angle in free[name].rotations().items():
+            assert positive[name].rotations()[axis].value == pytest.approx(angle.value, abs=angle.error / 3)
+
+
 @pytest.mark.parametrize(("length", "infidelity", "shots"), [(1, 1e-3, 1000), (32, 1e-3, 30)])
 def test_intervals_cover_and_the_check_is_calm(length, infidelity, shots):
     held, alarms = [], 0
@@ -93,6 +102,13 @@ def test_drift_fails_the_check_and_widens_the_intervals():
     for name, truth in true_figures(made).items():
         assert gates[name].fidelity().error > 1.5 * plain[name].fidelity().error
         assert holds(gates[name].fidelity(confidence=0.99), truth["fidelity"])
+
+
+def test_a_drift_among_interleaved_shots_fails_the_check():
+    rng, circuits = np.random.default_rng(7), lab.design(lab.ONE_QUBIT, 64)
+    made = lab.device(rng, lab.names_in(circuits), 1, 1e-3, [(0.02, 0.01, 0.03)], drift=0.6)
+    gates = rs.reconstruct_gates(rs.CircuitCounts(circuits, lab.counts_of(rng, made, circuits, 1000, True)))
+    assert "fluctuate from shot to shot" in gates.warnings[0]
 
 
 def test_the_check_names_the_germ_that_misfits(fitted):
