@@ -25,7 +25,9 @@ KEYED = {text: dict(zip(OUTCOMES, row, strict=True)) for text, row in zip(PAIR, 
 
 
 def lines(head, row):
-    return head + "".join(row.format(t=t, a=a, b=b, f=b / 100) + "\n" for t, (a, b) in zip(TEXTS, COUNTS, strict=True))
+    return head + "".join(
+        row.format(t=t, a=a, b=b, f=b / 100) + "\n" for t, (a, b) in zip(TEXTS, COUNTS, strict=True)
+    )
 
 
 def table(head, rows, delimiter=","):
@@ -87,6 +89,7 @@ def test_layouts_of_one_qubit(load, tmp_path, head, row):
         [row for row in LONG if row[2]],
         [(text + "@(0,1)", outcome, count) for text, outcome, count in LONG],
         [(text.replace("{}", ""), outcome, count) for text, outcome, count in LONG],
+        [(text + " @(0, 1)" * (outcome == "01"), outcome, count) for text, outcome, count in LONG],
         sorted(LONG, key=lambda row: row[1]),
     ],
 )
@@ -100,6 +103,7 @@ def test_long_tables_of_two_qubits(load, rows):
         KEYED,
         {"device": "A", "data": {text: {"counts": row, "job": 7} for text, row in KEYED.items()}},
         dict(zip(PAIR, PAIR_COUNTS, strict=True)),
+        {text.replace("{}", ""): row for text, row in KEYED.items()},
         [{"circuit": text, "counts": row} for text, row in KEYED.items()],
         [{"circuit": text, "outcome": outcome, "counts": count} for text, outcome, count in LONG],
         {"circuits": PAIR, "counts": list(KEYED.values())},
@@ -127,7 +131,11 @@ def test_arrays_frames_and_dictionaries(tmp_path):
 def test_a_saved_result_of_qiskit(load):
     results = [
         {
-            "header": {"memory_slots": 2, "creg_sizes": [[sequence_label(text + "@(0,1)"), 2]], "name": f"c{text}"},
+            "header": {
+                "memory_slots": 2,
+                "creg_sizes": [[sequence_label(text + "@(0,1)"), 2]],
+                "name": f"c{text}",
+            },
             "data": {"counts": {hex(int(outcome[::-1], 2)): count for outcome, count in row.items()}},
         }
         for text, row in KEYED.items()
@@ -137,10 +145,16 @@ def test_a_saved_result_of_qiskit(load):
 
 def test_options_for_outcomes(load):
     head = "circuit,outcome,counts"
-    assert holds(load(table(head, [(t, o[::-1], n) for t, o, n in LONG]), bit_order="qiskit"), PAIR, PAIR_COUNTS)
-    assert holds(load(table(head, [(t, f"{o[1]}0{o[0]}", n) for t, o, n in LONG]), bits=[2, 0]), PAIR, PAIR_COUNTS)
+    assert holds(
+        load(table(head, [(t, o[::-1], n) for t, o, n in LONG]), bit_order="qiskit"), PAIR, PAIR_COUNTS
+    )
+    assert holds(
+        load(table(head, [(t, f"{o[1]}0{o[0]}", n) for t, o, n in LONG]), bits=[2, 0]), PAIR, PAIR_COUNTS
+    )
     assert holds(load(table(head, [*LONG, ("x90:0", "20", 5)]), leaked=2), PAIR, PAIR_COUNTS)
-    assert np.allclose(load(table(head, [(t, o, n / 100) for t, o, n in LONG]), shots=100).counts, PAIR_COUNTS)
+    assert np.allclose(
+        load(table(head, [(t, o, n / 100) for t, o, n in LONG]), shots=100).counts, PAIR_COUNTS
+    )
     shots = [(text, outcome) for text, outcome, count in LONG for _ in range(count)]
     assert holds(load(table("circuit,outcome", shots)), PAIR, PAIR_COUNTS)
     assert holds(load(lines("", "{t} 100 {a}"), columns="circuit,total,0"))
@@ -161,7 +175,11 @@ def test_one_of_several_data_sets(load):
 
 def test_repeats_stay_apart_only_where_the_runs_are_clear(load):
     def counts(*rows):
-        return load(table("circuit,outcome,counts", [("{}", 0, 100), *(("Gx", *row) for row in rows)])).counts[1:].tolist()
+        return (
+            load(table("circuit,outcome,counts", [("{}", 0, 100), *(("Gx", *row) for row in rows)]))
+            .counts[1:]
+            .tolist()
+        )
 
     assert counts((0, 40), (1, 60), (0, 45), (1, 55)) == [[40, 60], [45, 55]]
     assert counts((0, 40), (0, 45), (1, 60), (1, 55)) == [[40, 60], [45, 55]]
@@ -170,7 +188,9 @@ def test_repeats_stay_apart_only_where_the_runs_are_clear(load):
 
 
 def test_joined_files_keep_their_rows_and_copies_are_noticed(tmp_path):
-    first = CircuitCounts([f"Gx^{n}" for n in range(1, 30)], [[300 + 7 * n, 700 - 7 * n] for n in range(1, 30)])
+    first = CircuitCounts(
+        [f"Gx^{n}" for n in range(1, 30)], [[300 + 7 * n, 700 - 7 * n] for n in range(1, 30)]
+    )
     rs.save(first, tmp_path / "a.txt")
     rs.save(CircuitCounts(first.circuits, first.counts + np.array([1, -1])), tmp_path / "b.csv")
     joined = rs.load(tmp_path, join=True)
@@ -185,6 +205,8 @@ def test_joined_files_keep_their_rows_and_copies_are_noticed(tmp_path):
     [
         (lines("## Columns = 0 count, 1 count\n", "{t} 0 0"), {}, "template"),
         (table("circuit,outcome,counts", [(t, o, "") for t, o, _ in LONG]), {}, "template"),
+        (lines("circuit,dark,bright\n", "{t},{a},{b}"), {}, "--columns circuit,0,1"),
+        ("circuit,outcome,counts\nGx:0,0,5\nGx:1,1,7\n", {}, "only one bit"),
         (lines("", "{t}"), {}, "no counts"),
         (lines("", "{t} 100 {a}"), {}, "--columns circuit,0,1"),
         (lines("## Columns = 1 count, count total\n", "{t} {a} 50"), {}, "row 2: .* exceeds their total"),
@@ -196,7 +218,11 @@ def test_joined_files_keep_their_rows_and_copies_are_noticed(tmp_path):
         (lines("", "{t} 0:{a} 11:{b}"), {}, "different qubits"),
         (lines("circuit,0,1\n", "{t},{f},0.5"), {"shots": 10}, "do not add up to 1"),
         (table("circuit,outcome,counts", [(t, o, n / 100) for t, o, n in LONG]), {}, "--shots"),
-        (table("circuit,outcome,counts", [(t, o, "" if n == 45 else n) for t, o, n in LONG]), {}, "row 8.* missing"),
+        (
+            table("circuit,outcome,counts", [(t, o, "" if n == 45 else n) for t, o, n in LONG]),
+            {},
+            "row 8.* missing",
+        ),
         (lines("circuit,0,1\n", "{t},{a},{b}"), {"readout": np.eye(2)}, "finds the preparation"),
         (lines("circuit,0,1\n", "{t},{a},{b}"), {"cutoff": 5}, "--cutoff does not apply"),
         (lines("circuit,0,1,run\n", "{t},{a},{b},{b}"), {"each": "run"}, "no stack"),

@@ -26,7 +26,7 @@ _FEWEST_SHOTS_TO_JUDGE = 20
 
 
 def _outcome_width(table: Table, options: ReadOptions) -> int:
-    """How many bits the outcomes have at least. The gates need not name their qubits."""
+    """How many bits the outcomes have. The gates need not name their qubits."""
     field = table.fields["outcome"]
     if field.is_index and field.values.shape[2] > 1:
         return round(math.log2(field.values.shape[2]))
@@ -42,7 +42,7 @@ def _outcome_width(table: Table, options: ReadOptions) -> int:
     return max((len(text) for text in texts if not text.strip("0123456789gef")), default=1)
 
 
-def _qubits(table: Table, named: int, options: ReadOptions) -> int:
+def _qubits(table: Table, options: ReadOptions) -> int:
     if options.bits is not None:
         qubits = np.size(options.bits)
         require_few_qubits(qubits, f"--bits chooses {qubits}")
@@ -55,7 +55,7 @@ def _qubits(table: Table, named: int, options: ReadOptions) -> int:
             code="too-many-qubits",
             option="--bits I,J",
         )
-    return max(width, named)
+    return max(width, 1)
 
 
 def _runs(circuit: Array, outcome: Array, counts: Array) -> Array:
@@ -166,13 +166,17 @@ def read(table: Table, options: ReadOptions) -> CircuitCounts:
     _require_one_empty_circuit(column, is_wide)
     parsed = column.parse(parse_with_labels, allow_empty=True)
     gates, lines = gate_names(circuit for circuit, _ in parsed), {line for _, line in parsed}
-    qubits = _qubits(table, len(register_labels(gates, lines)), options)
+    register_labels(gates, lines)  # Too many qubits in the circuits come first, since --bits cannot help.
+    qubits = _qubits(table, options)
     labels, role = register_labels(gates, lines, qubits), recorded_role(table)
     digits, codes, notes = outcomes_of(table, qubits, options)
     digits = digits[:, np.ravel(options.bits)] if options.bits is not None else digits
     if digits.shape[1] != qubits:
         raise FileError(f"the circuits act on {qubits} qubits, but the outcomes have {digits.shape[1]} bits")
-    codes, circuit = table.spread(codes)[:, 0].astype(np.int64), column.codes.astype(np.int64)
+    # One circuit may be spelt in several ways.
+    places = {steps: place for place, steps in enumerate(dict.fromkeys(steps for steps, _ in parsed))}
+    circuit = np.array([places[steps] for steps, _ in parsed])[column.codes]
+    codes = table.spread(codes)[:, 0].astype(np.int64)
     written = table.numbers(role, "non-negative", missing=True) if role else np.ones(table.size)
     if not (counts := np.nan_to_num(written)).any():
         cause = "all counts are empty or zero, as in a template; write in each circuit's counts"
@@ -197,7 +201,7 @@ def read(table: Table, options: ReadOptions) -> CircuitCounts:
     np.add.at(numbers, (rows, outcome), counts * ~is_leaked)
     numbers, words = _as_counts(numbers[first.argsort()], role, options)
     data = CircuitCounts(
-        [column.texts[code] for code in circuit[np.sort(first)]], numbers, labels, notes + words
+        [column.texts[code] for code in column.codes[np.sort(first)]], numbers, labels, notes + words
     )
     return data.with_notes(*_swap_notes(data), *_copy_notes(data))
 

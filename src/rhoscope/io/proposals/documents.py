@@ -66,7 +66,8 @@ def walk(node: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         return
     yield path, node
     for key, child in children:
-        yield from walk(child, _path(path, str(key)))
+        if key != "" or not is_counts(child):  # The empty circuit would take its parent's path.
+            yield from walk(child, _path(path, str(key)))
 
 
 def chosen_path(paths: list[str], options: ReadOptions) -> str | None:

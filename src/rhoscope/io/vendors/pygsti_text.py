@@ -24,6 +24,7 @@ _SEPARATOR = re.compile(r"\s+|,(?![\w ,]*\)(?:@|[\s,]|$))")
 _VALUE = re.compile(r"[-+]?\.?\d|--$|BAD$|(plus|minus|up|dn)\w*:")
 _SERIES = ("times:", "outcomes:", "repetitions:", "aux:")
 _UNQUOTED_LABELS = re.compile(r'(?m)(^|,)([^,"\n]*@\(\w+, ?\w+\))(?=,|$)')
+_SPACED_LABELS = re.compile(r"@\((\w+), +(\w+)\)")
 _TOP_LINES = 1000
 
 
@@ -42,6 +43,7 @@ def _content(text: str) -> Iterator[tuple[int, list[str]]]:
     """The words of each line that is no comment, with its number."""
     for number, line in enumerate(lines_of(text), start=1):
         line = "" if is_comment(line) else line.partition("#")[0].replace('"', "")
+        line = _SPACED_LABELS.sub(r"@(\1,\2)", line) if ", " in line else line
         if words := list(filter(None, _SEPARATOR.split(line))) if "," in line else line.split():
             yield number, words
 

@@ -266,8 +266,8 @@ def _circuits_by_outcome(kind: TableKind, headings: Headings) -> Layout | None:
     ):
         return None
     spread, frequencies = families[0]
-    if len(spread) == 3 and {"00", "01", "10", "11"} > set(spread.values()):
-        raise FileError("one of the four outcomes has no column; give each a column, even if it never came")
+    if {"00", "01", "10", "11"} > set(spread.values()):
+        raise FileError("not all four outcomes have a column; give each a column, even if it never came")
     notes = ("one column an outcome, and zero for an empty cell",)
     return Layout(kind, {"circuit": [found["circuit"]]}, spread, "outcome", frequencies, notes)
 

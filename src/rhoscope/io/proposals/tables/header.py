@@ -92,6 +92,12 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
                 code="unknown-measurement",
                 option="--measurement FILE",
             )
+        if headings.called("circuit") and not headings.playing("setting") and len(headings.written) > 1:
+            raise NoHeaderError(
+                f"nothing says which outcomes the columns {some(headings.written)} count; name them all, as in "
+                "--columns circuit,0,1 or circuit,1,total or circuit,outcome,counts, with _ to skip one",
+                option="--columns NAMES",
+            )
         _advise_on_modes(headings)
         ports = [name for name in headings.written if re.fullmatch(r"(?i)(\w+_)?[tr]+", name or "")]
         if len(ports) in (2, 4, 8) and headings.playing("setting"):
