@@ -94,8 +94,8 @@ def find_header(lines: list[str], kinds: Sequence[TableKind], options: ReadOptio
             )
         if headings.called("circuit") and not headings.playing("setting") and len(headings.written) > 1:
             raise NoHeaderError(
-                f"nothing says which outcomes the columns {some(headings.written)} count; name them all, as in "
-                "--columns circuit,0,1 or circuit,1,total or circuit,outcome,counts, with _ to skip one",
+                f"nothing says which outcomes the columns {some(headings.written)} count; name them all, "
+                "as in --columns circuit,0,1 or circuit,1,total or circuit,outcome,counts; _ skips one",
                 option="--columns NAMES",
             )
         _advise_on_modes(headings)
