@@ -16,6 +16,7 @@ from rhoscope.analysis.assumptions.quadratures import (
     QUADRATURE_SCALE,
     STEADY_PHASE,
 )
+from rhoscope.analysis.assumptions.unseen import in_extreme_conventions
 from rhoscope.analysis.figure import Figure
 from rhoscope.calibration.maps import corrected
 from rhoscope.calibration.vacuum_map import fitted_vacuum
@@ -161,5 +162,12 @@ def of_mode(
     )
     has_own_axes = errors.deviations[2] > 0 or errors.source == "vacuum"
     premises = [each for each in premises_of(arguments) if each[0] is not _MAP_SCALE or not has_own_axes]
+    # A fidelity that is small in the assumed convention hardly moves there, and much more in the true one.
+    forms = {name: [figure, *in_extreme_conventions(figure, model)] for name, figure in figures.items()}
+    every_form = {f"{name} {place}": form for name in forms for place, form in enumerate(forms[name])}
     for premise, others in (*premises, *_of_calibration(errors, measurement)):
-        yield premise.costing(_cost(budget, others, figures) if figures else {}, values, figures)
+        found, cost = _cost(budget, others, every_form) if figures else {}, {}
+        for name in forms:
+            lows, highs = zip(*(found[f"{name} {place}"] for place in range(len(forms[name]))), strict=True)
+            cost[name] = min(lows), max(highs)
+        yield premise.costing(cost, values, figures)

@@ -1,12 +1,14 @@
 """The assumptions of a measurement of a mode that cannot see some coherences, or the zero of the phase."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from rhoscope.analysis.assumptions.premise import Premise
 from rhoscope.analysis.figure import Figure
 from rhoscope.analysis.intervals.unseen import rotated
+from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption
 from rhoscope.measurements.modes.counters import levels_allowed
 from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
@@ -30,6 +32,27 @@ PHASE_REFERENCE = Premise(
     "If the lab's convention is another",
     remedy="--up-to phases gives the fidelity after the best rotation.",
 )
+
+
+def _in_every_convention(rho: Array) -> Array:
+    turned = rotated(rho, np.arange(_ANGLES) * 2 * np.pi / _ANGLES)
+    return np.concatenate([turned, turned.conj()])
+
+
+def in_extreme_conventions(figure: Figure, model: Model) -> list[Figure]:
+    """The figure in the conventions for the phase that make it least and greatest, if those matter."""
+    if not lacks_phase_reference(model.data.measurement):
+        return []
+    found = figure.function(_in_every_convention(model.rho))
+
+    def in_convention(place: int) -> Figure:
+        def function(states: Array) -> Array:
+            return figure.function(np.array([_in_every_convention(each)[place] for each in states]))
+
+        return replace(figure, function=function)
+
+    places = (int(found.argmin()), int(found.argmax())) if np.ptp(found) > _NEGLIGIBLE else ()
+    return [in_convention(place) for place in places]
 
 
 def of_unseen(
@@ -57,8 +80,7 @@ def of_unseen(
     elif unseen is ALL_COHERENCES:
         yield _UNIFORM_PHASES.costing({}, values, figures)
     if lacks_phase_reference(measurement):
-        turned = rotated(model.rho, np.arange(_ANGLES) * 2 * np.pi / _ANGLES)
-        states, cost = np.concatenate([turned, turned.conj()]), {}
+        states, cost = _in_every_convention(model.rho), {}
         for name, figure in figures.items():
             found = figure.function(states)
             if np.ptp(found) > _NEGLIGIBLE:

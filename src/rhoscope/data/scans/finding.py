@@ -1,7 +1,7 @@
 """From samples and their times to their phases, or to the reason why they have none."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError
 from rhoscope.data.scans.evidence import Dependence, gain_in_shape, unexplained_shares
 from rhoscope.data.scans.moments import Blocks, Moments
-from rhoscope.data.scans.periodic import periodic_fits
+from rhoscope.data.scans.periodic import Periodic, periodic_fits
 from rhoscope.data.scans.splines import Fitted, best_spline, with_sharp_ends
 from rhoscope.data.scans.tracking import BLOCKS_A_TURN, DRIVES, Drive, Sweep, tracked
 
@@ -33,6 +33,7 @@ _AS_GOOD = 3.0
 # How many terms a phase may have: these, and more for each standard deviation by which the scan stands out.
 _HARMLESS_TERMS, _TERMS_A_DEVIATION = 14, 0.2
 _EVIDENT_MEAN = 5.0
+_MOST_COMPARED = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class Scan:
     Attributes:
         terms, errors: A sparse matrix with a row a sample, and one with a column for each plausible scan.
             Their product is how far those scans differ from this one. They are None for a stated period.
-        error: The root mean square of those differences, less the rotation that all samples share.
+        error: The root mean square of those differences, less the rotation that all samples share. If
+            another form of scan fits as well and differs by more, it is that difference.
     """
 
     followed: Array
@@ -115,6 +117,11 @@ def _fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitt
     return list(filter(None, fits))
 
 
+def _searched_score(fit: Fitted) -> float:
+    """A search through many paths gains more from noise than its few terms would."""
+    return fit.score - _SEARCH * len(fit.coefficients)
+
+
 def _best_fits(times: Array, samples: Array, evidence: list[Dependence]) -> list[Fitted]:
     """Those that explain the mean and the variance about equally well. Higher moments help to rank them."""
     fits = _fits(times, samples, evidence)
@@ -123,8 +130,7 @@ def _best_fits(times: Array, samples: Array, evidence: list[Dependence]) -> list
     def merit(fit: Fitted) -> float:
         followed = fit.basis.sweep_at(times) >= 0
         shape = gain_in_shape(samples[followed], fit.phases(times[followed]), fit.moments)
-        # A search through many paths gains more from noise than its few terms would.
-        return fit.score + shape - _SEARCH * len(fit.coefficients)
+        return _searched_score(fit) + shape
 
     return sorted((fit for fit in fits if fit.score > best - _NEAR - 0.02 * best), key=merit, reverse=True)
 
@@ -167,13 +173,33 @@ def _scan_or_fault(fit: Fitted, times: Array, samples: Array) -> Scan | str:
     return scan if scan.error <= _LARGEST_ERROR else f"the samples fix it only to {scan.error:.2g} rad"
 
 
+def _disagreement(fit: Fitted, rival: Fitted, times: Array) -> float:
+    """The error of the phase that would change the mean and the variance as much as the rival fit does.
+
+    Unlike the phases themselves, this does not depend on their zero, or on a direction that no sample shows.
+    """
+    times = times[:: -(-len(times) // _MOST_COMPARED)]
+    times = times[fit.basis.sweep_at(times) >= 0]
+    # A periodic drive has a phase in its flyback too, and that is where two fits differ most.
+    times = times if isinstance(rival.basis, Periodic) else times[rival.basis.sweep_at(times) >= 0]
+    if not len(times):
+        return 0
+    (mean, variance), (other_mean, other) = (each.moments.at(each.phases(times)) for each in (fit, rival))
+    squares = 2 * (mean - other_mean) ** 2 / (variance + other) + np.log(variance / other) ** 2 / 2
+    return math.sqrt(squares.mean() / fit.moments.information)
+
+
 def found_scan(times: Array, samples: Array, evidence: list[Dependence]) -> Scan | None:
     """None if the mean and the variance show the phase too faintly. The times rise from 0 to 1."""
     fits, faults = _best_fits(times, samples, evidence), []
     for fit in fits:
         if fit.score >= fits[0].score - _AS_GOOD:
             if isinstance(found := _scan_or_fault(fit, times, samples), Scan):
-                return found
+                # Its own error holds only if its form is right, and other forms may fit as well.
+                rivals = (each for each in fits if _searched_score(each) >= _searched_score(fit) - _AS_GOOD)
+                return replace(
+                    found, error=max(found.error, *(_disagreement(fit, each, times) for each in rivals))
+                )
             faults.append(found)
     if not fits or max(fits[0].gain / len(samples), *(each.share / 2 for each in evidence[:2])) < _FAINT:
         return None

@@ -7,7 +7,7 @@ is free in every sweep cannot tell which it did, while a periodic one knows from
 import math
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,29 @@ from rhoscope.data.scans.moments import Blocks
 from rhoscope.data.scans.splines import Fitted, Splines, fitted_from
 from rhoscope.data.scans.tracking import Sweep
 
-_FOLDED_BINS, _BENDS = 128, (-0.2, 0.0, 0.2)
-# The range of a sweep, as a multiple of what the strongest oscillation suggests.
-_RANGES = np.linspace(0.55, 1.3, 13)
+
+class _Kinds(NamedTuple):
+    """A grid of shapes of the phase.
+
+    Attributes:
+        drives: Whether each is a sine, and the share of its cycle in which it rises.
+        ranges: That of a sweep, as a multiple of what the strongest oscillation suggests.
+    """
+
+    drives: tuple[tuple[bool, float], ...]
+    bends: Array
+    ranges: Array
+
+
+_ANY = _Kinds(
+    ((False, 0.5), (True, 0.5), (False, 0.96)), np.linspace(-0.2, 0.2, 3), np.linspace(0.55, 1.3, 13)
+)
+_SAWTOOTHS = _Kinds(
+    ((False, 0.9), (False, 0.94), (False, 0.98)), np.linspace(-0.3, 0.3, 7), np.linspace(0.6, 1.5, 31)
+)
+_FOLDED_BINS, _FINELY_SEARCHED, _NEAR_A_LINE = 128, 7, np.linspace(-0.16, 0.16, 5)
 _LEAST_PERIODS, _MOST_SEARCHED_TURNS, _MOST_HARMONICS = 0.6, 20, 60
 _STARTS, _ROUNDS = 2, 5
-# Whether each drive is a sine, and the share of its cycle in which it rises.
-_DRIVES = ((False, 0.5), (True, 0.5), (False, 0.96))
 # A faster return than this share of a cycle is a flyback. It is left out, with its settling.
 _FLYBACK, _SETTLING = 0.2, 0.01
 _DRIFT_TERMS = (2, 3, 5, 8, 13, 21, 34)
@@ -96,40 +112,57 @@ def _trial_periods(turns: float, line: float) -> Array:
     return np.exp(np.arange(math.log(_LEAST_PERIODS), math.log(1.5 * turns), 0.12 / turns))
 
 
-def _starts(blocks: Blocks, turns: float, line: float) -> list[Periodic]:
-    """The drives that best match the record, folded at their period. One transform tries every offset."""
+def _matches(
+    blocks: Blocks, turns: float, trial_periods: Array, kinds: _Kinds
+) -> list[tuple[float, Periodic]]:
+    """The drives that best match the folded record, best first. One transform tries every offset."""
     from scipy import fft
 
     mean, variance = blocks.pooled()
     scores = (blocks.sums - mean * blocks.counts) / math.sqrt(variance)
     series = scores, (blocks.squares_about(mean) / variance - blocks.counts) / math.sqrt(2)
     centres, found = (np.arange(_FOLDED_BINS) + 0.5) / _FOLDED_BINS, list[tuple[float, Periodic]]()
-    kinds = list(product(_DRIVES, _BENDS, _RANGES))
-    voltages = np.array([_voltage(centres, *drive) for drive, _, _ in kinds])
-    bends, ranges = np.array([(bend, 2 * drive[1] * factor) for drive, bend, factor in kinds]).T[:, :, None]
+    listed = list(product(*kinds))
+    voltages = np.repeat(
+        [_voltage(centres, *drive) for drive in kinds.drives], len(listed) // len(kinds.drives), 0
+    )
+    bends, ranges = np.array([(bend, 2 * drive[1] * factor) for drive, bend, factor in listed]).T[:, :, None]
     shapes = (ranges * (voltages + bends * voltages * (voltages - 1))).astype(np.float32)
-    for periods in _trial_periods(turns, line):
+    for periods in trial_periods:
         bins = (blocks.times * periods % 1 * _FOLDED_BINS).astype(int)
         phases, power = np.float32(np.pi * turns / periods) * shapes, 0.0
         wave = np.cos(phases) + 1j * np.sin(phases)
         for waves, each in zip((wave, wave * wave), series, strict=True):
             folded = fft.fft(np.bincount(bins, each, _FOLDED_BINS).astype(np.float32)).conj()
             power = power + np.abs(fft.ifft(fft.fft(waves) * folded)) ** 2
-        for rows in np.split(np.arange(len(kinds)), len(_DRIVES)):
+        for rows in np.split(np.arange(len(listed)), len(kinds.drives)):
             best, shift = divmod(int(np.argmax(own := np.asarray(power)[rows])), _FOLDED_BINS)
-            (is_sine, rising), bend, _ = kinds[rows[best]]
+            (is_sine, rising), bend, _ = listed[rows[best]]
             response = np.pi * turns / periods * ranges[rows[best]] * np.array([1, bend, 0, 0])
             found.append(
                 (float(own.max()), Periodic(is_sine, periods, shift / _FOLDED_BINS, response, rising))
             )
+    return sorted(found, key=lambda each: -each[0])
+
+
+def _best_of_each_drive(matches: list[tuple[float, Periodic]], turns: float) -> list[Periodic]:
     chosen: list[Periodic] = []
-    for _, drive in sorted(found, key=lambda each: -each[0]):
+    for _, drive in matches:
         alike = [other for other in chosen if (other.is_sine, other.rising) == (drive.is_sine, drive.rising)]
         if len(alike) < _STARTS and all(
             abs(drive.periods / other.periods - 1) > 0.5 / turns for other in alike
         ):
             chosen.append(drive)
     return chosen
+
+
+def _starts(blocks: Blocks, turns: float, line: float) -> list[Periodic]:
+    """A flyback is brief, and a fit cannot move it far. So sawtooths get a second search, on a finer grid."""
+    rough = _best_of_each_drive(_matches(blocks, turns, _trial_periods(turns, line), _ANY), turns)
+    # Whatever the drive, the strongest line is one of its harmonics, and a sweep has at most a few turns.
+    harmonics = np.arange(1, min(line / _LEAST_PERIODS, _FINELY_SEARCHED))
+    periods = ((line + _NEAR_A_LINE[:, None]) / harmonics).ravel()
+    return rough + _best_of_each_drive(_matches(blocks, turns, periods, _SAWTOOTHS), turns)
 
 
 def _refined(drive: Periodic, slow: Array, blocks: Blocks, without: float) -> Fitted:
