@@ -58,7 +58,7 @@ def _fluctuating(
     layout: Layout, targets: Sequence[Array], names: Sequence[str]
 ) -> Iterator[tuple[str, Array]]:
     """Each quantity that may fluctuate, with the Hamiltonian that it adds after each gate."""
-    axes = coordinates(np.array([generator(each) for each in targets]), pauli_basis(layout.dim)[1:])
+    axes: Array = coordinates(np.array([generator(each) for each in targets]), pauli_basis(layout.dim)[1:])
     is_idle, alone = np.abs(axes).max(axis=1) < 1e-6, np.eye(layout.gates)[..., None]
     qubits = {"the qubit": 3} if layout.dim == 2 else {"the first qubit": 12, "the second qubit": 3}
     for qubit, code in qubits.items():
