@@ -31,7 +31,7 @@ _LEVEL, _EVIDENT = 4.0, 8.0
 # A level counts as seen if noise alone would put less than this share of the state into it.
 _SEEN = 0.02
 # In nats. With many counts, a spare level that gains more than this from a fit is not spare.
-_IDLE = 2.0
+_IDLE, _MOST_EXTENSIONS = 2.0, 2
 
 
 def _criterion(data: Data, cutoff: int) -> float:
@@ -87,9 +87,9 @@ def with_plausible_levels(model: Model, at_least: int) -> Model:
         return model.with_cutoff(_tail_on_map(model).cutoff).with_spare_levels(at_least)
     stack, spared = model.data.as_stack(), model.with_spare_levels(at_least)
     cost, nats = model.refit(stack).cost[0], model.objective(stack)[1][0]
-    while added := len(spared.rho) - len(model.rho):
+    for _ in range(_MOST_EXTENSIONS):  # A cutoff that needs more fails its check.
         lower = spared.refit(spared.data.as_stack()).cost[0]
-        if (cost - lower) * nats < _IDLE * added:
+        if (cost - lower) * nats <= _IDLE * (len(spared.rho) - len(model.rho)):
             break
         model, spared, cost = spared, spared.with_spare_levels(), lower
     return spared
