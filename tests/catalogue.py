@@ -8,6 +8,7 @@ from scipy.linalg import expm
 
 from rhoscope import measurements as m
 from rhoscope import states
+from rhoscope.measurements.observables import MisreadObservables
 
 PAULI = {"I": np.eye(2), "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
 READOUT = [[[0.97, 0.11], [0.03, 0.89]], [[0.92, 0.02], [0.08, 0.98]], [[1.0, 0.2], [0.0, 0.8]]]
@@ -69,6 +70,20 @@ def _examples():
     yield "operators", m.operators(effects), effects
     labels = strings("IXYZ", 2)[1:]
     yield "observables", m.pauli_observables(labels), np.array([pauli_string(label) for label in labels])
+    # The mean sign of the misread outcomes, on the qubits that a string names.
+    signs = [
+        [
+            np.prod([(1, -1)[bit] ** (letter != "I") for letter, bit in zip(label, bits, strict=True)])
+            for bits in np.ndindex(2, 2)
+        ]
+        for label in labels
+    ]
+    outcomes = pauli_outcomes([label.replace("I", "Z") for label in labels], READOUT).reshape(15, 4, 4, 4)
+    yield (
+        "misread-observables",
+        MisreadObservables(labels, READOUT[:2]),
+        np.einsum("so,soab->sab", signs, outcomes),
+    )
 
 
 EXAMPLES = {name: (measurement, operators) for name, measurement, operators in _examples()}

@@ -69,11 +69,10 @@ _BIAS_THAT_MATTERS = 2
 
 def model_for(data: Data, rho: Array, choices: Choices) -> Model:
     """The model that a fit with these choices rests on."""
-    if choices.local_ranks:
-        return LocalRankModel.of(data, rho, choices)
+    kind = LocalRankModel if choices.local_ranks else Model
     if choices.map_covariance:
-        return calibrated_model(data, rho, choices)
-    return joint_model(data, rho, choices) if choices.faults else Model.of(data, rho, choices)
+        return calibrated_model(data, rho, choices, kind)
+    return joint_model(data, rho, choices) if choices.faults else kind.of(data, rho, choices)
 
 
 def standard_error(value: float, found: Interval, figure: Figure, confidence: float) -> float | None:

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rhoscope.calibration.map_search import MapSearch
 from rhoscope.calibration.vacuum_map import fitted_vacuum
@@ -12,10 +14,13 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError, require_number
 from rhoscope.core.estimate import normal_quantile
 from rhoscope.core.findings import Finding
+from rhoscope.core.text import counted
 from rhoscope.data import Data
 from rhoscope.estimators.averages.noisy_kets import PARTS, stretched
 from rhoscope.estimators.averages.selection import FEWEST_POINTS_TO_CALIBRATE, can_calibrate
 from rhoscope.estimators.base import Choices, Ranged
+from rhoscope.estimators.local_ranks.selection import has_contrast
+from rhoscope.states.space import Space
 
 MAP_FAULTS = ("contrast", "displacement")
 _REACH = normal_quantile(0.95)
@@ -26,7 +31,7 @@ def has_displacements(data: Data) -> bool:
     return data.space.is_one_mode and data.measurement.is_map and data.counts is None
 
 
-def corrected(data: Data, scale: float = 1, offset: float = 0, displacement: float = 1) -> Data:
+def corrected(data: Data, scale: float = 1, offset: float = 0, displacement: ArrayLike = 1) -> Data:
     """The map that a calibrated apparatus would have given."""
     sigma = None if data.sigma is None else data.sigma / abs(scale)
     measurement = stretched(data.measurement, displacement)
@@ -40,13 +45,14 @@ class MapCalibration:
     Attributes:
         source: "stated" or "vacuum" if the scale is known, and None if intervals must leave it free.
         covariance: That of the three, in the units of the corrected map.
+        displacement: For a map of several modes, a tuple with one factor each.
         estimates: Those that were measured, under their public names.
         faults: What was self-calibrated, and determined.
     """
 
     scale: float = 1.0
     offset: float = 0.0
-    displacement: float = 1.0
+    displacement: Any = 1.0
     source: str | None = None
     covariance: Array = field(default_factory=lambda: np.zeros((3, 3)))
     estimates: tuple[Ranged, ...] = ()
@@ -71,7 +77,7 @@ class MapCalibration:
         if (self.scale, self.offset) != (1, 0) or self.source:
             offset = self.offset + self.scale * (choices.offset or 0)
             choices = replace(choices, scale=self.scale * (choices.scale or 1), offset=offset)
-        is_measured = any(name == "displacement" for name, *_ in self.estimates)
+        is_measured = any(name.startswith("displacement") for name, *_ in self.estimates)
         return replace(
             choices,
             noise=noise,
@@ -103,10 +109,6 @@ class MapRequest:
         return self.contrast is not None or self.vacuum is not None or bool(self.faults)
 
     @property
-    def is_of_contrast_alone(self) -> bool:
-        return self.vacuum is None and "displacement" not in self.faults
-
-    @property
     def settles_scale(self) -> bool:
         """Whether the fit that follows has no scale left to find."""
         return self.contrast is not None or self.vacuum is not None or "contrast" in self.faults
@@ -118,37 +120,41 @@ class MapRequest:
                 MapCalibration() if self.contrast is None else MapCalibration(self.contrast, source="stated")
             )
         values, covariance, warnings = fitted_vacuum(self.vacuum)
-        errors, units = _REACH * np.sqrt(covariance.diagonal()), values[[0, 0, 2]]
-        rows = zip(("contrast", "offset", "displacement"), values.tolist(), errors.tolist(), strict=True)
+        scale, offset, *factors = values.tolist()
+        errors, units = _REACH * np.sqrt(covariance.diagonal()), [scale, scale, *factors]
+        modes = [f"_of_mode_{label}" for label in self.vacuum.space.labels] if factors[1:] else [""]
+        names = "contrast", "offset", *(f"displacement{mode}" for mode in modes)
+        rows = zip(names, values.tolist(), errors.tolist(), strict=True)
         estimates = tuple((name, value, value - error, value + error) for name, value, error in rows)
-        scale, offset, displacement = values.tolist()
+        displacement = tuple(factors) if factors[1:] else factors[0]
         relative = covariance / np.outer(units, units)
         return MapCalibration(scale, offset, displacement, "vacuum", relative, estimates, warnings)
 
     def require_suited(self, data: Data) -> None:
-        if data.space.has_mode and not data.space.is_one_mode:
+        if has_contrast(data):
+            if "displacement" in self.faults or (self.faults and self.vacuum is not None):
+                raise UnsuitedError(
+                    "a joint map cannot calibrate its own displacements, and `auto` fits its contrast unless "
+                    "that is given. Give a map of its modes in the vacuum, with --vacuum FILE alone",
+                    option="--vacuum FILE",
+                )
+        elif not has_displacements(data):
             raise UnsuitedError(
-                "a joint map takes only a stated contrast. Calibrate the displacements of each mode on a map "
-                "of that mode alone, and multiply the file's coordinates by the factors"
+                "a contrast, a vacuum map and the scale of displacements belong to a phase-space map, "
+                f"and this data is of {data.measurement.describe()}"
             )
-        if not has_displacements(data):
-            raise UnsuitedError(
-                "a contrast, a vacuum map and the scale of displacements belong to a phase-space map of one "
-                f"mode, and this data is of {data.measurement.describe()}"
-            )
-        if self.faults and not can_calibrate(data[0] if data.is_stack else data):
+        elif self.faults and not can_calibrate(data[0] if data.is_stack else data):
             raise UnsuitedError(
                 f"a map needs at least {FEWEST_POINTS_TO_CALIBRATE} points to calibrate itself; "
                 "give its contrast, or a map of the vacuum",
                 code="undetermined",
             )
-        ours, theirs = (
-            getattr(getattr(each, "measurement", None), "quantity", None) for each in (data, self.vacuum)
-        )
-        if isinstance(self.vacuum, Data) and has_displacements(self.vacuum) and ours != theirs:
-            raise UnsuitedError(
-                f"the vacuum was measured as {theirs} and the state as {ours}; they must agree"
-            )
+        if isinstance(self.vacuum, Data) and (theirs := _quantities(self.vacuum)):
+            _require_same_modes(data.space, self.vacuum.space)
+            if (ours := _quantities(data)) != theirs:
+                raise UnsuitedError(
+                    f"the vacuum was measured as {theirs} and the state as {ours}; they must agree"
+                )
 
     def calibration_of(self, data: Data) -> MapCalibration:
         """For one data set."""
@@ -166,6 +172,22 @@ class MapRequest:
             search = MapSearch(known.applied(data), parts)
             known = _with_own_offset(known, search, fits_axes) if known.source == "stated" else known
         return _with_own_axes(known, search) if fits_axes else known
+
+
+def _quantities(data: Data) -> str:
+    leaves: Any = data.measurement.leaves
+    return " ⊗ ".join(leaf.quantity for leaf in leaves if leaf.is_map)
+
+
+def _require_same_modes(ours: Space, theirs: Space) -> None:
+    if len(ours.modes) != len(theirs.modes):
+        raise UnsuitedError(
+            f"the state has {counted(len(ours.modes), 'mode')} and the vacuum {len(theirs.modes)}; "
+            "measure the same parity as for the state, with every mode empty"
+        )
+    named = [[space.labels[place] for place in space.modes] for space in (ours, theirs)]
+    if named[0] != named[1] and sorted(named[0]) == sorted(named[1]):
+        raise UnsuitedError(f"the state's modes are {named[0]} and the vacuum's {named[1]}; they must agree")
 
 
 def _with_variance(calibration: MapCalibration, place: int, deviation: float) -> Array:

@@ -80,8 +80,10 @@ class StateJob(Job):
 
 
 def _vacuum_map(path: Path, load_file: Loader) -> Data:
-    """It is read as the maps are, but for the options that pick among many maps."""
-    options = load_file.options | dict.fromkeys(("index", "each", "join"))
+    """It is read as the maps are, but for the options that pick among many maps, or concern a qubit."""
+    options = load_file.options | dict.fromkeys(
+        ("index", "each", "join", "readout", "readout_rows", "readout_qubits", "thermal")
+    )
     return replace(load_file, options=options, joined=())(path)
 
 

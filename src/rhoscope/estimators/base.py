@@ -41,7 +41,7 @@ class Choices:
         faults, fault_values, fault_errors: The kinds of self-calibration, its parameters, and their errors.
         shot_noise_only: Whether the user wants intervals without any excess scatter.
         rates: If the estimate is a ket followed by noise, the size of each kind of noise.
-        displacement: If it was calibrated, the factor on a map's axes.
+        displacement: If it was calibrated, the factor on a map's axes, or on those of each mode.
         scale_source: "stated" or "vacuum" if a map's scale is known, so that intervals need not free it.
         map_faults, map_estimates: What a map calibrated by itself, and every part that was measured.
         map_covariance: That of the scale, offset and displacement, in the units of the corrected map.
@@ -60,7 +60,7 @@ class Choices:
     fault_values: tuple[float, ...] = ()
     fault_errors: tuple[float, ...] = ()
     rates: tuple[Ranged, ...] = ()
-    displacement: float | None = None
+    displacement: float | tuple[float, ...] | None = None
     scale_source: str | None = None
     map_faults: tuple[str, ...] = ()
     map_estimates: tuple[Ranged, ...] = ()

@@ -7,7 +7,7 @@ from rhoscope.estimators.column_metric import ColumnMetric, Columns
 from rhoscope.estimators.feasible_sets import STATES
 from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
 from rhoscope.estimators.objective import Objective
-from rhoscope.measurements.base import Kernel
+from rhoscope.measurements.capabilities import Kernel
 from rhoscope.states.projection import nearest_distribution
 
 SMALLEST_DIMENSION = 64

@@ -4,15 +4,16 @@ import copy
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import OptionError, UnsuitedError
 from rhoscope.core.memory import require_memory
+from rhoscope.measurements.capabilities import Capabilities
 from rhoscope.states.space import (
     Cutoff,
     Dims,
@@ -72,20 +73,7 @@ class Condensed(NamedTuple):
         return kept.reshape(*values.shape[:-1], -1), np.vecdot(rest, rest)
 
 
-class Kernel(Protocol):
-    """For one set of counts, −Σ fⱼ log pⱼ and its gradient: at ρ, at ρ = TT†, or the gradient roughly."""
-
-    # The cost's second derivative in a typical direction of ρ.
-    curvature: float
-
-    def __call__(self, rho: Array) -> tuple[float, Array]: ...
-
-    def of_factor(self, factor: Array) -> tuple[float, Array, Array]: ...
-
-    def rough_gradient(self, factor: Array) -> Array: ...
-
-
-class Measurement(ABC):
+class Measurement(Capabilities, ABC):
     """A linear map ρ ↦ (tr Eⱼρ)ⱼ for Hermitian operators Eⱼ.
 
     A subclass sets `dim` and `shape` and implements `forward` and `adjoint`. Both accept leading
@@ -224,11 +212,6 @@ class Measurement(ABC):
         """For outcomes by their flat numbers, the same for each of `leaves`."""
         return [outcomes]
 
-    @property
-    def table_bytes(self) -> int:
-        """The memory that its factors' operators take, once it is first applied."""
-        return 0
-
     def restricted(self, bases: Sequence[Array | None], decays: Sequence[float] = ()) -> "Measurement | None":
         """σ ↦ this map of VσV†, for V = ⊗ bases with None for the identity, if it has a cheaper form.
 
@@ -236,54 +219,21 @@ class Measurement(ABC):
         """
         return None
 
-    @property
-    def multiplications(self) -> float:
-        """About how many `forward` takes, where those far outnumber the outcomes and the elements."""
-        return 0
-
     def as_real(self, numbers: Any) -> Any:
         """Values as it holds them, if it takes them as complex numbers too."""
         return numbers
 
-    def phase_space_points(self) -> Array:
-        """The displacements at which a mode was measured, if any."""
-        return np.zeros(0, dtype=complex)
-
     def condensed(self) -> Condensed | None:
         """A far smaller measurement that holds all that this one says, if there is one."""
-        return None
-
-    def spanning_kets(self) -> Array | None:
-        """One ket an outcome, whose projectors span what the measurement sees, if it has such kets."""
-        return None
-
-    def readout_matrices(self) -> Array | None:
-        """The errors of readout that the operators include, as one matrix a[measured, prepared] a qubit."""
-        return None
-
-    def readout_shots_by_site(self) -> Array | None:
-        """The calibration shots behind each column of `readout_matrices`, where they are known."""
         return None
 
     def without_readout_errors(self) -> "Measurement | None":
         """The same settings with a perfect readout, if the errors can be taken out."""
         return None
 
-    def confusion_by_site(self) -> Array | None:
-        """The same for each site alone, where errors may be correlated: as a mean over the others."""
-        return self.readout_matrices()
-
-    @property
-    def models_readout(self) -> bool:
-        return self.readout_matrices() is not None
-
     def alternatives(self, rng: np.random.Generator) -> Sequence["Measurement"]:
         """Measurements that its calibration could as well have given, for all that its shots can tell."""
         return ()
-
-    def pauli_strings(self, settings: Array | slice = slice(None)) -> Array | None:
-        """For Pauli settings, the codes of the distinct strings that those chosen measure."""
-        return None
 
     def pooled_by_pauli_setting(self, values: Array) -> tuple[tuple[str, ...], Array, Array]:
         """The S distinct settings in order, a stack's totals (B, S, d), and each total's exposure (S, d)."""
@@ -343,29 +293,9 @@ class Measurement(ABC):
             self.determines_every_state if self.sums_to_one else self._spans_all_matrices(with_identity=False)
         )
 
-    def determined_by_settings(self, measured: Array) -> bool | None:
-        """Whether the settings in this mask determine every state, if there is a quick way to know."""
-        return None
-
-    def approximate_inverse(self) -> Callable[[Array], Array] | None:
-        """About the inverse of `adjoint` after `forward`, up to a factor, if that is cheap."""
-        return None
-
     def with_even_inputs(self, scale: float) -> tuple["Measurement", Array]:
         """For a process: `scale` times this map after a lens W ⊗ I that evens out its inputs, and W."""
         raise NotImplementedError
-
-    def closed_form_inverse(self, values: Array, weights: Array) -> Array | None:
-        """The unit-trace matrices that fit a stack of values best, where a formula gives them."""
-        return None
-
-    def fused_likelihood(self, counts: Array) -> Kernel | None:
-        """A faster way to the likelihood of these counts than `forward` and `adjoint`, if there is one."""
-        return None
-
-    def factor_rotations(self) -> Any:
-        """A way to measure a factor of ρ without any d × d matrix, as `PauliRotations` does, or None."""
-        return None
 
     def reordered(self) -> "Measurement | None":
         """The same outcomes in an order that is faster to compute, if there is one; see `reorder`."""

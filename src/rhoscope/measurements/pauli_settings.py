@@ -14,7 +14,8 @@ from rhoscope.core.errors import DataError, require_integer
 from rhoscope.core.extras import has_numba
 from rhoscope.core.memory import require_memory
 from rhoscope.measurements import pauli_algebra as algebra
-from rhoscope.measurements.base import Kernel, Measurement
+from rhoscope.measurements.base import Measurement
+from rhoscope.measurements.capabilities import Kernel
 from rhoscope.measurements.pauli_rotations import PauliRotations, setting_bras
 from rhoscope.measurements.readout import (
     JointReadout,

@@ -1,5 +1,6 @@
 """The model behind a map's intervals: a calibration with errors, or an unknown scale and offset."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ class MapErrors(Scatter):
     """The errors of a map's calibration, which all its points share.
 
     Attributes:
-        covariance: That of the relative scale, the offset and the relative scale of the displacements.
+        covariance: That of the relative scale, the offset and the relative scale of each mode's axes.
         source: "stated" or "vacuum" if the scale is known, and None if every refit must find it.
         fits_axes: Whether the scale of the displacements comes from the map itself.
     """
@@ -40,10 +41,13 @@ class MapErrors(Scatter):
         return np.sqrt(self.covariance.diagonal())
 
     def shifts(self, data: Data, rho: Array, expected: Array, rng: np.random.Generator) -> Array:
-        widening = (stretched(data.measurement, 1 + _STEP).forward(rho) - expected) / _STEP
         sizes, directions = np.linalg.eigh(self.covariance)
-        errors = balanced_normals(pool_size(data), 3, rng) * np.sqrt(sizes.clip(min=0)) @ directions.T
-        return np.tensordot(errors, np.array([expected, np.ones_like(expected), widening]), 1)
+        wider = (
+            stretched(data.measurement, 1 + step).forward(rho) for step in _STEP * np.eye(len(sizes) - 2)
+        )
+        slopes = [expected, np.ones_like(expected), *((each - expected) / _STEP for each in wider)]
+        normals = balanced_normals(pool_size(data), len(sizes), rng)
+        return np.tensordot(normals * np.sqrt(sizes.clip(min=0)) @ directions.T, np.array(slopes), 1)
 
     def in_words(self, data: Data) -> str:
         return "the errors of the map's calibration"
@@ -53,16 +57,18 @@ def stated_errors(model: Model) -> MapErrors:
     return next((each for each in model.scatter if isinstance(each, MapErrors)), MapErrors(0))
 
 
-def calibrated_model(data: Data, rho: Array, choices: Choices) -> Model:
+def calibrated_model(data: Data, rho: Array, choices: Choices, kind: type[Model]) -> Model:
     """The model behind the estimate from a map that was calibrated."""
     data = data.replace(measurement=stretched(data.measurement, choices.displacement or 1))
-    model, covariance = Model.of(data, rho, choices), np.reshape(choices.map_covariance, (3, 3))
+    model = kind.of(data, rho, choices)
+    covariance = np.reshape(choices.map_covariance, (math.isqrt(len(choices.map_covariance)), -1))
     errors = MapErrors(
         0, covariance=covariance, source=choices.scale_source, fits_axes="displacement" in choices.map_faults
     )
     if not errors.holds_scale and not covariance.any():
         return model
-    return replace(model, uncalibrated=model.uncalibrated and not errors.holds_scale, scatter=(errors,))
+    uncalibrated = model.uncalibrated and not errors.holds_scale
+    return replace(model, uncalibrated=uncalibrated, scatter=(*model.scatter, errors))
 
 
 def has_unknown_scale(model: Model) -> bool:

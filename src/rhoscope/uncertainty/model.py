@@ -68,14 +68,17 @@ class Model:
     @classmethod
     def of(cls, data: Data, rho: Array, choices: Choices) -> Self:
         """The model behind a method's estimate."""
+        has_noise = data.measurement.has_calibration_noise and (
+            data.counts is not None or data.space.has_mode
+        )
+        scatter = (CalibrationNoise(1),) if has_noise else ()
         if choices.scale is not None:
             sigma = None if data.sigma is None else data.sigma / abs(choices.scale)
             offset = choices.offset or 0
             data = data.replace(values=(data.observed - offset) / choices.scale, sigma=sigma)
-            return cls(data, rho, uncalibrated=True, offset=offset / choices.scale)
+            return cls(data, rho, uncalibrated=True, scatter=scatter, offset=offset / choices.scale)
         if data.counts is None:
-            return cls(data, rho)
-        scatter = (CalibrationNoise(1),) if data.measurement.has_calibration_noise else ()
+            return cls(data, rho, scatter=scatter)
         return cls(data, rho, choices.rank, is_best=choices.maximises_likelihood, scatter=scatter)
 
     @property

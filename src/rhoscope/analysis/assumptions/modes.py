@@ -77,7 +77,7 @@ _SCALED = {
 }
 
 
-def premises_of(arguments: Mapping[str, Any]) -> Iterator[tuple[Premise, list[dict[str, Any]]]]:
+def _of_arguments(arguments: Mapping[str, Any]) -> Iterator[tuple[Premise, list[dict[str, Any]]]]:
     """Each assumption of a measurement, with the arguments that it would have if that failed."""
     for premise, names in _SCALED.items():
         if own := [name for name in names if name in arguments]:
@@ -107,6 +107,14 @@ def _of_calibration(errors: MapErrors, measurement: Any) -> Iterator[tuple[Premi
     if errors.fits_axes:
         factors = 1 + np.array([1, -1]) * (_OWN_AXES.size or 0)
         yield _OWN_AXES, [{"alphas": factor * measurement.alphas} for factor in factors]
+
+
+def premises_of(measurement: Any, errors: MapErrors) -> list[tuple[Premise, list[dict[str, Any]]]]:
+    """Those of one mode's measurement, and of the calibration that it was given."""
+    own = _of_arguments(measurement.arguments() if hasattr(measurement, "changed") else {})
+    has_own_axes = errors.deviations[2] > 0 or errors.source == "vacuum"
+    premises = [each for each in own if each[0] is not _MAP_SCALE or not has_own_axes]
+    return [*premises, *(_of_calibration(errors, measurement) if measurement.is_map else ())]
 
 
 def _changed(model: Model, arguments: dict[str, Any]) -> Model:
@@ -155,17 +163,10 @@ def of_mode(
 ) -> Iterator[Assumption]:
     """Without `figures`, nothing is fitted."""
     model = budget.plain if figures else budget.given
-    measurement = model.data.measurement
-    errors, arguments = (
-        stated_errors(model),
-        measurement.arguments() if hasattr(measurement, "changed") else {},
-    )
-    has_own_axes = errors.deviations[2] > 0 or errors.source == "vacuum"
-    premises = [each for each in premises_of(arguments) if each[0] is not _MAP_SCALE or not has_own_axes]
     # A fidelity that is small in the assumed convention hardly moves there, and much more in the true one.
     forms = {name: [figure, *in_extreme_conventions(figure, model)] for name, figure in figures.items()}
     every_form = {f"{name} {place}": form for name in forms for place, form in enumerate(forms[name])}
-    for premise, others in (*premises, *_of_calibration(errors, measurement)):
+    for premise, others in premises_of(model.data.measurement, stated_errors(model)):
         found, cost = _cost(budget, others, every_form) if figures else {}, {}
         for name in forms:
             lows, highs = zip(*(found[f"{name} {place}"] for place in range(len(forms[name]))), strict=True)

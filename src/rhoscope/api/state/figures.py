@@ -35,7 +35,6 @@ from rhoscope.core.findings import Finding
 from rhoscope.data.leakage import leakage_of, with_leakage
 from rhoscope.states.convert import StateLike
 from rhoscope.states.metrics import signed_concurrence, signed_negativity, spectrum_entropy
-from rhoscope.states.optical import MAX_CUTOFF
 from rhoscope.states.space import Cut, Space, at_dimension, cut_in_words, dims_at, notes_on_reading, places_of
 
 # All that a summary may list, which are the keys of its JSON and the columns of its table.
@@ -76,11 +75,11 @@ def _entropy(dim: int) -> Figure:
 def _negativity(space: Space, part: int | Sequence[int]) -> Figure:
     chosen = tuple(np.atleast_1d(part).tolist())
     # A mode's cutoff is no limit on its entanglement.
-    sizes = [
-        MAX_CUTOFF if kind == "mode" else size for kind, size in zip(space.kinds, space.dims, strict=True)
-    ]
-    size = math.prod(size for place, size in enumerate(sizes) if place in chosen)
-    limits = 0, (min(size, math.prod(sizes) // size) - 1) / 2
+    sizes = [math.inf if place in space.modes else size for place, size in enumerate(space.dims)]
+    sides = (
+        [size for place, size in enumerate(sizes) if (place in chosen) == side] for side in (True, False)
+    )
+    limits = 0, (min(map(math.prod, sides)) - 1) / 2
 
     def signed(rho: Array) -> Array:
         return signed_negativity(rho, part, dims_at(space, rho.shape[-1]))

@@ -8,12 +8,13 @@ from rhoscope.api.state.fields import StateFields
 from rhoscope.core.estimate import Estimate, normal_quantile
 from rhoscope.estimators.base import Choices
 from rhoscope.report.lines import interval_record
+from rhoscope.report.quoting import OF_MODE
 from rhoscope.report.record import Record
 from rhoscope.report.summary import sensible
 
 _STORED = 0.95
 _UNITS = {"loss": "of the photons", "dephasing": "rad rms", "heating": "photons"}
-_MEANINGS = {"contrast": "", "offset": "", "displacement": "× the axes"}
+_MEANINGS = {"scale": "", "offset": "", "displacement": "× the axes"}
 _SOURCES = {"vacuum": "from the vacuum's map", "map": "from the map itself"}
 
 
@@ -31,9 +32,14 @@ def _noise_rows(noise: Mapping[str, Estimate]) -> list[tuple[str, str]]:
     return [(name, f"{text}, within this model") for name, text in rows]
 
 
+def _label(name: str) -> str:
+    """What the details call a part of the calibration."""
+    return "scale" if name == "contrast" else name.partition(OF_MODE)[0]
+
+
 def _sources(choices: Choices) -> dict[str, str]:
     """Where each calibrated part of a map came from, under its label in the details."""
-    names = [{"contrast": "scale"}.get(name, name) for name, *_ in choices.map_estimates]
+    names = [_label(name) for name, *_ in choices.map_estimates]
     sources = dict.fromkeys(names, "vacuum" if choices.scale_source == "vacuum" else "map")
     if "displacement" in sources:
         # Axes that the map left open have no error of their own, and the vacuum's have.
@@ -52,8 +58,8 @@ def with_map_details(record: Record, result: StateFields) -> Record:
     facts = [row for row in record.facts if row[0] != "model"]
     rows = [*(row for row in record.facts if row[0] == "model"), *_noise_rows(rates)]
     for name, estimate in parts.items():
-        words = _MEANINGS[name], _SOURCES[sources["scale" if name == "contrast" else name]]
-        rows.append((name, f"{sensible(estimate)}  {', '.join(filter(None, words))}"))
+        words = _MEANINGS[_label(name)], _SOURCES[sources[_label(name)]]
+        rows.append((name.replace("_", " "), f"{sensible(estimate)}  {', '.join(filter(None, words))}"))
     noise, apparatus = ({name: interval_record(each) for name, each in own.items()} for own in (rates, parts))
     values = {**record.values, "noise": noise or None, "calibration": sources or None}
     values |= {"apparatus": apparatus} if apparatus else {}

@@ -157,10 +157,10 @@ def reconstruct(
     tasks, places = [], []
     for stack, positions in _stacks([item if cutoff is None else item.with_cutoff(cutoff) for item in items]):
         chosen = resolve_method(method, stack, rank=rank, model=model, device=device)
-        if isinstance(chosen, LocalRanks) and has_contrast(stack) and request.is_of_contrast_alone:
-            chosen = replace(chosen, contrast=contrast)
-        elif request:
+        if request:
             request.require_suited(stack)
+        if request.faults and has_contrast(stack) and not isinstance(chosen, LocalRanks):
+            raise OptionError("only the method auto fits the contrast of a joint map")
         if of_counts:
             if chosen != MLE() and stack.counts is not None:
                 raise OptionError(
@@ -198,16 +198,21 @@ def _stacks(items: list[Data]) -> Iterator[tuple[Data, list[int]]]:
 def _calibrated_and_fitted(request: MapRequest, task: tuple[Data, Method]) -> FittedStack:
     """Any method fits the corrected map. The result keeps the map as it was given."""
     data, method = task
-    if isinstance(method, LocalRanks):  # It calibrates the contrast itself.
+    if isinstance(method, LocalRanks) and request.faults:  # It finds the contrast itself.
         return _fitted(task)
     with threads_for(data.measurement.dim):
         calibration = request.calibration_of(data[0])
+    if isinstance(method, LocalRanks):
+        # It holds the contrast, says if the map refutes it, and fits the offset.
+        method = replace(method, contrast=calibration.scale)
+        estimates = tuple(each for each in calibration.estimates if each[0] != "offset")
+        calibration = replace(calibration, scale=1, offset=0, estimates=estimates)
     if isinstance(method, SelectedLeastSquares):
         method = replace(method, is_calibrated=request.settles_scale, doubts=calibration.doubts)
     found = _fitted((calibration.applied(data), method))
     warnings = (*calibration.warnings, *found.fit.warnings)
     fit = replace(found.fit, choices=calibration.behind(found.fit.choices), warnings=warnings)
-    return FittedStack(data.with_cutoff(found.data.measurement.dim), found.method, fit)
+    return FittedStack(data.with_cutoff(cutoffs_of(found.data.space)), found.method, fit)
 
 
 def _fitted(task: tuple[Data, Method]) -> FittedStack:

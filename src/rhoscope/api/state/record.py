@@ -49,17 +49,18 @@ def _space_facts(space: Space) -> list[tuple[str, str]]:
 
 
 def _details(result: StateFigures) -> dict[str, Any]:
-    """Those that are one plain value, or a whole number for each subsystem."""
+    """Those that are one plain value, or a number for each subsystem."""
     return {
         label: value
         for label, value in result.details.items()
-        if np.isscalar(value) or (isinstance(value, tuple) and all(isinstance(each, int) for each in value))
+        if np.isscalar(value)
+        or (isinstance(value, tuple) and all(isinstance(each, int | float) for each in value))
     }
 
 
 def _detail_text(value: object) -> str:
     if isinstance(value, tuple):
-        return ", ".join(map(str, value))
+        return ", ".join(map(_detail_text, value))
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 

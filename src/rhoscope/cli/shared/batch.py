@@ -212,7 +212,14 @@ def run_batch(
     named = coordinates_in_names(files)
     wants_lines, guarded = outputs.as_json or bool(outputs.lines), None if outputs.force else outputs.archive
     request = Request(
-        load_file, job, record_options, wants_lines, bool(outputs.of_all_results), guarded, named=named
+        load_file,
+        job,
+        record_options,
+        wants_lines,
+        bool(outputs.of_all_results),
+        guarded,
+        named=named,
+        shown=outputs.show,
     )
     if jobs is not None or cluster is not None:
         request = request.anchored()

@@ -17,7 +17,7 @@ from rhoscope.api.described import Described
 from rhoscope.cli.shared.destinations import require_replaceable
 from rhoscope.cli.shared.reading import Loader
 from rhoscope.core.arrays import Array
-from rhoscope.core.errors import InputError, concerning
+from rhoscope.core.errors import InputError, UnsuitedError, concerning
 from rhoscope.core.parallel import parallel_map
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
@@ -35,6 +35,7 @@ from rhoscope.report.terminal import summary_text
 _RESULTS_A_TASK, _BRIEF_RESULTS_A_TASK = 16, 256
 # Without intervals, a stack of at least so many gets brief checks, and costs for its first data set alone.
 _LARGE_STACK = 50
+_WITHOUT_MATRIX = {"gaussian": "a Gaussian fit", "chain": "a chain"}
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Job(ABC):
 class Request:
     """The options that every file of a run shares. `guarded` is a .rho output that was not forced.
 
-    `named` holds the coordinates that the files' names give.
+    `named` holds the coordinates that the files' names give. `shown` is the plot that --show asks for.
     """
 
     load_file: Loader
@@ -95,6 +96,7 @@ class Request:
     guarded: Path | None = None
     folder: Path = Path()
     named: Mapping[Path, Mapping[str, Any]] = field(default_factory=dict)
+    shown: str | None = None
 
     def anchored(self) -> "Request":
         """The same with absolute paths, for workers that stand in another folder."""
@@ -200,6 +202,9 @@ def process(request: Request, task: tuple[Path, str | None]) -> Outcome:
         if request.guarded is not None:  # Only the data tells whether its fit is a chain.
             require_replaceable(request.guarded, request.job.kind_for(data))
         with concerning(file):  # A reader's own messages already name the file.
+            if request.shown and (kind := request.job.kind_for(data)) in _WITHOUT_MATRIX:
+                message = f"--show needs a density matrix, which {_WITHOUT_MATRIX[kind]} lacks"
+                raise UnsuitedError(f"{message}; --plot alone draws its overview")
             return _reconstructed(request, file, data, earlier)
     except InputError as error:
         refusal = error

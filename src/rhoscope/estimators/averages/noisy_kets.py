@@ -7,9 +7,11 @@ finds a few percent of loss where a general state of low rank cannot.
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rhoscope.core.arrays import Array, dagger, trace, unit_trace
 from rhoscope.data import Data
@@ -56,9 +58,13 @@ class NoisyKet:
         return replace(self, values={**self.values, **{name: NOMINAL[name] for name in names}})
 
 
-def stretched(measurement: Any, factor: float) -> Measurement:
-    """A map whose displacements are this factor times its own."""
-    return measurement if factor == 1 else measurement.at(factor * measurement.alphas)
+def stretched(measurement: Any, factor: ArrayLike) -> Measurement:
+    """A map whose displacements are this factor times its own. A joint map may have one for each mode."""
+    if (np.asarray(factor) == 1).all():
+        return measurement
+    factors = cycle(np.ravel(factor))
+    leaves = (leaf.at(next(factors) * leaf.alphas) if leaf.is_map else leaf for leaf in measurement.leaves)
+    return measurement.with_leaves(leaves)
 
 
 class NoisyKets:

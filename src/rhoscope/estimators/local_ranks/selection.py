@@ -187,8 +187,8 @@ def _doubts(held: Problem, trial: Trial, most_rank: int | None) -> tuple[Finding
     if rival.score > trial.score - _DECISIVE:
         return ()
     message = (
-        f"The data is explained much better by a contrast of {rival.match.scale:.3g} than by the stated "
-        f"{held.scale:.3g}, which the fit holds. Check it, or leave --contrast out."
+        f"The data is explained much better by a contrast of {rival.match.scale:.3g} than by the given "
+        f"{held.scale:.3g}, which the fit holds. Check it, or leave --contrast or --vacuum out."
     )
     return (Finding("map-calibration", message, "--contrast X"),)
 

@@ -48,6 +48,7 @@ from rhoscope.measurements.modes.heterodyne import Heterodyne
 from rhoscope.measurements.modes.moments import Moments
 from rhoscope.measurements.modes.quadrature_density import QuadratureDensity
 from rhoscope.measurements.modes.unlogged_phase import PhaseAveraged, Scanned
+from rhoscope.measurements.observables import MisreadObservables
 from rhoscope.measurements.processes import Process
 from rhoscope.measurements.readout import JointReadout
 from rhoscope.measurements.wave_plates import WavePlates
@@ -107,6 +108,7 @@ def _data_codecs() -> list[Codec]:
     kinds += [m.PhaseSpace, m.GeneralisedQ, m.Homodyne, Heterodyne, Moments, QuadratureDensity]
     kinds += [m.Characteristic, PhaseAveraged, Scanned, m.Product, PhotonCounter, LearnedCounter]
     kinds += [Process, JointReadout, Learned, LearnedByQubit, m.ProductBases, m.WithReadout, Mirrored]
+    kinds += [MisreadObservables]
     return [
         *(Codec(kind, _measurement_fields, partial(_measurement, kind)) for kind in kinds),
         Codec(Data, _data_fields, Data),

@@ -65,7 +65,7 @@ def corrections(record: Record, data: Data) -> Iterator[Piece]:
         else "which has shot noise of its own"
     )
     calibration = noise if outputs.has_calibration_noise else "which was taken as exact"
-    if outputs.models_readout:
+    if any(leaf.models_readout for leaf in outputs.leaves):
         yield f"Readout errors were included in the measurement operators, from a calibration {calibration}. "
     elif outputs.has_calibration_noise and not lacks_phase_reference(outputs):
         yield f"The measurement operators came from a calibration on known states, {noise}. "
@@ -93,7 +93,9 @@ def _of_map(details: Mapping[str, Any], sources: Mapping[str, str]) -> Iterator[
     """Where each part of a map's calibration came from."""
     for name, words in _CALIBRATION.items():
         if name in details and (name in sources or details[name] != (name == "scale")):
-            yield f"The {words}, {details[name]:.3g}, {_SOURCES[sources.get(name, 'map')]}. "
+            values = details[name] if isinstance(details[name], tuple | list) else [details[name]]
+            shown = " and ".join(f"{value:.3g}" for value in values) + (" by mode" if values[1:] else "")
+            yield f"The {words}, {shown}, {_SOURCES[sources.get(name, 'map')]}. "
 
 
 def _constraints(record: Record, data: Data) -> Iterator[Piece]:
