@@ -15,7 +15,7 @@ from rhoscope.data import Data
 from rhoscope.data.readout import JOINT_NOTE, ReadoutModel, readout_model, readout_note, tally_readout
 from rhoscope.data.shots import Shots
 from rhoscope.data.thermal import THERMAL_STATED, warmed
-from rhoscope.data.with_readout import with_readout_model
+from rhoscope.data.with_readout import qubits_beside_modes, with_readout_model
 from rhoscope.io.builder.measured import Account
 from rhoscope.io.builder.qubits.analogue import chosen_qubits
 from rhoscope.io.containers.fields import some
@@ -250,16 +250,18 @@ def _with_gate_set(
 def with_readout(data: Data | Shots, options: ReadOptions, account: Account) -> Data | Shots:
     """The data with errors of readout in its measurement: the option's, or its own calibration's."""
     measured: Any = data if isinstance(data, Shots) else of_outputs(data.measurement)
+    beside_modes = None if isinstance(data, Shots) else qubits_beside_modes(measured)
+    measured = beside_modes or measured
     has_own = measured.readout is not None if isinstance(data, Shots) else measured.models_readout
     if has_own or (account.calibrations and options.readout is not None and "readout" not in account.taken):
         raise OptionError("--readout does not apply: the file has its own readout matrices")
-    if not isinstance(measured, Shots) and not (
+    if not (beside_modes or isinstance(measured, Shots)) and not (
         isinstance(measured, Pauli | Bases) and can_be_misread(measured)
     ):
         raise OptionError(
             f"--readout applies to Pauli settings and other bases of like sites, not to {measured.describe()}"
         )
-    joint = not isinstance(data, Shots)
+    joint = not (beside_modes or isinstance(data, Shots))
     if not account.calibrations:
         with concerning(_in_words(options.readout)):
             if (gate_set := set_calibration(options.readout)) is not None:
