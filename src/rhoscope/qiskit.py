@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rhoscope.api import reconstruct, reconstruct_process
+from rhoscope.api.fidelity.budget import ShotBudget
 from rhoscope.api.gatesets.design import GateSetDesign
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import DataError, UnsuitedError
@@ -18,7 +19,15 @@ from rhoscope.interop.qiskit_circuits import calibration_circuits, circuits, pro
 from rhoscope.interop.qiskit_experiments import Side, fit_outcomes, fit_process, read_experiment  # noqa: E402
 from rhoscope.interop.qiskit_sequences import sequence_circuits  # noqa: E402
 
-__all__ = ["calibration_circuits", "circuits", "fitter", "gate_set_circuits", "load", "process_circuits"]
+__all__ = [
+    "calibration_circuits",
+    "circuits",
+    "fitter",
+    "gate_set_circuits",
+    "load",
+    "process_circuits",
+    "pubs",
+]
 
 
 def gate_set_circuits(
@@ -41,6 +50,32 @@ def gate_set_circuits(
     if not isinstance(design, GateSetDesign):
         raise DataError(f"expected the design that rs.gate_set_circuits gives, got {type(design).__name__}")
     return sequence_circuits(design, design.targets, design.labels, backend, qubits, gates)
+
+
+def pubs(
+    circuit: Any, budget: ShotBudget, backend: Any = None, *, qubits: Sequence[int] | None = None
+) -> list[tuple[Any, None, int]]:
+    """A plan from `rs.plan_shots`, as a sampler runs it: each circuit with its own number of shots.
+
+    Args:
+        circuit: Prepares the state or, if the plan is for a gate, is that gate.
+        backend: The circuits then hold its own instructions, and stay on the qubits that they are on. So
+            transpile `circuit` for it first.
+        qubits: As for `circuits`.
+    """
+    if not isinstance(budget, ShotBudget):
+        raise DataError(f"expected the plan that rs.plan_shots gives, got {type(budget).__name__}")
+    if budget.kind == "gate":
+        made = [
+            process_circuits(circuit, [label], [name], qubits=qubits)[0] for label, name in budget.settings
+        ]
+    else:
+        made = circuits(circuit, budget.settings, qubits=qubits) if budget.settings else []
+    if backend is not None and made:
+        from qiskit import transpile
+
+        made = transpile(made, backend, initial_layout=list(range(circuit.num_qubits)), optimization_level=0)
+    return [(each, None, shots) for each, shots in zip(made, budget.shots, strict=True)]
 
 
 def load(result: Any, *, mitigate: bool = True) -> Data | Any:

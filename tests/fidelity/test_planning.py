@@ -5,7 +5,7 @@ import pytest
 
 import rhoscope as rs
 from rhoscope.core.arrays import kron_all
-from rhoscope.fidelity.planning import covered_weight, next_setting
+from rhoscope.fidelity.planning import covered_weight
 from rhoscope.states.qubits import PAULI_MATRICES
 
 KET = rs.states.haar(8, seed=3)
@@ -41,8 +41,12 @@ def test_a_plan_never_repeats_a_setting():
 
 
 def test_once_all_weight_is_covered_the_thinnest_setting_comes_next():
-    assert next_setting(rs.states.bell(), ["XX", "ZZ"], np.array([5, 900])) == "YY"
-    assert next_setting(rs.states.bell(), ["XX", "YY", "ZZ"], np.array([900, 900, 5])) == "ZZ"
+    def advice(settings, shots):
+        data = rs.simulate("phi+", rs.measurements.pauli(settings), shots=shots)
+        return rs.check_fidelity(data, "phi+", 0.9999, method="bounds").next_setting
+
+    assert advice(["XX", "ZZ"], [5, 900]) == "YY"
+    assert advice(["XX", "YY", "ZZ"], [900, 900, 5]) == "ZZ"
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,11 @@ from rhoscope.api.certification import Certificate, certify, measure_until_compl
 from rhoscope.api.classification import Classification, classify
 from rhoscope.api.comparison import Comparison, compare
 from rhoscope.api.entanglement import EntanglementCheck
+from rhoscope.api.fidelity.budget import ShotBudget, plan_shots
 from rhoscope.api.fidelity.entanglement import check_entanglement
 from rhoscope.api.fidelity.estimates import check_fidelity, estimate_fidelity
+from rhoscope.api.fidelity.loop import measure_until
+from rhoscope.api.fidelity.loop_result import SequentialResult
 from rhoscope.api.fidelity.planning import plan
 from rhoscope.api.fidelity.verdicts import FidelityCheck
 from rhoscope.api.gatesets.design import GateSetDesign, gate_set_circuits
@@ -46,6 +49,8 @@ __all__ = [
     "ProcessReconstructions",
     "Reconstruction",
     "Reconstructions",
+    "SequentialResult",
+    "ShotBudget",
     "calibrate",
     "certify",
     "check_entanglement",
@@ -57,10 +62,12 @@ __all__ = [
     "gate_set_circuits",
     "inspect",
     "load_result",
+    "measure_until",
     "measure_until_complete",
     "next_basis",
     "pairs",
     "plan",
+    "plan_shots",
     "reconstruct",
     "reconstruct_gates",
     "reconstruct_process",

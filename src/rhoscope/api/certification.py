@@ -1,8 +1,9 @@
 """Have I measured enough, and what should I measure next?"""
 
+import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from rhoscope.api.inputs import require_one_data_set
 from rhoscope.api.next_basis import proposal_in_words, proposal_of
+from rhoscope.completeness.accuracy import accuracy_of, sharpening_basis
 from rhoscope.completeness.adaptive import choose_basis
 from rhoscope.completeness.fitting_states import MAX_DIMENSION, check_size, physical_fit
 from rhoscope.completeness.width import THRESHOLD, Assessment, assess
 from rhoscope.core.arrays import Array, Seed, generator
-from rhoscope.core.errors import OptionError, concerning, require_choice, require_integer
+from rhoscope.core.errors import OptionError, concerning, require_choice, require_integer, require_number
+from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding, coded
 from rhoscope.core.text import aligned
 from rhoscope.core.threads import threads_for
@@ -22,12 +25,13 @@ from rhoscope.core.unused import without_effect
 from rhoscope.data import Data
 from rhoscope.measurements import Bases, bases
 from rhoscope.measurements.base import in_place_of
-from rhoscope.report.lines import plain_values
+from rhoscope.report.lines import interval_record, plain_values
 from rhoscope.report.record import Record, data_facts
 from rhoscope.states.space import Space, assumed_space
 from rhoscope.uncertainty.cutoff import with_chosen_cutoff
 
 AMONG = ("any", "product", "pauli")
+_MOST_BASES_TO_A_PRECISION, _LEAST_GROWTH = 1000, 0.2
 _PREDICTED = Finding("predicted", "This is a network's prediction. The exact method can prove it.")
 _UNDECIDED = Finding("network-undecided", "The network cannot tell. The exact method can.", "--method exact")
 _MEANINGS = {
@@ -49,6 +53,8 @@ class Certificate:
         prior: For a network's prediction, the prior that it rests on; None for a real certificate.
         warnings: What to know before trusting it.
         data: The data that was judged.
+        infidelity: After a loop with a precision, 1 − F between the best fit and the true state. Its `high`
+            is an upper limit at 95%.
     """
 
     verdict: str
@@ -58,6 +64,7 @@ class Certificate:
     prior: str | None = None
     warnings: tuple[Finding, ...] = ()
     _assessment: Assessment | None = field(default=None)
+    infidelity: Estimate | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(map(coded, self.warnings)))
@@ -84,6 +91,8 @@ class Certificate:
             verdict = "undecided" if self.verdict == "undecided" else f"predicted {self.verdict}"
         rows = [("data", self.data.describe()), ("verdict", verdict)]
         rows.append(("s_cvx", f"{self.s_cvx:.3g} (complete below {THRESHOLD:g})"))
+        if self.infidelity is not None:
+            rows.append(("infidelity", f"{self.infidelity}  of the best fit, to the true state"))
         return rows + ([("trained prior", self.prior)] if self.prior else [])
 
     def _record(self, among: str | None, seed: Seed) -> Record:
@@ -92,7 +101,9 @@ class Certificate:
             proposal = proposal_of(self.next_basis(among=among, seed=seed), among)
             rows.append(("measure next", proposal_in_words(proposal)))
         names = ("method", "verdict", "complete", "s_cvx", "predicted", "prior")
-        return Record(rows, {name: getattr(self, name) for name in names} | {"next": proposal}, self.warnings)
+        values = {name: getattr(self, name) for name in names} | {"next": proposal}
+        values |= {} if self.infidelity is None else {"infidelity": interval_record(self.infidelity)}
+        return Record(rows, values, self.warnings)
 
     def to_dict(self, *, among: str | None = None, seed: Seed = 0) -> dict[str, Any]:
         """What `rhoscope certify` prints with --json, as plain values.
@@ -184,6 +195,16 @@ def _extended(data: Data | None, basis: Array, answer: ArrayLike, exact: bool) -
     return Data(measurement, values=row, sigma=0) if exact else Data(measurement, counts=row)
 
 
+def _with_accuracy(certificate: Certificate, infidelity: Estimate, precision: float) -> Certificate:
+    warnings = [each for each in certificate.warnings if each.code != "unique-not-accurate"]
+    if (infidelity.high or 0) > precision:
+        message = (
+            "The loop stopped at max_bases before it reached the precision; go on from this data with more."
+        )
+        warnings.append(Finding("goal-not-reached", message))
+    return replace(certificate, infidelity=infidelity, warnings=tuple(warnings))
+
+
 def measure_until_complete(
     measure: Callable[[Array], ArrayLike],
     start: int | Data,
@@ -192,6 +213,7 @@ def measure_until_complete(
     exact: bool = False,
     max_bases: int | None = None,
     seed: Seed = 0,
+    precision: float | None = None,
 ) -> Certificate:
     """Call `measure(basis)` on adaptively chosen bases until the data is complete.
 
@@ -200,7 +222,8 @@ def measure_until_complete(
         start: The dimension, to begin with the computational basis, or data on bases to continue from.
         among: The bases that the lab can set; see `next_basis`.
         exact: Whether `measure` returns exact probabilities.
-        max_bases: Stop at this many, complete or not.
+        max_bases: Stop at this many, complete or not. The default is d², or with a precision at least 1,000.
+        precision: Go on until the best fit's infidelity to the true state is below this, at 95% confidence.
 
     Returns:
         The last certificate; its `data` holds everything measured. If the loop is interrupted, the
@@ -218,13 +241,31 @@ def measure_until_complete(
         without_effect("the data to start from holds counts", exact=exact and not data.is_exact)
     basis, rng, exact = np.eye(dim, dtype=complex), generator(seed), exact if data is None else data.is_exact
     _check_among(among, (data.space if data else assumed_space(dim)))
-    most = dim**2 if max_bases is None else require_integer("max_bases", max_bases)
+    most = dim**2 if precision is None else max(dim**2, _MOST_BASES_TO_A_PRECISION)
+    most = most if max_bases is None else require_integer("max_bases", max_bases)
+    if precision is not None:
+        require_number("precision", precision, low=0, high=1, exclusive=True)
+        without_effect("exact probabilities have no noise", precision=exact)
     try:
         data = data or _extended(None, basis, measure(basis.copy()), exact)
         while not (certificate := certify(data)).complete and data.measurement.shape[0] < most:
             basis = certificate.next_basis(among=among, seed=rng)
             data = _extended(data, basis, measure(basis.copy()), exact)
+        if precision is None or exact:
+            return certificate
+        while True:
+            with threads_for(dim):
+                rho, infidelity = accuracy_of(data)
+            count, limit = data.measurement.shape[0], infidelity.high or 0
+            if (limit <= precision and (certificate := certify(data)).complete) or count >= most:
+                return _with_accuracy(
+                    certificate if limit <= precision else certify(data), infidelity, precision
+                )
+            # The infidelity falls no faster than 1/bases.
+            growth = float(np.clip(limit / precision, 1 + _LEAST_GROWTH, 2))
+            for _ in range(min(math.ceil(growth * count), most) - count):
+                basis = sharpening_basis(rho, cast(Bases, data.measurement).unitaries, among, rng)
+                data = _extended(data, basis, measure(basis.copy()), exact)
     except BaseException as error:
         vars(error)["data"] = data
         raise
-    return certificate

@@ -27,8 +27,8 @@ def require_state_data(data: object) -> Data:
     return checked
 
 
-def require_one_data_set(data: object, purpose: str) -> Data:
-    checked = require_state_data(data)
+def require_one_data_set(data: object, purpose: str, *, of_a_gate_too: bool = False) -> Data:
+    checked = require_data(data) if of_a_gate_too else require_state_data(data)
     if len(checked) > 1:
         raise DataError(
             f"{purpose} takes one data set, and this is a stack of {len(checked)}; pick one with --index, "

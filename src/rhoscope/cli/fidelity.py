@@ -19,7 +19,10 @@ def fidelity(
     *,
     load_file: Loader,
     target: Annotated[
-        str, typer.Option(metavar="STATE", help="A name such as ghz or graph:0-1,1-2, or a file.")
+        str,
+        typer.Option(
+            metavar="STATE", help="A name such as ghz or graph:0-1,1-2, a file, or a gate such as cz."
+        ),
     ],
     method: Annotated[
         str | None,

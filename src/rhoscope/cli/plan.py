@@ -1,7 +1,7 @@
 """`rhoscope plan`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from rhoscope.api.fidelity.plan_record import describe_plan
 from rhoscope.cli.gate_plans import plan_gates
 from rhoscope.cli.shared.destinations import Force, check_destination
 from rhoscope.cli.shared.output import print_record
+from rhoscope.cli.shot_plans import plan_shots
 from rhoscope.core.console import remark
 from rhoscope.core.errors import OptionError
 from rhoscope.core.shell import quoted
@@ -32,7 +33,8 @@ def plan(
             "--settings",
             "-k",
             metavar="K",
-            help="How many to choose: 4, 100 stabilisers, or for a mode about twice the cutoff squared.",
+            help="How many to choose: 4, 100 stabilisers, or for a mode about twice the cutoff squared. "
+            "With --precision, the most for a large stabiliser state.",
         ),
     ] = None,
     qubits: Annotated[
@@ -52,6 +54,34 @@ def plan(
     seed: Annotated[int, typer.Option(min=0, help="For random and haar.")] = 0,
     cutoff: Annotated[
         int | None, typer.Option(metavar="N", help="Plan a mode's displacements, for so many Fock levels.")
+    ] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Plan the shots that give a state's or a gate's fidelity to ±X."),
+    ] = None,
+    expected: Annotated[
+        str | None,
+        typer.Option(metavar="F", help="With --precision: the fidelity that you expect (0.9), or the state."),
+    ] = None,
+    data: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --precision: counts that you have already.")
+    ] = None,
+    bit_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="With --data: qiskit if its first qubit is rightmost.")
+    ] = None,
+    readout: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --precision: a calibration of the readout.")
+    ] = None,
+    observable: Annotated[
+        str | None,
+        typer.Option(metavar="SUM", help="With --precision: plan for one such as 'Z0 Z1 - 0.5 X0'."),
+    ] = None,
+    inputs: Annotated[
+        str | None,
+        typer.Option(metavar="01+R", help="With --precision: the states that a gate's qubits can start in."),
+    ] = None,
+    confidence: Annotated[
+        float | None, typer.Option(metavar="P", help="With --precision: the interval's confidence (0.95).")
     ] = None,
     gates: Annotated[
         str | None,
@@ -77,14 +107,37 @@ def plan(
             "--output",
             "-o",
             metavar="OUT.csv",
-            help="Write the plan as a table to fill in. A gate set's also goes to pyGSTi's .txt "
+            help="Write the plan as a table, of shots or to fill in. A gate set's also goes to pyGSTi's .txt "
             "or .list, or to a .zip of OpenQASM.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")] = False,
     force: Force = False,
 ) -> None:
-    """Choose what to measure: for a fidelity, for all pairs, at random, for a mode, or for a gate set."""
+    """Choose what to measure: for a fidelity or its precision, all pairs, at random, a mode or a gate set."""
+    of_shots: dict[str, Any] = {"expected": expected, "data": data, "readout": readout}
+    of_shots |= {"observable": observable, "inputs": inputs, "confidence": confidence, "bit-order": bit_order}
+    if precision is not None:
+        unsuited: dict[str, Any] = {
+            "--rule": rule,
+            "--cutoff": cutoff,
+            "--seed": seed or None,
+            "--gates": gates,
+        }
+        unsuited |= {"--max-length": max_length, "--fewer-pairs": fewer_pairs or None, "--target": targets}
+        if measured is not None:
+            raise OptionError(
+                "with --precision, give the counts themselves as --data, not --measured", option="--data FILE"
+            )
+        if given := [name for name, value in unsuited.items() if value is not None]:
+            raise OptionError(f"--precision does not go with {' or '.join(given)}")
+        del of_shots["bit-order"]
+        of_shots |= {"precision": precision, "qubits": qubits, "max_settings": settings}
+        of_shots["confidence"] = 0.95 if confidence is None else confidence
+        plan_shots(target, of_shots, bit_order=bit_order, output=output, as_json=as_json, force=force)
+        return
+    if given := [name for name, value in of_shots.items() if value is not None]:
+        raise OptionError(f"--{given[0]} needs --precision, such as 0.01", option="--precision 0.01")
     if gates is not None:
         others = {"a TARGET": target, "--settings": settings, "--rule": rule, "--measured": measured}
         others |= {"--cutoff": cutoff, "--seed": seed or None}

@@ -63,15 +63,20 @@ def _multinomial_noise(coefficients: Array, counts: Array) -> tuple[Array, Array
     return variance, np.clip(growth * shift / (shift**2 + 1e-30), -one_count, one_count)
 
 
-def linear_estimate(data: Data, observables: Array, noise: Array | float | None = None) -> LinearEstimate:
+def linear_estimate(
+    data: Data, observables: Array, noise: Array | float | None = None, *, coefficients: Array | None = None
+) -> LinearEstimate:
     """tr Oρ for Hermitian matrices of shape (M, d, d), from one data set.
 
-    `noise` is the standard error of averages, in place of the data's sigma.
+    `noise` is the standard error of averages, in place of the data's sigma. For whole settings,
+    `coefficients` u with Σ uⱼEⱼ = O take the place of those that least squares would give.
     """
     measurement, problem, count = data.measurement, targets(data.as_stack()), len(observables)
     identity = np.eye(measurement.dim, dtype=complex)
     if problem.unit_trace:
-        coefficients, determined = _coefficients(measurement, problem, observables)
+        determined = np.ones(count, dtype=bool)
+        if coefficients is None:
+            coefficients, determined = _coefficients(measurement, problem, observables)
         centred = problem.values - measurement.forward(identity / measurement.dim)
         value = trace(observables) / measurement.dim + coefficients.reshape(count, -1) @ centred.ravel()
     else:

@@ -21,9 +21,10 @@ from rhoscope.estimators.search import run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import predicted, targets, totals
 from rhoscope.estimators.unbiased import LinearEstimate, linear_estimate
-from rhoscope.fidelity.direct import OUT_OF_RANGE
+from rhoscope.fidelity.direct import out_of_range
 from rhoscope.fidelity.planning import determines_fidelity
 from rhoscope.fidelity.scatter_allowance import excess_findings
+from rhoscope.fidelity.weighting import weighted_estimate
 from rhoscope.states import projector
 from rhoscope.uncertainty.budget import ErrorBudget
 from rhoscope.uncertainty.fit_test import FitTest
@@ -125,6 +126,28 @@ def fidelity_range(
     return np.clip(low, 0, 1), np.clip(high, 0, 1), fits
 
 
+def budget_without_fit(data: Data) -> ErrorBudget:
+    """It finds any excess scatter, where a best fit is quick to have."""
+    dim = data.measurement.dim
+    return ErrorBudget(FitTest(Model.of(data, np.eye(dim, dtype=complex) / dim, Choices())))
+
+
+def with_interval(
+    found: LinearEstimate, budget: ErrorBudget, limits: tuple[float, float], confidence: float
+) -> Estimate:
+    """An unbiased estimate, with every source of error that the budget has."""
+    (low,), (high,), deviations = budget.linear_ends(found, confidence)
+    value, low, high = float(found.value[0]), float(low), float(high)
+    warnings = list(excess_findings(budget))
+    if limits[0] - 1e-9 < value < limits[1] + 1e-9:
+        low, value, high = np.clip([low, value, high], *limits).tolist()
+    else:
+        warnings.append(out_of_range(limits))
+    error = math.hypot(found.spread[0], *(each[0] for each in deviations))
+    error = error_in_step(error, value, low, high, confidence)
+    return Estimate(value, low, high, confidence, "unbiased linear estimate", None, tuple(warnings), error)
+
+
 @dataclass(frozen=True, eq=False)
 class WithoutPrior:
     """The two estimates of the fidelity that need no prior. They share any excess scatter.
@@ -138,9 +161,7 @@ class WithoutPrior:
 
     @cached_property
     def budget(self) -> ErrorBudget:
-        """It finds any excess scatter, where a best fit is quick to have."""
-        blank = np.eye(len(self.target), dtype=complex) / len(self.target)
-        return ErrorBudget(FitTest(Model.of(self.data, blank, Choices())))
+        return budget_without_fit(self.data)
 
     @cached_property
     def _inverted(self) -> LinearEstimate | None:
@@ -154,7 +175,7 @@ class WithoutPrior:
             return None
         # Where there is no solution the solver may diverge, and then reports the fidelity as undetermined.
         with threads_for(len(ket)), np.errstate(all="ignore"):
-            found = linear_estimate(data, projector(ket)[None])
+            found = weighted_estimate(data, ket) or linear_estimate(data, projector(ket)[None])
         return found if found.determined[0] else None
 
     @property
@@ -165,20 +186,8 @@ class WithoutPrior:
     @cached_property
     def linear(self) -> Estimate | None:
         """The unbiased estimate, or None if the settings do not determine it."""
-        if (found := self._inverted) is None:
-            return None
-        (low,), (high,), deviations = self.budget.linear_ends(found, self.confidence)
-        value, low, high = float(found.value[0]), float(low), float(high)
-        warnings = list(excess_findings(self.budget))
-        if -1e-9 < value < 1 + 1e-9:
-            low, value, high = np.clip([low, value, high], 0, 1).tolist()
-        else:
-            warnings.append(OUT_OF_RANGE)
-        error = math.hypot(found.spread[0], *(each[0] for each in deviations))
-        error = error_in_step(error, value, low, high, self.confidence)
-        return Estimate(
-            value, low, high, self.confidence, "unbiased linear estimate", None, tuple(warnings), error
-        )
+        found = self._inverted
+        return None if found is None else with_interval(found, self.budget, (0, 1), self.confidence)
 
     @cached_property
     def bounds(self) -> Estimate:

@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
+from rhoscope.fidelity.two_settings import Passing, measuring, passing
 from rhoscope.shadows.expectations import Average, Averager, Tally, along
 from rhoscope.shadows.observables import PauliString
-from rhoscope.shadows.spread import bounded
+from rhoscope.shadows.spread import Spread, bounded
 from rhoscope.shadows.table import ShotTable, unitaries_along
 from rhoscope.states.stabilisers import SignedString, StabiliserState
 
@@ -32,9 +33,11 @@ _MOST_SAMPLED_AT_HOME = 512
 _MOST_SAMPLED = 2**14
 _FEWEST_SAMPLED = 10
 _MOST_MISSING = 0.05
-OUT_OF_RANGE = Finding(
-    "out-of-range", "The unbiased estimate lies outside 0 to 1, as noise or drift can make it."
-)
+
+
+def out_of_range(limits: tuple[float, float]) -> Finding:
+    message = "The unbiased estimate lies outside {:.4g} to {:.4g}, as noise or drift can make it."
+    return Finding("out-of-range", message.format(*limits))
 
 
 def _draw(index: int, bits: int) -> int:
@@ -69,7 +72,7 @@ class Stratum(NamedTuple):
                 yield reduce(SignedString.times, chosen)
 
 
-def _strata(state: StabiliserState) -> tuple[Stratum, Stratum]:
+def strata(state: StabiliserState) -> tuple[Stratum, Stratum]:
     """The stabilisers that one setting measures together, as Z does half of a GHZ state's; and the rest."""
     at_home, others = state.split(state.home_setting)
     return Stratum(at_home, 0, state.qubits), Stratum([*at_home, *others], len(at_home), state.qubits)
@@ -77,7 +80,7 @@ def _strata(state: StabiliserState) -> tuple[Stratum, Stratum]:
 
 def planned_settings(state: StabiliserState) -> Iterator[str]:
     """Distinct Pauli settings, of which any first few are a plan."""
-    (home, rest), seen = _strata(state), set()
+    (home, rest), seen = strata(state), set()
     first = [SignedString()] if home.share > _NEGLIGIBLE_SHARE else []
     for string in itertools.chain(first, rest.members()):
         letters = string.letters(state.qubits)
@@ -111,7 +114,10 @@ def _sample(averager: Averager, stratum: Stratum, most: int) -> Sample:
         average = averager(PauliString(tuple(support.tolist()), tuple((letters[support] - 1).tolist())))
         if average is not None:
             terms.append((string.sign, average))
-            usable = (len(terms), missing) if missing <= _MOST_MISSING * len(terms) else usable
+            # Beyond the end of a plan, some are measured by chance. They are not worth the gaps between them.
+            since = usable if usable[0] >= _FEWEST_SAMPLED else (0, 0)
+            if missing - since[1] <= _MOST_MISSING * (len(terms) - since[0]):
+                usable = len(terms), missing
         elif (missing := missing + 1) > 3 + _MOST_MISSING * len(terms):
             break
     if usable[0] < min(_FEWEST_SAMPLED, stratum.size):
@@ -145,59 +151,108 @@ def parity_oscillation(table: ShotTable, state: StabiliserState, *, sine: bool =
     return Sample(list(zip(len(weights) * weights, averages.values(), strict=True)), 0, len(weights))
 
 
-def _sampling_variance(table: ShotTable, sample: Sample) -> float:
-    """That of the sample's mean, beyond what shot noise explains."""
+def _scatter_and_noise(table: ShotTable, sample: Sample) -> tuple[float, float]:
+    """The variance between its averages, and the part of it that shot noise explains."""
     count, mean = len(sample.terms), Tally(table)
-    if count >= sample.population:
-        return 0
     for sign, average in sample.terms:
         mean.add(sign / count, average)
-    noise = np.mean([each.residuals @ each.residuals for _, each in sample.terms]) - mean.spread.within
+    own = [
+        each.residuals @ each.residuals * (n := len(each.shots)) / max(n - 1, 1) for _, each in sample.terms
+    ]
     scatter = np.var([sign * average.value for sign, average in sample.terms])
-    return float(max(scatter - noise, 0)) / (count - 1) * (1 - count / sample.population)
+    return float(scatter), float(np.mean(own) - mean.spread.within)
+
+
+def _sampling_variance(table: ShotTable, sample: Sample) -> float:
+    """That of the sample's mean, beyond what shot noise explains."""
+    if (count := len(sample.terms)) >= sample.population:
+        return 0
+    scatter, noise = _scatter_and_noise(table, sample)
+    return max(scatter - noise, 0) / (count - 1) * (1 - count / sample.population)
+
+
+def stabiliser_scatter(table: ShotTable, stratum: Stratum) -> float:
+    """The variance between the expectations of its stabilisers, as far as it stands out of the noise."""
+    sample = _sample(Averager(table), stratum, _MOST_SAMPLED_AT_HOME)
+    if (count := len(sample.terms)) < 2:
+        return 0
+    scatter, noise = _scatter_and_noise(table, sample)
+    return scatter - noise if scatter > noise * (1 + 3 * math.sqrt(2 / count)) else 0
+
+
+def home_passing(table: ShotTable, home: Stratum) -> Passing | None:
+    """The chance that all these stabilisers are +1, if a Pauli setting measured them together."""
+    if table.bases is None or not home.generators:
+        return None
+    settings = measuring(table.bases, home.generators)
+    return passing(table, home.generators, settings) if settings.any() else None
+
+
+class SampledSum(NamedTuple):
+    """The unbiased estimate, before a confidence is chosen.
+
+    Attributes:
+        spread: Its `between` is the whole variance, with that from the sampling of stabilisers.
+        unknown: How far the stabilisers that were not measured could move it.
+    """
+
+    value: float
+    spread: Spread
+    unknown: float
+    missing: int
+    method: str
+
+    @classmethod
+    def of(cls, table: ShotTable, state: StabiliserState) -> Self:
+        (home, rest), averager, tally = strata(state), Averager(table), Tally(table)
+        samples = [(rest, parity_oscillation(table, state) or _sample(averager, rest, _MOST_SAMPLED))]
+        unknown, sampling, freedom, identity = 0.0, 0.0, [], 0.5**state.qubits
+        listed = home.size < 2**_MOST_LISTED_GENERATORS
+        if together := None if listed else home_passing(table, home):
+            # Their mean is a projector, so they need no sample. It includes the identity.
+            tally.add(home.share + identity, together.average)
+            sampling, identity = home.share**2 * together.sampling, 0
+        else:
+            samples.append(
+                (home, _sample(averager, home, _MOST_SAMPLED if listed else _MOST_SAMPLED_AT_HOME))
+            )
+        for stratum, sample in samples:
+            if not (count := len(sample.terms)):
+                if stratum.share > _NEGLIGIBLE_SHARE:
+                    raise UnsuitedError(
+                        f"these settings do not give the fidelity without a model: measure at least "
+                        f"{_FEWEST_SAMPLED + 1} settings of the target's plan, or fit a chain to random "
+                        "settings",
+                        code="settings-unplanned",
+                    )
+                unknown += stratum.share
+                continue
+            for sign, average in sample.terms:
+                tally.add(stratum.share * sign / count, average)
+            unknown += 2 * stratum.share * sample.missing / (count + sample.missing)
+            sampling += stratum.share**2 * _sampling_variance(table, sample)
+            freedom += [count - 1] if count < sample.population else []
+        shots = tally.spread
+        variance = max(shots.within, shots.between) + sampling
+        spread = shots._replace(between=variance, freedom=min(freedom, default=shots.freedom))
+        used = sum(len(sample.terms) for _, sample in samples)
+        method = f"unbiased linear estimate from {used:,} {'sampled stabilisers' if freedom else 'parities'}"
+        return cls(tally.value + identity, spread, unknown, sum(each.missing for _, each in samples), method)
+
+    def estimate(self, confidence: float) -> Estimate:
+        value, spread, warnings = self.value, self.spread, []
+        reach = spread.half_width(confidence) + self.unknown
+        estimate = bounded(value, (value - reach, value + reach), (0, 1), confidence, self.method)
+        if self.missing:
+            message = f"{self.missing} of the plan's stabilisers were not measured; "
+            message += "the interval allows them any value."
+            warnings.append(Finding("plan-incomplete", message))
+        if not -1e-9 < value < 1 + 1e-9:
+            warnings.append(out_of_range((0, 1)))
+        error = math.sqrt(spread.between + spread.calibration + spread.step**2)
+        return replace(estimate, warnings=tuple(warnings), error=error)
 
 
 def direct_fidelity(table: ShotTable, state: StabiliserState, confidence: float) -> Estimate:
     """The unbiased estimate."""
-    (home, rest), averager, tally = _strata(state), Averager(table), Tally(table)
-    listed = home.size < 2**_MOST_LISTED_GENERATORS
-    samples = [
-        _sample(averager, home, _MOST_SAMPLED if listed else _MOST_SAMPLED_AT_HOME),
-        parity_oscillation(table, state) or _sample(averager, rest, _MOST_SAMPLED),
-    ]
-    unknown, sampling, freedom = 0.0, 0.0, []
-    for stratum, sample in zip((home, rest), samples, strict=True):
-        if not (count := len(sample.terms)):
-            if stratum.share > _NEGLIGIBLE_SHARE:
-                raise UnsuitedError(
-                    f"these settings do not give the fidelity without a model: measure at least "
-                    f"{_FEWEST_SAMPLED + 1} settings of the target's plan, or fit a chain to random settings",
-                    code="settings-unplanned",
-                )
-            unknown += stratum.share
-            continue
-        for sign, average in sample.terms:
-            tally.add(stratum.share * sign / count, average)
-        unknown += 2 * stratum.share * sample.missing / (count + sample.missing)
-        sampling += stratum.share**2 * _sampling_variance(table, sample)
-        freedom += [count - 1] if count < sample.population else []
-    shots, value = tally.spread, tally.value + 0.5**state.qubits
-    variance = max(shots.within, shots.between) + sampling
-    reach = shots._replace(between=variance, freedom=min(freedom, default=shots.freedom)).half_width(
-        confidence
-    )
-    used, missing = (
-        sum(counts) for counts in zip(*((len(each.terms), each.missing) for each in samples), strict=True)
-    )
-    method = f"unbiased linear estimate from {used:,} {'sampled stabilisers' if freedom else 'parities'}"
-    estimate = bounded(value, (value - reach - unknown, value + reach + unknown), (0, 1), confidence, method)
-    warnings = []
-    if missing:
-        message = (
-            f"{missing} of the plan's stabilisers were not measured; the interval allows them any value."
-        )
-        warnings.append(Finding("plan-incomplete", message))
-    if not -1e-9 < value < 1 + 1e-9:
-        warnings.append(OUT_OF_RANGE)
-    error = math.sqrt(variance + shots.calibration + shots.step**2)
-    return replace(estimate, warnings=tuple(warnings), error=error)
+    return SampledSum.of(table, state).estimate(confidence)

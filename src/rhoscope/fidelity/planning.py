@@ -79,10 +79,16 @@ def choose_settings(
     return chosen
 
 
-def next_setting(ket: Array, settings: Sequence[str], shots: Array) -> str:
-    """A setting that covers new weight, or else the measured one where more shots would help most."""
-    if not determines_fidelity(ket, settings):
-        return choose_settings(ket, 1, measured=settings)[0]
-    strings, weights = Pauli(settings).covered_strings(), _weights(ket)
-    seen = np.bincount(strings.ravel(), shots.repeat(len(ket)), len(weights))
-    return settings[int((weights[strings] / seen[strings] ** 2).sum(axis=1).argmax())]
+def covering_settings(weights: Array) -> list[str]:
+    """Few settings that measure every Pauli string with a weight, which are given by code."""
+    qubits = len(weights).bit_length() // 2
+    every, left = pauli(qubits), weights > 1e-14 * weights[1:].max()
+    left[0] = False
+    # A string without an identity has only one setting.
+    chosen = np.flatnonzero(left[every.codes]).tolist()
+    for rows in np.array_split(np.array(chosen, dtype=int), 1 + len(chosen) // 1024):
+        left[every.covered_strings(rows)] = False
+    while left.any():
+        chosen.append(int(_by_setting(weights * left, qubits).argmax()))
+        left[every.covered_strings(np.array(chosen[-1:]))] = False
+    return [every.settings[row] for row in sorted(chosen)]

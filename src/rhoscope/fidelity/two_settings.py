@@ -118,7 +118,7 @@ def reach_of(tally: Tally, further_variance: float, confidence: float) -> float:
     return float(spread._replace(within=spread.within + further_variance, freedom=0).half_width(confidence))
 
 
-def _measuring(bases: Array, generators: Sequence[SignedString]) -> Array:
+def measuring(bases: Array, generators: Sequence[SignedString]) -> Array:
     letters = np.max([string.letters(bases.shape[1]) for string in generators], axis=0)
     return ((bases + 1 == letters) | (letters == 0)).all(axis=1)
 
@@ -129,7 +129,7 @@ def two_setting_bounds(table: ShotTable, state: StabiliserState, confidence: flo
         return None
     both, sampling, uppers = Tally(table), 0.0, []
     for generators in pair:
-        found, alone = passing(table, generators, _measuring(table.bases, generators)), Tally(table)
+        found, alone = passing(table, generators, measuring(table.bases, generators)), Tally(table)
         both.add(1, found.average)
         alone.add(1, found.average)
         sampling += found.sampling

@@ -27,13 +27,16 @@ def solve_normal_equations(
     keep_trace: bool,
     iterations: int | None = None,
     ridge: Callable[[Array], Array] | None = None,
+    preconditioner: Callable[[Array], Array] | None = None,
+    tolerance: float = 1e-13,
 ) -> Array:
     """The least-norm X with A†(w·A(X)) = right, by conjugate gradients, for a stack of right sides.
 
     With `keep_trace` both sides are restricted to traceless matrices. Few `iterations` regularise, and
-    so does a `ridge`, which is a positive linear map that is added to the left side.
+    so does a `ridge`, which is a positive linear map that is added to the left side. A `preconditioner`
+    takes the place of the measurement's approximate inverse.
     """
-    inverse = measurement.approximate_inverse()
+    inverse = preconditioner or measurement.approximate_inverse()
 
     def restricted(matrices: Array) -> Array:
         return traceless(matrices, measurement.input_dim) if keep_trace else matrices
@@ -44,13 +47,14 @@ def solve_normal_equations(
     residual = restricted(right)
     solution, direction = np.zeros_like(residual), preconditioned(residual)
     norm = overlap(residual, direction)
-    enough = 1e-26 * (overlap(right, right) if inverse is None else overlap(right, inverse(right)))
+    size = overlap(right, right) if inverse is None else overlap(right, inverse(right))
+    enough = tolerance**2 * size
     for _ in range(iterations or min(4 * measurement.dim**2 + 20, _MAX_ITERATIONS)):
         image = measurement.adjoint(weights * measurement.forward(direction))
         image = restricted(image if ridge is None else image + ridge(direction))
         curvature = overlap(direction, image)
         # Where there is no solution, the residual ends up growing without bound.
-        active = (norm > enough) & (norm < 1e42 * enough) & (curvature > 0)
+        active = (norm > enough) & (norm < 1e16 * size) & (curvature > 0)
         if not active.any():
             break
         step = np.divide(norm, curvature, out=np.zeros_like(norm), where=active)[:, None, None]

@@ -11,8 +11,11 @@ import numpy as np
 from rhoscope.analysis.assumptions.sites import can_be_costed
 from rhoscope.api.fidelity.assumptions import assumptions_of_estimate
 from rhoscope.api.fidelity.from_shots import FromShots
+from rhoscope.api.fidelity.gates import gate_ket, require_direct_gate
+from rhoscope.api.fidelity.next_settings import next_setting
 from rhoscope.api.fidelity.verdicts import FidelityCheck, verdict_of
 from rhoscope.api.inputs import require_one_data_set
+from rhoscope.api.process.choi_states import on_choi_state, process_of
 from rhoscope.api.shots import plans
 from rhoscope.api.shots.targets import dense_target, read_target
 from rhoscope.core.arrays import Array
@@ -32,7 +35,7 @@ from rhoscope.data.leakage import leakage_of, with_leakage
 from rhoscope.data.pauli_table import pauli_table
 from rhoscope.data.shots import Shots
 from rhoscope.fidelity.bounds import WithoutPrior
-from rhoscope.fidelity.planning import MOST_PLANNED_QUBITS, determines_fidelity, next_setting
+from rhoscope.fidelity.planning import MOST_PLANNED_QUBITS, determines_fidelity
 from rhoscope.fidelity.priors import PRIORS
 from rhoscope.io.saving.targets import opened
 from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, predict_fidelity, readable_table
@@ -97,11 +100,19 @@ class FidelityAnswers:
             require_choice("method", self.asked, METHODS)
         checked_confidence(self.confidence)
         if not isinstance(self.data, Shots):
-            object.__setattr__(self, "data", require_one_data_set(self.data, "an estimate of the fidelity"))
+            data = require_one_data_set(self.data, "an estimate of the fidelity", of_a_gate_too=True)
+            object.__setattr__(self, "data", data)
+        if self.is_of_a_gate:
+            require_direct_gate(self.data, self.asked or ("neural" if self.prior or self.model else "linear"))
         if self.prior is not None and require_choice("prior", self.prior, PRIORS) and self.method != "neural":
             raise OptionError(f"a prior is chosen for the method neural, not for {self.method}")
         if self.model is not None and self.method in ("bounds", "linear"):
             raise OptionError(f"the method {self.method} uses no model")
+
+    @property
+    def is_of_a_gate(self) -> bool:
+        """Its process fidelity is the fidelity of its Choi state."""
+        return isinstance(self.data, Data) and self.data.measurement.subject == "process"
 
     @property
     def method(self) -> str:
@@ -117,6 +128,8 @@ class FidelityAnswers:
         """The method, and why it is not the network if that was the default."""
         if self.asked is not None:
             return self.asked, None
+        if self.is_of_a_gate:
+            return "linear", None
         if self.prior is not None or self.model is not None:
             return "neural", None
         if self._is_large:
@@ -166,11 +179,15 @@ class FidelityAnswers:
         """The data for the methods that hold whole matrices, refused at once if those cannot fit."""
         needed = 16 * _MATRICES_HELD * min(self.data.space.dim, 2**100) ** 2
         require_memory(needed, "this estimate of the fidelity", _LEANER)
-        return self.data.marginal() if isinstance(self.data, Shots) else self.data
+        if isinstance(self.data, Shots):
+            return self.data.marginal()
+        return on_choi_state(self.data, True) if self.is_of_a_gate else self.data
 
     @cached_property
     def _ket(self) -> Array:
         space = self.data.space
+        if isinstance(self.data, Data) and self.is_of_a_gate:
+            return gate_ket(self.target, process_of(self.data).inputs, process_of(self.data).outputs)
         if space.has_mode:
             raise UnsuitedError(
                 "optical data has no direct estimate; reconstruct it, and ask the result's fidelity"
@@ -204,6 +221,12 @@ class FidelityAnswers:
     def _dense_linear(self) -> _Linear | None:
         if (found := self._without_prior.linear) is not None:
             return _Linear(found, self._without_prior.shot_noise or 0)
+        if self.is_of_a_gate:
+            raise UnsuitedError(
+                "these inputs and settings do not determine the gate's fidelity; rhoscope plan --precision "
+                "with --data says what to add, and rhoscope process fits what there is",
+                code="settings-incomplete",
+            )
         # The settings may still be a plan of sampled stabilisers, if the counts can be single shots.
         with suppress(InputError):
             if read_target(self.target, len(self.data.space.dims)).stabilisers:
@@ -351,9 +374,8 @@ class FidelityAnswers:
 
     def _next_setting(self) -> str | None:
         try:
-            if self._is_large:
-                return plans.next_planned(self._shots, self.target)
-            table = pauli_table(self._dense)
-            return next_setting(self._ket, table.settings, table.shots)
+            return next_setting(
+                self.data if self._is_large or self.is_of_a_gate else self._dense, self.target
+            )
         except InputError:  # Other measurements, and mixed targets, have no plan.
             return None

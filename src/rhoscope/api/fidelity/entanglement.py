@@ -10,6 +10,7 @@ from rhoscope.api.entanglement import (
     verdict_from,
 )
 from rhoscope.api.fidelity.answers import FidelityAnswers
+from rhoscope.api.inputs import require_state_data
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.data import Data
@@ -33,7 +34,7 @@ def _figure(answers: FidelityAnswers) -> tuple[str, Estimate | None]:
 def entanglement_from(answers: FidelityAnswers) -> EntanglementCheck | None:
     """None if the target can witness nothing, or the subsystems are not known."""
     space = answers.data.space
-    if space.is_assumed or len(space.dims) < 2 or answers.has_mixed_target:
+    if answers.is_of_a_gate or space.is_assumed or len(space.dims) < 2 or answers.has_mixed_target:
         return None
     cut = (0,) if len(space.dims) == 2 else None
     if (state := answers.from_shots.state) is not None:
@@ -60,6 +61,8 @@ def check_entanglement(
     It reconstructs nothing and uses no prior. For a GHZ or graph state of any size, two settings will do.
     A parity scan tests for `"ghz"` of any phase. Choose the target before you look at the counts.
     """
+    if not isinstance(data, Shots):
+        require_state_data(data)
     answers = FidelityAnswers(data, target, confidence=confidence, may_use_network=False)
     if (check := entanglement_from(answers)) is not None:
         assumptions = answers.assumptions_at(check.estimate.value, is_to_target=check.witness != "parity")

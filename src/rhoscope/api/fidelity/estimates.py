@@ -31,6 +31,7 @@ def estimate_fidelity(
 ) -> Estimate:
     """The squared fidelity to a pure target, without reconstructing the state.
 
+    With the data of a process and a unitary target it is the process fidelity, by the method `"linear"`.
     Its warnings are those of `rhoscope fidelity`, which include what the bounds show of the data.
 
     Args:

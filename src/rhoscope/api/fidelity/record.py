@@ -40,7 +40,8 @@ def describe_fidelity(
             tell(f"{label} {text.strip()}")
     estimates = answers.estimates()
     check = None if threshold is None else answers.check(threshold, resolution)
-    aim = f"{answers.target}; squared fidelity, with {100 * answers.confidence:g}% intervals"
+    figure = "process fidelity" if answers.is_of_a_gate else "squared fidelity"
+    aim = f"{answers.target}; {figure}, with {100 * answers.confidence:g}% intervals"
     rows = [*data_facts(answers.data), ("target", aim), *_rows(answers, estimates)]
     entanglement = entanglement_from(answers)
     if entanglement is not None and (scan := answers.from_shots.at_any_phase) is not None:

@@ -18,7 +18,8 @@ class FidelityCheck:
         verdict: `"above"`, `"below"` or `"undecided"`.
         estimate: The interval that the verdict rests on.
         next_setting: The Pauli setting to measure while undecided. One that the data holds already
-            needs more shots. It is None once decided, and for data that is not of Pauli settings.
+            needs more shots. For a gate it is an input and a setting, as in "0+ → XZ". It is None once
+            decided, and for data that is not of Pauli settings.
     """
 
     verdict: str

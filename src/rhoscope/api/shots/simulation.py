@@ -17,23 +17,24 @@ from rhoscope.data import shot_arrays
 from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.circuits.experiments import simulate_experiment
 from rhoscope.data.shots import Shots
+from rhoscope.data.simulation import shots_like
 from rhoscope.measurements import Measurement
 from rhoscope.measurements.readout import checked_readout
 from rhoscope.states.convert import StateLike
 from rhoscope.states.stabilisers import StabiliserState
 
 
-def _stabiliser_bits(state: StabiliserState, bases: Array, each: int, rng: np.random.Generator) -> Array:
-    bits = rng.integers(2, size=(len(bases), each, state.qubits), dtype=np.uint8)
-    for setting, block in zip(bases, bits, strict=True):
+def _stabiliser_bits(state: StabiliserState, bases: Array, each: Array, rng: np.random.Generator) -> Array:
+    bits = rng.integers(2, size=(each.sum(), state.qubits), dtype=np.uint8)
+    for setting, block in zip(bases, np.split(bits, each.cumsum()[:-1]), strict=True):
         state.measure(setting + 1, block)
-    return bits.reshape(-1, state.qubits)
+    return bits
 
 
 def simulated_shots(
     state: Any,
     settings: Any,
-    shots: int,
+    shots: ArrayLike,
     *,
     depolarising: ArrayLike = 0,
     white_noise: float = 0,
@@ -41,13 +42,11 @@ def simulated_shots(
     seed: Seed = 0,
     notes: Sequence[str] = (),
 ) -> Shots:
-    listed, each, rng = (
-        shot_arrays.checked_plan(settings),
-        require_integer("shots", shots),
-        generator(seed).spawn(1)[0],
-    )
+    listed, rng = shot_arrays.checked_plan(settings), generator(seed).spawn(1)[0]
     count, qubits = listed.shape[:2]
-    require_memory(count * each * (3 * qubits + 60), f"{count * each:,} shots on {qubits} qubits")
+    each = shots_like(shots if np.ndim(shots) else require_integer("shots", shots), (count,))
+    total = sum(each.tolist())
+    require_memory(total * (3 * qubits + 60), f"{total:,} shots on {qubits} qubits")
     strengths = frozen_array("depolarising", depolarising, float)
     if strengths.shape not in ((), (qubits,)) or strengths.min() < 0 or strengths.max() > 1:
         raise OptionError(f"depolarising must be one number from 0 to 1, or one for each of {qubits} qubits")
@@ -87,7 +86,7 @@ def simulate(
     state: StateLike,
     measurement: Sequence[Any] | Array,
     *,
-    shots: int,
+    shots: ArrayLike,
     seed: Seed = ...,
     depolarising: ArrayLike = ...,
     readout: ArrayLike | None = ...,
@@ -127,7 +126,7 @@ def simulate(
             settings, or unitaries), which gives `Shots` of a pure state: a name, stabilisers or tensors.
         shots: Copies a setting, as one number or one a setting. Whole bases give multinomial counts,
             single projectors give Poisson counts of mean shots × time × probability, and observables
-            give the average of that many two-valued outcomes. A plan takes one number.
+            give the average of that many two-valued outcomes.
         sigma: The standard deviation of Gaussian noise on averages, instead of shots.
         depolarising: For a plan, the chance that a qubit is replaced by I/2; one number, or one a qubit.
             For circuits, the chance that the register is replaced by white noise after a gate; one number,
@@ -163,5 +162,4 @@ def simulate(
     if shots is None or sigma is not None:
         shot_arrays.checked_plan(measurement)
         raise OptionError("a plan gives single shots, so it needs shots and takes no sigma")
-    each: Any = shots
-    return simulated_shots(state, measurement, each, depolarising=depolarising, readout=readout, seed=seed)
+    return simulated_shots(state, measurement, shots, depolarising=depolarising, readout=readout, seed=seed)

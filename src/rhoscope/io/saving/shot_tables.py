@@ -1,0 +1,54 @@
+"""Tables of the shots to take, and of the counts that a loop has taken so far."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from rhoscope.core.errors import OutputError
+from rhoscope.core.files import atomic_write
+from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
+from rhoscope.io.saving.writing import DELIMITER_OF
+
+_Setting = str | tuple[str, str]
+_OF_A_LOOP = "# Counts so far from rhoscope.measure_until, which adds to this file.\n"
+
+
+def _write(path: Path, remark: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Each row starts with a setting, which for a gate takes two columns."""
+    delimiter = DELIMITER_OF[path.suffix.lower()]
+    cells = [[*([name] if isinstance(name, str) else name), *rest] for name, *rest in rows]  # type: ignore[misc]
+    header = ["preparation", *columns] if cells and len(cells[0]) > len(columns) else columns
+    with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
+        stream.write(f"# {FORMAT_KEY}: {FORMAT_VERSION}\n{remark}")
+        stream.writelines(delimiter.join(map(str, row)) + "\n" for row in (header, *cells))
+
+
+def write_shots(settings: Sequence[_Setting], shots: Sequence[int], path: Path) -> None:
+    remark = "# The shots to take. The first qubit is the leftmost letter.\n"
+    _write(path, remark, ("setting", "shots"), zip(settings, shots, strict=True))
+
+
+def write_counts(counts: Mapping[_Setting, Mapping[str, int]], path: Path) -> None:
+    rows = [(name, *pair) for name, outcomes in sorted(counts.items()) for pair in sorted(outcomes.items())]
+    _write(path, _OF_A_LOOP, ("setting", "outcome", "counts"), rows)
+
+
+def holds_counts_of_a_loop(path: Path) -> bool:
+    """False if the file is yet to be written. Any other file is refused, since it would be replaced."""
+    if path.suffix.lower() not in DELIMITER_OF:
+        raise OutputError(f"{path}: the name must end in {' or '.join(DELIMITER_OF)}")
+    if not path.parent.is_dir():
+        raise OutputError(f"{path}: the folder {path.parent} does not exist")
+    if not path.exists():
+        return False
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as stream:
+            start = stream.read(400)
+    except OSError as error:
+        raise OutputError(f"{path}: {error.strerror}") from None
+    if start and _OF_A_LOOP not in start:
+        raise OutputError(
+            f"{path}: this file exists, and measure_until did not write it. Give another name; to go on "
+            "from its counts, give it as data",
+            code="would-overwrite",
+        )
+    return len(start.splitlines()) > 3
