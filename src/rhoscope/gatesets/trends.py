@@ -67,7 +67,7 @@ def _fluctuating(
         if is_idle.any():
             yield f"The frequency of {qubit} at rest", is_idle[:, None] * detuning
     yield "The amplitude of all pulses", axes
-    for place in np.flatnonzero(~is_idle):
+    for place in np.flatnonzero(~is_idle).tolist():
         yield f"The amplitude of {names[place]}", alone[place] * axes
 
 
