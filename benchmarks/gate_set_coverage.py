@@ -33,10 +33,12 @@ def trial(options, length: int, infidelity: float, drift: float, run: str, seed:
     counts = lab.counts_of(rng, made, circuits, options.shots, run == "interleaved")
     gates = rs.reconstruct_gates(rs.CircuitCounts(circuits, counts), positive=options.positive)
     fails, rows = gates.checks()[1].passed is False, []
-    costs = {name: cost[1] for each in gates.assumptions for name, cost in each.cost.items()}
     for name, matrix in lab.in_nearest_gauge(made).items():
         truth = 1 - np.sum(matrix * lab.transfer([made.targets[name]])) / len(matrix)
-        found, room = 1 - gates[name].fidelity(), costs.get(f"infidelity_of_gate_{name}", 0)
+        found, room = (
+            1 - gates[name].fidelity(),
+            sum(np.abs(each.cost.get(f"infidelity_of_gate_{name}", 0)).max() for each in gates.assumptions),
+        )
         rows.append((truth, found.value, found.low, found.high, room, fails, gates.converged))
     return rows
 

@@ -80,7 +80,8 @@ class Device:
         """The mean square of the misses of completely positive fits, from the truth in the fits' gauge."""
 
         def fitted(counts: np.ndarray) -> np.ndarray:
-            return fit_gate_set(self.problem(circuits, counts), self.ideal, self.gauge, positive=True).vector
+            problem, labels = self.problem(circuits, counts), ("0", "1")[: self.layout.dim // 2]
+            return fit_gate_set(problem, self.ideal, self.gauge, labels, positive=True).vector
 
         rng, probabilities = np.random.default_rng(SEED), self.problem(circuits).probabilities(self.vector)
         counts = rng.multinomial(SHOTS // len(circuits), probabilities, (FITS, len(circuits))).astype(float)

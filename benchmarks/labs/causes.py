@@ -48,7 +48,9 @@ CAUSES = {
         "the turn of a qubit about Z during the run, in radians", (*MISFIT, "pooled-differ")
     ),
     "gate-drift": Cause(
-        "the relative change of the gates' errors during half of the run", MISFIT, ("gates-steady",)
+        "the relative change of the gates' errors during half of the run",
+        MISFIT,
+        ("gates-steady", "no-slow-noise"),
     ),
     "wave-plates": Cause(
         "the largest tilt of an axis, in radians", (*MISFIT, "fit-apparatus"), ("settings-exact",)

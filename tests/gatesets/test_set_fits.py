@@ -7,6 +7,8 @@ from gate_set_lab import experiment, holds, lab, true_figures
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.data.circuits.simulation import circuit_probabilities
+from rhoscope.gatesets.analysis import Setup
+from rhoscope.gatesets.misnamed import require_right_names
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +118,7 @@ def test_the_check_names_the_germ_that_misfits(fitted):
     counts, is_spoilt = data.counts.copy(), np.array(["(y90)^32" in text for text in data.texts])
     counts[is_spoilt] = 0.6 * counts[is_spoilt] + 200
     gates = rs.reconstruct_gates(rs.CircuitCounts(data.circuits, counts.round()))
-    assert "The worst are y90 at up to 32 gates" in gates.warnings[0]
+    assert "The worst germs are y90 at length 32" in gates.warnings[0]
     worst = max(gates.to_dict(intervals=False)["misfit"], key=lambda cell: cell["sigmas"])
     assert (worst["germ"], worst["length"]) == ("y90", 32)
 
@@ -139,11 +141,78 @@ def test_flipped_outcomes_change_no_gate(fitted):
     assert flipped.spam_error().value == pytest.approx(fitted[1].spam_error().value, abs=1e-5)
 
 
-def test_a_wrong_target_is_named(fitted):
-    gates = rs.reconstruct_gates(fitted[1].data, targets={"idle": "z90"})
-    (check,) = [each for each in gates.checks() if each.name == "targets"]
-    assert check.passed is False
-    assert "idle" in check.message
+def test_a_misnamed_gate_is_refused_with_its_target(fitted):
+    with pytest.raises(rs.InputError, match="idle acts as idle") as refusal:
+        rs.reconstruct_gates(fitted[1].data, targets={"idle": "z90"})
+    assert refusal.value.option == "--target idle=idle"
+
+
+def test_a_wrong_sign_of_y_on_one_of_two_qubits_is_refused(on_two_qubits):
+    data, targets = on_two_qubits[1].data, on_two_qubits[1].targets
+    setup = Setup.of(data, targets | {"y90:0": targets["y90:0"].conj().T})
+    with pytest.raises(rs.InputError, match="on the other qubit") as refusal:
+        require_right_names(setup.problem, setup.targets, data.labels)
+    assert refusal.value.option == "--target y90:0=y90"
+
+
+def test_a_gate_far_from_any_usual_one_fails_a_check():
+    design = rs.gate_set_circuits(["x90", "y90", "idle"], max_length=2)
+    data = rs.simulate(
+        {"idle": lab.physics.rotation([0.7, 0.7, 0.7])}, design, shots=1000, readout=0.02, seed=0
+    )
+    assert [each.name for each in rs.reconstruct_gates(data).checks() if not each.passed] == ["targets"]
+
+
+@pytest.mark.parametrize("chance", [0.03, 0.5, 1])
+def test_a_qubit_that_ignores_the_pulses_is_refused(fitted, chance):
+    data = fitted[1].data
+    counts = np.random.default_rng(0).multinomial(1000, [1 - chance, chance], len(data))
+    with pytest.raises(rs.InputError, match="do not depend on the circuit"):
+        rs.reconstruct_gates(rs.CircuitCounts(data.circuits, counts))
+
+
+def test_a_lost_row_is_named(fitted):
+    data = fitted[1].data
+    counts, row = data.counts.copy(), np.abs(data.counts[:, 0] - 500).argmin()
+    counts[row, 1] = 0
+    (warning,) = rs.reconstruct_gates(rs.CircuitCounts(data.circuits, counts)).warnings
+    assert data.texts[row] in warning and "missing or mistyped" in warning
+
+
+def test_few_shots_on_long_circuits_stay_on_the_right_fringe():
+    design = rs.gate_set_circuits(["x90", "y90", "idle"], max_length=1024, fewer_pairs=True)
+    channels = {"idle": lab.physics.rotation([0, 0, 0.01])}
+    errors = {"over_rotation": {"x90": 0.02, "y90": 0.013}, "depolarising": 2e-4, "readout": 0.03}
+    for seed in range(3):
+        gates = rs.reconstruct_gates(rs.simulate(channels, design, shots=20, seed=seed, **errors))
+        assert holds(gates["x90"].over_rotation(confidence=0.999), 0.01 * np.pi)
+        assert gates.warnings == ()
+
+
+def test_an_over_rotation_may_pass_half_a_turn():
+    turn = {"big": lab.physics.rotation([np.radians(170), 0, 0])}
+    design = rs.gate_set_circuits({"x90": None, "y90": None, **turn}, max_length=4)
+    data = rs.simulate(
+        {"big": lab.physics.rotation([np.radians(170) + 0.3, 0, 0])},
+        design,
+        shots=10**4,
+        readout=0.02,
+        seed=0,
+    )
+    gate = rs.reconstruct_gates(data, turn)["big"]
+    assert gate.over_rotation().value == pytest.approx(0.3, abs=0.005)
+    assert gate.eigenvalue_fidelity().value == pytest.approx(np.cos(0.15) ** 2, abs=0.002)
+
+
+def test_tilted_pulses_do_not_spoil_the_calibration():
+    design = rs.gate_set_circuits(["x90", "y90"], max_length=8)
+    tilted = {
+        "x90": lab.physics.rotation([np.pi / 2, 0, 0.2]),
+        "y90": lab.physics.rotation([0, np.pi / 2, 0.2]),
+    }
+    gates = rs.reconstruct_gates(rs.simulate(tilted, design, shots=10**5, readout=0.03, seed=0))
+    populations = np.linalg.eigvalsh(gates.state)[::-1]
+    assert (gates.readout @ populations)[1] == pytest.approx(0.03, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_gates_are_found_by_name(gates):
     assert list(gates) == ["idle", "x90", "y90"] and "Gx" not in gates
     with pytest.raises(rs.InputError, match="choose one of: idle, x90, y90"):
         gates["Gx"]
-    with pytest.raises(rs.InputError, match="turns by 0 or π"):
+    with pytest.raises(rs.InputError, match="nearly 0 or π"):
         gates["idle"].over_rotation()
     assert np.angle(gates["x90"].eigenvalues)[-1] == pytest.approx(
         np.pi / 2 + gates["x90"].over_rotation().value

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from rhoscope import api
+from rhoscope.api.gatesets.reconstruction import data_set_in
 from rhoscope.cli.shared import batch
 from rhoscope.cli.shared.destinations import Force
 from rhoscope.cli.shared.reading import Loader, reads_files
@@ -24,7 +25,7 @@ class GateSetJob(Job):
     kinds = ("gate set",)
 
     def read(self, load_file: Loader, path: Path) -> CircuitCounts:
-        return load_file.circuits(path)
+        return load_file.circuits(data_set_in(path))
 
     def digest(self, data: CircuitCounts, targets: Sequence[Any]) -> str:
         unitaries = target_unitaries(data.gates, data.labels, self.options["targets"]).values()

@@ -82,9 +82,21 @@ class SetAnalysis:
     def covariance(self) -> Array:
         return self.misfit.covariance if self.with_excess else self.model.covariance
 
+    @cached_property
+    def _open_division(self) -> Array:
+        """Half the change if the whole SPAM error were the preparation's, which scales relaxation."""
+        fitted, targets = self.layout.parts(self.vector), self.setup.targets
+        pairs = (fitted.state[1:], targets.state[1:]), (fitted.effects[:, 1:], targets.effects[:, 1:])
+        contrast = np.prod([np.vdot(found, ideal) / np.vdot(ideal, ideal) for found, ideal in pairs])
+        change = np.zeros_like(fitted.gates)
+        change[:, :, 0] = fitted.gates[:, :, 0] * (1 - np.clip(contrast, 0, 1)) / 4
+        return self.layout.vector(fitted._replace(gates=change))
+
     def _principal_errors(self, place: int) -> tuple[Array, Array]:
         own = self.layout.of_gate(place)
-        variances, axes = np.linalg.eigh(self.covariance[own, own])
+        variances, axes = np.linalg.eigh(
+            self.covariance[own, own] + np.outer(*[self._open_division[own]] * 2)
+        )
         return np.maximum(variances, _LEAST_VARIANCE * variances[-1]), axes
 
     def errors_of_gate(self, place: int) -> tuple[Array, Array]:

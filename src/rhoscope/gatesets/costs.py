@@ -29,6 +29,13 @@ def squares(counts: Array, probabilities: Array) -> Terms:
     return Terms(float(np.vdot(weights * residuals, residuals)) / 2, weights * residuals, weights)
 
 
+def squared_misses(counts: Array, probabilities: Array) -> Array:
+    """For each circuit, the mean squared difference from the frequencies, less what shot noise gives it."""
+    shots = counts.sum(axis=1, keepdims=True)
+    held = probabilities.clip(0, 1)
+    return ((probabilities - counts / shots) ** 2 - held * (1 - held) / shots).mean(axis=1)
+
+
 def likelihood(counts: Array, probabilities: Array) -> Terms:
     """Half the deviance. It is finite for the negative probabilities of a set that is not positive."""
     shots = counts.sum(axis=1, keepdims=True)

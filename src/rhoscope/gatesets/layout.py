@@ -121,6 +121,10 @@ def ideal_set(unitaries: Sequence[Array]) -> GateSet:
     return GateSet(np.array([transfer_matrix(each) for each in unitaries]), projectors[0], projectors)
 
 
+def fidelities(parts: GateSet, targets: GateSet) -> Array:
+    return (parts.gates * targets.gates).sum(axis=(1, 2)) / len(parts.state)
+
+
 def depolarised(parts: GateSet, strength: float) -> GateSet:
     kept = np.full(len(parts.state), 1 - strength)
     kept[0] = 1

@@ -15,7 +15,7 @@ import numpy as np
 from rhoscope.core.arrays import Array
 from rhoscope.core.tails import chi_squared_tail
 from rhoscope.gatesets.linearised import Linearised
-from rhoscope.gatesets.trends import Patterns, Trend, patterns_of, trends_in
+from rhoscope.gatesets.trends import Patterns, Trend, likeliest_fluctuation, patterns_of, trends_in
 
 RESAMPLES = 32
 # The chance that any of the tests fails on a right model. They share it equally.
@@ -151,6 +151,11 @@ class Misfit:
         excess = self._excess if self.scatters else None
         return trends_in(residuals[..., 0], patterns, fits, excess, _threshold) if self.is_testable else []
 
+    @cached_property
+    def fluctuation(self) -> Trend:
+        residuals, patterns, fits = self._refitted
+        return likeliest_fluctuation(residuals[..., 0], patterns, fits)
+
     def unseen_shift(self, gate: int) -> Array:
         """One standard error of the shift to the mean order, if this gate's decay may drift."""
         _, patterns, fits = self._refitted
@@ -183,5 +188,8 @@ class Misfit:
             covariance = covariance + covariance @ pulls @ covariance
         # An interval then reaches past the gates' mean over the run, or their values in short circuits.
         shifts = [sum(trend.shift for trend in self.trends)] if self.trends else []
+        # Any drift also fluctuates, which looks like decay, and its scatter hides that from the test.
+        is_counted = any(trend.words == self.fluctuation.words for trend in self.trends)
+        shifts += [self.fluctuation.shift] if self.fails and not is_counted else []
         shifts += [model.centre - model.vector] if self.defies_positivity else []
         return covariance + sum(np.outer(shift, shift) / 2 for shift in shifts)

@@ -1,5 +1,6 @@
 """What must be settled before a fit: whether the circuits suffice, and which outcome is which."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -56,6 +57,24 @@ def require_enough(problem: Problem, gauge: Gauge) -> None:
         f"measure along every axis; {_ADVICE}",
         code="too-few-circuits",
     )
+
+
+def require_contrast(problem: Problem, labels: Sequence[str]) -> None:
+    """If the circuits leave a qubit's outcomes alone, any gates would fit, even perfect ones."""
+    shots, count = problem.counts.sum(axis=1), len(problem.counts)
+    by_qubit = problem.counts.reshape(count, *[2] * len(labels))
+    for place, label in enumerate(labels):
+        ones = by_qubit.take(1, axis=1 + place).reshape(count, -1).sum(axis=1)
+        share = ones.sum() / shots.sum()
+        chi_squared = np.sum((ones - share * shots) ** 2 / shots) / max(share * (1 - share), 1e-12)
+        # With one shot a row, that sum is the same for any data.
+        if np.median(shots) > 1 and chi_squared < count + 6 * np.sqrt(2 * count):
+            raise DataError(
+                f"the outcomes of qubit {label} do not depend on the circuit: it reads 1 in {share:.1%} of "
+                "the shots, whichever gates run. Check that the pulses reach it, that its readout works, "
+                "and that the file has the counts of every outcome",
+                code="no-contrast",
+            )
 
 
 def outcome_order(problem: Problem, targets: GateSet) -> Array:

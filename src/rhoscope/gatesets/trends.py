@@ -71,8 +71,8 @@ def _fluctuating(
         yield f"The amplitude of {names[place]}", alone[place] * axes
 
 
-def _averaged(model: Linearised, hamiltonians: Array) -> Array:
-    """How the probabilities change if each shot has this error, with either sign."""
+def _responses(model: Linearised, hamiltonians: Array) -> tuple[Array, Array]:
+    """How the probabilities change with this error, and on average if each shot has it with either sign."""
     problem = model.problem
     parts, angle = problem.layout.parts(model.vector), _PROBE / problem.depths.max()
     turn = np.tensordot(
@@ -80,25 +80,39 @@ def _averaged(model: Linearised, hamiltonians: Array) -> Array:
     )
     even, odd = parts.gates + turn @ turn @ parts.gates / 2, turn @ parts.gates
     vectors = (problem.layout.vector(parts._replace(gates=even + side * odd)) for side in (1, -1))
-    return sum(map(problem.probabilities, vectors)) / 2 - model.probabilities
+    above, below = map(problem.probabilities, vectors)
+    return above - below, (above + below) / 2 - model.probabilities
 
 
 def patterns_of(model: Linearised, targets: Sequence[Array]) -> Patterns:
     problem = model.problem
-    layout, names = problem.layout, problem.factored.names
+    layout, names, times = problem.layout, problem.factored.names, np.linspace(-1, 1, len(problem.depths))
     changes, changing = likely_changes(layout, layout.parts(model.vector), names)
-    covariates = {
-        "the order of the rows": np.linspace(-0.5, 0.5, len(problem.depths)),
-        "the length of the circuit": problem.depths / problem.depths.max(),
-    }
-    effects = model.pushed(changes)
-    columns = [effects * each[:, None, None] for each in covariates.values()]
-    words = [f"{what} changes with {covariate}" for covariate in covariates for what in changing]
     fluctuating = dict(_fluctuating(layout, targets, names))
-    averaged = model.whitened(np.stack([_averaged(model, each) for each in fluctuating.values()], axis=-1))
-    columns.append(averaged / (np.linalg.norm(averaged, axis=(0, 1)) + 1e-12))
-    every = [*words, *(f"{what} seems to fluctuate from shot to shot" for what in fluctuating)]
-    return Patterns(np.concatenate(columns, axis=-1), every, len(words))
+    responses = np.array([_responses(model, each) for each in fluctuating.values()])
+    slopes, averages = (model.whitened(each) for each in responses.transpose(1, 2, 3, 0))
+    effects, along_rows = model.pushed(changes), "changes with the order of the rows"
+    kinds = [
+        (effects, changing, times, along_rows),
+        (effects, changing, problem.depths / problem.depths.max(), "changes with the length of the circuit"),
+        (slopes, fluctuating, times, along_rows),
+        (slopes, fluctuating, 3 * times**2 - 1, along_rows),
+        (averages, fluctuating, np.ones(len(times)), "seems to fluctuate from shot to shot"),
+    ]
+    columns = np.concatenate([each * covariate[:, None, None] for each, _, covariate, _ in kinds], axis=-1)
+    words = [f"{what} {how}" for _, subjects, _, how in kinds for what in subjects]
+    columns /= np.sqrt(np.einsum("ckb,ckb->b", columns, columns)) + 1e-12
+    return Patterns(columns, words, len(words) - len(fluctuating))
+
+
+def likeliest_fluctuation(residuals: Array, patterns: Patterns, fits: Array) -> Trend:
+    """The one that the residuals favour most, however weakly."""
+    first = patterns.first_fluctuation
+    flat = patterns.columns[..., first:].reshape(residuals.size, -1)
+    scores, norms = residuals.ravel() @ flat, np.einsum("rb,rb->b", flat, flat) + 1e-9
+    best = int(np.argmax(sigmas := scores / np.sqrt(norms)))
+    size = max(scores[best], 0) / norms[best]
+    return Trend(patterns.words[first + best], float(sigmas[best]), -size * fits[:, first + best])
 
 
 def trends_in(

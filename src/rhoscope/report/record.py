@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from rhoscope.core.arrays import Array
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Assumption, Check, Finding, coded, failures
-from rhoscope.core.text import decimal
+from rhoscope.core.text import decimal, digits_for
 from rhoscope.data import Data
 from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.data.quadratures import Quadratures
@@ -63,9 +63,9 @@ class ShownFigure:
     @property
     def quoted_qualifier(self) -> str:
         """The words that follow the estimate's `quoted` form."""
-        remark = (
-            f"unbiased, where the fit has {decimal(self.estimate.value, 3)}" if self.estimate.unbiased else ""
-        )
+        value = self.estimate.value
+        digits = max(3, digits_for(value)) if self.most < 1 else 3
+        remark = f"unbiased, where the fit has {decimal(value, digits)}" if self.estimate.unbiased else ""
         return "; ".join(filter(None, [self.qualifier, remark]))
 
 

@@ -40,8 +40,14 @@ def sensible(estimate: Estimate, scale: float = 1, unit: str = "") -> str:
 
 def _figure_row(name: str, figure: ShownFigure) -> _Row:
     label = "CHSH" if name == "chsh" else symbol_or_name(name)
-    in_percent = (100, "%") if OF_GATE in name or name == "spam_error" else ()
-    return label, f"{sensible(figure.estimate.quoted, *in_percent)}  {figure.quoted_qualifier}"
+    if OF_GATE in name or name == "spam_error":
+        fitted = (
+            f"; unbiased, where the fit has {rounded(figure.estimate, 100)[0]}%"
+            if figure.estimate.unbiased
+            else ""
+        )
+        return label, f"{sensible(figure.estimate.quoted, 100, '%')}  {figure.qualifier}{fitted}"
+    return label, f"{sensible(figure.estimate.quoted)}  {figure.quoted_qualifier}"
 
 
 def _answer(record: Record) -> tuple[list[_Row], list[_Row]]:

@@ -15,6 +15,7 @@ from rhoscope.core.estimate import Estimate
 from rhoscope.gatesets.spectra import target_angle
 from rhoscope.measurements.pauli_algebra import pauli_sum
 from rhoscope.report.lines import interval_record
+from rhoscope.report.quoting import rounded
 from rhoscope.report.record import RecordOptions
 from rhoscope.report.summary import sensible
 from rhoscope.states.choi import from_kraus
@@ -105,7 +106,8 @@ def budget_table(name: str, target: Array, budget: Budget) -> list[list[str]]:
     rows = [[name, "value", "depends on the gauge"]]
     for figure, estimate in budget.figures.items():
         unit = "mrad" if figure in _ANGLES else "%"
-        rows.append([f"{_ROWS[figure]} ({unit})", _cell(figure, estimate), gauges.get(figure, "yes")])
+        turn = f" of a turn by {np.degrees(target_angle(target) or 0):.4g}°" if figure in _ANGLES else ""
+        rows.append([f"{_ROWS[figure]}{turn} ({unit})", _cell(figure, estimate), gauges.get(figure, "yes")])
         for kind, part in budget.pauli_errors.items() if figure == "incoherent_error" else ():
             rows.append([f"… {kind} (%)", _cell(kind, part), "yes"])
     for string, angle in budget.rotations.items():
@@ -130,7 +132,7 @@ def overview_table(budgets: Mapping[str, Budget]) -> list[list[str]]:
 def largest_rotations(budget: Budget) -> str:
     """Those that stand out from the noise, or nothing."""
     clear = [
-        f"{string} by {1000 * angle.value:+.3g} mrad"
+        f"{string} by {rounded(angle, 1000)[0]} mrad"
         for string, angle in budget.rotations.items()
         if stands_out(angle, len(string))
     ]

@@ -18,6 +18,7 @@ from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.gatesets import costs
 from rhoscope.gatesets.analysis import SetAnalysis, Setup
 from rhoscope.gatesets.layout import GateSet, coordinates, pauli_basis
+from rhoscope.io.steps.gate_set_calibration import SetCalibration
 from rhoscope.uncertainty.checks import check_convergence
 
 
@@ -63,11 +64,11 @@ class FittedSet:
 
     @property
     def readout(self) -> Array:
-        """The confusion matrix a[measured, true] that goes with `state`.
+        """The confusion matrix a[measured, true] that goes with `state`, in the readout's own basis.
 
         To calibrate other data, give the whole result as `readout`, which needs no choice of gauge.
         """
-        return self.effects.diagonal(0, 1, 2).real.copy()
+        return SetCalibration.of(self.state, self.effects).confusion
 
     @property
     def prediction(self) -> Array:
@@ -104,7 +105,7 @@ class FittedSet:
     def _checks(self) -> tuple[Check, ...]:
         return (
             check_convergence(self.method, self.converged, self.iterations),
-            verdicts.check_fit(self._analysis, self.deviance),
+            verdicts.check_fit(self._analysis, self.deviance, self.data),
             verdicts.check_targets(self._analysis, self.targets),
         )
 

@@ -135,11 +135,15 @@ class GateOfSet(ProcessReconstruction):
         return self._estimate(Figure("eigenvalue fidelity", function, (0, 1), is_quadratic=True), confidence)
 
     def over_rotation(self, *, confidence: float = 0.95) -> Estimate:
-        """By how many radians the gate's angle exceeds the target's, from the phase of its eigenvalues."""
+        """By how many radians the gate's angle exceeds the target's, from the phase of its eigenvalues.
+
+        The target counts as its shortest turn, so x270 is a turn by 90° about −X.
+        """
         if (angle := spectra.target_angle(self.target)) is None:
             raise UnsuitedError(
-                f"the target of {self.name} turns by 0 or π, so its eigenvalues give no sign to an error; "
-                "use rotations(), whose terms that commute with the target hardly depend on the gauge"
+                f"the target of {self.name} turns by nearly 0 or π, so its eigenvalues give no sign to an "
+                "error; use rotations(), whose terms that commute with the target hardly depend on the "
+                "gauge"
             )
         function = partial(spectra.over_rotation, self.target, angle)
         return self._estimate(

@@ -4,6 +4,7 @@ import os
 from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar
 
 from rhoscope.api.gatesets.fitted import FittedSet
@@ -18,7 +19,7 @@ from rhoscope.data.circuits.targets import target_unitaries
 from rhoscope.gatesets.analysis import Setup
 from rhoscope.gatesets.fitting import fit_gate_set
 from rhoscope.gatesets.layout import combination, pauli_basis
-from rhoscope.gatesets.preparing import require_enough
+from rhoscope.gatesets.preparing import require_contrast, require_enough
 from rhoscope.io import load
 from rhoscope.report.record import Picture, Record, RecordOptions
 
@@ -77,6 +78,11 @@ class GateSetReconstruction(FittedSet, Publishable):
         )
 
 
+def data_set_in(path: Path) -> Path:
+    """The file itself, or the counts in a folder that pyGSTi made for an experiment."""
+    return inner if (inner := path / "data" / "dataset.txt").is_file() else path
+
+
 def require_circuits(data: object) -> CircuitCounts:
     if not isinstance(data, CircuitCounts):
         held = data.describe() if hasattr(data, "describe") else f"a {type(data).__name__}"
@@ -112,7 +118,7 @@ def reconstruct_gates(
         shot_noise_only: Do not widen the intervals when the check on the fit fails.
     """
     if isinstance(data, str | os.PathLike):
-        counts = load(data)
+        counts = load(data_set_in(Path(data)))
         with concerning(os.fspath(data)):
             counts = require_circuits(counts)
             return reconstruct_gates(counts, targets, positive=positive, shot_noise_only=shot_noise_only)
@@ -123,7 +129,8 @@ def reconstruct_gates(
     with threads_for(size):
         setup = Setup.of(data, unitaries)
         require_enough(setup.problem, setup.gauge)
-        fit = fit_gate_set(setup.problem, setup.targets, setup.gauge, positive=bool(positive))
+        require_contrast(setup.problem, data.labels)
+        fit = fit_gate_set(setup.problem, setup.targets, setup.gauge, data.labels, positive=bool(positive))
     gates, state, effects = setup.problem.layout.parts(fit.vector)
     basis, options = pauli_basis(2**data.qubits), (bool(positive), bool(shot_noise_only))
     matrices = gates, combination(state, basis), combination(effects, basis)

@@ -76,7 +76,7 @@ def _misfit_values(fitted: FittedSet) -> list[dict[str, object]]:
 
 def _misreadings(fitted: FittedSet) -> str:
     """The SPAM error alone would hide a readout that is poor for another state."""
-    seen = SetCalibration(fitted.readout, fitted.state.diagonal().real, 1).absorbed().confusion
+    seen = SetCalibration.of(fitted.state, fitted.effects).absorbed().confusion
     errors = 1 - seen[np.argsort(fitted._setup.order)].diagonal()
     rates = ", ".join(
         f"{error:.2%} for {state}" for state, error in zip(fitted.data.outcomes, errors, strict=True)
@@ -85,7 +85,7 @@ def _misreadings(fitted: FittedSet) -> str:
 
 
 def _spam_section(fitted: FittedSet) -> Section:
-    outcomes, populations = fitted.data.outcomes, fitted.state.diagonal().real
+    outcomes, populations = fitted.data.outcomes, SetCalibration.of(fitted.state, fitted.effects).populations
     table = [["true state", "initial population", *(f"read as {each}" for each in outcomes), ""]]
     for place, outcome in enumerate(outcomes):
         table.append([outcome, decimal(populations[place]), *map(decimal, fitted.readout[:, place]), ""])
@@ -93,6 +93,7 @@ def _spam_section(fitted: FittedSet) -> Section:
         "The data fixes the SPAM error, but the gauge decides how it divides between the initial state and "
         "the readout. These numbers therefore have no intervals: much of either error could be the other's."
     )
+    caption += " The readout errors of the summary have both together, as an ordinary calibration would."
     return Section("spam", "Preparation and readout", caption, table=table)
 
 

@@ -1,27 +1,33 @@
 """The checks, warnings and assumptions of a gate set, in words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from rhoscope.core.arrays import Array
 from rhoscope.core.findings import Assumption, Check, Finding
 from rhoscope.data.circuits.circuit import circuit_text
+from rhoscope.data.circuits.counts import CircuitCounts
 from rhoscope.gatesets.analysis import SetAnalysis
+from rhoscope.gatesets.fitting import FAR_FROM_TARGET
+from rhoscope.gatesets.layout import fidelities
 from rhoscope.gatesets.misfit import Misfit
 from rhoscope.report.quoting import OF_GATE
 
-# Below this process fidelity, a gate is more likely misnamed than bad.
-_FAR = 0.75
-_GERMS_NAMED, _LONGEST_NAME = 3, 60
+_GERMS_NAMED, _CIRCUITS_NAMED, _LONGEST_NAME = 3, 5, 60
+# A circuit with this much χ² is an outlier, and depths that jump by this factor leave fringes in doubt.
+_OUTLYING, _LARGEST_JUMP = 30, 10
+# From so many standard deviations on, a fluctuation that does not fail the check is still mentioned.
+_HINT = 2
 # An unseen drift is mentioned if it could move an infidelity by this many of its standard errors.
 _NOTABLE_DRIFT = 3
 _GAUGE = Assumption(
     "gauge",
-    "The gauge is the one nearest to the targets. No data can choose it. The diamond distance, the tilt of "
-    "a gate's axis and the division of errors between preparation and readout depend on it, and a fidelity "
-    "does in second order. The eigenvalue fidelity, the over-rotation and the SPAM error do not.",
-).costing({}, None, "the gauge nearest to the targets; eigenvalue figures and the SPAM error need none")
+    "The gauge is the one nearest to the targets. No data can choose it. The diamond distance, the tilt of a "
+    "gate's axis and the division of errors between preparation and readout depend on it, and a fidelity "
+    "does in second order. The eigenvalue fidelity, the over-rotation and the SPAM error do not. The targets "
+    "set the handedness too: if your Y pulses have the other sign, so has every rotation about Z.",
+).costing({}, None, "the gauge nearest to the targets, whose sign of Y sets that of rotations about Z")
 _NO_LEAKAGE = Assumption(
     "no-leakage",
     "No gate leaks to other levels. Leakage that is too slow to fail the check on the fit passes for decay.",
@@ -35,16 +41,30 @@ def germ_names(misfit: Misfit) -> list[str]:
 
 def _where(misfit: Misfit) -> str:
     sigmas, names = misfit.by_germ_and_length.sigmas, germ_names(misfit)
-    worst = np.argsort(-sigmas.max(axis=1))[:_GERMS_NAMED]
-    places = [
-        f"{names[germ]} at up to {2 ** int(sigmas[germ].argmax())} gates"
-        for germ in worst
-        if sigmas[germ].max() > 3
-    ]
-    return f" The worst are {'; '.join(places)}." if places else ""
+    worst = [germ for germ in np.argsort(-sigmas.max(axis=1))[:_GERMS_NAMED] if sigmas[germ].max() > 3]
+    places = [f"{names[germ]} at length {2 ** int(sigmas[germ].argmax())}" for germ in worst]
+    return f" The worst germs are {'; '.join(places)}." if places else ""
 
 
-def check_fit(analysis: SetAnalysis, deviance: float) -> Check:
+def _lone_circuits(misfit: Misfit, texts: Sequence[str]) -> str:
+    """Words on a few circuits, if they alone make the misfit."""
+    excess, shots = misfit.by_circuit.observed - misfit.by_circuit.mean, misfit.model.shots[:, 0]
+    worst = [row for row in np.argsort(-excess)[:_CIRCUITS_NAMED] if excess[row] > _OUTLYING]
+    if excess[worst].sum() < 0.6 * excess.sum() or not worst:
+        return ""
+    listed = "; ".join(f"{texts[row]:.{_LONGEST_NAME}} ({shots[row]:,.0f} shots)" for row in worst)
+    usual = (
+        f", where most circuits have {np.median(shots):,.0f}" if shots[worst].min() < np.median(shots) else ""
+    )
+    return f" Most of the misfit is in {listed}{usual}. Look for missing or mistyped counts there."
+
+
+def _has_doubtful_fringes(misfit: Misfit) -> bool:
+    depths = np.unique(misfit.model.problem.depths)
+    return bool((depths[1:] > _LARGEST_JUMP * np.maximum(depths[:-1], 1)).any())
+
+
+def check_fit(analysis: SetAnalysis, deviance: float, data: CircuitCounts) -> Check:
     misfit = analysis.misfit
     if not misfit.is_testable:
         message = "There are no more circuits than the fit has parameters, so drift would go unseen."
@@ -54,6 +74,8 @@ def check_fit(analysis: SetAnalysis, deviance: float) -> Check:
     if not misfit.fails:
         return Check("fit", True, f"One fixed gate set explains the data ({figures}).")
     message = f"No fixed gate set explains the data ({figures})."
+    if misfit.scatters and (lone := _lone_circuits(misfit, data.texts)):
+        return Check("fit", False, message + lone)
     message += _where(misfit) if misfit.scatters else ""
     message += "".join(f" {trend.words} ({trend.sigmas:.1f}σ)." for trend in misfit.trends[:2])
     if misfit.defies_positivity:
@@ -61,13 +83,9 @@ def check_fit(analysis: SetAnalysis, deviance: float) -> Check:
     return Check("fit", False, f"{message} Look for drift, leakage, or pulses that affect the next ones.")
 
 
-def _fidelities(analysis: SetAnalysis) -> Array:
-    gates = analysis.layout.parts(analysis.vector).gates
-    return (gates * analysis.setup.targets.gates).sum(axis=(1, 2)) / analysis.layout.side
-
-
 def check_targets(analysis: SetAnalysis, targets: Mapping[str, Array]) -> Check:
-    far = {name: each for name, each in zip(targets, _fidelities(analysis), strict=True) if each < _FAR}
+    found = fidelities(analysis.layout.parts(analysis.vector), analysis.setup.targets)
+    far = {name: each for name, each in zip(targets, found, strict=True) if each < FAR_FROM_TARGET}
     if not far:
         return Check("targets", True, "Every gate is near its target.")
     listed = ", ".join(f"{name} ({fidelity:.2f})" for name, fidelity in far.items())
@@ -89,6 +107,12 @@ def cautions(analysis: SetAnalysis) -> Iterator[Finding]:
             "outcomes-relabelled",
             f"The outcomes seem flipped or swapped, and the fit takes {pairs}. That does not affect the "
             "gates.",
+        )
+    if _has_doubtful_fringes(analysis.misfit):
+        yield Finding(
+            "lengths-jump",
+            "The circuits' lengths jump by more than a factor of ten, so the fit may have put the long "
+            "ones on the wrong fringe, which no interval includes. Add the lengths between.",
         )
     if not analysis.with_excess and analysis.misfit.fails:
         message = (
@@ -120,8 +144,27 @@ def _steady(analysis: SetAnalysis) -> Iterator[Assumption]:
         yield Assumption("gates-steady", message).costing(cost, None, brief)
 
 
+def _unfluctuating(analysis: SetAnalysis) -> Iterator[Assumption]:
+    """Slow noise that interleaved shots average over passes for decay, which grows with the length."""
+    hint, layout = analysis.misfit.fluctuation, analysis.layout
+    if analysis.misfit.fails or hint.sigmas < _HINT:
+        return
+    cost = {}
+    for place, name in enumerate(analysis.setup.problem.factored.names):
+        own = layout.of_gate(place)
+        shift = -float(analysis.setup.gauge.target[own] @ hint.shift[own]) / layout.side
+        cost[f"infidelity{OF_GATE}{name}"] = min(shift, 0), max(shift, 0)
+    most = -100 * min(low for low, _ in cost.values())
+    message = (
+        f"The gates are the same in every shot. {hint.words}, but at {hint.sigmas:.1f}σ that may be chance. "
+        f"If it does, an infidelity is up to {most:.2g}% lower than it seems."
+    )
+    brief = f"no slow noise; a {hint.sigmas:.1f}σ hint of some would lower an infidelity by up to {most:.2g}%"
+    yield Assumption("no-slow-noise", message).costing(cost, None, brief)
+
+
 def assumptions(analysis: SetAnalysis) -> tuple[Assumption, ...]:
-    return _GAUGE, *_steady(analysis), _NO_LEAKAGE
+    return _GAUGE, *_steady(analysis), *_unfluctuating(analysis), _NO_LEAKAGE
 
 
 def covered_errors(analysis: SetAnalysis) -> str:

@@ -8,6 +8,7 @@ from rhoscope.api.asked_figures import ROTATED
 from rhoscope.api.leakage_records import leakage_as_read
 from rhoscope.api.process.figures import ProcessFigures
 from rhoscope.core.findings import Assumption
+from rhoscope.data.thermal import states_thermal
 from rhoscope.measurements.processes import of_outputs
 from rhoscope.states.choi import as_vectors
 
@@ -25,6 +26,8 @@ def _of_spam(gate: ProcessFigures) -> list[Assumption]:
         or qubits > 2
         or gate.data.counts is None
     ):
+        return []
+    if outputs.models_readout and states_thermal(gate.data):
         return []
     vector = as_vectors(gate.nearest_unitary)
     incoherent = 1 - float((vector.conj() @ gate._state @ vector).real) / gate._inputs

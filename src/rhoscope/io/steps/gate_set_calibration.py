@@ -26,6 +26,17 @@ class SetCalibration(NamedTuple):
     populations: Array
     shots: float
 
+    @classmethod
+    def of(cls, state: Array, effects: Array, shots: float = 1) -> "SetCalibration":
+        """In the readout's own basis, since the gauge tilts the state and the effects together."""
+        basis = np.linalg.eigh(np.tensordot(np.arange(len(effects)), effects, 1))[1]
+        nearest = np.abs(basis).argmax(axis=1)
+        basis = basis[:, nearest] if len(set(nearest)) == len(nearest) else np.eye(len(nearest))
+        *confusion, populations = (
+            (basis.conj().T @ np.array([*effects, state]) @ basis).diagonal(0, 1, 2).real
+        )
+        return cls(np.array(confusion), populations, shots)
+
     def purest(self) -> "SetCalibration":
         """The same with all the white noise of the state in the readout."""
         dim = len(self.populations)
@@ -59,4 +70,4 @@ def set_calibration(source: Any) -> SetCalibration | None:
         shots = source._calibration_shots
     else:
         return None
-    return SetCalibration(source.effects.diagonal(0, 1, 2).real, source.state.diagonal().real, float(shots))
+    return SetCalibration.of(source.state, source.effects, float(shots))

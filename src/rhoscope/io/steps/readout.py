@@ -228,7 +228,11 @@ def _with_gate_set(
     found = found.purest() if options.thermal is None else found.absorbed()
     own = replace(options, readout_rows="measured", bit_order=None, leaked=None)
     model = _from_matrix(found.confusion, space, isinstance(data, Data), own, account)
-    notes = [model.notes[0], "they are those of a gate set", *model.notes[2:]]
+    notes = [
+        model.notes[0],
+        "they are those of a gate set, whose preparation is taken as pure as it allows",
+        *model.notes[2:],
+    ]
     data = with_readout_model(data, ReadoutModel(model.readout, found.shots, notes))
     if (
         isinstance(data, Shots)

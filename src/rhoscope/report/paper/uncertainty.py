@@ -99,6 +99,7 @@ _ASSUMED = {
         "the gauge is the one nearest to the targets, on which gates depend beyond their eigenvalues",
         "",
     ),
+    "no-slow-noise": ("the gates were the same in every shot", "the slow noise at which the data hint"),
     "no-leakage": ("no gate leaks to other levels", ""),
     "gates-steady": ("the gates did not drift", "a drift too slow for the test of the fit"),
     "gate-or-spam": ("the incoherent error is that of the gate, and not of preparation or readout", ""),
