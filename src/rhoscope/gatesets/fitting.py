@@ -21,7 +21,7 @@ _START_NOISE = 0.02
 _WORST_MISS, _MEAN_MISS = 0.25, 0.1
 _STEPS_A_STAGE, _MOST_STEPS = 25, 200
 # In nats.
-_TOLERANCE, _FAR = 1e-4, 100
+_TOLERANCE, _FAR = 1e-4, 100.0
 _STEPS_A_CURVATURE = 25
 # A χ² for each frequency that a wrong name might explain.
 _POOR = 2
