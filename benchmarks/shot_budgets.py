@@ -193,6 +193,7 @@ CASES = {
     ),
 }
 FIRST_FOUR = list(CASES)[:4]
+RUNS = dict.fromkeys(FIRST_FOUR, 400) | {name: 100 for name in CASES if "readout" in name or "turned" in name}
 
 
 def generators(name, trials):
@@ -253,7 +254,7 @@ def planned(name, trials, seed):
 def plans():
     """A plan that expects the true state, and the ordinary estimate from its counts."""
     header = "Target", "Settings", "Shots", "Bound", "Ratio", "Median ±", "Within", "Covers", "Bias", "Runs"
-    print_table(header, [planned(name, 600 if name in FIRST_FOUR else 200, (SEED, SHARE)) for name in CASES])
+    print_table(header, [planned(name, RUNS.get(name, 200), (SEED, SHARE)) for name in CASES])
 
 
 def looped(case, rng, **goal):

@@ -10,6 +10,7 @@ from .physics import kron, on_each, rotation
 # Rotation vectors in quarter turns: before a Z readout, and after the reset to 0.
 _TO_MEASURE = {"X": (0, -1, 0), "Y": (1, 0, 0), "Z": (0, 0, 0)}
 _TO_PREPARE = {"0": (0, 0, 0), "1": (2, 0, 0), "+": (0, 1, 0), "R": (-1, 0, 0)}
+_TO_PREPARE |= {"-": (0, -1, 0), "L": (1, 0, 0)}
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,18 @@ def test_the_promise_appears_with_readout_errors_and_earlier_data():
     assert rs.plan_shots(KET, precision=0.006, data=data).settings == []
 
 
+def test_correlated_errors_of_readout_are_planned_for_and_kept():
+    joint = 0.94 * np.eye(4) + 0.06 * np.eye(4)[::-1]
+    rng = np.random.default_rng(0)
+
+    def measure(setting, shots):
+        return rs.simulate(noisy(KET), m.pauli([setting], joint), shots=shots, seed=rng)
+
+    run = rs.measure_until(measure, KET, precision=0.02, readout=joint)
+    assert run.estimate.low < 0.9775 < run.estimate.high
+    assert rs.plan_shots(KET, precision=0.01, data=run.data).measured == run.shots
+
+
 def test_an_observable_gets_its_precision_from_reconstruct():
     budget = rs.plan_shots(observable="2 X0 Y1 - 0.5 Z1", precision=0.02, expected=noisy(KET))
     data = rs.simulate(noisy(KET), m.pauli(budget.settings), shots=budget.shots)

@@ -14,14 +14,15 @@ from rhoscope.io.reading import load
 from rhoscope.io.saving.shot_tables import write_shots
 from rhoscope.io.saving.writing import DELIMITER_OF
 
-# Digits alone, such as 00, name a state.
-_DECIMAL = re.compile(r"[+-]?\d*\.\d*(e[+-]?\d+)?", re.IGNORECASE)
-
 
 def _expected(text: str | None) -> str | float | None:
-    if text is not None and text.endswith("%"):
-        raise OptionError(f"--expected takes a fidelity such as 0.97, or a state, got {text!r}")
-    return float(text) if text is not None and text != "." and _DECIMAL.fullmatch(text) else text
+    """A number is a fidelity, unless it is two bits or more, which name a state."""
+    if text is None or re.fullmatch("[01]{2,}", text):
+        return text
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return text
 
 
 def _next_step(

@@ -39,11 +39,20 @@ def with_fidelity(ket: Array, fidelity: float) -> Array:
     return in_white_noise(ket, min((1 - fidelity) * len(ket) / (len(ket) - 1), 1))
 
 
+def has_pauli_settings(measurement: Measurement) -> bool:
+    """For a state or the outputs of a process, through any errors of readout."""
+    return of_outputs(measurement).pauli_strings(slice(1)) is not None
+
+
 def can_reweigh(measurement: Measurement) -> bool:
     """Whether it is of Pauli settings, and small enough for further weights to cost little."""
     is_small = measurement.size <= _MOST_OUTCOMES and measurement.dim <= _LARGEST_DIMENSION
-    of_qubits = measurement.space.is_qubits and of_outputs(measurement).outcomes_are_bits
-    return is_small and of_qubits and measurement.sums_to_one
+    return (
+        is_small
+        and measurement.space.is_qubits
+        and measurement.sums_to_one
+        and has_pauli_settings(measurement)
+    )
 
 
 def variances(coefficients: Array, probabilities: Array) -> Array:

@@ -14,10 +14,15 @@ from rhoscope.fidelity.planning import MOST_PLANNED_QUBITS, choose_settings
 from rhoscope.measurements import Pauli
 
 
+def _has_joint_readout(data: Data) -> bool:
+    return data.measurement.models_readout and data.measurement.readout_matrices() is None
+
+
 def next_setting(data: Data | Shots, target: Any) -> str | None:
     """One that leads to an unbiased estimate or, once there is such, that which narrows it most."""
     is_of_a_gate = isinstance(data, Data) and data.measurement.subject == "process"
-    if isinstance(data, Data) and not is_of_a_gate:
+    # Projectors are gathered into whole settings. Correlated errors of readout would not survive that.
+    if isinstance(data, Data) and not is_of_a_gate and not _has_joint_readout(data):
         table = pauli_table(data)
         data = Data(Pauli(table.settings, table.readout), counts=table.counts.round())
     asked = asked_for(target, data=data)

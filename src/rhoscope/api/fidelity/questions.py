@@ -33,7 +33,7 @@ from rhoscope.fidelity.budgets.dense import DenseQuestion
 from rhoscope.fidelity.budgets.question import USUAL_FIDELITY, Forecast, Look, Question, cautious_fidelity
 from rhoscope.fidelity.budgets.sampled import MOST_SETTINGS, SampledQuestion
 from rhoscope.fidelity.planning import MOST_PLANNED_QUBITS
-from rhoscope.fidelity.weighting import with_fidelity
+from rhoscope.fidelity.weighting import has_pauli_settings, with_fidelity
 from rhoscope.io.builder.measured import Account
 from rhoscope.io.options import ReadOptions
 from rhoscope.io.reading import load
@@ -73,7 +73,7 @@ def plain_counts(data: Any) -> Data | Shots:
         is_plain = data.unitaries is None
     else:
         data = require_one_data_set(data, "a plan", of_a_gate_too=True)
-        is_plain = of_outputs(data.measurement).outcomes_are_bits and data.background is None
+        is_plain = has_pauli_settings(data.measurement) and data.background is None
         is_plain = is_plain and data.counts is not None and not (data.counts % 1).any()
         if data.measurement.subject == "process":
             labels = process_of(data).preparations.labels or ("?",)
@@ -257,9 +257,7 @@ def _require_small(kind: str, qubits: int, max_settings: int | None) -> None:
             "state": "; beyond, it must be a stabiliser state such as ghz, cluster or a Clifford circuit",
             "observable": "; plan for the qubits that it acts on, or measure random settings",
         }[kind]
-        raise UnsuitedError(
-            f"shots for such a {kind} are planned on up to {most} qubits, got {qubits}{remedy}"
-        )
+        raise UnsuitedError(f"shots for this {kind} are planned on up to {most} qubits, got {qubits}{remedy}")
     if max_settings is not None:
         raise OptionError(
             f"only a stabiliser state of over {_MOST_LISTED_QUBITS} qubits takes a limit on its settings; "

@@ -16,6 +16,7 @@ from rhoscope.core.errors import OutputError
 from rhoscope.core.files import CREATOR, FORMAT_KEY, atomic_write
 from rhoscope.io.containers.known import split_source
 from rhoscope.io.saving.kinds import IN_WORDS, is_same_kind, manifest_of, stored_kind
+from rhoscope.io.saving.shot_tables import SHOTS_MARK
 from rhoscope.report.paper.draft import PAPER_MARK
 from rhoscope.report.table import fixed_columns
 
@@ -63,6 +64,8 @@ def written_as(path: Path) -> str | None:
         return "result"
     if re.match(rb'\{"' + version + rb'": \d+, "basis"', start):
         return "basis"
+    if re.search(re.escape(SHOTS_MARK.encode()) + rb"\s*(preparation.)?setting.shots\r?\n", start):
+        return "plan of shots"  # With a further column, it has been filled in.
     if start.lstrip(b"% ").startswith(PAPER_MARK.encode()):
         return "paper"
     if b'<meta name="rhoscope-format"' in start:

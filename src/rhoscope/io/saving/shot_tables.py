@@ -9,6 +9,7 @@ from rhoscope.io.options import FORMAT_KEY, FORMAT_VERSION
 from rhoscope.io.saving.writing import DELIMITER_OF
 
 _Setting = str | tuple[str, str]
+SHOTS_MARK = "# The shots to take. The first qubit is the leftmost letter."
 _OF_A_LOOP = "# Counts so far from rhoscope.measure_until, which adds to this file.\n"
 
 
@@ -23,8 +24,7 @@ def _write(path: Path, remark: str, columns: Sequence[str], rows: Iterable[Seque
 
 
 def write_shots(settings: Sequence[_Setting], shots: Sequence[int], path: Path) -> None:
-    remark = "# The shots to take. The first qubit is the leftmost letter.\n"
-    _write(path, remark, ("setting", "shots"), zip(settings, shots, strict=True))
+    _write(path, f"{SHOTS_MARK}\n", ("setting", "shots"), zip(settings, shots, strict=True))
 
 
 def write_counts(counts: Mapping[_Setting, Mapping[str, int]], path: Path) -> None:
