@@ -12,6 +12,7 @@ from . import (
     homodyne,
     ions,
     photons,
+    planned_shots,
     transmons,
     unlogged_phases,
 )
@@ -20,6 +21,7 @@ LABS = {
     "transmons": transmons.EXPERIMENTS,
     "gate-sets": gate_sets.EXPERIMENTS,
     "ions": ions.EXPERIMENTS,
+    "planned-shots": planned_shots.EXPERIMENTS,
     "photons": photons.EXPERIMENTS,
     "cavity": cavity.EXPERIMENTS,
     "calibrated-cavity": calibrated_cavity.EXPERIMENTS,
