@@ -173,6 +173,15 @@ def test_a_click_detector_from_coherent_probes(run, tmp_path):
     assert found["low"] < 0.629 < found["high"]
 
 
+def test_a_cut_with_a_further_column_gets_advice_that_works(tmp_path):
+    (path := tmp_path / "cut.csv").write_text("re,parity,run\n-1,0.1,7\n0,0.9,7\n1,0.2,7\n")
+    with pytest.raises(rs.InputError, match="give --columns re,parity,_"):
+        rs.load(path)
+    assert rs.load(path, columns="re,parity,_").values.tolist() == [0.1, 0.9, 0.2]
+    path.write_text("re,parity,\n-1,0.1,\n0,0.9,\n1,0.2,\n")
+    assert rs.load(path).values.tolist() == [0.1, 0.9, 0.2]
+
+
 def test_a_flyback_is_found_and_left_out():
     times = np.linspace(0, 1, 6000)
     cycles = (2.95 * times + 0.3) % 1

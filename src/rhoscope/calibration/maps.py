@@ -24,6 +24,8 @@ from rhoscope.states.space import Space
 
 MAP_FAULTS = ("contrast", "displacement")
 _REACH = normal_quantile(0.95)
+# A contrast that is 2% off, or a reference that holds 0.01 photons, passes for noise. This is half of either.
+_SYSTEMATIC = 0.01
 
 
 def has_displacements(data: Data) -> bool:
@@ -66,6 +68,8 @@ class MapCalibration:
     def doubts(self) -> tuple[tuple[str, float], ...]:
         """The standard error of each uncertain part. One that the map itself gave is no further knowledge."""
         errors = dict(zip(PARTS, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
+        for name in {"stated": ["scale"], "vacuum": ["scale", "displacement"]}.get(self.source or "", []):
+            errors[name] = math.hypot(errors[name], _SYSTEMATIC)
         errors |= {"displacement": math.inf} if "displacement" in self.faults else {}
         errors |= {"scale": math.inf, "offset": math.inf} if "contrast" in self.faults else {}
         errors |= {"offset": math.inf} if self.source == "stated" else {}

@@ -55,7 +55,7 @@ _STATED_CONTRAST = Premise(
     0.02,
     "--contrast X",
 )
-_TRUE_VACUUM = Premise(
+TRUE_VACUUM = Premise(
     "vacuum-reference",
     "a true vacuum as the reference; 0.01 photons in it",
     "The reference map is of the true vacuum, and its calibration holds for this map.",
@@ -93,17 +93,27 @@ def _of_arguments(arguments: Mapping[str, Any]) -> Iterator[tuple[Premise, list[
         yield STEADY_PHASE, [{"phase_width": math.hypot(arguments["phase_width"], JITTER * 12**0.5)}]
 
 
+def warm_reference(measurement: Any) -> tuple[float, float]:
+    """The contrast and the factor on the axes that a calibration would find on a warm vacuum."""
+    points, photons = measurement.at(grid(2, 9)).with_cutoff(2), TRUE_VACUUM.size or 0
+    (contrast, _, factor), *_ = fitted_vacuum(
+        Data(points, values=points.forward(np.diag([1 - photons, photons + 0j])))
+    )
+    return float(contrast), float(factor)
+
+
 def _of_calibration(errors: MapErrors, measurement: Any) -> Iterator[tuple[Premise, list[dict[str, Any]]]]:
     """Those that come with a map's calibration."""
     if errors.source == "stated":
         yield _STATED_CONTRAST, [{"contrast": 1 + sign * (_STATED_CONTRAST.size or 0)} for sign in (1, -1)]
     if errors.source == "vacuum" or (errors.deviations[2] and not errors.fits_axes):
-        # A warm reference looks lower or wider than the vacuum, by what a calibration on it would find.
-        points, photons = measurement.at(grid(2, 9)).with_cutoff(2), _TRUE_VACUUM.size or 0
-        warm = Data(points, values=points.forward(np.diag([1 - photons, photons + 0j])))
-        (contrast, _, factor), *_ = fitted_vacuum(warm)
+        contrast, factor = warm_reference(measurement)
         alphas = measurement.alphas / (1 if errors.fits_axes else factor)
-        yield _TRUE_VACUUM, [{"contrast": 1 / contrast, "alphas": alphas}]
+        remedy = (
+            f"Such a mode makes the measured contrast {1 - contrast:.1%} too low, and the factor on its axes "
+            f"{1 - factor:.1%}."
+        )
+        yield replace(TRUE_VACUUM, remedy=remedy), [{"contrast": 1 / contrast, "alphas": alphas}]
     if errors.fits_axes:
         factors = 1 + np.array([1, -1]) * (_OWN_AXES.size or 0)
         yield _OWN_AXES, [{"alphas": factor * measurement.alphas} for factor in factors]

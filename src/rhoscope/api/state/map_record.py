@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from rhoscope.analysis.assumptions.modes import TRUE_VACUUM, warm_reference
 from rhoscope.api.state.fields import StateFields
 from rhoscope.core.estimate import Estimate, normal_quantile
+from rhoscope.core.findings import Assumption
 from rhoscope.estimators.base import Choices
 from rhoscope.report.lines import interval_record
 from rhoscope.report.quoting import OF_MODE
@@ -48,6 +50,20 @@ def _sources(choices: Choices) -> dict[str, str]:
     return sources | ({"scale": "stated"} if choices.scale_source == "stated" else {})
 
 
+def _with_cost_to_calibration(assumption: Assumption, result: StateFields) -> Assumption:
+    """A warm reference biases the very contrast and axes that it gave."""
+    if assumption.code != TRUE_VACUUM.code:
+        return assumption
+    maps = [leaf for leaf in result.data.measurement.leaves if leaf.is_map]
+    (contrast, factor), sources, cost = warm_reference(maps[0]), _sources(result._choices), {}
+    ratios = {"scale": contrast ** len(maps), "displacement": factor}
+    for name, value, *_ in result._choices.map_estimates:
+        if sources[_label(name)] == "vacuum" and _label(name) in ratios:
+            shift = value / ratios[_label(name)] - value
+            cost[f"apparatus: {name}"] = min(shift, 0.0), max(shift, 0.0)
+    return assumption.costing({**assumption.cost, **cost}, assumption.size)
+
+
 def with_map_details(record: Record, result: StateFields) -> Record:
     level, sources = record.confidence or _STORED, _sources(result._choices)
     rates = {name: _at_confidence(each, level, least=0) for name, each in result.noise.items()}
@@ -63,4 +79,7 @@ def with_map_details(record: Record, result: StateFields) -> Record:
     noise, apparatus = ({name: interval_record(each) for name, each in own.items()} for own in (rates, parts))
     values = {**record.values, "noise": noise or None, "calibration": sources or None}
     values |= {"apparatus": apparatus} if apparatus else {}
+    if record.assumptions:
+        costed = tuple(_with_cost_to_calibration(each, result) for each in record.assumptions)
+        record = replace(record, assumptions=costed)
     return replace(record, facts=facts, values=values, highlights=[*record.highlights, *rows])

@@ -26,6 +26,11 @@ from rhoscope.io.proposals.tables.column_names import Headings, matches
 _HEADER_SEARCH_CHARACTERS = 10**6
 _ROWS_TO_FIT = 5
 _PRINTED_COUNTS = re.compile(r"""\{\s*['"]?\d""")
+# Columns that are data by themselves, unless a further column holds this role under an unknown name.
+_PARTNERS = (
+    *((("re", quantity), "im", "For a cut along one axis") for quantity in ("parity", "wigner", "husimi")),
+    (("low", "high", "counts"), "phase", "If the phases were random"),
+)
 _ONLY_NUMBERS = re.compile(r"(?:[-+.,;|\s\de]++|nan)*+", re.IGNORECASE)
 
 Found = tuple[Header, Layout]
@@ -137,6 +142,16 @@ def _advise_on_modes(headings: Headings) -> None:
             'excited one, a description says parity = { from = "Pe", minus = 0.5, times = 2 }',
             option="--description FILE",
         )
+    for first, second, meaning in _PARTNERS:
+        roles_found = {index: role for role in first for index in headings.playing(role)[:1]}
+        if len(roles_found) == len(first) < len(headings.written):
+            rest = [name for index, name in enumerate(headings.written) if index not in roles_found]
+            names = ",".join(roles_found.get(index, "_") for index in range(len(headings.written)))
+            raise NoHeaderError(
+                f"no column is called {second}, and {some(rest)} might hold it; if so, name it as in "
+                f"--columns {second}=NAME. {meaning}, give --columns {names}",
+                option="--columns NAMES",
+            )
     # A bare x may be anything.
     if samples and others and (times or headings.plain[samples[0]] != "x"):
         names = ",".join(roles.get(index, "_") for index in range(len(headings.written)))

@@ -37,7 +37,9 @@ def _of_a_cut(headings: Headings) -> dict[str, int] | None:
         counted_columns(headings),
     )
     found |= {role: index for role in QUANTITIES for index in headings.playing(role)[:1]}
-    is_whole = len({*axes, *found.values(), *headings.playing("sigma")}) == len(headings.plain)
+    unnamed = (index for index, name in enumerate(headings.written) if name in ("", "_"))
+    blank = (index for index in unnamed if headings.written[index] or not any(headings.below[index:]))
+    is_whole = len({*axes, *found.values(), *headings.playing("sigma"), *blank}) == len(headings.plain)
     # Beside x, a column q is more likely a quadrature.
     has_values = found.keys() & QUANTITIES.keys() and "q" not in headings.plain
     return found | {"re": min(axes)} if len(axes) == 1 and is_whole and has_values else None
