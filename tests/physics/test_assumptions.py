@@ -201,8 +201,8 @@ def test_the_cost_of_inexact_inputs_holds_one_wrong_pulse():
             k: by_setting(counts(0.9 * np.outer(v, v.conj()) + np.eye(2) / 20)) for k, v in outputs.items()
         }
         entries = rs.reconstruct_process(rs.load(rows)).to_dict(GATE, intervals=False)
-    (cost,) = [each["cost"] for each in entries["assumptions"] if each["code"] == "preparation-exact"]
-    low, high = cost["fidelity"]
+        (cost,) = [each["cost"] for each in entries["assumptions"] if each["code"] == "preparation-exact"]
+        low, high = cost["fidelity"]
         misses.append(0.925 - entries["fidelity"]["value"])
         assert low < misses[-1] < high
     assert min(misses) < low / 5
