@@ -132,6 +132,17 @@ def test_a_scanned_phase_that_was_not_logged(load):
     assert parity == pytest.approx((-1) ** PHOTONS @ seen.diagonal().real, abs=0.04)
 
 
+def test_the_convention_of_a_scan_costs_an_angle_all_and_a_rotated_fidelity_nothing(load, run):
+    times = np.linspace(0, 1, 3000)
+    variances = (np.cosh(0.8) - np.sinh(0.8) * np.cos(2 * (0.4 + 2 * np.pi * times))) / 2
+    load({"time": times, "quadrature": np.random.default_rng(0).normal(0, np.sqrt(variances))}, scan=1)
+    options = "--scan 1 --cutoff 5 --target squeezed:0.4 --up-to phases --figures squeezing --no-intervals"
+    assumed = json.loads(run(f"reconstruct lab.csv {options} --json").out)["assumptions"]
+    (cost,) = (each["cost"] for each in assumed if each["code"] == "phase-reference")
+    assert cost["squeezing_angle"] == pytest.approx([-np.pi / 2, np.pi / 2], abs=0.05)
+    assert np.ptp(cost["fidelity"]) > 0.1 > 10 * np.ptp(cost.get("fidelity_up_to_phases", 0))
+
+
 def test_samples_without_a_phase_give_the_photon_numbers(load):
     samples = quadratures(np.diag(np.pad([0.38, 0.62], (0, LEVELS - 2))), np.zeros(10_000))
     assert holds(rs.reconstruct(load({"quadrature": samples})).population(1), 0.62)

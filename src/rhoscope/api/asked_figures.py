@@ -55,11 +55,14 @@ def target_words(options: RecordOptions) -> str:
     return "the target"
 
 
-def costed_figures(asked: Mapping[str, Asked], rho: Array) -> dict[str, Figure]:
-    """For the costs of assumptions. To first order, a rotated fidelity is the fidelity to its best target."""
+def costed_figures(asked: Mapping[str, Asked], rho: Array, *, may_turn: bool = False) -> dict[str, Figure]:
+    """For the costs of assumptions. To first order, a rotated fidelity is the fidelity to its best target.
+
+    That fails if an assumption `may_turn` the state by any angle.
+    """
     figures = {name: each.listed.figure for name, each in asked.items()}
     for name, figure in figures.items():
-        if name in ROTATED and figure.peaks:
+        if name in ROTATED and figure.peaks and not may_turn:
             figures[name] = expectation_figure(figure.peaks(rho[None])[0], figure.limits)
     return figures
 

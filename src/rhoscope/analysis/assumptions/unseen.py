@@ -39,6 +39,12 @@ def _in_every_convention(rho: Array) -> Array:
     return np.concatenate([turned, turned.conj()])
 
 
+def _is_an_angle(figure: Figure, found: Array) -> bool:
+    """Whether it wraps round its limits, to judge by its values in every convention."""
+    steps = np.diff(found[:_ANGLES], append=found[0])
+    return figure.observable is None and bool(np.abs(steps).max() > np.ptp(figure.limits) / 2)
+
+
 def in_extreme_conventions(figure: Figure, model: Model) -> list[Figure]:
     """The figure in the conventions for the phase that make it least and greatest, if those matter."""
     if not lacks_phase_reference(model.data.measurement):
@@ -51,7 +57,8 @@ def in_extreme_conventions(figure: Figure, model: Model) -> list[Figure]:
 
         return replace(figure, function=function)
 
-    places = (int(found.argmin()), int(found.argmax())) if np.ptp(found) > _NEGLIGIBLE else ()
+    matters = np.ptp(found) > _NEGLIGIBLE and not _is_an_angle(figure, found)
+    places = (int(found.argmin()), int(found.argmax())) if matters else ()
     return [in_convention(place) for place in places]
 
 
@@ -83,6 +90,7 @@ def of_unseen(
         states, cost = _in_every_convention(model.rho), {}
         for name, figure in figures.items():
             found = figure.function(states)
-            if np.ptp(found) > _NEGLIGIBLE:
-                cost[name] = float(found.min() - found[0]), float(found.max() - found[0])
+            low, high = figure.limits if _is_an_angle(figure, found) else (found.min(), found.max())
+            if high - low > _NEGLIGIBLE:
+                cost[name] = float(low - found[0]), float(high - found[0])
         yield PHASE_REFERENCE.costing(cost, values, figures)

@@ -25,7 +25,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import InputError
 from rhoscope.core.estimate import interval_text, value_text
 from rhoscope.core.text import decimal
-from rhoscope.measurements.modes.optical import unseen_by
+from rhoscope.measurements.modes.optical import lacks_phase_reference, unseen_by
 from rhoscope.report.lines import interval_record
 from rhoscope.report.record import Matrix, Picture, Record, RecordOptions, Section, data_facts, matrix_of
 from rhoscope.states.metrics import bloch_coordinates
@@ -181,7 +181,8 @@ def describe_state(result: StateFigures, analysis: Analysis, options: RecordOpti
     }
     if is_joint(space):
         values["subsystems"] = subsystem_values(result.rho, space)
-    costed = {name: each.figure for name, each in listed.items()} | costed_figures(asked, result.rho)
+    costed = {name: each.figure for name, each in listed.items()}
+    costed |= costed_figures(asked, result.rho, may_turn=lacks_phase_reference(result.data.measurement))
     # Without a target, what was asked of a mode leads the summary and the costs.
     leading = tuple(asked) if target is None and space.has_mode else ()
     costed = {name: costed[name] for name in (*leading, *costed)}
