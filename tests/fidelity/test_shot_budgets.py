@@ -213,3 +213,35 @@ def test_qiskit_runs_the_plan_of_a_gate():
     data = rs.qiskit.load(StatevectorSampler(seed=1).run(rs.qiskit.pubs(circuit, budget)))
     assert data.counts.sum() == budget.total
     assert rs.estimate_fidelity(data, circuit).value == pytest.approx(1)
+
+
+def test_one_bad_qubit_does_not_bias_a_sample_that_is_unbalanced_on_it():
+    settings = rs.plan("ghz", 101, qubits=50)
+    bad = np.array([[letter == "Y" for letter in each] for each in settings]).sum(axis=0).argmax()
+    ideal = rs.simulate("ghz", settings, shots=[5000] + [100] * 100)
+    bits, flipped = ideal.bits.copy(), np.random.default_rng(0).random(len(ideal)) < 0.1
+    bits[:, bad] ^= flipped & (ideal.bases[:, bad] != 0)
+    found = rs.estimate_fidelity(ideal.replace(bits=bits), "ghz")
+    assert found.low < 0.9 < found.high and half(found) < 0.008
+
+
+def test_a_calibration_and_a_target_are_never_silently_lost(tmp_path):
+    def measure(setting, shots):
+        return rs.simulate(noisy(rs.states.bell()), m.pauli([setting], READOUT), shots=shots)
+
+    with pytest.raises(rs.InputError, match="the loop has none"):
+        rs.measure_until(measure, "phi+", precision=0.05)
+    options = {"precision": 0.05, "file": tmp_path / "run.csv"}
+    run = rs.measure_until(measure, "phi+", readout=measure("ZZ", 1), **options)
+    assert run.estimate.low < 0.9775 < run.estimate.high
+    assert rs.measure_until(measure, "phi+", readout=READOUT, data=run.data, **options).shots == run.shots
+    with pytest.raises(rs.InputError, match="give it again"):
+        rs.measure_until(measure, "phi+", **options)
+    with pytest.raises(rs.InputError, match="another target"):
+        rs.measure_until(measure, "psi+", readout=READOUT, **options)
+
+
+def test_a_state_that_changed_since_the_earlier_counts_is_noticed():
+    first = rs.measure_until(Lab(noisy(rs.states.bell())), "phi+", precision=0.01)
+    later = rs.measure_until(Lab(noisy(rs.states.bell(), 0.3)), "phi+", precision=0.009, data=first.data)
+    assert not first.warnings and "drift" in [each.code for each in later.warnings]

@@ -19,6 +19,7 @@ from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
 from rhoscope.core.findings import Finding
+from rhoscope.fidelity.balance import balanced, letter_shares
 from rhoscope.fidelity.two_settings import Passing, measuring, passing
 from rhoscope.shadows.expectations import Average, Averager, Tally, along
 from rhoscope.shadows.observables import PauliString
@@ -60,6 +61,12 @@ class Stratum(NamedTuple):
     def share(self) -> float:
         return self.size / 2**self.qubits
 
+    @property
+    def letter_shares(self) -> Array:
+        whole, left_out = (letter_shares(self.generators[:end], self.qubits) for end in (None, self.optional))
+        part = 0.5 ** (len(self.generators) - self.optional)
+        return (whole - part * left_out) / (1 - part)
+
     def members(self) -> Iterator[SignedString]:
         """In a random order, which lists a small stratum without repeats."""
         count, least = len(self.generators), 2**self.optional
@@ -98,22 +105,27 @@ def equator_settings(qubits: int) -> Array:
 
 
 class Sample(NamedTuple):
-    """Signed averages from the start of a stratum, how many in between were not measured, and its size."""
+    """Averages from the start of a stratum, how many in between were not measured, and its size.
+
+    Each average has its sign and weight. `scatter` is the variance between them, if they are only a sample.
+    """
 
     terms: list[tuple[float, Average]]
     missing: int
     population: int
+    scatter: float = 0
 
 
 def _sample(averager: Averager, stratum: Stratum, most: int) -> Sample:
     terms: list[tuple[float, Average]] = []
-    usable, missing = (0, 0), 0
+    usable, missing, measured = (0, 0), 0, []
     for string in itertools.islice(stratum.members(), most):
         letters = string.letters(stratum.qubits)
         support = np.flatnonzero(letters)
         average = averager(PauliString(tuple(support.tolist()), tuple((letters[support] - 1).tolist())))
         if average is not None:
             terms.append((string.sign, average))
+            measured.append(letters)
             # Beyond the end of a plan, some are measured by chance. They are not worth the gaps between them.
             since = usable if usable[0] >= _FEWEST_SAMPLED else (0, 0)
             if missing - since[1] <= _MOST_MISSING * (len(terms) - since[0]):
@@ -122,7 +134,14 @@ def _sample(averager: Averager, stratum: Stratum, most: int) -> Sample:
             break
     if usable[0] < min(_FEWEST_SAMPLED, stratum.size):
         return Sample([], 0, stratum.size)
-    return Sample(terms[: usable[0]], usable[1], stratum.size)
+    if len(terms := terms[: usable[0]]) >= stratum.size:
+        return Sample(terms, usable[1], stratum.size)
+    values = np.array([sign * average.value for sign, average in terms])
+    weights, scatter = balanced(values, np.array(measured[: len(terms)]), stratum.letter_shares)
+    terms = [
+        (weight * sign, average) for weight, (sign, average) in zip(weights.tolist(), terms, strict=True)
+    ]
+    return Sample(terms, usable[1], stratum.size, scatter)
 
 
 def parity_oscillation(table: ShotTable, state: StabiliserState, *, sine: bool = False) -> Sample | None:
@@ -157,10 +176,10 @@ def _scatter_and_noise(table: ShotTable, sample: Sample) -> tuple[float, float]:
     for sign, average in sample.terms:
         mean.add(sign / count, average)
     own = [
-        each.residuals @ each.residuals * (n := len(each.shots)) / max(n - 1, 1) for _, each in sample.terms
+        weight**2 * (each.residuals @ each.residuals) * len(each.shots) / max(len(each.shots) - 1, 1)
+        for weight, each in sample.terms
     ]
-    scatter = np.var([sign * average.value for sign, average in sample.terms])
-    return float(scatter), float(np.mean(own) - mean.spread.within)
+    return sample.scatter, float(np.mean(own) - mean.spread.within)
 
 
 def _sampling_variance(table: ShotTable, sample: Sample) -> float:

@@ -118,6 +118,10 @@ def checked_precision(precision: float, limits: tuple[float, float]) -> float:
     return float(precision)
 
 
+def _is_a_pure_state(question: Any) -> bool:
+    return np.allclose([*question.limits, np.trace(question.observable).real], [0, 1, 1])
+
+
 def _expects(asked: Asked, look: Look | None) -> str:
     question: Any = asked.question
     if isinstance(asked.expected, np.ndarray):
@@ -162,7 +166,8 @@ def plan_shots(
         expected: The state or gate that you expect, such as an earlier result, or its fidelity. The default
             is what `data` shows, or else a fidelity of 0.9.
         data: Counts that you have already, or their file. The plan adds to them.
-        readout: Readout matrices, or a calibration, as for `load`.
+        readout: Readout matrices or a calibration, as for `load`, or data that holds them. They take the
+            place of any that `data` has.
         observable: Plan for its expectation instead, as `Reconstruction.expectation` takes it.
         qubits: The size of a target such as `"ghz"`, which has none of its own.
         inputs: For a gate, the states that each qubit can be prepared in. The default is all of `"01+-RL"`.
@@ -185,6 +190,9 @@ def plan_shots(
     if look is not None and half_width(look.whole(confidence)) > 1.2 * half_width(look.quick(confidence)):
         message = "The data scatters more than shot noise explains, which may keep the interval wider."
         warnings.append(Finding("excess-scatter", message))
+    if asked.kind == "observable" and _is_a_pure_state(question):
+        message = "This observable projects on one state. With that as the target, far fewer shots may do."
+        warnings.append(Finding("observable-is-a-fidelity", message))
     return ShotBudget(
         list(allocation),
         list(allocation.values()),

@@ -15,7 +15,7 @@ from rhoscope.analysis.assumptions.many_qubits import assumptions_of_shots
 from rhoscope.api.fidelity.answers import FidelityAnswers
 from rhoscope.api.fidelity.budget import checked_precision
 from rhoscope.api.fidelity.loop_result import SequentialResult
-from rhoscope.api.fidelity.questions import Asked, asked_for, plain_counts
+from rhoscope.api.fidelity.questions import Asked, asked_for, has_readout, plain_counts
 from rhoscope.api.fidelity.verdicts import verdict_of
 from rhoscope.api.process.choi_states import process_of
 from rhoscope.core.errors import (
@@ -33,19 +33,21 @@ from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.fidelity.budgets.counts import Part, Setting, answered, parts_of, setting_text
-from rhoscope.fidelity.budgets.question import Allocation, require_reachable
+from rhoscope.fidelity.budgets.question import Allocation, Question, drift_findings, require_reachable
 from rhoscope.fidelity.budgets.stopping import Goal
-from rhoscope.io.saving.shot_tables import holds_counts_of_a_loop, write_counts
+from rhoscope.io.saving.shot_tables import Purpose, stored_purpose, write_counts
 from rhoscope.measurements.preparations import Preparations
 from rhoscope.states.convert import StateLike
 
+_SAME_FIGURE = 1e-5
 _FIRST_ROUND = 300
 _SECONDS_BETWEEN_SAVES = 1.0
 _UNFINISHED = {
     "max-shots": "The loop stopped at max_shots before it reached its goal. To go on, raise max_shots and "
     "give this result's data as data.",
     "not-shot-noise": "The loop stopped before it reached its goal, since shot noise no longer sets the "
-    "interval. The rest is the noise of a calibration, scatter between settings, or too few settings.",
+    "interval. The rest is the noise of a calibration, scatter between settings, or too few settings. "
+    "Outcomes in Qiskit's bit order look like scatter too.",
 }
 
 
@@ -87,23 +89,40 @@ class _Loop:
     def keep_latest(self) -> None:
         if self.latest is not None:
             number, setting, answer = self.latest
-            self.asked.counts.parts[number] = _part(setting, answer)
+            if (part := _part(setting, answer)).counts.any():
+                self.asked.counts.parts[number] = part
+            if (
+                isinstance(answer, Data | Shots)
+                and has_readout(answer)
+                and not self.asked.question.has_readout
+            ):
+                raise OptionError(
+                    "what measure returned has a readout calibration, and the loop has none. Calibrate once, "
+                    "and give that calibration, or data that holds it, to the loop as readout"
+                )
 
     def save(self) -> None:
         if self.file is not None:
             start = time.monotonic()
-            write_counts(self.asked.counts.by_outcome(), self.file)
+            question = self.asked.question
+            write_counts(
+                self.asked.counts.by_outcome(), Purpose(question.signature, question.has_readout), self.file
+            )
             # A large file is written less often, so that it does not hold up the measurement.
             self.next_save = time.monotonic() + max(10 * (time.monotonic() - start), _SECONDS_BETWEEN_SAVES)
 
     def take(self, allocation: Allocation) -> None:
-        self.rounds += 1
+        self.rounds, before = self.rounds + 1, len(self.asked.counts.parts)
         for setting, shots in allocation.items():
             self.latest = len(self.asked.counts.parts), setting, self.measure(setting, shots)
             self.keep_latest()
             if time.monotonic() > self.next_save:
                 self.save()
         self.save()
+        if allocation and len(self.asked.counts.parts) == before:
+            raise DataError(
+                f"measure returned no counts in a whole round, such as for {setting_text(setting):.60}"
+            )
 
     def run(self) -> tuple[Estimate, str]:
         asked, goal, is_last = self.asked, self.goal, False
@@ -139,7 +158,7 @@ class _Loop:
         note = f"This exception's data holds the {counts.shots.total():,} shots so far. Give it as data"
         with suppress(InputError):
             self.save()
-            note += "" if self.file is None else f", or give the file {self.file} again,"
+            note += "" if self.file is None else f", or repeat the call with the file {self.file},"
         error.add_note(f"{note} to go on.")
 
 
@@ -182,15 +201,17 @@ def measure_until(
         raise OptionError(f"measure must be a function of a setting and its shots, got {measure!r:.40}")
     if precision is None and threshold is None:
         raise OptionError("give a precision, a threshold, or both")
+    max_shots = int(max_shots) if isinstance(max_shots, float) and max_shots.is_integer() else max_shots
     path = None if file is None else Path(file)
     given: dict[str, Any] = {"observable": observable, "qubits": qubits, "inputs": inputs, "readout": readout}
-    if path is not None and holds_counts_of_a_loop(path):
+    if path is not None and (purpose := stored_purpose(path)) is not None:
         stored = asked_for(target, **given, data=path, max_settings=max_settings)
         asked = (
             stored
             if data is None
             else _resumed(asked_for(target, **given, data=data, max_settings=max_settings), stored, path)
         )
+        _require_same(purpose, asked.question, path)
     else:
         asked = asked_for(target, **given, data=data, max_settings=max_settings)
     _require_continuable(asked.earlier)
@@ -211,6 +232,7 @@ def measure_until(
         loop.save()
         estimate, reason = loop.run()
         measured = asked.question.data(asked.counts)
+        drift = drift_findings(asked.question, asked.counts)
         if asked.kind == "observable":
             assumptions = assumptions_of_shots(measured, {})
         else:
@@ -219,10 +241,22 @@ def measure_until(
         loop.rescue(error)
         raise
     unfinished = [Finding("goal-not-reached", _UNFINISHED[reason])] if reason in _UNFINISHED else []
-    estimate = replace(estimate, warnings=(*estimate.warnings, *unfinished), assumptions=assumptions)
+    estimate = replace(estimate, warnings=(*estimate.warnings, *drift, *unfinished), assumptions=assumptions)
     verdict = None if goal.threshold is None else verdict_of(estimate, goal.threshold)
     shots = asked.counts.shots.total()
     return SequentialResult(estimate, verdict, goal.threshold, reason, measured, shots, loop.rounds, before)
+
+
+def _require_same(purpose: Purpose, question: Question, path: Path) -> None:
+    if abs(purpose.signature - question.signature) > _SAME_FIGURE:
+        raise OptionError(
+            f"{path} holds the counts for another target or observable. Give another name; to use those "
+            "counts all the same, also give this file as data"
+        )
+    if purpose.has_readout and not question.has_readout:
+        raise OptionError(
+            f"the counts in {path} were taken with a readout calibration; give it again as readout"
+        )
 
 
 def _resumed(given: Asked, stored: Asked, path: Path) -> Asked:

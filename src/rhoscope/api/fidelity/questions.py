@@ -87,21 +87,29 @@ def plain_counts(data: Any) -> Data | Shots:
     return data
 
 
-def _with_readout(data: Data | Shots, readout: Any) -> Data | Shots:
-    return data if readout is None else with_readout(data, ReadOptions(readout=readout), Account())
+def has_readout(data: Data | Shots) -> bool:
+    return (
+        data.readout is not None if isinstance(data, Shots) else of_outputs(data.measurement).models_readout
+    )
 
 
-def _earlier(data: Any, readout: Any) -> Data | Shots:
-    if isinstance(data, str | os.PathLike | Mapping):
-        return plain_counts(load(data, readout=readout))
-    return _with_readout(plain_counts(data), readout)
+def _qubits_of(data: Data | Shots) -> int:
+    return data.qubits if isinstance(data, Shots) else len(of_outputs(data.measurement).dims)
 
 
-def _blank(qubits: int, readout: Any, *, of_shots: bool) -> Data | Shots:
-    """Data that only carries the errors of readout."""
+def _read_like(qubits: int, readout: Any, earlier: Data | Shots | None, *, of_shots: bool) -> Data | Shots:
+    """Data that carries the errors of readout: those that were given, or else those of the earlier data."""
+    if isinstance(readout, Data | Shots):
+        if not has_readout(readout) or _qubits_of(readout) != qubits:
+            raise OptionError(
+                f"the readout needs a calibration of {qubits} qubits, unlike {readout.describe()}"
+            )
+        return plain_counts(readout)
+    if readout is None and earlier is not None:
+        return earlier
     blank: Data | Shots = Shots(np.zeros((1, qubits), dtype=int), bases=["Z" * qubits])
     blank = blank if of_shots else Data(Pauli(["Z" * qubits]), counts=np.ones((1, 2**qubits)))
-    return _with_readout(blank, readout)
+    return blank if readout is None else with_readout(blank, ReadOptions(readout=readout), Account())
 
 
 def _notes(data: Data | Shots) -> tuple[str, ...]:
@@ -181,7 +189,7 @@ def _kind(target: Any, observable: Any, inputs: str | None, earlier: Data | Shot
 
 
 def _sampled(state: Any, earlier: Data | Shots | None, readout: Any, most: int | None) -> SampledQuestion:
-    like = _blank(state.qubits, readout, of_shots=True) if earlier is None else earlier
+    like = _read_like(state.qubits, readout, earlier, of_shots=True)
     if isinstance(like, Data):
         if like.measurement.models_readout and like.measurement.readout_matrices() is None:
             raise UnsuitedError(
@@ -207,10 +215,11 @@ def asked_for(
     max_settings: int | None = None,
 ) -> Asked:
     """The arguments are those of `plan_shots`."""
-    earlier = None if data is None else _earlier(data, readout)
+    data = load(data) if isinstance(data, str | os.PathLike | Mapping) else data
+    earlier = None if data is None else plain_counts(data)
     kind = _kind(target, observable, inputs, earlier)
     if earlier is not None:
-        own = earlier.qubits if isinstance(earlier, Shots) else len(of_outputs(earlier.measurement).dims)
+        own = _qubits_of(earlier)
         if qubits not in (None, own):
             raise OptionError(f"the data is of {own} qubits, and the plan is for {qubits}")
         qubits = own
@@ -226,7 +235,7 @@ def asked_for(
             _sampled(state.stabilisers, earlier, readout, max_settings), kind, counts, earlier, stated
         )
     _require_small(kind, qubits, max_settings)
-    like = _blank(qubits, readout, of_shots=False) if earlier is None else earlier
+    like = _read_like(qubits, readout, earlier, of_shots=False)
     like = like.marginal() if isinstance(like, Shots) else like
     shared: dict[str, Any] = {"outputs": of_outputs(like.measurement), "notes": _notes(like)}
     if kind == "gate":

@@ -60,7 +60,9 @@ def answered(setting: Setting, answer: Any) -> Part:
     """From counts by outcome, 2ⁿ counts in order, or a row of bits for each shot."""
     letters = setting if isinstance(setting, str) else setting[1]
     qubits = len(letters)
-    if isinstance(answer, Mapping):
+    if isinstance(answer, Mapping) and not answer:
+        part = Part(setting, np.zeros((0, qubits), dtype=np.uint8), np.zeros(0, dtype=np.int64))
+    elif isinstance(answer, Mapping):
         rows = rows_of_counts({letters: answer}, "rhoscope", None)
         counts = whole_numbers("counts", rows["counts"], len(rows["counts"]))
         part = Part(setting, small_digits("counts", rows["bits"], "01"), counts)
@@ -75,8 +77,6 @@ def answered(setting: Setting, answer: Any) -> Part:
             f"expected a dictionary of counts, 2^{qubits} counts in order, or {qubits} bits for each shot, "
             f"got shape {array.shape}"
         )
-    if not part.counts.any():
-        raise DataError("the counts are all zero")
     return part
 
 
@@ -95,6 +95,18 @@ class Counts:
         for part in self:
             found[part.setting] += int(part.counts.sum())
         return found
+
+    def halves(self) -> tuple["Counts", "Counts"]:
+        """The earlier and the later half of each setting's shots."""
+        rng, earlier, later = np.random.default_rng(0), [], []
+        wanted = {name: shots // 2 for name, shots in self.shots.items()}
+        for part in self:
+            taken = min(wanted[part.setting], int(part.counts.sum()))
+            wanted[part.setting] -= taken
+            first = rng.multivariate_hypergeometric(part.counts, taken)
+            earlier += [part._replace(counts=first)] if taken else []
+            later += [part._replace(counts=part.counts - first)] if taken < part.counts.sum() else []
+        return Counts(earlier), Counts(later)
 
     def table(self, settings: list[Setting], qubits: int) -> Array:
         """A row of 2ⁿ counts for each of these settings, which must include all that were measured."""

@@ -33,6 +33,7 @@ from rhoscope.fidelity.weighting import (
     with_fidelity,
 )
 from rhoscope.measurements import Measurement, Pauli, process
+from rhoscope.measurements.base import hermitian_coordinates
 from rhoscope.measurements.pauli_algebra import pauli_expectations
 from rhoscope.measurements.pauli_settings import all_settings
 from rhoscope.uncertainty.scatter import CalibrationNoise
@@ -77,6 +78,11 @@ class DenseQuestion(Question):
             limits=tuple(map(float, ends)),
             has_readout=self.outputs.models_readout,
         )
+
+    @property
+    def signature(self) -> float:
+        coordinates = hermitian_coordinates(self.observable)
+        return float(coordinates @ np.cos(np.arange(len(coordinates)) ** 1.5))
 
     def _grid(self, settings: Sequence[Setting]) -> tuple[list[Setting], Measurement]:
         """The smallest measurement that has these settings, and all that it has."""

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 from rhoscope.core.arrays import Array
 from rhoscope.core.errors import UnsuitedError
 from rhoscope.core.estimate import Estimate
+from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.data.shots import Shots
 from rhoscope.fidelity.budgets.counts import Counts, Setting
@@ -17,6 +18,7 @@ Allocation: TypeAlias = dict[Setting, int]
 USUAL_FIDELITY = 0.9
 # An interval's width is itself random. A forecast is so many deviations above its mean: 9 runs in 10.
 MARGIN = 1.28
+_DRIFT_IN_ERRORS = 3.3
 _ENDLESS = 10**13
 # Nearer than this to a width that no shots remove, the shots explode.
 _NEAR_FLOOR = 0.95
@@ -74,6 +76,11 @@ class Question(ABC):
     limits: tuple[float, float] = (0.0, 1.0)
     remedy = "Calibrate the readout with more shots"
 
+    @property
+    @abstractmethod
+    def signature(self) -> float:
+        """A number that other figures do not share."""
+
     @abstractmethod
     def data(self, counts: Counts) -> Data | Shots:
         """The counts, as the ordinary functions take them."""
@@ -94,6 +101,23 @@ def cautious_fidelity(look: Look | None) -> float:
     estimate = look.quick(0.95)
     value, error = min(max(estimate.value, 0), 1), estimate.error or 0
     return max(value - error, 0.5) if value > 0.5 else min(value + error, 0.5)
+
+
+def drift_findings(question: Question, counts: Counts) -> tuple[Finding, ...]:
+    """A warning if the earlier and the later half of each setting's shots give different figures."""
+    if len(counts.parts) == len(counts.shots):
+        return ()
+    earlier, later = map(question.look, counts.halves())
+    if earlier is None or later is None:
+        return ()
+    before, after = (each.quick(0.95).value for each in (earlier, later))
+    if abs(after - before) < _DRIFT_IN_ERRORS * math.hypot(earlier.shot_noise, later.shot_noise):
+        return ()
+    message = (
+        f"The earlier half of the shots gives {before:.4g} and the later half {after:.4g}, which shot noise "
+        "does not explain. The state or the readout has changed, and the estimate is a mean over both."
+    )
+    return (Finding("drift", message),)
 
 
 def require_reachable(question: Question, floor: float, precision: float) -> None:

@@ -6,6 +6,7 @@ only more settings reduce.
 
 import itertools
 import math
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -57,6 +58,10 @@ class SampledQuestion(Question):
             has_readout=self.readout.readout is not None,
             remedy=remedy if has_calibration else "Allow more settings",
         )
+
+    @property
+    def signature(self) -> float:
+        return zlib.crc32(repr([tuple(each) for each in self.state.canonical]).encode())
 
     @cached_property
     def strata(self) -> tuple[Stratum, Stratum]:

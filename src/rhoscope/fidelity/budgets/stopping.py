@@ -17,7 +17,7 @@ _GROWTH_AGAINST_SCATTER = 0.2
 # A long step aims short, since the variance is only roughly known and no shot can be taken back.
 _LONG_STEP, _SHORT = 1.5, 0.85
 # More shots are in vain once their noise is such a share of the error, or of the precision.
-_OF_THE_ERROR, _OF_THE_PRECISION = 0.25, 0.6
+_OF_THE_ERROR, _OF_THE_ERROR_WITHOUT_A_PRECISION, _OF_THE_PRECISION = 0.25, 0.45, 0.6
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Goal:
     threshold: float | None
     confidence: float
     span: float
+
+    @property
+    def _least_share(self) -> float:
+        return _OF_THE_ERROR_WITHOUT_A_PRECISION if self.precision is None else _OF_THE_ERROR
 
     def _level(self, error: float) -> float:
         has_threshold = self.threshold is not None
@@ -60,10 +64,10 @@ class Goal:
         Only a look that might stop is worth the whole interval.
         """
         quick = self.interval(look.quick)
-        if not self._reached(quick) and look.shot_noise > _OF_THE_ERROR * (quick.error or 0):
+        if not self._reached(quick) and look.shot_noise > self._least_share * (quick.error or 0):
             return quick, None, self._growth(quick)
         whole = self.interval(look.whole)
-        is_in_vain = look.shot_noise <= _OF_THE_ERROR * (whole.error or 0) or (
+        is_in_vain = look.shot_noise <= self._least_share * (whole.error or 0) or (
             half_width(quick) < _OF_THE_PRECISION * (self.precision or 0)
         )
         reason = self._reached(whole) or ("not-shot-noise" if is_in_vain else None)

@@ -1,7 +1,9 @@
 """Tables of the shots to take, and of the counts that a loop has taken so far."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from rhoscope.core.errors import OutputError
 from rhoscope.core.files import atomic_write
@@ -11,6 +13,9 @@ from rhoscope.io.saving.writing import DELIMITER_OF
 _Setting = str | tuple[str, str]
 SHOTS_MARK = "# The shots to take. The first qubit is the leftmost letter."
 _OF_A_LOOP = "# Counts so far from rhoscope.measure_until, which adds to this file.\n"
+_PURPOSE = re.compile(
+    re.escape(_OF_A_LOOP) + r"# They are for the figure number (-?\d+\.\d+) (with|without) "
+)
 
 
 def _write(path: Path, remark: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -27,28 +32,38 @@ def write_shots(settings: Sequence[_Setting], shots: Sequence[int], path: Path) 
     _write(path, f"{SHOTS_MARK}\n", ("setting", "shots"), zip(settings, shots, strict=True))
 
 
-def write_counts(counts: Mapping[_Setting, Mapping[str, int]], path: Path) -> None:
+class Purpose(NamedTuple):
+    """What a loop's counts were taken for, which a table of counts does not show."""
+
+    signature: float
+    has_readout: bool
+
+
+def write_counts(counts: Mapping[_Setting, Mapping[str, int]], purpose: Purpose, path: Path) -> None:
     rows = [(name, *pair) for name, outcomes in sorted(counts.items()) for pair in sorted(outcomes.items())]
-    _write(path, _OF_A_LOOP, ("setting", "outcome", "counts"), rows)
+    word = "with" if purpose.has_readout else "without"
+    remark = f"# They are for the figure number {purpose.signature:.8f} {word} a readout calibration.\n"
+    _write(path, _OF_A_LOOP + remark, ("setting", "outcome", "counts"), rows)
 
 
-def holds_counts_of_a_loop(path: Path) -> bool:
-    """False if the file is yet to be written. Any other file is refused, since it would be replaced."""
+def stored_purpose(path: Path) -> Purpose | None:
+    """None if the file has no counts yet. Any but a loop's is refused, since it would be replaced."""
     if path.suffix.lower() not in DELIMITER_OF:
         raise OutputError(f"{path}: the name must end in {' or '.join(DELIMITER_OF)}")
     if not path.parent.is_dir():
         raise OutputError(f"{path}: the folder {path.parent} does not exist")
     if not path.exists():
-        return False
+        return None
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as stream:
             start = stream.read(400)
     except OSError as error:
         raise OutputError(f"{path}: {error.strerror}") from None
-    if start and _OF_A_LOOP not in start:
+    found = _PURPOSE.search(start)
+    if start and found is None:
         raise OutputError(
             f"{path}: this file exists, and measure_until did not write it. Give another name; to go on "
             "from its counts, give it as data",
             code="would-overwrite",
         )
-    return len(start.splitlines()) > 3
+    return Purpose(float(found[1]), found[2] == "with") if found and len(start.splitlines()) > 4 else None
