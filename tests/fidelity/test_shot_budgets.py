@@ -110,6 +110,15 @@ def test_a_gate_comes_back_through_the_commands(run):
     assert rs.plan_shots(unitary, precision=0.01, expected=0.925, inputs="01+R").total > 1.3 * plan["total"]
 
 
+def test_the_uneven_shots_of_four_inputs_are_not_taken_for_scatter():
+    budget = rs.plan_shots("cnot", precision=0.01, expected=0.977, inputs="01+R")
+    measurement, wanted = m.process(2, m.pauli(2)), dict(zip(budget.settings, budget.shots, strict=True))
+    shots = [[wanted.get((a, b), 0) for b in m.pauli(2).settings] for a in measurement.preparations.labels]
+    vector = np.eye(4)[[0, 1, 3, 2]].ravel() / 2
+    runs = [rs.simulate(4 * noisy(vector, 0.0245), measurement, shots=shots, seed=seed) for seed in range(6)]
+    assert sum(half(rs.estimate_fidelity(data, "cnot")) > 0.012 for data in runs) <= 1
+
+
 def test_a_large_ghz_state_spends_much_on_z():
     budget = rs.plan_shots("ghz", qubits=20, precision=0.01, expected=0.86)
     assert budget.settings[0] == "Z" * 20 and 0.3 < budget.shots[0] / budget.total < 0.5

@@ -24,7 +24,7 @@ from rhoscope.estimators.unbiased import LinearEstimate, linear_estimate
 from rhoscope.fidelity.direct import out_of_range
 from rhoscope.fidelity.planning import determines_fidelity
 from rhoscope.fidelity.scatter_allowance import excess_findings
-from rhoscope.fidelity.weighting import weighted_estimate
+from rhoscope.fidelity.weighting import in_white_noise, weighted_estimate
 from rhoscope.states import projector
 from rhoscope.uncertainty.budget import ErrorBudget
 from rhoscope.uncertainty.fit_test import FitTest
@@ -35,6 +35,7 @@ _FEW_COUNTS = 1.16
 _SIGMA_OF_EXACT_VALUES = 1e-4
 _MISFIT_CONFIDENCE = 0.9999
 _TANGENT_MIXING = 0.02
+_NOISE_AT_THE_START = 0.3
 _MISFIT = Finding(
     "fit-failed",
     "No state fits the data within its noise, which points to drift or a miscalibrated measurement. "
@@ -126,10 +127,12 @@ def fidelity_range(
     return np.clip(low, 0, 1), np.clip(high, 0, 1), fits
 
 
-def budget_without_fit(data: Data) -> ErrorBudget:
+def budget_without_fit(data: Data, ket: Array | None) -> ErrorBudget:
     """It finds any excess scatter, where a best fit is quick to have."""
     dim = data.measurement.dim
-    return ErrorBudget(FitTest(Model.of(data, np.eye(dim, dtype=complex) / dim, Choices())))
+    # From white noise alone the search can stall, and what it leaves would pass for scatter.
+    start = np.eye(dim, dtype=complex) / dim if ket is None else in_white_noise(ket, _NOISE_AT_THE_START)
+    return ErrorBudget(FitTest(Model.of(data, start, Choices())))
 
 
 def with_interval(
@@ -161,7 +164,7 @@ class WithoutPrior:
 
     @cached_property
     def budget(self) -> ErrorBudget:
-        return budget_without_fit(self.data)
+        return budget_without_fit(self.data, self.target if self.target.ndim == 1 else None)
 
     @cached_property
     def _inverted(self) -> LinearEstimate | None:

@@ -170,7 +170,7 @@ def measure_until(
     threshold: float | None = None,
     data: Data | Shots | str | os.PathLike[str] | None = None,
     file: str | os.PathLike[str] | None = None,
-    max_shots: int = 1_000_000,
+    max_shots: float = 1_000_000,
     readout: Any = None,
     observable: Any = None,
     qubits: int | None = None,

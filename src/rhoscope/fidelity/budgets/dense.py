@@ -126,7 +126,7 @@ class DenseQuestion(Question):
                 if (table := Weighting(data.measurement, self.observable).plain(shots)) is None:
                     return None
                 found = estimate_with(data, self.observable, table)
-        whole = budget_without_fit(data)
+        whole = budget_without_fit(data, self.ket)
         with_budget = partial(with_interval, found)
         quick = partial(with_budget, whole.without_excess(), self.limits)
         return Look(quick, partial(with_budget, whole, self.limits), float(found.spread[0]))
