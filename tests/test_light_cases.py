@@ -96,6 +96,12 @@ def test_a_code_word_keeps_the_levels_beyond_a_gap(load):
     assert advice(check_cutoff, rs.reconstruct(data, rank=1, cutoff=5)) == "--cutoff 12"
 
 
+def test_loss_that_passes_for_lost_contrast_is_in_the_photon_number(load):
+    result = rs.reconstruct(load(parity_map(lossy(ket_of("fock:1"), 0.04), extent=2, points=15, noise=0.04)))
+    assert holds(result.mean_photons(), 0.96)
+    assert holds(result.population(0), 0.04)
+
+
 def test_axes_that_are_5_percent_off(load):
     rho = lossy(ket_of("fock:3"), 0.02)
     data = load(parity_map(rho, stretch=0.95, extent=2.6))

@@ -158,7 +158,9 @@ def range_if_concentrated(model: Model, observable: Array, quantile: float) -> t
     """
     (whitened, residuals), outside, hidden = _regression(model), _outside(model), model.hidden or 0
     value = float(overlap(observable, model.best))
-    reach = hidden * (np.linalg.eigvalsh(dagger(outside) @ observable @ outside) - value)
+    # With the scale free, a share also moves the figure by what it takes from the rest.
+    observable = observable - value * np.eye(len(observable))
+    reach = hidden * np.linalg.eigvalsh(dagger(outside) @ observable @ outside)
     weights = _weights(whitened, observable, _beyond(model), max(hidden, _SMALL_ELEMENT))
     ends = weights @ residuals + quantile * np.linalg.norm(weights) * np.array([-1, 1])
     low, high = value + ends.clip(reach[0], reach[-1])

@@ -50,25 +50,28 @@ class RefitBootstrap(Strategy):
             warnings.append(
                 Finding("rank-assumed", f"The interval assumes that the rank is at most {model.rank}.")
             )
+        concentrated = []
+        if model.hidden is not None and model.limits_rank and figure.observable:
+            observable = figure.observable(budget.dim)
+            concentrated.append(range_if_concentrated(model, observable, normal_quantile(confidence)))
         if own_way := figure.ends_from_refits:
             quantile = budget.quantile(confidence, min(run.kept for run in runs))
             ends = np.array(
                 [own_way(model.best, run.state, np.concatenate(run.parts), quantile) for run in runs]
+                + concentrated
             )
             return Interval(float(ends.min()), float(ends.max()), model.bootstrap_in_words, tuple(warnings))
         function = figure.unclipped or figure.function
         observed, errors = function(model.best[None])[0], [run.errors(function) for run in runs]
         near_kinks = [each for run in runs if figure.may_have_kinks for each in _near_kinks(run, function)]
-        ends = np.array([budget.bootstrap_ends(observed, each, confidence) for each in errors + near_kinks])
+        found = [budget.bootstrap_ends(observed, each, confidence) for each in errors + near_kinks]
+        ends = np.array([*found, *concentrated])
         biased = errors[:1] if model.bounds_the_unseen else errors  # A limit widens the ends, and is no bias.
         if is_sharper_by_refits(figure, budget):
             # Positivity biases the refits of a nearly pure fit more than it did the fit, so the truth may
             # need no correction at all.
             plain = [budget.bootstrap_ends(observed, each - each.mean(), confidence) for each in errors]
             ends = np.concatenate([ends, plain])
-        if model.hidden is not None and model.limits_rank and figure.observable:
-            observable, quantile = figure.observable(budget.dim), normal_quantile(confidence)
-            ends = np.vstack([ends, range_if_concentrated(model, observable, quantile)])
         centre = float(observed - max((each.mean() for each in biased), key=abs))
         deviation = max(float(each.std(ddof=1)) for each in errors)
         low, high = float(ends.min()), float(ends.max())

@@ -26,6 +26,9 @@ def _at_confidence(estimate: Estimate, confidence: float, least: float = -math.i
         return estimate
     value, factor = estimate.value, normal_quantile(confidence) / normal_quantile(_STORED)
     low, high = (value + factor * (end - value) for end in (estimate.low, estimate.high))
+    if factor > 1:  # A value that was held at 0, or at 1, may lie at an end and is no centre.
+        margin = (factor - 1) * (estimate.high - estimate.low) / 2
+        low, high = min(low, estimate.low - margin), max(high, estimate.high + margin)
     return replace(estimate, low=max(low, least), high=high, confidence=confidence)
 
 
