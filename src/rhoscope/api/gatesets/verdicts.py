@@ -135,8 +135,7 @@ def _steady(analysis: SetAnalysis) -> Iterator[Assumption]:
         message = (
             "The gates did not drift. The rows go by length, so if they ran in that order, the figures are "
             "those of the time when the long circuits ran. A drift that the check would miss could move an "
-            f"infidelity's mean over the run by {100 * most:.2g}%. Run the circuits in a random order, or "
-            "interleave their shots."
+            f"infidelity's mean over the run by {100 * most:.2g}%. Run the circuits in a random order."
         )
         brief = (
             f"no drift; if the rows ran in order, one could move an infidelity by {100 * most:.2g}% unseen"
