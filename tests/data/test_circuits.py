@@ -27,7 +27,10 @@ def turn(axis, degrees=90):
         ("GxGy^4[]", ("Gx", Power(("Gy",), 4), "[]")),
         ("Gx(Gy)Gx", ("Gx", Power(("Gy",), 1), "Gx")),
         ("((Gx)^2Gy)^1024", (Power((Power(("Gx",), 2), "Gy"), 1024),)),
-        ("[Gy:Q10Gx:Q2]^3[Gx:Q2]Gcnot:Q10:Q2@(Q2,Q10)@1", (Power(("[Gx:Q2Gy:Q10]",), 3), "Gx:Q2", "Gcnot:Q10:Q2")),
+        (
+            "[Gy:Q10Gx:Q2]^3[Gx:Q2]Gcnot:Q10:Q2@(Q2,Q10)@1",
+            (Power(("[Gx:Q2Gy:Q10]",), 3), "Gx:Q2", "Gcnot:Q10:Q2"),
+        ),
         ("Gzr;-0.5:0!2.5{idle}:0", ("Gzr;-0.5:0", "{idle}:0")),
         ("x90:0 (y90:1 cz)^4 [Y-90:1 Gx:0]", ("x90:0", Power(("y90:1", "cz"), 4), "[Gx:0 Y-90:1]")),
         ("I, MS, GPi2", ("I", "MS", "GPi2")),
