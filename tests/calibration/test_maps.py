@@ -144,7 +144,7 @@ def test_the_advice_on_a_warm_reference_works():
 def test_the_advice_on_a_flipped_sign_works():
     data = measured(LOSSY, -0.8)
     option = calibration_check(rs.reconstruct(data, cutoff=10)).option
-    result = rs.reconstruct(data, self_calibrate=option.removeprefix("--self-calibrate "))
+    result = rs.reconstruct(data, cutoff=10, self_calibrate=option.removeprefix("--self-calibrate "))
     assert holds(result.apparatus["contrast"], -0.8)
 
 

@@ -25,7 +25,7 @@ def test_a_qutip_map_needs_its_scale_and_the_summary_shows_photon_numbers(run):
     x, y = np.linspace(-4, 5, 21), np.linspace(-4, 5, 25)[:, None]
     np.save("w.npy", np.exp(-((x - np.sqrt(0.5)) ** 2) - (y - np.sqrt(2)) ** 2) / np.pi)
     command = "reconstruct w.npy --quantity wigner --x-axis -4:5 --cutoff 12"
-    assert "--qutip-scale" in run(f"{command} --rank 1").out
+    assert "--qutip-scale" in run(f"{command} --rank 1 --no-intervals").out
     summary = run(f"{command} --qutip-scale sqrt2 --plot w.svg --full").out
     assert "<a> = 0.5000+1.0000i" in summary
     assert "    0  0.2865  ###" in summary
@@ -37,7 +37,7 @@ def test_chalmers_loads_with_options_only(run, lab_data):
     Path("lab").symlink_to(lab_data / "chalmers-wigner")
     axes = "--x-axis lab/xvector.npy --y-axis lab/yvector.npy"
     record = json.loads(
-        run(f"reconstruct lab/wigner_data.npy {axes} --quantity wigner --cutoff 8 --json").out
+        run(f"reconstruct lab/wigner_data.npy {axes} --quantity wigner --cutoff 8 --no-intervals --json").out
     )
     assert any("scale" in warning for warning in record["warnings"])
 
