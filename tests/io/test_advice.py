@@ -88,6 +88,7 @@ def test_advice_leads_to_a_state(write, run, name, content, filled):
     assert all(flag in str(refusal.value) for flag in re.findall(r"--[a-z-]+", refusal.value.option))
     assert found["complete"] == (not filled)
     words = [filled.get(word, word) for word in shlex.split(found["command"])[1:]]
+    words += ["--cutoff", "4"] if "wigner" in words else []  # The checks on many levels are slow.
     code, _, err = run(shlex.join([*words, "--method", "linear", "--no-intervals"]))
     assert (code, err) == (0, "")
 
