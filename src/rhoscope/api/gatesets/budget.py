@@ -95,8 +95,8 @@ def budget_values(gate: GateOfSet, budget: Budget) -> dict[str, Any]:
     return values | {name: getattr(gate, name) for name in ("target", "pauli_transfer", "eigenvalues")}
 
 
-def _cell(name: str, estimate: Estimate | None) -> str:
-    return "" if estimate is None else sensible(estimate.quoted, 1000 if name in _ANGLES else 100)
+def _cell(name: str, estimate: Estimate) -> str:
+    return sensible(estimate.quoted, 1000 if name in _ANGLES else 100)
 
 
 def budget_table(name: str, target: Array, budget: Budget) -> list[list[str]]:

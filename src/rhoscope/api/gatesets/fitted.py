@@ -83,10 +83,10 @@ class FittedSet:
     def spam_error(self, *, confidence: float = 0.95) -> Estimate:
         """The chance of a wrong outcome with no gate between preparation and readout. It has no gauge."""
         analysis, level = self._analysis, checked_confidence(confidence)
-        value = float(np.clip(analysis.spam_error(analysis.vector)[0], 0, 1))
+        fitted, gradient = analysis.spam_error(analysis.vector)
+        value = float(np.clip(fitted, 0, 1))
 
         def complete() -> Estimate:
-            fitted, gradient = analysis.spam_error(analysis.vector)
             centre = fitted + float(gradient @ (analysis.model.centre - analysis.vector))
             deviation = math.sqrt(gradient @ analysis.covariance @ gradient)
             found = smooth_interval(centre, deviation, level, "the unbiased linear estimate")

@@ -85,10 +85,12 @@ def _misreadings(fitted: FittedSet) -> str:
 
 
 def _spam_section(fitted: FittedSet) -> Section:
-    outcomes, populations = fitted.data.outcomes, SetCalibration.of(fitted.state, fitted.effects).populations
+    outcomes, found = fitted.data.outcomes, SetCalibration.of(fitted.state, fitted.effects)
     table = [["true state", "initial population", *(f"read as {each}" for each in outcomes), ""]]
     for place, outcome in enumerate(outcomes):
-        table.append([outcome, decimal(populations[place]), *map(decimal, fitted.readout[:, place]), ""])
+        table.append(
+            [outcome, decimal(found.populations[place]), *map(decimal, found.confusion[:, place]), ""]
+        )
     caption = (
         "The data fixes the SPAM error, but the gauge decides how it divides between the initial state and "
         "the readout. These numbers therefore have no intervals: much of either error could be the other's."

@@ -1,7 +1,6 @@
 """A sequence of gates, with its repetitions left unexpanded."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,17 +18,6 @@ class Power(NamedTuple):
 
 # Time runs from left to right. A string names one gate of the set, which acts on the whole register.
 Circuit = tuple[str | Power, ...]
-
-
-def gate_counts(circuit: Circuit) -> Counter[str]:
-    """How often each gate runs."""
-    counts: Counter[str] = Counter()
-    for step in circuit:
-        if isinstance(step, str):
-            counts[step] += 1
-        else:
-            counts.update({gate: step.times * count for gate, count in gate_counts(step.body).items()})
-    return counts
 
 
 def circuit_depth(circuit: Circuit) -> int:
