@@ -40,12 +40,11 @@ def _seconds_per_state(data: rs.Data, method: str) -> tuple[float, float]:
 
 
 def print_times(method: str, sizes: Sequence[int], ensemble: Any) -> None:
-    print(f"Microseconds per state, at 2,000 shots, in stacks of {_STACK} ({_MLE_STACK} for mle)")
+    print(f"Microseconds per state, singly and in stacks of {_STACK} ({_MLE_STACK} for mle), at 2,000 shots")
     rows = []
     for qubits in sizes:
         data = measured(ensemble(2**qubits, size=_STACK, seed=3), 2000)
-        ours, mle = _seconds_per_state(data, method), _seconds_per_state(data[:_MLE_STACK], "mle")
-        times = [f"{1e6 * seconds:,.{int(seconds < 1e-4)}f}" for seconds in (*ours, *mle)]
-        rows.append([qubits, *times, *(f"{seconds / ours[1]:,.1f}" for seconds in mle)])
-    header = [f"{name} {way}" for name in (method, "mle") for way in ("singly", "stack")]
-    print_table(["Qubits", *header, f"mle singly ÷ {method} stack", f"mle stack ÷ {method} stack"], rows)
+        stacks = {method: data, "linear": data, "mle": data[:_MLE_STACK]}
+        times = [seconds for name, stack in stacks.items() for seconds in _seconds_per_state(stack, name)]
+        rows.append([qubits, *(f"{1e6 * seconds:,.{int(seconds < 1e-4)}f}" for seconds in times)])
+    print_table(["Qubits", *(f"{name} {way}" for name in stacks for way in ("singly", "stack"))], rows)

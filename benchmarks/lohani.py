@@ -1,6 +1,6 @@
 """The results of Lohani and others (2022) for `cnn`: python benchmarks/lohani.py [PART...]
 
-The part paper-form trains a model for each size. Only time needs an idle machine.
+The parts paper-form and paper-form-bures train a model for each size. Only time needs an idle machine.
 """
 
 import numpy as np
@@ -39,11 +39,22 @@ def padding() -> None:
         print_table(COLUMNS, _rows(4, ensemble, None))
 
 
+def _in_papers_form(ensemble: str) -> None:
+    print(f"The paper's form, trained and tested on exact data of {ensemble} states")
+    for most in (2, 3, 4):
+        card = trained(LohaniForm.on(most, ensemble))
+        print(f"m = {most}: {card.training['epochs']} epochs, {card.training['seconds'] / 60:.0f} minutes")
+        print_table(COLUMNS, _rows(most, ensemble, card.path))
+
+
 def paper_form() -> None:
-    ensemble = "hilbert-schmidt"
-    print(f"The paper's form on exact data of {STATES} {ensemble} states (its Figs. 2 and 3)")
-    paths = {most: trained(LohaniForm.on(most, ensemble)).path for most in (2, 3, 4)}
-    print_table(COLUMNS, [row for most, path in paths.items() for row in _rows(most, ensemble, path)])
+    """The paper's Figs. 2 and 3."""
+    _in_papers_form("hilbert-schmidt")
+
+
+def paper_form_bures() -> None:
+    """The paper's Fig. 4."""
+    _in_papers_form("bures")
 
 
 def without_data() -> None:
@@ -67,13 +78,20 @@ def shipped() -> None:
             rs.states.hilbert_schmidt(dim, size=100, seed=1),
             rs.states.ginibre(dim, 1, size=100, seed=1),
         )
-        means = [mean_fidelity(measured(rho, 1000), rho, name) for rho in samples for name in ("cnn", "mle")]
+        means = [
+            mean_fidelity(measured(rho, 1000), rho, name)
+            for rho in samples
+            for name in ("cnn", "linear", "mle")
+        ]
         rows.append([qubits, *(f"{mean:.3f}" for mean in means)])
-    print_table(["Qubits", "cnn, Hilbert–Schmidt", "mle", "cnn, pure states", "mle"], rows)
+    print_table(
+        ["Qubits", "cnn, Hilbert–Schmidt", "linear", "mle", "cnn, pure states", "linear", "mle"], rows
+    )
     if path := lab_data("ibm-jakarta-2q/testdata_qubit_size_2.npz"):
         data = rs.load(path, array="freqs", settings="first-fastest", shots=8000)
-        mean = mean_fidelity(data, rs.reconstruct(data, "mle").rho, "cnn")
-        print(f"Mean fidelity to mle on the 500 states of IBM's Jakarta: {mean:.4f}\n")
+        for name in ("cnn", "linear"):
+            mean = mean_fidelity(data, rs.reconstruct(data, "mle").rho, name)
+            print(f"Mean fidelity of {name} to mle on the 500 states of IBM's Jakarta: {mean:.4f}\n")
 
 
 def time() -> None:
@@ -81,4 +99,4 @@ def time() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(shipped, padding, paper_form, without_data, time)
+    run_parts(shipped, padding, paper_form, paper_form_bures, without_data, time)

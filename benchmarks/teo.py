@@ -16,23 +16,36 @@ import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.completeness.fitting_states import constraints_from
 from rhoscope.completeness.width import Width, probe
-from rhoscope.neural.iccnet_fidnet.experiments import adaptive_run, assessed_prefixes, label_of
+from rhoscope.neural.iccnet_fidnet.experiments import adaptive_steps, assessed_prefixes, label_of
 
 RANKS, SIZES = (1, 2, 3), np.arange(1, 11)
 VERDICTS = ("complete", "incomplete", "undecided")
-# Mean −log10 s_cvx for K = 2 to 10, from Table II.
+# Mean −log10 s_cvx for K = 2 to 10, from Table II. It heads the noisy rows with 5,000 shots, but Table I,
+# Fig. 7 and the authors' code all have 1,000.
 PAPER = {
     (None, 1): (0.20, 0.80, 4.26, 6.42, 6.93, 7.41, 7.53, 7.83, 7.84),
     (None, 2): (0.10, 0.25, 0.46, 0.84, 2.2, 5.18, 6.43, 6.95, 7.33),
     (None, 3): (0.08, 0.18, 0.31, 0.47, 0.72, 1.12, 2.67, 5.31, 6.34),
-    (5000, 1): (0.23, 1.76, 4.14, 4.65, 5.44, 6.12, 7.50, 8.10, 8.39),
-    (5000, 2): (0.11, 0.28, 0.72, 3.32, 4.35, 4.53, 4.84, 6.13, 7.12),
-    (5000, 3): (0.09, 0.20, 0.35, 0.65, 2.51, 4.33, 4.49, 4.71, 5.08),
+    (1000, 1): (0.23, 1.76, 4.14, 4.65, 5.44, 6.12, 7.50, 8.10, 8.39),
+    (1000, 2): (0.11, 0.28, 0.72, 3.32, 4.35, 4.53, 4.84, 6.13, 7.12),
+    (1000, 3): (0.09, 0.20, 0.35, 0.65, 2.51, 4.33, 4.49, 4.71, 5.08),
+}
+PAPER_ADAPTIVE = {
+    (None, 1): (0.19, 0.54, 6.74, 8.25, 8.1, 8.14, 8.12, 8.26, 8.30),
+    (None, 2): (0.10, 0.24, 0.46, 0.95, 6.12, 7.04, 7.39, 7.62, 7.73),
+    (None, 3): (0.08, 0.17, 0.30, 0.47, 0.69, 1.96, 5.62, 6.27, 6.76),
+    (1000, 1): (0.25, 1.36, 4.50, 4.98, 6.34, 6.73, 7.65, 7.8, 8.23),
+    (1000, 2): (0.10, 0.26, 0.68, 2.65, 4.32, 4.52, 4.69, 5.40, 5.88),
+    (1000, 3): (0.08, 0.19, 0.33, 0.68, 2.43, 4.18, 4.33, 4.47, 4.66),
 }
 
 
 def digits(assessment):
     return 10 * label_of(assessment.s_cvx)
+
+
+def beside(ours, paper):
+    return [f"{own:.2f} ({theirs:.2f})" for own, theirs in zip(ours, paper, strict=True)]
 
 
 def haar_runs(shots, rank, count):
@@ -49,12 +62,10 @@ def haar_runs(shots, rank, count):
 def haar(count):
     rows, deviations, undecided = [], [], 0
     for (shots, rank), paper in PAPER.items():
-        runs = haar_runs(shots, rank, count if shots is None else count // 3)
+        runs = haar_runs(shots, rank, count)
         ours = np.mean([[digits(found) for _, found in prefixes[1:]] for _, prefixes in runs], axis=0)
         undecided += sum(found.verdict == "undecided" for _, prefixes in runs for _, found in prefixes)
-        rows.append(
-            [shots or "exact", rank, *(f"{a:.2f} ({b:.2f})" for a, b in zip(ours, paper, strict=True))]
-        )
+        rows.append([shots or "exact", rank, *beside(ours, paper)])
         deviations += [abs(a - b) for a, b in zip(ours, paper, strict=True) if shots is None and b < 0.6]
     print_table(["Shots", "Rank", *(f"K = {size}" for size in SIZES[1:])], rows)
     print(f"Largest difference where the paper's exact figure is below 0.6: {max(deviations):.3f}")
@@ -62,31 +73,20 @@ def haar(count):
 
 
 def adaptive(count):
+    """As in the paper, a run goes on to ten bases, even once it is complete."""
     rows = []
-    for shots, rank in PAPER:
-        rng = np.random.default_rng([2019, shots or 0, rank])
-        truths = rs.states.ginibre(16, rank, size=count // (2 if shots is None else 4), seed=rng)
-        runs = [adaptive_run(truth, shots, 12, rng) for truth in truths]
-        # A run ends once it is complete, so later K keep its last value.
-        curve = np.mean(
-            [[digits(run[min(size, len(run)) - 1][1]) for size in SIZES[1:-1]] for run in runs], axis=0
-        )
-        fidelity = np.mean(
-            [rs.states.fidelity(run[-1][1].rho, truth) for run, truth in zip(runs, truths, strict=True)]
-        )
-        rows.append(
-            [
-                shots or "exact",
-                rank,
-                f"{np.mean([len(run) for run in runs]):.2f}",
-                f"{fidelity:.3f}",
-                *(f"{x:.2f}" for x in curve),
-            ]
-        )
-    print_table(
-        ["Shots", "Rank", "Mean K to complete", "Fidelity then", *(f"K = {size}" for size in SIZES[1:-1])],
-        rows,
-    )
+    for (shots, rank), paper in PAPER_ADAPTIVE.items():
+        rng, curves, first = np.random.default_rng([2019, shots or 0, rank]), [], []
+        for truth in rs.states.ginibre(16, rank, size=count, seed=rng):
+            run = [found for _, found in itertools.islice(adaptive_steps(truth, shots, rng), SIZES[-1])]
+            curves.append([digits(found) for found in run[1:]])
+            size = next((size for size in SIZES if run[size - 1].verdict == "complete"), SIZES[-1])
+            first.append([size, rs.states.fidelity(run[size - 1].rho, truth)])
+        size, fidelity = np.mean(first, axis=0)
+        cells = beside(np.mean(curves, axis=0), paper)
+        rows.append([shots or "exact", rank, f"{size:.2f}", f"{fidelity:.3f}", *cells])
+    header = ["Shots", "Rank", "Mean K to complete", "Fidelity then"]
+    print_table([*header, *(f"K = {size}" for size in SIZES[1:])], rows)
 
 
 def white(share):

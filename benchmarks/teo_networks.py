@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from common import kept, print_table
-from networks import trained
+from networks import QuickDropout, trained
 from teo_examples import Kind, labelled
 
 import rhoscope as rs
@@ -64,19 +64,6 @@ def shards_of(kind, stream):
     return labelled(kind, case.sizes, stream, round(SPLIT[stream] * case.states))
 
 
-class _QuickDropout(torch.nn.Dropout):
-    """Drawing masks would take half of the training, so each is a random stretch of one long mask."""
-
-    _mask = torch.zeros(0)
-
-    def forward(self, maps):
-        if not self.training:
-            return maps
-        if len(self._mask) < 2 * maps.numel():
-            self._mask = super().forward(maps.new_ones(2 * maps.numel()))
-        return maps * self._mask.as_strided(maps.shape, maps.stride(), int(torch.randint(maps.numel(), ())))
-
-
 class _OnTableI:
     def _labelled(self, stream, bootstrapped):
         return [shard for kind in kinds_of(self.recipe.dim) for shard in shards_of(kind, stream)]
@@ -96,7 +83,7 @@ class _PaperForm(_OnTableI):
         layers, is_small = network.members[-1], self.recipe.kind == "iccnet" and self.recipe.dim < 16
         places = [place for place, each in enumerate(layers) if isinstance(each, torch.nn.Dropout)]
         for place in places:
-            layers[place] = _QuickDropout(0 if is_small and place in places[:2] else layers[place].p)
+            layers[place] = QuickDropout(0 if is_small and place in places[:2] else layers[place].p)
         return network
 
     def loss(self, network, *batch):
