@@ -25,6 +25,7 @@ nav:
       - readout.md
       - certify.md
       - fidelity.md
+      - fidelity-network.md
       - shots.md
       - classify.md
       - many-states.md

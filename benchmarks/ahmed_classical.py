@@ -48,16 +48,26 @@ def mixed_states(draws):
     print_table(["State", "Exact map", "Fidelity", "Rank chosen", "Cutoff chosen"], rows)
 
 
+def on_few_points(rank, points, seed):
+    """The state and the data of Figs. 19 and 20, as the authors' code makes them.
+
+    Each Fock state has a quarter of the cat's weight, and the radius is uniform, not the area.
+    """
+    rho = 0.8 * rs.states.projector(rs.states.cat(2, cutoff=32)) + 0.2 * np.diag(np.arange(32) < rank - 1)
+    radii, turns = np.random.default_rng([points, seed]).random((2, points))
+    rho /= rho.trace()
+    return rho, rs.simulate(rho, m.husimi(5 * radii * np.exp(2j * np.pi * turns)))
+
+
 def random_points(draws):
-    sizes, rows = (64, 128, 192, 256, 512), []
+    sizes, rows = (64, 96, 128, 192, 256), []
     for rank in (2, 3, 4):
         table = np.empty((2, len(sizes), draws))
         for column, size in enumerate(sizes):
             for seed in range(draws):
-                radii, turns = np.random.default_rng([size, seed]).random((2, size))
-                data = rs.simulate(mixture(rank), m.husimi(5 * np.sqrt(radii) * np.exp(2j * np.pi * turns)))
-                baseline = fidelity(mixture(rank), data.with_cutoff(32), rs.methods.IMLE(max_iterations=1000))
-                table[:, column, seed] = fidelity(mixture(rank), data), baseline
+                state, data = on_few_points(rank, size, seed)
+                baseline = fidelity(state, data.with_cutoff(32), rs.methods.IMLE(max_iterations=1000))
+                table[:, column, seed] = fidelity(state, data), baseline
         for name, means in zip(("auto", "imle, 1,000 iterations"), table.mean(axis=2), strict=True):
             rows.append([rank, name, *(f"{mean:.3f}" for mean in means)])
     print_table(["Rank", f"Method, mean of {draws}", *(f"{size} points" for size in sizes)], rows)

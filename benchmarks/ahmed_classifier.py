@@ -1,14 +1,19 @@
 """The classifier beside the figures of Ahmed et al., PRR 3, 033278, section V A.
 
 python benchmarks/ahmed_classifier.py [accuracy] [noise] [loss] [unfamiliar] [proposals] [routes] [decohered]
+
+With --paper-form, the first three parts score the paper's own network, which first trains for two hours.
 """
 
 import argparse
 from functools import cache
 
 import numpy as np
+from ahmed_classifier_paper_form import AhmedForm
 from common import print_table
+from networks import network_of
 from scipy.linalg import expm
+from scipy.special import softmax
 from scipy.stats import rankdata
 
 import rhoscope as rs
@@ -27,14 +32,16 @@ from rhoscope.neural.classifier.classes import (
 )
 from rhoscope.neural.classifier.members import catalogue
 from rhoscope.neural.classifier.outliers import OUTLIERS
-from rhoscope.neural.classifier.task import ClassifierTask
-from rhoscope.neural.store import find_model
+from rhoscope.neural.classifier.pictures import pixels_at
+from rhoscope.neural.classifier.proposals import proposed
+from rhoscope.neural.classifier.task import chosen_network
 from rhoscope.states import channels
 from rhoscope.states.optical import padded
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*")
 parser.add_argument("--model", help="a model's file or name, instead of the shipped one")
+parser.add_argument("--paper-form", action="store_true")
 parser.add_argument("--seed", type=int, default=0)
 OPTIONS = parser.parse_args()
 
@@ -55,9 +62,10 @@ def classify(data):
 
 def chances(maps):
     """The probabilities of `rs.classify` before its check for unfamiliar states, for many maps at once."""
-    network = runtime.load_network(
-        ClassifierTask, find_model("classifier", OPTIONS.model, lambda _: None, "")
-    )
+    if OPTIONS.paper_form:
+        network, blocks = network_of(AhmedForm.as_published()), np.array_split(maps, 1 + len(maps) // 128)
+        return softmax(np.vstack([runtime.predict(network, block) for block in blocks]), axis=1)
+    network, _ = chosen_network(OPTIONS.model, "cpu")
     return verdict.probabilities(network, verdict.raw_logits(network, maps))
 
 
@@ -66,12 +74,17 @@ def husimi(cutoff):
     return m.husimi(GRID, cutoff=cutoff)
 
 
+def peak_of_one(maps):
+    """The paper scales each map before it adds noise. Our network scales them itself."""
+    return maps / maps.max(axis=(-2, -1), keepdims=True)
+
+
 def as_data(values):
     return rs.Data(m.husimi(GRID), values=values)
 
 
 def noisy(values, rng):
-    return rs.noise.additive(as_data(values), rng.uniform(0, 0.05), seed=rng).values
+    return rs.noise.additive(as_data(peak_of_one(values)), rng.uniform(0, 0.05), seed=rng).values
 
 
 def distorted(values, rng):
@@ -100,7 +113,7 @@ def test_set():
     mixed = (
         rs.noise.mixing(truncated(member_state(*each), 32), rng.uniform(0, 0.5), seed=rng) for each in drawn
     )
-    return labels, drawn, np.array([husimi(32).forward(rho) for rho in mixed])
+    return labels, drawn, peak_of_one(np.array([husimi(32).forward(rho) for rho in mixed]))
 
 
 def ket_on_32_levels(label, parameters):
@@ -188,8 +201,8 @@ def loss():
     rng, rows = stream(3), []
     alphas = rng.uniform(2, 3, 100) * np.exp(2j * np.pi * rng.random(100))
     cats = np.array([truncated(states.cat(alpha), 32) for alpha in alphas])
-    for share in (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 1):
-        found = chances(husimi(32).forward(rs.noise.photon_loss(cats, share))).mean(axis=0)
+    for share in (0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1):
+        found = chances(peak_of_one(husimi(32).forward(rs.noise.photon_loss(cats, share)))).mean(axis=0)
         rows.append([f"{share:.0%}", *(f"{chance:.2f}" for chance in found)])
     print_table(["Photons lost", *LABELS], rows)
 
@@ -259,14 +272,18 @@ def proposals():
         def measured(chosen, clean=clean, errors=errors):
             return classify(rs.Data(m.husimi(pixels[chosen]), values=clean[chosen] + errors[: len(chosen)]))
 
-        chosen, results = order[:64], [measured(order[:64])]
-        for _ in range(2):
-            chosen = np.append(chosen, abs(results[-1].next_displacements(32)[:, None] - pixels).argmin(1))
-            results.append(measured(chosen))
-        results += [measured(order[:96]), measured(order[:128])]
+        first, results = measured(order[:64]), []
+        for heat in (lambda result: result.grad_cam, lambda result: np.ones(GRID.shape)):
+            chosen, last = order[:64], first
+            for _ in range(2):
+                points = proposed(heat(last), pixels_at(pixels[chosen]), 32)
+                chosen = np.append(chosen, abs(points[:, None] - pixels).argmin(1))
+                results.append(last := measured(chosen))
+        results += [measured(order[:96]), measured(order[:128]), first]
         right.append([result.nearest == LABELS[label] for result in results])
-    start, *shares = (f"{share:.1%}" for share in np.mean(right, axis=0))
-    print_table(["Points", "Proposed", "Random"], [[64, "", start], [96, *shares[::2]], [128, *shares[1::2]]])
+    *shares, start = (f"{share:.1%}" for share in np.mean(right, axis=0))
+    rows = [[64, "", "", start], [96, *shares[::2]], [128, *shares[1::2]]]
+    print_table(["Points", "By Grad-CAM", "By a flat map", "Random"], rows)
 
 
 def routes():

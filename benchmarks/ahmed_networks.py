@@ -11,12 +11,16 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from common import format_seconds, kept, kept_as, print_table, run_parts, timed
+from ahmed_classical import on_few_points
+from common import format_seconds, kept, print_table, run_parts, timed
 from networks import model_of
 
 import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.methods import APG, CGAN, IMLE, Generator
+from rhoscope.neural.cgan import GeneratorRecipe
+from rhoscope.neural.cgan.examples import random_states
+from rhoscope.neural.store import named_model
 
 CUTOFF, DRAWS, RUNS = 32, 30, 5
 HUSIMI = m.husimi(m.grid(5, 32), cutoff=CUTOFF)
@@ -155,9 +159,8 @@ def states():
 
 @kept
 def from_points(label, rank, points, seed):
-    radii, turns = np.random.default_rng([points, seed]).random((2, points))
-    measurement = m.husimi(5 * np.sqrt(radii) * np.exp(2j * np.pi * turns), cutoff=CUTOFF)
-    return fidelity(rs.simulate(cat_mixture(rank), measurement), seeded(label, seed), cat_mixture(rank))
+    state, data = on_few_points(rank, points, seed)
+    return fidelity(data.with_cutoff(CUTOFF), seeded(label, seed), state)
 
 
 def few_points():
@@ -170,29 +173,34 @@ def few_points():
     print_table(["Rank", "Method", *(f"{size} points" for size in sizes)], rows)
 
 
-def one_pass_data(count: int) -> tuple[np.ndarray, rs.Data]:
-    from rhoscope.neural.cgan.examples import FAMILIES, random_states
-
-    rho = random_states(list(FAMILIES), 16, 0.2, count, np.random.default_rng(2021))
-    return rho, rs.noise.additive(rs.simulate(rho, m.wigner(m.grid(4, 32), cutoff=16)), 0.05)
+# The shipped models, and the noise of their tests.
+ONE_PASS = {"generator-husimi": 0, "generator-wigner": 0.05}
 
 
-def one_pass() -> None:
-    print("A generator trained with the defaults, on 100 new states with 5% noise\n")
-    rho, data = one_pass_data(100)
+@kept
+def one_pass_fidelities(name, rival):
+    card = named_model(name)
+    recipe, rng = GeneratorRecipe.from_card(card), np.random.default_rng(2021)
+    rho = random_states(recipe.families, recipe.cutoff, recipe.photon_loss, 100, rng)
+    data = rs.simulate(rho, recipe.measurement())
+    data = rs.noise.additive(data, ONE_PASS[name], seed=rng) if ONE_PASS[name] else data
+    if rival == "without a discriminator":
+        method = Generator(model=model_of("generator", **{**card.config, "adversarial": False}))
+    else:
+        method = "auto" if rival == "auto" else Generator(model=name)
+    return rs.states.fidelity(rs.reconstruct(data, method).rho, rho).tolist()
 
-    def measure(method) -> dict:
-        found = rs.states.fidelity(rs.reconstruct(data, method).rho, rho)
-        return {"mean": found.mean(), "lowest": found.min()}
 
-    found = {
-        "one pass": kept_as(
-            "ahmed/one-pass/generator", lambda: measure(Generator(model=model_of("generator")))
-        ),
-        "auto": kept_as("ahmed/one-pass/auto", lambda: measure("auto")),
-    }
-    rows = [(label, f"{row['mean']:.4f}", f"{row['lowest']:.4f}") for label, row in found.items()]
-    print_table(("method", "mean fidelity", "lowest"), rows)
+def one_pass():
+    """On 100 new states of each model's families."""
+    rows = []
+    for name, noise in ONE_PASS.items():
+        for rival in ("shipped", *(["without a discriminator"] if noise else []), "auto"):
+            found = np.array(one_pass_fidelities(name, rival))
+            rows.append(
+                [name, rival, *(f"{x:.4f}" for x in (np.sqrt(found).mean(), found.mean(), found.min()))]
+            )
+    print_table(["Model", "Method", "Mean root fidelity", "Mean fidelity", "Lowest"], rows)
 
 
 def seconds():

@@ -9,6 +9,7 @@ import itertools
 
 import numpy as np
 from common import format_seconds, kept, lab_data, output_path, print_table, timed
+from learned_spectrum_labs import QUBITS, experiments
 from zhang_noise import HELD_OUT as UNSEEN_NOISES
 from zhang_noise import collective_decay
 
@@ -17,7 +18,7 @@ from rhoscope import measurements as m
 from rhoscope.measurements.pauli_algebra import pauli_sum
 from rhoscope.neural.neural.correction import Correction
 from rhoscope.neural.neural.features import extract
-from rhoscope.neural.neural.prior import FAMILIES
+from rhoscope.neural.neural.prior import ENDING_SPECTRA, FAMILIES
 from rhoscope.neural.store import file_stamp, find_model
 from rhoscope.states.priors import log_uniform
 
@@ -143,7 +144,8 @@ def simulated(model, sizes, seed):
     ]
     print_table(["Qubits", *map(str, sizes)], rows)
     parts = {
-        "trained on": FAMILIES,
+        "trained on, spectra that end": ENDING_SPECTRA,
+        "trained on, others": FAMILIES.keys() - ENDING_SPECTRA.keys(),
         "held out": HELD_OUT | UNSEEN,
         "of those, known": HELD_OUT,
         "of those, unseen": UNSEEN,
@@ -192,6 +194,46 @@ def plot(table, sizes):
     figure.colorbar(dots, label="Qubits", shrink=0.5)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     figure.savefig(output_path("neural.png"), dpi=110)
+
+
+_SLOW_FALL = [0.043, 0.028, 0.022, 0.017]
+# The minor eigenvalues. The first four are those of a state of four ions.
+SPECTRA = {
+    "0.043, 0.028, 0.022, 0.017, then none": _SLOW_FALL,
+    "The same, then 0.011, 0.006, 0.003": [*_SLOW_FALL, 0.011, 0.006, 0.003],
+    "The same, then each 0.7 of the last": [*_SLOW_FALL, *(0.017 * 0.7 ** np.arange(1, 12))],
+    "0.06, 0.04, 0.02": [0.06, 0.04, 0.02],
+}
+
+
+def slow_spectra(model, seed, count=200, levels=(50, 100, 300, 1000, 10_000)):
+    rows = []
+    for place, (name, minors) in enumerate(SPECTRA.items()):
+        rng, weights = (
+            np.random.default_rng([seed, place]),
+            np.pad([1 - sum(minors), *minors], (0, 15 - len(minors))),
+        )
+        rows.append([name])
+        for shots in levels:
+            vectors = rs.states.haar_unitary(16, size=count, seed=rng)
+            truth = (vectors * weights) @ vectors.conj().mT
+            ratio, _ = ratios(errors(model, rs.simulate(truth, m.pauli(4), shots=shots, seed=rng), truth))
+            rows[-1].append(f"{ratio[0, 0]:.2f} ({ratio[0, 1]:.2f})")
+    print(f"Infidelity (and trace distance) over that of mle, for {count} four-qubit states a cell")
+    print_table(["Minor eigenvalues", *(f"{shots:,} shots" for shots in levels)], rows)
+
+
+def in_labs(model, seed, levels=(100, 1000, 10_000)):
+    rows = []
+    for lab, sizes in QUBITS.items():
+        for qubits in sizes:
+            rng = np.random.default_rng([seed, *lab.encode(), qubits])
+            # Each stack has one measurement, and the photons have two.
+            stacks = ([experiments(lab, qubits, shots, 10, 2, rng) for _ in range(6)] for shots in levels)
+            found = (ratios(np.dstack([errors(model, *each) for each in parts]))[0] for parts in stacks)
+            rows.append([lab, qubits, *(f"{each[0, 0]:.2f} ({each[1, 0]:.2f})" for each in found)])
+    print("Infidelity of neural (and of the rival) over that of mle, on 60 runs of a simulated lab")
+    print_table(["Lab", "Qubits", *(f"{shots:,} shots" for shots in levels)], rows)
 
 
 def bloch_states(vectors):
@@ -323,13 +365,17 @@ def speed(model):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["simulated", "qubit", "real", "speed"])
+    parser.add_argument("--only", choices=["simulated", "spectra", "labs", "qubit", "real", "speed"])
     parser.add_argument("--qubits", type=int, nargs="+", default=list(STATES_PER_CELL))
     parser.add_argument("--seed", type=int, default=2019)
     parser.add_argument("--model")
     arguments = parser.parse_args()
     if arguments.only in (None, "simulated"):
         simulated(arguments.model, arguments.qubits, arguments.seed)
+    if arguments.only in (None, "spectra"):
+        slow_spectra(arguments.model, arguments.seed)
+    if arguments.only in (None, "labs"):
+        in_labs(arguments.model, arguments.seed)
     if arguments.only in (None, "qubit"):
         fixed_qubits(arguments.model, arguments.seed)
     if arguments.only in (None, "real"):

@@ -162,19 +162,26 @@ def gate(bench: Bench, sizes: Sizes, *, gates, shots, resolves_leakage=False):
     return Experiment(["process", file, "--target", target, *options], truth)
 
 
-def few_settings(bench: Bench, sizes: Sizes, *, shots):
-    """The fidelity of three qubits from a plan. No network is trained, since that takes minutes."""
-    register = Register(bench, sizes, 3)
-    ket, target = _target(bench, 3)
+def _planned(bench: Bench, sizes: Sizes, qubits: int, counts: dict[bool, tuple[str, ...]], shots, *options):
+    """`counts` holds the numbers of settings to choose among, for a GHZ state and for any other."""
+    register = Register(bench, sizes, qubits)
+    ket, target = _target(bench, qubits)
     factor, truth = _made(register, ket)
-    count = "5" if target == "ghz" else bench.one_of("12", "27")
-    settings = bench.run("plan", target, "--qubits", "3", "--settings", count)["settings"]
+    count = bench.one_of(*counts[target == "ghz"])
+    settings = bench.run("plan", target, "--qubits", str(qubits), "--settings", count)["settings"]
     file = _counts_file(register, factor, settings, bench.one_of(*shots))
-    arguments = ["fidelity", file, "--target", target, "--method", "bounds"]
-    fidelity = truth({})["fidelity"]
-    return Experiment(
-        [*arguments, *_readout_options(register, "fidelity")], {"fidelity": fidelity, "linear": fidelity}
-    )
+    arguments = ["fidelity", file, "--target", target, *options, *_readout_options(register, "fidelity")]
+    return Experiment(arguments, dict.fromkeys(("fidelity", "linear"), truth({})["fidelity"]))
+
+
+def few_settings(bench: Bench, sizes: Sizes, *, shots):
+    """The bounds on the fidelity of three qubits, from a plan."""
+    return _planned(bench, sizes, 3, {True: ("5",), False: ("12", "27")}, shots, "--method", "bounds")
+
+
+def fewer_settings(bench: Bench, sizes: Sizes, *, shots):
+    """The network's fidelity of three to five qubits, from too few settings for any other estimate."""
+    return _planned(bench, sizes, bench.one_of(3, 4, 5), {True: ("2", "4"), False: ("3", "5", "8")}, shots)
 
 
 def large_ghz(bench: Bench, sizes: Sizes, *, shots):

@@ -7,6 +7,7 @@ from rhoscope.estimators.linear import Linear
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.squares import LeastSquares
 from rhoscope.neural.cgan.methods import CGAN, Generator
+from rhoscope.neural.classifier.method import Classified
 from rhoscope.neural.cnn.method import CNN
 from rhoscope.neural.neural.method import Neural
 from rhoscope.neural.nne.method import NNE
@@ -19,6 +20,7 @@ __all__ = [
     "MLE",
     "NNE",
     "Chain",
+    "Classified",
     "Generator",
     "LeastSquares",
     "Linear",

@@ -35,16 +35,14 @@ def test_the_network_stands_beside_the_bounds(run, files):
     assert (record["method"], record["linear"], record["verdict"]) == ("neural", None, "undecided")
     printed = run(line)
     assert f"measure {rs.plan(KET, 4)[3]} next" in printed.out
-    assert printed.err.startswith("so far: bounds") and "neural" not in printed.err
 
 
-def test_without_the_extra_the_bounds_still_print(run, files, monkeypatch):
+def test_without_the_extra_the_shipped_network_answers(run, files, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     result = run("fidelity counts.csv --target target.npy")
     assert result.code == 0
     assert "any state that fits" in result.out
-    assert 'pip install "torch>=' in result.out
-    assert run("fidelity counts.csv --target target.npy --method neural").code == 2
+    assert "if the prior holds" in result.out and not result.err
 
 
 def test_determining_settings_give_the_linear_estimate(run):

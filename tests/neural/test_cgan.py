@@ -5,7 +5,7 @@ import rhoscope as rs
 from rhoscope import measurements as m
 from rhoscope.methods import CGAN, Generator
 from rhoscope.neural.cgan.examples import FAMILIES, random_states
-from rhoscope.neural.cgan.target import Target, whitened
+from rhoscope.neural.cgan.target import Target
 
 torch = pytest.importorskip("torch")
 
@@ -142,20 +142,17 @@ def test_a_trained_generator_warns_of_a_state_unlike_its_examples(model):
     assert any("unlike" in warning for warning in rs.reconstruct(data, "generator", model=model).warnings)
 
 
-def test_a_trained_generator_refuses_other_data(model):
+def test_a_trained_generator_refuses_another_quantity(model):
     with pytest.raises(rs.InputError, match="another measurement"):
-        rs.reconstruct(rs.simulate(QUTRIT, m.wigner(m.grid(3, 7), cutoff=3)), "generator", model=model)
-    with pytest.raises(rs.InputError, match="missing"):
-        rs.reconstruct(rs.Data(WIGNER, values=np.where(np.eye(7), np.nan, 0.1)), "generator", model=model)
+        rs.reconstruct(rs.simulate(QUTRIT, m.husimi(m.grid(2, 7), cutoff=3)), "generator", model=model)
 
 
-def test_whitening_keeps_the_true_state_an_exact_fit_and_shows_faint_coherences():
-    state = rs.states.ginibre(6, seed=2)
-    data = rs.simulate(state, m.husimi(m.grid(3, 9), cutoff=6, thermal_photons=1))
-    faint = np.zeros((6, 6))
-    faint[0, 5] = faint[5, 0] = 0.01
-    target = Target(whitened(data))
-    assert target.misfit(state) < 1e-6
-    assert target.misfit(state + faint) > 10 * Target(data).misfit(state + faint)
-    noisy = rs.noise.additive(data, 0.01)
-    assert whitened(noisy) is noisy
+def test_the_shipped_generators_read_their_own_grid_and_others():
+    cat = rs.states.cat(1.7 * np.exp(0.6j), cutoff=16)
+    lossy = rs.noise.photon_loss(cat, 0.1)
+    holes = rs.noise.additive(rs.simulate(lossy, m.parity(m.grid(3.3, 27), cutoff=16)), 0.03)
+    holes = holes.replace(values=np.where(np.eye(27), np.nan, holes.values))
+    own = rs.simulate(cat, m.husimi(m.grid(5, 32), cutoff=16))
+    for data, state, name in ((holes, lossy, "generator-wigner"), (own, cat, "generator-husimi")):
+        result = rs.reconstruct(data, "generator", model=name)
+        assert rs.states.fidelity(result.rho, state) > 0.95 and name in result.prior

@@ -137,6 +137,29 @@ def test_grad_cam_and_proposals_follow_the_state():
         result.next_displacements(0)
 
 
+def test_the_class_starts_a_fit_that_few_points_could_not_make():
+    state, rng = rotated(states.binomial(2, 3, cutoff=16), 0.4), np.random.default_rng(4)
+    data = husimi(state, rng.uniform(-4, 4, 400).view(complex), 0.02).with_cutoff(16)
+    result = rs.reconstruct(data, "classified")
+    assert "binomial state, S = 2, N = 3" in result.prior and states.fidelity(result.rho, state) > 0.95
+    assert states.fidelity(rs.reconstruct(data, "least-squares").rho, state) < 0.9
+
+
+def test_a_fit_from_the_class_moves_on_to_what_the_data_shows():
+    rho = 0.6 * states.projector(states.cat(1.5, cutoff=12)) + 0.4 * states.projector(
+        states.cat(1.5, word=1, cutoff=12)
+    )
+    counts = rs.simulate(rho, m.generalised_q(m.grid(2, 5), range(8), cutoff=12), shots=2000)
+    result = rs.reconstruct(counts, "classified")
+    assert "cat" in result.prior and states.fidelity(result.rho, rho) > 0.97
+
+
+def test_an_unfamiliar_state_gets_the_fit_without_a_prior():
+    data = rs.simulate(states.squeezed(0.8, cutoff=16), m.husimi(m.grid(4, 17), cutoff=16), shots=5000)
+    result = rs.reconstruct(data, "classified")
+    assert result.prior is None and np.allclose(result.rho, rs.reconstruct(data).rho)
+
+
 def test_other_data_is_refused():
     with pytest.raises(rs.InputError, match="qubit"):
         rs.classify(rs.simulate("phi+", m.pauli(2), shots=10))

@@ -7,7 +7,6 @@ from scipy.linalg import expm
 
 import rhoscope as rs
 from rhoscope import measurements as m
-from rhoscope.data.pauli_table import pauli_table
 from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.priors import draw_family, family_shares
 from rhoscope.neural import runtime
@@ -64,11 +63,6 @@ def test_a_model_of_the_first_prior_serves_only_by_name_and_says_so(tmp_path, mo
     write_model(dataclasses.replace(narrow, config=config), read_model(narrow.path)[1])
     named = rs.estimate_fidelity(measured(), KET, model=narrow.path)
     assert [warning.code for warning in named.warnings] == ["narrow-prior"]
-    monkeypatch.setattr(
-        prediction,
-        "first_use_recipe",
-        lambda *_: FidelityRecipe(target=KET, settings=SETTINGS, shots=1000, **TINY),
-    )
     found = rs.estimate_fidelity(measured(), KET)
     assert narrow.name not in found.prior
     assert not found.warnings
@@ -143,24 +137,6 @@ def test_noise_that_spares_a_symmetric_target_does_not_stretch_the_interval(tmp_
 def test_a_model_for_another_experiment_is_refused(card, data, target, prior, cause):
     with pytest.raises(rs.InputError, match=cause):
         rs.estimate_fidelity(data, target, prior=prior, model=card.path)
-
-
-def test_first_use_trains_once_and_corrects_a_known_readout(monkeypatch, capsys):
-    full = prediction.first_use_recipe
-    monkeypatch.setattr(
-        prediction, "first_use_recipe", lambda *given: dataclasses.replace(full(*given), **TINY)
-    )
-    for shots, trains in ((4100, True), (6000, False)):
-        found = rs.estimate_fidelity(measured(shots=shots, readout=[[0.9, 0.15], [0.1, 0.85]]), KET)
-        assert ("Training" in capsys.readouterr().err) == trains
-        assert found.value == pytest.approx(np.vdot(KET, RHO @ KET).real, abs=0.04)
-
-
-@pytest.mark.parametrize("shots", [1, 3, 31, 32, 316, 3163, 10**7, [10, 400, 400, 90_000]])
-def test_the_first_use_model_serves_the_data_that_asked_for_it(shots):
-    table = pauli_table(measured(shots=shots))
-    recipe = prediction.first_use_recipe(KET, table, "device")
-    assert prediction._serves(np.array(recipe.shots), recipe.shot_range, table.shots)
 
 
 @pytest.mark.parametrize(("inputs", "classes"), [("frequencies", 66), ("expectations", 234)])

@@ -18,15 +18,12 @@ from rhoscope.core.findings import Finding, coded
 from rhoscope.core.text import aligned, complex_text
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
-from rhoscope.data.dataset import signal_of
-from rhoscope.measurements import PhaseSpace
-from rhoscope.neural.classifier import ClassifierRecipe, pictures
+from rhoscope.neural.classifier import pictures, seeing
 from rhoscope.neural.classifier.classes import LABELS
 from rhoscope.neural.classifier.members import Member, best_member
 from rhoscope.neural.classifier.proposals import proposed
 from rhoscope.neural.classifier.rivals import Rival, rivals_of
 from rhoscope.neural.recipe import require_torch
-from rhoscope.neural.store import find_model
 from rhoscope.report.lines import plain_values
 from rhoscope.report.record import Record, data_facts
 
@@ -122,7 +119,7 @@ class Classification:
         """Displacements α to measure next, best first: where Grad-CAM is high and points are few."""
         require_integer("count", count, maximum=pictures.ALPHAS.size)
         with threads_for(pictures.SIDE):
-            return proposed(self.grad_cam, pictures.pixels_at(_measured_points(self.data)), count)
+            return proposed(self.grad_cam, pictures.pixels_at(seeing.measured_points(self.data)), count)
 
     def summary_rows(self) -> list[tuple[str, str]]:
         """The labels and texts that printing shows, apart from the warnings."""
@@ -160,28 +157,6 @@ class Classification:
 
     def __repr__(self) -> str:
         return aligned([*self.summary_rows(), *(("warning", warning) for warning in self.warnings)])
-
-
-def _measured_points(data: Data) -> Array:
-    points = data.measurement.phase_space_points().ravel()
-    return points[~np.isnan(data.observed).reshape(len(points), -1).all(axis=1)] if len(points) else points
-
-
-def _is_sharp_map(data: Data) -> bool:
-    return isinstance(data.measurement, PhaseSpace) and not data.measurement.thermal_photons
-
-
-def _is_husimi(data: Data) -> bool:
-    return _is_sharp_map(data) and getattr(data.measurement, "quantity", None) == "husimi"
-
-
-def _resampled(data: Data) -> Array:
-    """The picture of Husimi data."""
-    values = signal_of(data)
-    points, values = _measured_points(data), values[~np.isnan(values)]
-    if points.size == pictures.ALPHAS.size and np.allclose(points, pictures.ALPHAS.ravel(), atol=1e-3):
-        return values.reshape(pictures.ALPHAS.shape)
-    return pictures.resampled(points, values)
 
 
 def _shows_no_state(fit: Reconstruction) -> bool:
@@ -223,18 +198,10 @@ def _weighed_against_rivals(found: Classification) -> Classification:
 def _classified(data: Data, network: Any, model: str) -> Classification:
     from rhoscope.neural.classifier import verdict
 
-    fit = None if _is_husimi(data) else reconstruct(data)
+    fit = None if seeing.is_husimi(data) else reconstruct(data)
     with threads_for(pictures.SIDE):
-        if fit is None:
-            picture, seen = _resampled(data), pictures.pixels_at(_measured_points(data))
-        else:
-            picture, seen = pictures.picture_of(fit.rho), np.ones(pictures.ALPHAS.shape, dtype=bool)
-        objection = _objection(picture, fit)
-        if fit is not None and _is_sharp_map(data) and not objection:
-            # Far from a map's points, such as beside a strip, the fit is free to put anything.
-            sight = pictures.within_sight(pictures.pixels_at(_measured_points(data)))
-            picture, seen = picture * sight, sight == 1
-        picture = picture / (np.abs(picture).max() or 1)
+        whole = seeing.whole_picture(data, None if fit is None else fit.rho)
+        objection, (picture, seen) = _objection(whole, fit), seeing.as_shown(data, whole)
         logits = verdict.raw_logits(network, picture[None])[0]
         excess = (
             math.inf if objection else verdict.strangeness(logits, picture, seen) - float(network.threshold)
@@ -297,10 +264,8 @@ def classify(
                 f"samples; this is qubit or qudit data ({item.measurement.describe()}), so use reconstruct"
             )
     require_torch("classify")
-    card = find_model(ClassifierRecipe.kind, model, lambda card: None, "run: rhoscope train classifier")
-    from rhoscope.neural.classifier.task import ClassifierTask
-    from rhoscope.neural.runtime import load_network
+    from rhoscope.neural.classifier.task import chosen_network
 
-    network = load_network(ClassifierTask, card, device)
-    results = [_classified(one, network, card.name) for item in items for one in item]
+    network, name = chosen_network(model, device)
+    results = [_classified(one, network, name) for item in items for one in item]
     return results if is_list or items[0].is_stack else results[0]

@@ -12,6 +12,7 @@ from rhoscope.neural.cgan import GeneratorRecipe
 from rhoscope.neural.classifier import ClassifierRecipe
 from rhoscope.neural.cnn import CNNRecipe
 from rhoscope.neural.fidelity import FidelityRecipe
+from rhoscope.neural.fidelity.any_target import AnyTargetRecipe
 from rhoscope.neural.iccnet_fidnet import FidNetRecipe, ICCNetRecipe
 from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.nne import NNERecipe
@@ -27,6 +28,7 @@ _RECIPES: list[type[Recipe]] = [
     GeneratorRecipe,
     ClassifierRecipe,
     FidelityRecipe,
+    AnyTargetRecipe,
 ]
 RECIPES = {recipe.kind: recipe for recipe in _RECIPES}
 

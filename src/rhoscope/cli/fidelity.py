@@ -28,7 +28,7 @@ def fidelity(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="neural, bounds, linear or fidnet. The default is neural, and linear above 10 qubits.",
+            help="neural, bounds, linear or fidnet. The default is linear if it applies, else neural.",
         ),
     ] = None,
     threshold: Annotated[

@@ -32,6 +32,8 @@ class PauliTable:
     readout: Array | None
     # Whether projectors were left out, because their setting lacks an outcome.
     partial: bool = False
+    # In place of `readout`, one matrix for all qubits, if their errors are correlated.
+    joint_readout: Array | None = None
 
     @property
     def shots(self) -> Array:
@@ -47,14 +49,22 @@ def _at_equal_exposure(totals: Array, exposures: Array) -> Array:
     return totals * (exposures.min(axis=1, keepdims=True) / np.where(exposures > 0, exposures, 1))
 
 
+def _apart_from_joint_readout(data: Data) -> tuple[Data, Array | None]:
+    measurement = data.measurement
+    if measurement.readout_matrices() is not None or (joint := getattr(measurement, "readout", None)) is None:
+        return data, None
+    return data.replace(measurement=measurement.without_readout_errors()), joint
+
+
 def pauli_counts(stack: Data, settings: tuple[str, ...]) -> Array:
     """The counts of these settings in each data set, as `pauli_table` pools them."""
-    measured, totals, exposures = pooled(stack, "the method neural", _INSTEAD)
+    measured, totals, exposures = pooled(_apart_from_joint_readout(stack)[0], "the method neural", _INSTEAD)
     return _at_equal_exposure(totals, exposures)[:, [measured.index(setting) for setting in settings]]
 
 
 def pauli_table(data: Data, user: str = "the method neural") -> PauliTable:
     """The whole settings of one data set."""
+    data, joint = _apart_from_joint_readout(data)
     settings, (totals,), exposures = pooled(data, user, _INSTEAD)
     if data.counts is None and not (data.is_exact and np.isfinite(data.observed).all()):
         raise UnsuitedError(f"{user} needs counts, and these are averages; {_INSTEAD}")
@@ -63,4 +73,4 @@ def pauli_table(data: Data, user: str = "the method neural") -> PauliTable:
     if not (filled := counts.any(axis=1)).any():
         raise UnsuitedError(f"{user} needs all outcomes of at least one Pauli setting; {_INSTEAD}")
     kept = tuple(np.array(settings)[filled].tolist())
-    return PauliTable(kept, counts[filled], data.measurement.readout_matrices(), not exposures.all())
+    return PauliTable(kept, counts[filled], data.measurement.readout_matrices(), not exposures.all(), joint)

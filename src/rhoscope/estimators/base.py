@@ -121,6 +121,8 @@ class Method(ABC):
     # Working memory in doubles, for each outcome and for each matrix element.
     doubles_per_outcome: ClassVar[int] = 6
     doubles_per_element: ClassVar[int] = 56
+    # Whether it takes optical data without a cutoff, and says in its `Choices` which it used.
+    chooses_cutoff: ClassVar[bool] = False
 
     @abstractmethod
     def fit_slice(self, data: Data) -> Fit:

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from rhoscope.core.arrays import Array, overlap
-from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
+from rhoscope.estimators.enough_columns import search_from
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.search import run
 
@@ -35,7 +35,7 @@ class Tilted(Objective):
 
 
 def observable_range(
-    objective: Objective, best: Array, observable: Array, slack: Array
+    objective: Objective, best: Array, observable: Array, slack: Array, numbers: float = np.inf
 ) -> tuple[Array, Array]:
     """For each data set, limits on tr Oρ over the states that cost at most `slack` more than `best`.
 
@@ -46,6 +46,7 @@ def observable_range(
         best: Their minima, in the objective's frame, of shape (B, d, d).
         observable: One Hermitian matrix, or one a data set.
         slack: Of shape (B,), in the cost's units.
+        numbers: How many linear functions of the state the cost depends on, if they are few.
     """
     count = len(best)
     both = np.tile(np.arange(count), 2)
@@ -64,7 +65,7 @@ def observable_range(
         norms = overlap(below, sigma[active])[:, None, None]
         directions = (above[active] - value[active, None, None] * below) / norms
         tilted = Tilted(objective, strength[active, None, None] * directions, _PRECISION * slack[active])
-        search = FactorSearch(tilted, starting_factor(sigma[active], mixing=1e-3))
+        search = search_from(tilted, sigma[active], numbers + 1, mixing=1e-3)
         found = run(search, _ITERATIONS, "profile likelihood")
         room = lowest_cost[active] + slack[active] - found.cost + found.gap
         limit[active] = np.minimum(limit[active], value[active] + room / strength[active])

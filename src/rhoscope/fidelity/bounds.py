@@ -13,11 +13,11 @@ from rhoscope.core.findings import Finding
 from rhoscope.core.threads import threads_for
 from rhoscope.data import Data
 from rhoscope.estimators.base import Choices
-from rhoscope.estimators.lbfgs import FactorSearch, starting_factor
+from rhoscope.estimators.enough_columns import search_from
 from rhoscope.estimators.likelihood import Likelihood, deviances
 from rhoscope.estimators.objective import Objective
 from rhoscope.estimators.profile import observable_range
-from rhoscope.estimators.search import run
+from rhoscope.estimators.search import Solution, run
 from rhoscope.estimators.squares import SquaredError
 from rhoscope.estimators.targets import predicted, targets, totals
 from rhoscope.estimators.unbiased import LinearEstimate, linear_estimate
@@ -36,6 +36,7 @@ _SIGMA_OF_EXACT_VALUES = 1e-4
 _MISFIT_CONFIDENCE = 0.9999
 _TANGENT_MIXING = 0.02
 _NOISE_AT_THE_START = 0.3
+_ITERATIONS = 3000
 _MISFIT = Finding(
     "fit-failed",
     "No state fits the data within its noise, which points to drift or a miscalibrated measurement. "
@@ -111,11 +112,12 @@ def fidelity_range(
     with threads_for(dim):
         objective, nats = _objective(stack)
         start = objective.to_frame(np.tile((target + np.eye(dim) / dim) / 2, (len(stack), 1, 1)))
-        best = run(FactorSearch(_objective(stack)[0], starting_factor(start)), 3000, "best fit")
+        numbers = stack.measurement.size
+        best = run(search_from(_objective(stack)[0], start, numbers), _ITERATIONS, "best fit")
         slack = inflation * likelihood_slack(_freedom(stack), confidence) / nats
-        low, high = observable_range(objective, best.sigma, target, slack)
+        low, high = observable_range(objective, best.sigma, target, slack, numbers)
         if state.ndim > 1:
-            high = observable_range(objective, best.sigma, _tangent(target, best.rho), slack)[1]
+            high = observable_range(objective, best.sigma, _tangent(target, best.rho), slack, numbers)[1]
     misfit = best.cost * nats
     if stack.counts is not None:
         misfit = totals(deviances(stack.counts, predicted(stack, best.rho))) / 2
@@ -127,12 +129,25 @@ def fidelity_range(
     return np.clip(low, 0, 1), np.clip(high, 0, 1), fits
 
 
+class _PredictionsOnly(Model):
+    """Nothing is read off its fits but the counts that they predict, so any best state will do."""
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    def refit(self, stack: Data) -> Solution:
+        objective, _ = self.objective(stack)
+        start = objective.to_frame(self.rho[None]).repeat(len(stack), axis=0)
+        return run(search_from(objective, start, stack.measurement.size), _ITERATIONS, "refit")
+
+
 def budget_without_fit(data: Data, ket: Array | None) -> ErrorBudget:
     """It finds any excess scatter, where a best fit is quick to have."""
     dim = data.measurement.dim
     # From white noise alone the search can stall, and what it leaves would pass for scatter.
     start = np.eye(dim, dtype=complex) / dim if ket is None else in_white_noise(ket, _NOISE_AT_THE_START)
-    return ErrorBudget(FitTest(Model.of(data, start, Choices())))
+    return ErrorBudget(FitTest(_PredictionsOnly.of(data, start, Choices())))
 
 
 def with_interval(

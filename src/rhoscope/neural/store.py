@@ -165,6 +165,12 @@ def list_models() -> list[ModelCard]:
     return _readable_cards(SHIPPED) + _readable_cards(cache_folder())
 
 
+def named_model(model: str | os.PathLike[str]) -> ModelCard:
+    """The model at a path, or under a name that `rhoscope models` lists."""
+    places = [Path(model), SHIPPED / f"{model}{SUFFIX}", cache_folder() / f"{model}{SUFFIX}"]
+    return read_card(next((place for place in places if place.is_file()), places[0]))
+
+
 def find_model(
     kind: str, model: str | os.PathLike[str] | None, objection: Callable[[ModelCard], str | None], remedy: str
 ) -> ModelCard:
@@ -181,8 +187,7 @@ def find_model(
                 if card.kind == kind and objection(card) is None:
                     return card
         raise UnsuitedError(f"no {kind} model fits this data; {remedy}", code="no-model")
-    places = [Path(model), SHIPPED / f"{model}{SUFFIX}", cache_folder() / f"{model}{SUFFIX}"]
-    card = read_card(next((place for place in places if place.is_file()), places[0]))
+    card = named_model(model)
     if card.kind != kind:
         raise UnsuitedError(f"{model}: this is a {card.kind} model, and the method needs a {kind} model")
     if (reason := objection(card)) is not None:

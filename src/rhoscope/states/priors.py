@@ -75,13 +75,13 @@ def _product_kets(qubits: int, count: int, rng: Generator) -> Array:
     return channels.rotate_qubits(np.tile(dicke(qubits, 0), (count, 1)), unitaries)
 
 
-def _structured_kets(dim: int, count: int, rng: Generator) -> Array:
+def structured_kets(dim: int, count: int, rng: Generator) -> Array:
     entangled = _either(_stabiliser_kets(dim, count, rng), _w_kets(dim, count, rng), 0.6, rng)
     return _either(entangled, _product_kets(dim, count, rng), 0.75, rng)
 
 
-def _any_kets(dim: int, count: int, rng: Generator) -> Array:
-    return _either(_haar_kets(dim, count, rng), _structured_kets(dim, count, rng), 0.6, rng)
+def any_kets(dim: int, count: int, rng: Generator) -> Array:
+    return _either(_haar_kets(dim, count, rng), structured_kets(dim, count, rng), 0.6, rng)
 
 
 def with_coherent_error(kets: Array, angles: Array, rng: Generator) -> Array:
@@ -119,7 +119,7 @@ def with_device_noise(rho: Array, levels: Array, rng: Generator) -> Array:
 def _under(channel: Callable[[Array, Array], Array]) -> Family:
     def family(dim: int, count: int, rng: Generator) -> Array:
         strengths = _spread_over_subsystems(_noise_levels(count, rng), dim, rng)
-        return channel(projector(_any_kets(dim, count, rng)), strengths)
+        return channel(projector(any_kets(dim, count, rng)), strengths)
 
     return family
 
@@ -133,7 +133,7 @@ def _from_a_device(kets: Family, noise_free_share: float) -> Family:
 
 
 def _miscalibrated_kets(dim: int, count: int, rng: Generator) -> Array:
-    return with_coherent_error(_structured_kets(dim, count, rng), log_uniform(0.02, 0.3, count, rng), rng)
+    return with_coherent_error(structured_kets(dim, count, rng), log_uniform(0.02, 0.3, count, rng), rng)
 
 
 def _low_rank(dim: int, count: int, rng: Generator) -> Array:
@@ -143,13 +143,13 @@ def _low_rank(dim: int, count: int, rng: Generator) -> Array:
 
 def _white_noise(dim: int, count: int, rng: Generator) -> Array:
     levels = _either(_noise_levels(count, rng), rng.random(count), 0.85, rng)
-    return channels.add_white_noise(projector(_any_kets(dim, count, rng)), levels)
+    return channels.add_white_noise(projector(any_kets(dim, count, rng)), levels)
 
 
 def _unstructured_noise(dim: int, count: int, rng: Generator) -> Array:
     ranks = np.rint(log_uniform(1, dim, count, rng)).astype(int)
     noise = np.array([ginibre(dim, rank, seed=rng) for rank in ranks])
-    return channels.mix(projector(_any_kets(dim, count, rng)), noise, _noise_levels(count, rng))
+    return channels.mix(projector(any_kets(dim, count, rng)), noise, _noise_levels(count, rng))
 
 
 FAMILIES: dict[str, Family] = {
@@ -162,7 +162,7 @@ FAMILIES: dict[str, Family] = {
     "depolarising": _under(channels.depolarise),
     "dephasing": _under(channels.dephase),
     "damping": _under(channels.damp),
-    "blended noise": _from_a_device(_any_kets, 0),
+    "blended noise": _from_a_device(any_kets, 0),
     "coherent error": _from_a_device(_miscalibrated_kets, 0.5),
     "stabiliser": _from_a_device(_stabiliser_kets, 0.25),
     "W": _from_a_device(_w_kets, 0.25),

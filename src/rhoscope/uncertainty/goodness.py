@@ -175,7 +175,12 @@ def least_expected(model: Model, test: Goodness) -> float:
     """The mean statistic if the fit used every parameter of its rank, and not only the resolved ones."""
     values = model.eigenvalues if model.is_best else np.linalg.eigvalsh(model.best)
     rank = max(int(np.count_nonzero(values > 1e-5)), model.resolved_rank)
-    return test.spare + model.parameters(model.resolved_rank) - model.parameters(rank)
+    used, dim = model.parameters(rank), len(model.rho)
+    data = model.data
+    if not data.determines_every_state and (strings := data.measurement.pauli_strings()) is not None:
+        # A parameter that no setting sees absorbs nothing.
+        used = min(used, max(model.parameters(dim) - (dim**2 - len(strings)), 0))
+    return test.spare + model.parameters(model.resolved_rank) - used
 
 
 def repeats_for(model: Model, test: Goodness) -> int:

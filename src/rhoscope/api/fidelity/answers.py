@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhoscope.analysis.assumptions.sites import can_be_costed
+from rhoscope.api.fidelity import cautions
 from rhoscope.api.fidelity.assumptions import assumptions_of_estimate
 from rhoscope.api.fidelity.from_shots import FromShots
 from rhoscope.api.fidelity.gates import gate_ket, require_direct_gate
@@ -38,7 +39,7 @@ from rhoscope.fidelity.bounds import WithoutPrior
 from rhoscope.fidelity.planning import MOST_PLANNED_QUBITS, determines_fidelity
 from rhoscope.fidelity.priors import PRIORS
 from rhoscope.io.saving.targets import opened
-from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, predict_fidelity, readable_table
+from rhoscope.neural.fidelity.prediction import BLIND, UNLIKE_PRIOR, predict_fidelity, readable_table
 from rhoscope.states.convert import StateLike, as_density_matrix, as_ket, is_pure
 from rhoscope.states.space import stated_dims
 
@@ -49,29 +50,6 @@ _LARGEST_STAND_IN = 128
 _LEANER = (
     "for a stabiliser state such as ghz, measure its plan and use the method linear; "
     "otherwise reconstruct with --rank 1, or with --method chain"
-)
-_DISAGREEMENT = Finding(
-    UNLIKE_PRIOR.code,
-    "The network's interval lies outside the bounds, so its prior does not suit this state.",
-)
-_OF_A_FITTING_STATE = Finding(
-    "needs-complete-data",
-    "FidNet's value is for one state that fits the data, and the true state may be another. The interval and "
-    "any verdict do not rest on the network.",
-)
-_UNKNOWN_NOISE = Finding("no-sigma", "These averages need a sigma before they limit the true fidelity.")
-_LINEAR_APPLIES = Finding(
-    "linear-applies",
-    "These settings determine the fidelity, so the linear estimate gives it without a prior.",
-    "--method linear",
-)
-_ONLY_BOUNDS = Finding(
-    "settings-incomplete",
-    "These settings do not determine the fidelity, so there are only bounds, and the value is their middle.",
-)
-_LOWER_BOUND = Finding(
-    _ONLY_BOUNDS.code,
-    "These settings do not determine the fidelity, so there are only bounds, and the value is the lower one.",
 )
 
 
@@ -147,6 +125,8 @@ class FidelityAnswers:
             readable_table(dense)
         except InputError as error:
             return "bounds" if self._without_prior.linear is None else "linear", str(error)
+        if self._dense_linear is not None:
+            return "linear", "these settings give the fidelity without a prior"
         return "neural", None
 
     @property
@@ -257,7 +237,7 @@ class FidelityAnswers:
         )
         if not determines_fidelity(self._ket, pauli_table(self._dense).settings):
             return estimate
-        return replace(estimate, warnings=(*estimate.warnings, _LINEAR_APPLIES))
+        return replace(estimate, warnings=(*estimate.warnings, cautions.LINEAR_APPLIES))
 
     @cached_property
     def _fidnet(self) -> Estimate:
@@ -265,9 +245,9 @@ class FidelityAnswers:
         from rhoscope.neural.iccnet_fidnet.prediction import predict_for
 
         value, prior, warnings = predict_for(self._dense, self._matrix, self.model, self.device)
-        findings = (_OF_A_FITTING_STATE, *map(coded, warnings))
+        findings = (cautions.OF_A_FITTING_STATE, *map(coded, warnings))
         if not self._has_known_noise:
-            findings += (_UNKNOWN_NOISE,)
+            findings += (cautions.UNKNOWN_NOISE,)
             return Estimate(value, 0.0, 1.0, self.confidence, "predicted by fidnet", prior, findings)
         sure = self._by(self.trusted)
         low, high = np.clip([min(value, sure.low or 0), max(value, sure.high or 0)], 0, 1).tolist()
@@ -285,13 +265,14 @@ class FidelityAnswers:
     def leakage(self) -> Estimate | None:
         return None if self.data.leaked is None else leakage_of(self.data, self.confidence)
 
-    def _of_all_shots(self, method: str) -> Estimate:
+    def by_method(self, method: str) -> Estimate:
+        """Of all shots, those that leaked included."""
         estimate = self.linear.estimate if method == "linear" and self.linear else self._by(method)
         return estimate if self.leakage is None else with_leakage(estimate, self.leakage)
 
     @cached_property
     def assumptions(self) -> tuple[Assumption, ...]:
-        return self.assumptions_at(self._of_all_shots(self.method).value)
+        return self.assumptions_at(self.by_method(self.method).value)
 
     def assumptions_at(self, fidelity: float, *, is_to_target: bool = True) -> tuple[Assumption, ...]:
         """Their costs to this fidelity, which may be to a GHZ state of another phase than the target's."""
@@ -302,7 +283,7 @@ class FidelityAnswers:
         return assumptions_of_estimate(data, ket, fidelity)
 
     def _final(self, method: str) -> Estimate:
-        return replace(self._of_all_shots(method), warnings=self.warnings, assumptions=self.assumptions)
+        return replace(self.by_method(method), warnings=self.warnings, assumptions=self.assumptions)
 
     @property
     def leading(self) -> Estimate:
@@ -312,10 +293,6 @@ class FidelityAnswers:
     def _has_known_noise(self) -> bool:
         """Only fidnet answers without it. The other methods refuse such data themselves."""
         return self.method != "fidnet" or self._dense.counts is not None or self._dense.sigma is not None
-
-    def require_network(self) -> None:
-        """Refuse at once the data that the network cannot read."""
-        readable_table(self._dense)
 
     @property
     def _stands_alone(self) -> bool:
@@ -332,13 +309,13 @@ class FidelityAnswers:
         """The estimates that need no network, as far as they apply."""
         methods = [] if self._stands_alone or not self._has_known_noise else ["bounds"]
         methods += [] if self.linear is None else ["linear"]
-        return {method: self._of_all_shots(method) for method in methods}
+        return {method: self.by_method(method) for method in methods}
 
     def estimates(self) -> dict[str, Estimate]:
         """Those, after the network's if one leads."""
         if self.method in ("bounds", "linear"):
             return self.without_prior()
-        return {self.method: self._of_all_shots(self.method), **self.without_prior()}
+        return {self.method: self.by_method(self.method), **self.without_prior()}
 
     @property
     def _doubts_on_prior(self) -> tuple[Finding, ...]:
@@ -346,15 +323,15 @@ class FidelityAnswers:
             return ()
         both = [self._neural, self._without_prior.bounds]
         disagree = max(each.low or 0 for each in both) > min(each.high or 0 for each in both)
-        unlike = [each for each in self._neural.warnings if each.code == UNLIKE_PRIOR.code]
-        return (*unlike, _DISAGREEMENT) if disagree else tuple(unlike)
+        unlike = [each for each in self._neural.warnings if each.code in (UNLIKE_PRIOR.code, BLIND)]
+        return (*unlike, cautions.DISAGREEMENT) if disagree else tuple(unlike)
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
         """Those of every estimate."""
         own = [warning for estimate in self.estimates().values() for warning in estimate.warnings]
-        fell_back = [_ONLY_BOUNDS] if self.why_no_network and self.method == "bounds" else []
-        fell_back += [_LOWER_BOUND] if self.is_bounded_by_shots else []
+        fell_back = [cautions.ONLY_BOUNDS] if self.why_no_network and self.method == "bounds" else []
+        fell_back += [cautions.LOWER_BOUND] if self.is_bounded_by_shots else []
         return tuple(dict.fromkeys((*self._doubts_on_prior, *fell_back, *own)))
 
     @property

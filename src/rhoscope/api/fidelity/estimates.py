@@ -35,14 +35,14 @@ def estimate_fidelity(
     Its warnings are those of `rhoscope fidelity`, which include what the bounds show of the data.
 
     Args:
-        method: `"neural"` asks a network, which is trained on first use and then cached. `"bounds"` gives
+        method: `"neural"` asks a network, which serves any target of up to 8 qubits. `"bounds"` gives
             the least and greatest fidelity of any state that fits. `"linear"` is unbiased, and needs
             settings that determine the fidelity, or a stabiliser state's plan at any size. `"fidnet"` also
-            takes mixed targets. The default is `"linear"` for `Shots` and above 10 qubits, and otherwise
-            `"neural"`. Where no network can read the data, it is `"linear"` or else `"bounds"`.
+            takes mixed targets. The default is `"linear"` wherever it applies, then `"neural"` if the
+            network can read the data, and otherwise `"bounds"`.
         prior: For `"neural"`: `"device"`, the default, or `"paper"` for that of Zhang et al. alone.
         model: A model's file or name, for `"neural"` and `"fidnet"`.
-        device: Where torch runs.
+        device: Where torch runs, for `"fidnet"` and a model that was trained for one target.
     """
     answers = FidelityAnswers(data, target, method, confidence, prior, model, device)
     return _noting_unused(answers.leading, answers)

@@ -10,6 +10,8 @@ from rhoscope.core.text import decimal
 from rhoscope.report.lines import interval_record
 from rhoscope.report.record import Record, data_facts
 
+_SLOW_BOUNDS = 256
+
 
 def _rows(answers: FidelityAnswers, estimates: Mapping[str, Estimate]) -> list[tuple[str, str]]:
     rows = []
@@ -33,11 +35,9 @@ def _rows(answers: FidelityAnswers, estimates: Mapping[str, Estimate]) -> list[t
 def describe_fidelity(
     answers: FidelityAnswers, threshold: float | None, resolution: float, tell: Callable[[str], None] | None
 ) -> Record:
-    """`tell` gets what needs no network first, since one may have to be trained."""
-    if tell and answers.method == "neural":
-        answers.require_network()
-        for label, text in _rows(answers, answers.without_prior()):
-            tell(f"{label} {text.strip()}")
+    """`tell` gets the leading estimate first, where the bounds will take seconds."""
+    if tell and answers.method == "neural" and answers.data.space.dim >= _SLOW_BOUNDS:
+        tell(" ".join(_rows(answers, {"neural": answers.by_method("neural")})[0]))
     estimates = answers.estimates()
     check = None if threshold is None else answers.check(threshold, resolution)
     figure = "process fidelity" if answers.is_of_a_gate else "squared fidelity"

@@ -14,11 +14,24 @@ from rhoscope.estimators.local_ranks.selection import LocalRanks, suits_local_ra
 from rhoscope.estimators.mle import MLE
 from rhoscope.estimators.squares import LeastSquares
 from rhoscope.neural.cgan.methods import CGAN, Generator
+from rhoscope.neural.classifier.method import Classified
 from rhoscope.neural.cnn.method import CNN
 from rhoscope.neural.neural.method import Neural
 from rhoscope.neural.nne.method import NNE
 
-_METHODS: list[type[Method]] = [Linear, MLE, IMLE, APG, LeastSquares, Neural, NNE, CNN, Generator, CGAN]
+_METHODS: list[type[Method]] = [
+    Linear,
+    MLE,
+    IMLE,
+    APG,
+    LeastSquares,
+    Neural,
+    NNE,
+    CNN,
+    Generator,
+    CGAN,
+    Classified,
+]
 METHODS = {method.name: method for method in _METHODS}
 METHOD_NAMES = ("auto", *METHODS, LocalRanks.name)
 

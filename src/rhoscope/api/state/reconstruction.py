@@ -219,7 +219,7 @@ def _fitted(task: tuple[Data, Method]) -> FittedStack:
     data, method = task
     if not data.measurement.awaits_cutoff:
         return _as_seen(data, method, method.fit(data))
-    if isinstance(method, LocalRanks):
+    if method.chooses_cutoff:
         cutoff = (fit := method.fit(data)).choices.cutoff
     elif isinstance(method, SelectedLeastSquares):
         cutoff = len((fit := with_enough_levels(data, method)).rho[0])

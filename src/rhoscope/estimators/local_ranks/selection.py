@@ -203,6 +203,7 @@ class LocalRanks(Method):
     """
 
     name: ClassVar[str] = "local-ranks"
+    chooses_cutoff: ClassVar[bool] = True
     rank: int | None = None
     contrast: float | None = None
 

@@ -1,7 +1,7 @@
 """`cgan` and `generator`: a network whose last layers are a state and its data (Ahmed et al., 2021)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class GeneratorRecipe(Recipe):
     """The generator of Ahmed and others, for one phase-space grid and many optical states."""
 
     kind: ClassVar[str] = "generator"
-    epochs: int = option(25, "The most passes to make, each of 100 batches of new states.")
+    before: ClassVar[dict[str, Any]] = {"adversarial": False}
+    epochs: int = option(80, "The most passes to make, each of 100 batches of new states.")
     batch_size: int = option(32, "Examples a step.")
     learning_rate: float = option(3e-3, "The peak learning rate.")
     quantity: str = option("wigner", "What the map shows: wigner, husimi or parity.")
@@ -26,10 +27,13 @@ class GeneratorRecipe(Recipe):
     points: int = option(32, "Points along each side of the grid.")
     thermal_photons: float = option(0.0, "The mean photon number of the amplifier's noise.")
     cutoff: int = option(16, "The number of Fock levels. The states to learn from grow with it.")
-    states: str = option(",".join(FAMILIES), "The families to learn from, separated by commas.")
+    states: str = option(
+        "fock,coherent,thermal,cat,binomial", "The families to learn from: some of these, or even-cat."
+    )
     photon_loss: float = option(0.2, "The largest share of photons that an example loses.")
     noise: float = option(0.05, "The largest additive noise on an example, as a share of its peak.")
     channels: int = option(32, "Channels in the widest convolutions; the paper has 64.")
+    adversarial: bool = option(True, "Learn from maps and a discriminator, and not from the true states.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -41,12 +41,19 @@ def _binomial(cutoff: int, rng: np.random.Generator) -> Array:
     return projector(states.binomial(spacing, order, int(rng.integers(2)), cutoff=cutoff))
 
 
+def _even_cat(cutoff: int, rng: np.random.Generator) -> Array:
+    """Those of Ahmed et al., PRL 127, 140502: two, four or six legs, and |α| from 1 to 3."""
+    kept = np.arange(cutoff) % (2 * rng.integers(1, 4)) == 0
+    return projector(coherent_amplitudes(np.array(rng.uniform(1, 3) + 0j), cutoff) * kept)
+
+
 FAMILIES: dict[str, Callable[[int, np.random.Generator], Array]] = {
     "fock": _fock,
     "coherent": _coherent,
     "thermal": _thermal,
     "cat": _cat,
     "binomial": _binomial,
+    "even-cat": _even_cat,
 }
 
 

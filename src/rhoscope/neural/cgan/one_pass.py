@@ -10,6 +10,7 @@ from rhoscope.data import Data
 from rhoscope.data.dataset import signal_of
 from rhoscope.estimators.base import Fit
 from rhoscope.measurements import Measurement, PhaseSpace
+from rhoscope.measurements.base import from_hermitian_coordinates, hermitian_coordinates
 from rhoscope.neural.cgan import GeneratorRecipe, network_inputs
 from rhoscope.neural.cgan.target import Target
 from rhoscope.neural.recipe import require_torch
@@ -18,20 +19,33 @@ from rhoscope.states.optical import padded
 
 # One pass is never an exact fit. On states like its examples it stays within this share of the peak.
 _ALLOWED_MISFIT = 0.03
+_RIDGE = 0.01
 
 
-def _grid_order(measurement: Measurement) -> Array:
-    alphas = measurement.phase_space_points().ravel().round(6)
-    return np.lexsort((alphas.real, alphas.imag))
-
-
-def _same_map(given: Measurement, learned: PhaseSpace) -> bool:
+def _is_like(given: Measurement, learned: PhaseSpace) -> bool:
+    """Parity is the Wigner function in other units, which the network never sees."""
     return (
         isinstance(given, PhaseSpace)
-        and (given.quantity, given.size) == (learned.quantity, learned.size)
+        and (given.quantity == "husimi") == (learned.quantity == "husimi")
         and abs(given.thermal_photons - learned.thermal_photons) < 1e-6
-        and np.allclose(given.alphas.ravel()[_grid_order(given)], learned.alphas.ravel(), atol=1e-3)
     )
+
+
+def _on_its_grid(data: Data, learned: PhaseSpace) -> Array:
+    """The map at the model's points. From others it is interpolated, by the maps of matrix elements."""
+    values, alphas = signal_of(data).ravel(), data.measurement.phase_space_points().ravel()
+    order, present = np.lexsort((alphas.real.round(6), alphas.imag.round(6))), ~np.isnan(values)
+    if (
+        present.all()
+        and len(alphas) == learned.size
+        and np.allclose(alphas[order], learned.alphas.ravel(), atol=1e-3)
+    ):
+        return values[order]
+    design = hermitian_coordinates(data.with_cutoff(learned.dim).measurement.operators())[present]
+    gram = design.T @ design
+    ridge = _RIDGE * np.trace(gram) / min(design.shape) + 1e-300
+    elements = np.linalg.solve(gram + ridge * np.eye(len(gram)), values[present] @ design)
+    return learned.forward(from_hermitian_coordinates(elements[None]))
 
 
 def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
@@ -40,14 +54,12 @@ def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
 
     def objection(card: ModelCard) -> str | None:
         recipe = GeneratorRecipe.from_card(card)
-        if not _same_map(measurement, recipe.measurement()):
-            return (
-                f"this model reads {recipe.data_in_words()}, and the data is another measurement "
-                f"({measurement.describe()}); train one for it, or leave the model out"
-            )
-        if np.isnan(data.observed).any():
-            return "a trained generator needs every point, and some are missing (NaN); leave the model out"
-        return None
+        if _is_like(measurement, recipe.measurement()):
+            return None
+        return (
+            f"this model reads {recipe.data_in_words()}, and the data is another measurement "
+            f"({measurement.describe()}); train one for it, or leave the model out"
+        )
 
     require_torch("the method generator")
     card = find_model("generator", model, objection, "run: rhoscope train generator")
@@ -55,8 +67,8 @@ def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
     from rhoscope.neural.layers import state_from_factor
     from rhoscope.neural.runtime import load_network, predict
 
-    maps = signal_of(data)
-    inputs = network_inputs(maps)[:, _grid_order(measurement)]
+    recipe = GeneratorRecipe.from_card(card)
+    inputs = network_inputs(_on_its_grid(data, recipe.measurement()).reshape(1, -1))
     whole = state_from_factor(predict(load_network(GeneratorTask, card, device), inputs))
     kept = padded(whole, measurement.dim)[:, : measurement.dim, : measurement.dim]
     rho, warnings = unit_trace(kept), []
@@ -68,5 +80,5 @@ def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
     if words := target.shortfall(misfit, _ALLOWED_MISFIT):
         message = f"The state {words}, so it may be unlike those that the model knows; use auto."
         warnings.append(Finding("outside-prior", message, "--method auto"))
-    prior = f"{', '.join(GeneratorRecipe.from_card(card).families)} states (model {card.name})"
+    prior = f"{', '.join(recipe.families)} states (model {card.name})"
     return Fit(rho, np.ones(1, bool), warnings=tuple(warnings), remarks={"misfit": misfit}, prior=prior)

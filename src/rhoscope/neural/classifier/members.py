@@ -85,7 +85,7 @@ class Member:
     fidelity: float
     state: Array = field(repr=False)
 
-    def _name(self) -> str:
+    def name(self) -> str:
         given = self.parameters
         word = f"word {given.get('word')}"
         match self.label:
@@ -108,7 +108,7 @@ class Member:
 
     def __str__(self) -> str:
         degrees = round(math.degrees(self.rotation + np.angle(self.parameters.get("alpha", 1))))
-        return f"{self._name()}{f', turned by {degrees}°' * bool(degrees)}, fidelity {self.fidelity:.2f}"
+        return f"{self.name()}{f', turned by {degrees}°' * bool(degrees)}, fidelity {self.fidelity:.2f}"
 
 
 def _best_turn(state: Array, rho: Array) -> tuple[float, float]:

@@ -4,6 +4,7 @@ The network knows only the members that it was trained on. The data itself decid
 each after the loss that suits it best.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,41 +34,54 @@ class Rival(NamedTuple):
     wins: bool
 
 
-def _misfit(data: Data, rho: Array) -> float:
-    """The deviance of counts, or the weighted squares of averages, with a map's contrast and offset free."""
+class Lossy(NamedTuple):
+    """A member after the loss, rotation and size that explain some data best."""
+
+    member: Member
+    loss: float
+    rho: Array
+    misfit: float
+
+
+def misfits(data: Data, states: Array) -> Array:
+    """For each state, the deviance of counts, or the weighted squares of averages.
+
+    A map's contrast and offset are free.
+    """
     stack = data.as_stack()
-    expected = predicted(stack, rho[None])
+    expected = predicted(stack, states).reshape(len(states), -1)
     if stack.counts is not None:
-        return float(deviances(stack.counts, expected).sum())
+        return deviances(stack.counts.ravel(), expected).sum(axis=1)
     problem = targets(stack)
     factors = np.sqrt(problem.weights).ravel()
-    values, expected = factors * problem.values.ravel(), factors * expected.ravel()
+    values, expected = factors * problem.values.ravel(), factors * expected
     if data.measurement.is_map:
-        design = np.stack([expected, factors], axis=1)
-        expected = design @ np.linalg.lstsq(design, values)[0]
-    return float(np.sum((values - expected) ** 2))
+        constant = factors / np.linalg.norm(factors)
+        values, expected = (each - (each @ constant)[..., None] * constant for each in (values, expected))
+        expected = expected * (expected @ values / (np.vecdot(expected, expected) + 1e-300))[:, None]
+    return np.sum((values - expected) ** 2, axis=1)
 
 
-def _least_misfit(data: Data, member: Member) -> float:
-    """Over the member's loss, rotation and any size."""
+def fitted_to(data: Data, member: Member) -> Lossy:
     from scipy.optimize import minimize
 
     levels, size = data.measurement.dim, SIZES.get(member.label)
 
-    def misfit(changes: Array) -> float:
-        parameters = dict(member.parameters)
+    def changed(changes: Array) -> Lossy:
+        parameters, rotation = dict(member.parameters), member.rotation + changes[1]
         if size is not None:
             own = parameters[size.name]
             parameters[size.name] = np.clip(abs(own) + changes[2], *size.fitted) * (np.sign(own) or 1)
-        ket = rotated(member_state(member.label, parameters), member.rotation + changes[1])
+        state = rotated(member_state(member.label, parameters), rotation)
         loss = min(abs(changes[0]), _MOST_LOSS)
-        return _misfit(data, channels.damp(truncated(ket, levels)[None], loss, (levels,))[0])
+        rho = channels.damp(truncated(state, levels)[None], loss, (levels,))
+        moved = replace(member, parameters=parameters, rotation=rotation, state=state)
+        return Lossy(moved, loss, rho[0], float(misfits(data, rho)[0]))
 
     start = np.array([0.04, 0, 0][: 2 + (size is not None)])
     options = {"initial_simplex": start + 0.05 * np.eye(len(start) + 1, len(start)), "maxfev": _EVALUATIONS}
-    return float(
-        minimize(misfit, start, method="Nelder-Mead", options=options | {"xatol": 1e-3, "fatol": np.inf}).fun
-    )
+    options |= {"xatol": 1e-3, "fatol": np.inf}
+    return changed(minimize(lambda at: changed(at).misfit, start, method="Nelder-Mead", options=options).x)
 
 
 def _is_rival(own: Member, other: Member) -> bool:
@@ -89,8 +103,8 @@ def rivals_of(own: Member, data: Data, rho: Array) -> list[Rival]:
     needed = (occupied_levels(truncated(each.state, len(each.state)), 1 - 1e-5) for each in (own, *alike))
     levels = min(max(len(rho), max(needed) + 4), MAX_CUTOFF)
     data = data.with_cutoff(levels)
-    ours, *theirs = (_least_misfit(data, each) for each in (own, *alike))
-    least = min(_misfit(data, padded(rho, levels)), ours, *theirs)
+    ours, *theirs = (fitted_to(data, each).misfit for each in (own, *alike))
+    least = min(float(misfits(data, padded(rho, levels)[None])[0]), ours, *theirs)
     # The residuals give the noise of averages, whatever sigma they state.
     unit = 1 if data.counts is not None else max(least / np.count_nonzero(~np.isnan(data.observed)), 1e-300)
 

@@ -1,5 +1,6 @@
 """Training the classifier, and calibrating its probabilities and its threshold."""
 
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,8 @@ from rhoscope.core.arrays import Array
 from rhoscope.neural.classifier import ClassifierRecipe, verdict
 from rhoscope.neural.classifier.examples import OUTLIER, Examples
 from rhoscope.neural.classifier.network import ClassifierNetwork
+from rhoscope.neural.runtime import load_network
+from rhoscope.neural.store import find_model
 from rhoscope.neural.task import TEST, TRAINING, VALIDATION, Batch, Task
 
 _HELD_OUT_SHARE = 0.1
@@ -97,6 +100,12 @@ class ClassifierTask(Task[ClassifierRecipe]):
             guesses = verdict.raw_logits(network, images)[:, :OUTLIER].argmax(axis=1)
             figures[f"accuracy with {words}"] = float(np.mean(guesses == labels))
         return figures
+
+
+def chosen_network(model: str | os.PathLike[str] | None, device: str) -> tuple[ClassifierNetwork, str]:
+    """The user's model or else the shipped one, and its name."""
+    card = find_model(ClassifierRecipe.kind, model, lambda card: None, "run: rhoscope train classifier")
+    return load_network(ClassifierTask, card, device), card.name
 
 
 def _strangeness(network: ClassifierNetwork, images: Array) -> list[float]:

@@ -18,9 +18,14 @@ MAX_QUBITS = 8
 MAX_OUTCOMES = 4096
 
 
+def most_settings(dim: int) -> int:
+    """A network reads this many settings: 8, or as many as have 512 outcomes."""
+    return max(8, 512 // dim)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FidelityRecipe(Recipe):
-    """The network behind rhoscope fidelity, for one target, its settings and their shots."""
+    """A network for rhoscope fidelity that knows one target, its settings and their shots."""
 
     kind: ClassVar[str] = "fidelity"
     before: ClassVar[dict[str, Any]] = {"correlated_errors": False}

@@ -8,17 +8,12 @@ from torch.nn import functional
 
 from rhoscope.fidelity.classes import class_edges
 from rhoscope.neural.fidelity import FidelityRecipe
+from rhoscope.neural.fidelity.posterior import LEVELS, stretched
 from rhoscope.neural.novelty import Memory
 from rhoscope.neural.runtime import fast_precision
 
-RANK_LEVELS = 401
 _COMPONENTS = 4
 _REFERENCES = 2048
-
-
-def _stretched(root: Tensor) -> Tensor:
-    """A scale on which errors are of like size at every fidelity."""
-    return torch.log((1.005 - root**2) / (0.05 + root))
 
 
 class _Mixture(nn.Module):
@@ -44,13 +39,13 @@ class _Mixture(nn.Module):
     def loss(self, outputs: Tensor, root: Tensor) -> Tensor:
         logits, means, log_scales = outputs.chunk(3, dim=1)
         log_scales = log_scales.clamp(-7, 3)
-        scores = (_stretched(root)[:, None] - means) * torch.exp(-log_scales)
+        scores = (stretched(root, torch)[:, None] - means) * torch.exp(-log_scales)
         densities = -scores - 2 * functional.softplus(-scores) - log_scales
         return -torch.logsumexp(logits.log_softmax(1) + densities, dim=1).mean()
 
     def cdf(self, outputs: Tensor, points: Tensor) -> Tensor:
         logits, means, log_scales = outputs[:, :, None].chunk(3, dim=1)
-        below = torch.sigmoid((means - _stretched(points)) * torch.exp(-log_scales.clamp(-7, 3)))
+        below = torch.sigmoid((means - stretched(points, torch)) * torch.exp(-log_scales.clamp(-7, 3)))
         return (logits.softmax(1).mT @ below)[:, 0]
 
 
@@ -96,7 +91,7 @@ class FidelityNetwork(Memory):
         self.head = (_Mixture if recipe.head == "mixture" else _Classes)(size - self._first_input, recipe)
         self.register_buffer("mean", torch.zeros(size))
         self.register_buffer("scale", torch.ones(size))
-        self.register_buffer("ranks", torch.linspace(0, 1, RANK_LEVELS))
+        self.register_buffer("ranks", torch.linspace(0, 1, len(LEVELS)))
 
     def _standardised(self, features: Tensor) -> Tensor:
         return (features - self.mean) / self.scale

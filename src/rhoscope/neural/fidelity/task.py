@@ -12,18 +12,22 @@ from rhoscope.fidelity.experiment import Experiment
 from rhoscope.fidelity.priors import draw_states, family_shares
 from rhoscope.neural.fidelity import FidelityRecipe
 from rhoscope.neural.fidelity.features import Features
-from rhoscope.neural.fidelity.network import RANK_LEVELS, FidelityNetwork
-from rhoscope.neural.fidelity.posterior import NEARLY_PERFECT, Posterior
-from rhoscope.neural.runtime import fast_precision, load_network, to_tensor
+from rhoscope.neural.fidelity.network import FidelityNetwork
+from rhoscope.neural.fidelity.posterior import GRID, Posterior, calibrated_ranks, points_to_cover
+from rhoscope.neural.runtime import fast_precision, load_network, predict, to_tensor
 from rhoscope.neural.store import ModelCard
 from rhoscope.neural.task import TEST, VALIDATION, Batch, Task, minibatches
 
 # An example costs more to make than to learn from, so each is used twice.
 _PASSES = 2
 _BLOCK = 2048
-_LEVELS = np.linspace(0, 1, RANK_LEVELS)
-# These halve the tails, which leaves half of the allowed misses for noise that no family describes.
-_CAUTIOUS_LEVELS = 0.5 + (_LEVELS - 0.5) * (1.5 - np.abs(_LEVELS - 0.5))
+
+
+def _posterior(network: FidelityNetwork, features: Array) -> Posterior:
+    blocks = np.array_split(features, -(-len(features) // 512))
+    cdf = np.vstack([predict(network, block, GRID) for block in blocks])
+    unfamiliar = network.is_unfamiliar(network.summaries(to_tensor(features, network.mean.device)))
+    return Posterior(cdf, network.ranks.numpy(force=True), unfamiliar.numpy())
 
 
 class FidelityTask(Task[FidelityRecipe]):
@@ -95,32 +99,16 @@ class FidelityTask(Task[FidelityRecipe]):
             torch.optim.AdamW(others, rate / 2, weight_decay=0, fused=True),
         ]
 
-    def _ranks_in(self, family: str, network: Any, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Quantiles of where a family's truth falls in the posterior, for the lower end and for the upper."""
-        features, roots = self.examples(self.recipe.held_out // 2, rng, family)
-        # An interval that nearly reaches 1 includes it, so a state that the noise spared asks for no more.
-        points = np.column_stack([roots, np.minimum(roots, NEARLY_PERFECT)])
-        lower, upper = np.quantile(Posterior(network, features).below(points), _CAUTIOUS_LEVELS, axis=0).T
-        return lower, upper
-
     def calibrate(self, network: Any) -> None:
-        """Conformal calibration, on states that the network was neither trained nor stopped on.
-
-        The median is that of the whole prior. Each end of an interval is that of its worst family.
-        """
-        rng, count, middle = self.stream(VALIDATION, 1), self.recipe.held_out, RANK_LEVELS // 2
+        """On states that the network was neither trained nor stopped on."""
+        rng, count, device = self.stream(VALIDATION, 1), self.recipe.held_out, network.mean.device
         references = self.examples(len(network.references), rng)[0]
         features, roots = self.examples(count, rng)
-        network.remember(
-            *(network.summaries(to_tensor(rows, network.mean.device)) for rows in (references, features))
-        )
-        ranks = np.quantile(Posterior(network, features).below(roots[:, None]), _LEVELS)
-        if len(self.shares) > 1:
-            lower, upper = zip(*(self._ranks_in(family, network, rng) for family in self.shares), strict=True)
-            ranks[:middle] = np.min(lower, axis=0)[:middle].clip(max=ranks[middle])
-            ranks[middle + 1 :] = np.max(upper, axis=0)[middle + 1 :].clip(min=ranks[middle])
-        ranks[[0, -1]] = 0, 1
-        network.ranks.copy_(to_tensor(ranks, network.mean.device))
+        network.remember(*(network.summaries(to_tensor(rows, device)) for rows in (references, features)))
+        overall = _posterior(network, features).below(roots[:, None])
+        families = (self.examples(count // 2, rng, family) for family in self.shares)
+        ends = [_posterior(network, rows).below(points_to_cover(truths)) for rows, truths in families]
+        network.ranks.copy_(to_tensor(calibrated_ranks(overall, ends), device))
 
     def valid_for(self) -> dict[str, Any]:
         recipe = self.recipe
@@ -133,7 +121,7 @@ class FidelityTask(Task[FidelityRecipe]):
 
     def figures(self, network: Any) -> dict[str, Any]:
         features, roots = self.examples(self.recipe.held_out, self.stream(TEST))
-        posterior = Posterior(network, features)
+        posterior = _posterior(network, features)
         value, (low, high) = posterior.quantile(0.5), posterior.interval(0.95)
         return {
             "mean error of the fidelity": float(np.abs(value**2 - roots**2).mean()),
@@ -145,4 +133,4 @@ class FidelityTask(Task[FidelityRecipe]):
 def posterior_for(card: ModelCard, counts: Array, device: str = "cpu") -> Posterior:
     """A model's posterior for counts (B, settings, d), with the settings in the model's order."""
     features = FidelityTask(FidelityRecipe.from_card(card)).features
-    return Posterior(load_network(FidelityTask, card, device), features(counts))
+    return _posterior(load_network(FidelityTask, card, device), features(counts))

@@ -7,26 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from rhoscope.core.arrays import Array, dagger, unit_trace
-from rhoscope.core.errors import FileError
 from rhoscope.data import Data
 from rhoscope.measurements.base import from_hermitian_coordinates
+from rhoscope.neural.library import dense_weights
 from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.neural.candidate_features import all_features
 from rhoscope.neural.neural.network import SpectrumNetwork, blended, layer_sizes, tempered
 from rhoscope.neural.recipe import require_torch
-from rhoscope.neural.store import ModelCard, file_stamp, read_model
+from rhoscope.neural.store import ModelCard, file_stamp, read_card
 
 
 @lru_cache(maxsize=4)
 def _in_numpy(path: Path, stamp: tuple[int, int]) -> SpectrumNetwork:
-    card, weights = read_model(path)
-    recipe = SpectrumRecipe.from_card(card)
-    shapes: dict[str, tuple[int, ...]] = {}
-    for name, (inputs, outputs) in layer_sizes(recipe).items():
-        shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
-    if shapes != {name: array.shape for name, array in weights.items()}:
-        raise FileError(f"{path}: the weights do not match the network that the file describes")
-    return SpectrumNetwork(recipe, weights)
+    recipe = SpectrumRecipe.from_card(card := read_card(path))
+    return SpectrumNetwork(recipe, dense_weights(card, layer_sizes(recipe)))
 
 
 class Correction:

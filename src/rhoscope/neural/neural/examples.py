@@ -13,7 +13,7 @@ from rhoscope.data.simulation import draw_counts
 from rhoscope.estimators.mle import MLE
 from rhoscope.neural.neural.candidate_features import all_features
 from rhoscope.neural.neural.features import Features
-from rhoscope.neural.neural.prior import qubits_in, random_family
+from rhoscope.neural.neural.prior import ENDING_SPECTRA, FAMILIES, qubits_in, random_family
 from rhoscope.states import channels
 from rhoscope.states.metrics import square_root_factor
 from rhoscope.states.priors import log_uniform
@@ -22,7 +22,9 @@ FIELDS = (*Features._fields, "truth", "baseline", "allowance")
 _FEWEST_SHOTS, _MOST_SHOTS = 10, 60_000
 _UNSTEADY_SHARE, _VERSIONS = 0.2, 6
 # On average over a family the network must win. At one fixed state it may lose a little.
-_FAMILY_ALLOWANCE, _STATE_ALLOWANCE = 0.97, 1.03
+FAMILY_ALLOWANCE, _STATE_ALLOWANCE = 0.97, 1.03
+# From this dimension on, spectra that end leave room for a clear gain too.
+_ROOMY_DIMENSION, _ENDING_ALLOWANCE = 8, 0.78
 
 
 class Order(NamedTuple):
@@ -70,9 +72,9 @@ def _experiment(dim: int, rng: Generator) -> tuple[measurements.Measurement, Arr
     qubits = qubits_in(dim)
     if dim <= 8 and (qubits or dim == 3) and kind > (0.65 if dim <= 3 else 0.92):
         return _sic_experiment(dim, shots, rng)
-    if qubits and (kind < (0.45 if dim == 2 else 0.75) or dim > 16):
+    if qubits and (kind < {2: 0.45, 4: 0.55}.get(dim, 0.75) or dim > 16):
         return _pauli_experiment(qubits, shots, rng)
-    if dim > 8 or rng.random() < 0.45:
+    if dim > 8 or rng.random() < (0.2 if dim == 4 else 0.45):
         count = int(rng.integers(dim // 2 + 1, 3 * dim + 1))
         return measurements.bases(states.haar_unitary(dim, size=count, seed=rng)), np.array(shots)
     if qubits and rng.random() < 0.8:
@@ -86,7 +88,7 @@ def _experiment(dim: int, rng: Generator) -> tuple[measurements.Measurement, Arr
 def _one_state(measurement: measurements.Measurement, rng: Generator) -> Array:
     """A state of the prior or, for a qubit, one that an outcome all but rules out: mle excels at those."""
     if measurement.dim > 2 or rng.random() < 0.7:
-        return random_family(rng)(measurement.dim, 1, rng)
+        return FAMILIES[random_family(rng)](measurement.dim, 1, rng)
     ket = np.linalg.eigh(rng.choice(measurement.operators()))[1][:, rng.integers(2)]
     ket = ket + log_uniform(1e-3, 0.4, 1, rng) * states.haar(2, seed=rng)
     noise = log_uniform(1e-4, 0.3, 1, rng) * (rng.random() < 0.7)
@@ -131,16 +133,23 @@ def _group(order: Order, rng: Generator) -> list[Array]:
     if order.group_size >= 8 and rng.random() < (0.75 if order.dim == 2 else 0.2):
         truth, allowance = _one_state(measurement, rng).repeat(order.group_size, axis=0), _STATE_ALLOWANCE
     else:
-        truth, allowance = random_family(rng)(order.dim, order.group_size, rng), _FAMILY_ALLOWANCE
+        family = random_family(rng)
+        is_roomy = family in ENDING_SPECTRA and order.dim >= _ROOMY_DIMENSION
+        truth = FAMILIES[family](order.dim, order.group_size, rng)
+        allowance = _ENDING_ALLOWANCE if is_roomy else FAMILY_ALLOWANCE
     if rng.random() < _UNSTEADY_SHARE:
         truth, counts = _unsteady(truth.astype(complex), measurement, shots, rng)
     else:
         counts = _counts(truth.astype(complex), measurement, shots, rng)
     # A few dim projectors may see nothing at all, which is no experiment.
     counts.reshape(len(counts), -1)[:, 0] += ~counts.reshape(len(counts), -1).any(axis=1)
-    data = Data(measurement, counts=counts)
+    return group_of(Data(measurement, counts=counts), truth, allowance, order.candidates)
+
+
+def group_of(data: Data, truth: Array, allowance: float, with_candidates: bool) -> list[Array]:
+    """The `FIELDS` of a stack of counts and its true states."""
     rho = MLE(max_iterations=400).fit(data).rho
-    features, vectors = all_features(data, rho, order.candidates)
+    features, vectors = all_features(data, rho, with_candidates)
     baseline = np.array(1 - states.fidelity(rho, truth).mean())
     return [*features, dagger(vectors) @ square_root_factor(truth), baseline, np.array(allowance)]
 
@@ -153,7 +162,10 @@ def make_groups(order: Order) -> dict[str, Array]:
     """
     rng = np.random.default_rng(order.seed)
     with threads_for(order.dim):
-        groups = [_group(order, rng) for _ in range(order.groups)]
+        return as_shard([_group(order, rng) for _ in range(order.groups)])
+
+
+def as_shard(groups: list[list[Array]]) -> dict[str, Array]:
     return {
         name: np.array(column, dtype=np.complex64 if np.iscomplexobj(column[0]) else np.float32)
         for name, column in zip(FIELDS, zip(*groups, strict=True), strict=True)

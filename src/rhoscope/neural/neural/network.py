@@ -3,11 +3,10 @@
 This is its only definition. It runs on NumPy to reconstruct, and on torch to be trained.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
-
+from rhoscope.neural.library import NUMPY, Library
 from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.neural import candidate_features as more
 from rhoscope.neural.neural.features import EIGENVECTOR_FEATURES, FIT_FEATURES
@@ -17,32 +16,6 @@ _EXCHANGES = 2
 _ONE_QUBIT_SHARE = 0.25
 # Three gates, and a factor on white noise and on each pattern. A candidate adds a gate and a factor.
 _OWN_OUTPUTS = 4 + PATTERNS
-
-
-class Library(NamedTuple):
-    """An array library, and the few functions that NumPy and torch spell differently."""
-
-    xp: Any
-    linear: Callable[[Any, Any, Any], Any]
-    silu: Callable[[Any], Any]
-    softplus: Callable[[Any], Any]
-    softmax: Callable[[Any], Any]
-    double: Callable[[Any], Any]
-
-
-def _softmax(values: Any) -> Any:
-    powers = np.exp(values - values.max(axis=-1, keepdims=True))
-    return powers / powers.sum(axis=-1, keepdims=True)
-
-
-NUMPY = Library(
-    np,
-    linear=lambda rows, weight, bias: np.tensordot(rows.astype(np.float32), weight.T, 1) + bias,
-    silu=lambda values: values * (1 + np.tanh(values / 2)) / 2,
-    softplus=lambda values: np.logaddexp(0, values),
-    softmax=_softmax,
-    double=lambda values: values.astype(float),
-)
 
 
 def layer_sizes(recipe: SpectrumRecipe) -> dict[str, tuple[int, int]]:
@@ -88,7 +61,7 @@ class SpectrumNetwork:
         self.recipe, self._weights, self._library = recipe, weights, library
 
     def _dense(self, name: str, rows: Any) -> Any:
-        return self._library.linear(rows, self._weights[f"{name}.weight"], self._weights[f"{name}.bias"])
+        return self._library.dense(self._weights, name, rows)
 
     def _perceptron(self, name: str, rows: Any) -> Any:
         return self._dense(f"{name}.2", self._library.silu(self._dense(f"{name}.0", rows)))

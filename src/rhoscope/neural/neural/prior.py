@@ -134,6 +134,34 @@ def _any_purity(dim: int, count: int, rng: Generator) -> Array:
     return channels.add_white_noise(priors.FAMILIES["product"](dim, count, rng), rng.random(count))
 
 
+def _falling_spectrum(dim: int, count: int, rng: Generator) -> Array:
+    """Minor eigenvalues that fall slowly, and mostly end well before the last.
+
+    A whole group has one shape, or the gain on long tails would hide a loss on those that end.
+    """
+    rank = dim - 1 if rng.random() < 0.2 else min(round(log_uniform(2, 12, 1, rng)[0]), dim - 1)
+    places = np.arange(dim - 1)
+    shape = rng.uniform(0.55, 0.95) ** places * (1 + places) ** -rng.uniform(0, 0.4) * (places < rank)
+    minors = -np.sort(-shape * rng.lognormal(0, 0.15, (count, dim - 1)))
+    levels = log_uniform(0.03, 0.35, 1, rng) * rng.lognormal(0, 0.15, (count, 1))
+    weights = np.hstack([1 - levels, levels * minors / minors.sum(axis=1, keepdims=True)])
+    # The minor eigenvectors are random, or partly those of local noise.
+    kets = projector(priors.any_kets(dim, count, rng))
+    local = priors.with_device_noise(kets, np.full(count, 0.01), rng) - kets
+    scrambled = states.hilbert_schmidt(dim, size=count, seed=rng)
+    vectors = np.linalg.eigh(kets + 1e-3 * scrambled + (rng.random() < 0.3) * 0.1 * local)[1]
+    return from_spectrum(weights, vectors[:, :, ::-1])
+
+
+def _admixture(dim: int, count: int, rng: Generator) -> Array:
+    """A ket with some of a random state, whose rank is low and the same in a whole group."""
+    other = states.ginibre(dim, min(int(rng.integers(1, 5)), dim - 1), size=count, seed=rng)
+    levels = log_uniform(0.02, 0.35, 1, rng) * rng.lognormal(0, 0.15, count)
+    return channels.mix(projector(priors.any_kets(dim, count, rng)), other, levels)
+
+
+# Maximum likelihood does well on these, and filling in its empty eigenvalues does harm.
+ENDING_SPECTRA: dict[str, Family] = {"falling spectrum": _falling_spectrum, "admixture": _admixture}
 FAMILIES: dict[str, Family] = priors.FAMILIES | {
     "noisy circuit": _noisy_circuits,
     "thermal": _thermal,
@@ -141,10 +169,13 @@ FAMILIES: dict[str, Family] = priors.FAMILIES | {
     "repeated error": _repeated_error,
     "noisy mixture": _noisy_mixture,
     "any purity": _any_purity,
+    **ENDING_SPECTRA,
 }
 # Real devices mostly suffer several kinds of noise at once.
 _SHARES = {
     "noisy circuit": 5,
+    "falling spectrum": 4,
+    "admixture": 2.5,
     "blended noise": 3,
     "thermal": 3,
     "correlated noise": 2,
@@ -154,6 +185,6 @@ _SHARES = {
 }
 
 
-def random_family(rng: Generator) -> Family:
+def random_family(rng: Generator) -> str:
     shares = np.array([_SHARES.get(name, 1) for name in FAMILIES])
-    return list(FAMILIES.values())[rng.choice(len(shares), p=shares / shares.sum())]
+    return list(FAMILIES)[rng.choice(len(shares), p=shares / shares.sum())]

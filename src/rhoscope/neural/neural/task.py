@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
-from torch.nn import functional
+from torch import Tensor
 
 from rhoscope.core.arrays import Array
 from rhoscope.neural import layers
 from rhoscope.neural.neural import SpectrumRecipe
 from rhoscope.neural.neural.examples import FIELDS, Order, make_groups
-from rhoscope.neural.neural.network import Library, SpectrumNetwork, blended, layer_sizes, tempered
+from rhoscope.neural.neural.network import SpectrumNetwork, blended, layer_sizes, tempered
 from rhoscope.neural.runtime import device_of, to_tensor
 from rhoscope.neural.shards import shards
 from rhoscope.neural.task import STREAM_NAMES, TEST, TRAINING, VALIDATION, Batch, Task, minibatches
+from rhoscope.neural.trainable import Trainable
 
 # For each dimension, its share of the examples and the size of its groups. Large fits are slow to make.
-_PLAN = {
+PLAN = {
     2: (0.565, 96),
     3: (0.028, 24),
     4: (0.24, 32),
@@ -34,50 +35,20 @@ _PLAN = {
     128: (0.0007, 1),
 }
 _HELD_OUT_SHARE = 0.04
-_HINGE = 4
+_HINGE = 9
 _GROUPS_PER_SHARD = 100
-_TORCH = Library(
-    torch,
-    functional.linear,
-    functional.silu,
-    functional.softplus,
-    lambda rows: rows.softmax(-1),
-    Tensor.double,
-)
-
-
-class TrainableNetwork(nn.Module):
-    """Holds the weights of a `SpectrumNetwork` as torch's parameters."""
-
-    def __init__(self, recipe: SpectrumRecipe) -> None:
-        super().__init__()
-        self.recipe = recipe
-        for name, sizes in layer_sizes(recipe).items():
-            *folders, last = name.split(".")
-            parent: nn.Module = self
-            for folder in folders:
-                if not hasattr(parent, folder):
-                    parent.add_module(folder, nn.Module())
-                parent = parent.get_submodule(folder)
-            parent.add_module(last, layer := nn.Linear(*sizes))
-            if name.endswith("head"):
-                nn.init.zeros_(layer.weight)
-                nn.init.zeros_(layer.bias)
-
-    def forward(self, *features: Tensor) -> tuple[Tensor, Tensor]:
-        return SpectrumNetwork(self.recipe, dict(self.named_parameters()), _TORCH)(*features)
 
 
 class SpectrumTask(Task[SpectrumRecipe]):
     recipe_type = SpectrumRecipe
     needs_doubles = True
 
-    def network(self) -> TrainableNetwork:
-        return TrainableNetwork(self.recipe)
+    def network(self) -> Trainable:
+        return Trainable(layer_sizes(self.recipe), partial(SpectrumNetwork, self.recipe))
 
     def _make(self, folder: Path, stream: int, examples: float) -> dict[int, list[Array]]:
         rng, made = self.stream(stream), {}
-        for dim, (share, size) in _PLAN.items():
+        for dim, (share, size) in PLAN.items():
             if dim <= 2**self.recipe.max_qubits:
                 groups = math.ceil(examples * share / size)
                 counts = [min(_GROUPS_PER_SHARD, groups - at) for at in range(0, groups, _GROUPS_PER_SHARD)]
@@ -107,16 +78,8 @@ class SpectrumTask(Task[SpectrumRecipe]):
         for arrays in self._validation.values():
             yield from minibatches(arrays, self.recipe.batch_size)
 
-    def optimisers(self, network: torch.nn.Module) -> list[torch.optim.Optimizer]:
-        rate = self.recipe.learning_rate
-        hidden = [
-            tensor for tensor in network.parameters() if tensor.ndim == 2 and len(tensor) == self.recipe.width
-        ]
-        others = [tensor for tensor in network.parameters() if all(tensor is not each for each in hidden)]
-        return [
-            torch.optim.Muon(hidden, rate, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(others, rate / 2, weight_decay=0, fused=True),
-        ]
+    def optimisers(self, network: Any) -> list[torch.optim.Optimizer]:
+        return network.optimisers(self.recipe.learning_rate)
 
     def _ratios(self, network: torch.nn.Module, *batch: Tensor, as_used: bool = False) -> Tensor:
         """Each group's mean infidelity over that of maximum likelihood."""

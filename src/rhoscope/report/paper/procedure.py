@@ -28,6 +28,7 @@ _ESTIMATORS: dict[str, tuple[Piece, ...]] = {
     "nne": ("a trained dense neural network", cited.XU),
     "cnn": ("a trained convolutional neural network",),
     "generator": ("a generator network", cited.AHMED),
+    "classified": ("a fit from the state that a trained classifier named", cited.AHMED),
     "local-ranks": ("a fit of low rank, with reduced states of low rank",),
     "cgan": ("a conditional generative adversarial network", cited.AHMED),
 }
