@@ -203,23 +203,27 @@ SPECTRA = {
     "The same, then 0.011, 0.006, 0.003": [*_SLOW_FALL, 0.011, 0.006, 0.003],
     "The same, then each 0.7 of the last": [*_SLOW_FALL, *(0.017 * 0.7 ** np.arange(1, 12))],
     "0.06, 0.04, 0.02": [0.06, 0.04, 0.02],
+    "Two qubits: 0.12, 0.08": [0.12, 0.08],
 }
 
 
 def slow_spectra(model, seed, count=200, levels=(50, 100, 300, 1000, 10_000)):
     rows = []
     for place, (name, minors) in enumerate(SPECTRA.items()):
+        dim = 2 ** (qubits := 2 if name.startswith("Two qubits") else 4)
         rng, weights = (
             np.random.default_rng([seed, place]),
-            np.pad([1 - sum(minors), *minors], (0, 15 - len(minors))),
+            np.pad([1 - sum(minors), *minors], (0, dim - 1 - len(minors))),
         )
         rows.append([name])
         for shots in levels:
-            vectors = rs.states.haar_unitary(16, size=count, seed=rng)
+            vectors = rs.states.haar_unitary(dim, size=count, seed=rng)
             truth = (vectors * weights) @ vectors.conj().mT
-            ratio, _ = ratios(errors(model, rs.simulate(truth, m.pauli(4), shots=shots, seed=rng), truth))
+            ratio, _ = ratios(
+                errors(model, rs.simulate(truth, m.pauli(qubits), shots=shots, seed=rng), truth)
+            )
             rows[-1].append(f"{ratio[0, 0]:.2f} ({ratio[0, 1]:.2f})")
-    print(f"Infidelity (and trace distance) over that of mle, for {count} four-qubit states a cell")
+    print(f"Infidelity (and trace distance) over that of mle, for {count} states a cell")
     print_table(["Minor eigenvalues", *(f"{shots:,} shots" for shots in levels)], rows)
 
 

@@ -42,7 +42,7 @@ def test_without_the_extra_the_shipped_network_answers(run, files, monkeypatch):
     result = run("fidelity counts.csv --target target.npy")
     assert result.code == 0
     assert "any state that fits" in result.out
-    assert "if the prior holds" in result.out and not result.err
+    assert "assumes the prior" in result.out and not result.err
 
 
 def test_determining_settings_give_the_linear_estimate(run):

@@ -77,7 +77,17 @@ def test_an_error_that_no_setting_sees_is_named_and_leaves_the_verdict_to_the_bo
     ket = np.kron(rs.states.qubits_ket("0"), rs.states.bell())
     check = rs.check_fidelity(rs.simulate(ket, m.pauli(["ZZZ"]), shots=2000), ket, 0.55)
     assert check.verdict == "undecided" and "bounds" in check.estimate.method
-    assert "a Z error on qubit 1" in check.estimate.warnings[0]
+    assert "dephasing of qubit 1, so" in check.estimate.warnings[0]
+
+
+def test_a_phase_error_that_cancels_dephasing_is_foreseen_and_the_advice_shows_it():
+    ket, turned = (np.array([1, 0, 0, 0, 0, 0, 0, np.exp(1j * phase)]) / 2**0.5 for phase in (0.8, 0.4))
+    rho = 0.9 * projector(turned) + 0.1 * np.diag(abs(ket) ** 2)
+    first = rs.estimate_fidelity(rs.simulate(rho, m.pauli(["ZZZ", "XYY"]), shots=4000), ket)
+    [advice] = [each for each in first.warnings if each.code == "error-unseen"]
+    more = advice.removesuffix(".").split("Also measure ")[1].split(", ")
+    second = rs.estimate_fidelity(rs.simulate(rho, m.pauli(["ZZZ", "XYY", *more]), shots=4000), ket)
+    assert not second.warnings and second.low < np.vdot(ket, rho @ ket).real < second.high
 
 
 def test_the_fits_behind_the_features_find_errors_that_they_hold():

@@ -30,6 +30,7 @@ from rhoscope.uncertainty.budget import ErrorBudget
 from rhoscope.uncertainty.fit_test import FitTest
 from rhoscope.uncertainty.model import Model
 
+BOUNDS_METHOD = "bounds over all states that fit"
 # An outcome's mean deviance is 1 with many counts, and peaks at 1.16 near 1.3 expected counts.
 _FEW_COUNTS = 1.16
 _SIGMA_OF_EXACT_VALUES = 1e-4
@@ -219,7 +220,6 @@ class WithoutPrior:
                 end.item() for end in fidelity_range(*problem, excess.inflation(self.confidence))[:2]
             )
         value = (low + high) / 2 if self.linear is None else min(max(self.linear.value, low), high)
-        method = "bounds over all states that fit"
         if self.target.ndim > 1:
             warnings.append(_MIXED_TARGET)
-        return Estimate(value, low, high, self.confidence, method, None, tuple(warnings))
+        return Estimate(value, low, high, self.confidence, BOUNDS_METHOD, None, tuple(warnings))

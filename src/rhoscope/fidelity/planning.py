@@ -4,7 +4,6 @@ The fidelity is Σ a_P⟨P⟩/d over Pauli strings, where a_P is the target's ex
 a_P²/d, and a setting covers the 2ⁿ strings that it gives when some of its letters are replaced by I.
 """
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,8 +17,6 @@ MOST_PLANNED_QUBITS = 10
 RULES = ("greedy", "largest")
 # Rows X, Y, Z of a setting; columns I, X, Y, Z of the strings that it covers.
 _COVERS = np.hstack([np.ones((3, 1)), np.eye(3)])
-# An error that flips strings of this weight costs about twice as much in fidelity.
-_SPOILING_WEIGHT, _UNSEEN_WEIGHT = 0.05, 1e-6
 
 
 def _weights(ket: Array) -> Array:
@@ -40,19 +37,6 @@ def covered_weight(ket: Array, settings: Sequence[str]) -> float:
 
 def determines_fidelity(ket: Array, settings: Sequence[str]) -> bool:
     return covered_weight(ket, settings) > 1 - 1e-10
-
-
-def unseen_error(ket: Array, settings: Sequence[str]) -> tuple[str, int] | None:
-    """The letter and the qubit of a Pauli error that spoils the target and changes no outcome, if any."""
-    weights, seen = _weights(ket), np.zeros(len(ket) ** 2, dtype=bool)
-    seen[Pauli(settings).covered_strings()] = True
-    qubits, codes = len(settings[0]), np.arange(len(weights))
-    for qubit, letter in itertools.product(range(qubits), (3, 1, 2)):
-        own = codes >> 2 * (qubits - 1 - qubit) & 3
-        flipped = (own > 0) & (own != letter)
-        if weights[flipped].sum() > _SPOILING_WEIGHT and weights[flipped & seen].sum() < _UNSEEN_WEIGHT:
-            return "IXYZ"[letter], qubit
-    return None
 
 
 def choose_settings(

@@ -39,7 +39,8 @@ from rhoscope.fidelity.bounds import WithoutPrior
 from rhoscope.fidelity.planning import MOST_PLANNED_QUBITS, determines_fidelity
 from rhoscope.fidelity.priors import PRIORS
 from rhoscope.io.saving.targets import opened
-from rhoscope.neural.fidelity.prediction import BLIND, UNLIKE_PRIOR, predict_fidelity, readable_table
+from rhoscope.neural.fidelity.blind_spots import BLIND
+from rhoscope.neural.fidelity.prediction import UNLIKE_PRIOR, predict_fidelity, readable_table
 from rhoscope.states.convert import StateLike, as_density_matrix, as_ket, is_pure
 from rhoscope.states.space import stated_dims
 
@@ -124,7 +125,7 @@ class FidelityAnswers:
         try:
             readable_table(dense)
         except InputError as error:
-            return "bounds" if self._without_prior.linear is None else "linear", str(error)
+            return "bounds" if self._dense_linear is None else "linear", str(error)
         if self._dense_linear is not None:
             return "linear", "these settings give the fidelity without a prior"
         return "neural", None

@@ -28,7 +28,7 @@ def _rows(answers: FidelityAnswers, estimates: Mapping[str, Estimate]) -> list[t
         elif name == "fidnet":
             rows.append((name, f"{estimate}  a prediction, in an interval that needs no prior"))
         else:
-            rows.append((name, f"{estimate}  if the prior holds"))
+            rows.append((name, f"{estimate}  by a network, which assumes the prior below"))
     return rows + [("prior", each.prior) for each in estimates.values() if each.prior]
 
 

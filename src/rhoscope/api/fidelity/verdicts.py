@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rhoscope.core.estimate import Estimate
+from rhoscope.core.estimate import Estimate, interval_text
 from rhoscope.core.findings import Assumption
 from rhoscope.core.text import aligned
+from rhoscope.fidelity.bounds import BOUNDS_METHOD
 from rhoscope.report.lines import interval_record, plain_values
 from rhoscope.report.record import Record
 
@@ -59,7 +60,9 @@ class FidelityCheck:
         return plain_values(Record((), values, estimate.warnings, assumptions=estimate.assumptions))
 
     def __repr__(self) -> str:
-        rows = [("fidelity", f"{self.estimate}  {self.estimate.method}"), ("verdict", self.in_words())]
+        # The middle of the bounds is no estimate.
+        shown = interval_text(self.estimate) if self.estimate.method == BOUNDS_METHOD else self.estimate
+        rows = [("fidelity", f"{shown}  {self.estimate.method}"), ("verdict", self.in_words())]
         rows += [("assumes", each) for each in self.estimate.assumptions]
         return aligned(rows + [("warning", warning) for warning in self.estimate.warnings])
 

@@ -75,6 +75,11 @@ def one_pass(data: Data, model: str | os.PathLike[str], device: str) -> Fit:
     if (lost := 1 - trace(kept)[0]) > 0.01:
         message = f"The cutoff of {measurement.dim} removes {lost:.0%} of the generator's state."
         warnings.append(Finding("cutoff-removes-state", message, "--cutoff"))
+    if (points := np.count_nonzero(~np.isnan(data.observed))) < (learned := recipe.points**2) / 2:
+        message = (
+            f"The model learned from {learned:,} points and this map has {points:,}, so fringes may be lost."
+        )
+        warnings.append(Finding("few-points", message, "--method auto"))
     target = Target(data)
     misfit = target.misfit(rho[0])
     if words := target.shortfall(misfit, _ALLOWED_MISFIT):

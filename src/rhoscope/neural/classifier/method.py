@@ -15,7 +15,7 @@ from rhoscope.uncertainty.cutoff import with_chosen_cutoff, with_enough_levels
 _LEAST_CHANCE = 0.02
 _UNFAMILIAR = Finding(
     "outside-prior",
-    "The classifier knows no state like this one, so this is the fit of the method auto, without a prior.",
+    "No state of the seven classes explains this data, so this is the fit of auto, without a prior.",
 )
 
 
@@ -69,6 +69,6 @@ class Classified(TrainedMethod):
         from rhoscope.neural.classifier.started import started_from
 
         free = free_fit(data)
-        if not (labels := self.likely_classes(data[0], free)):
-            return replace(free, warnings=(*free.warnings, _UNFAMILIAR))
-        return started_from(data, labels, free)
+        labels = self.likely_classes(data[0], free)
+        started = started_from(data, labels, free) if labels else None
+        return started or replace(free, warnings=(*free.warnings, _UNFAMILIAR))

@@ -24,7 +24,7 @@ _ALIKE, _SAME = 0.9, 0.995
 # A member loses if its χ² exceeds the free fit's by this factor of what the other's does, and this much.
 # The factor allows for noise that neither member models.
 _FACTOR, _MARGIN = 2, 12
-_MOST_LOSS, _EVALUATIONS = 0.7, 120
+MOST_LOSS, _EVALUATIONS = 0.7, 120
 
 
 class Rival(NamedTuple):
@@ -34,24 +34,16 @@ class Rival(NamedTuple):
     wins: bool
 
 
-class Lossy(NamedTuple):
-    """A member after the loss, rotation and size that explain some data best."""
-
-    member: Member
-    loss: float
-    rho: Array
-    misfit: float
-
-
-def misfits(data: Data, states: Array) -> Array:
-    """For each state, the deviance of counts, or the weighted squares of averages.
+def residuals(data: Data, states: Array) -> Array:
+    """For each state, the signed roots of the deviances of counts, or the weighted residuals of averages.
 
     A map's contrast and offset are free.
     """
     stack = data.as_stack()
     expected = predicted(stack, states).reshape(len(states), -1)
     if stack.counts is not None:
-        return deviances(stack.counts.ravel(), expected).sum(axis=1)
+        counts = stack.counts.ravel()
+        return np.sign(counts - expected) * np.sqrt(deviances(counts, expected).clip(0))
     problem = targets(stack)
     factors = np.sqrt(problem.weights).ravel()
     values, expected = factors * problem.values.ravel(), factors * expected
@@ -59,29 +51,39 @@ def misfits(data: Data, states: Array) -> Array:
         constant = factors / np.linalg.norm(factors)
         values, expected = (each - (each @ constant)[..., None] * constant for each in (values, expected))
         expected = expected * (expected @ values / (np.vecdot(expected, expected) + 1e-300))[:, None]
-    return np.sum((values - expected) ** 2, axis=1)
+    return values - expected
 
 
-def fitted_to(data: Data, member: Member) -> Lossy:
+def misfit_of(data: Data, rho: Array) -> float:
+    return float(np.sum(residuals(data, rho[None]) ** 2))
+
+
+def changed(member: Member, turn: float, growth: float) -> Member:
+    """The member turned further and, if its class has a size, grown by this much."""
+    parameters, rotation = dict(member.parameters), member.rotation + turn
+    if (size := SIZES.get(member.label)) is not None:
+        own = parameters[size.name]
+        parameters[size.name] = np.clip(abs(own) + growth, *size.fitted) * (np.sign(own) or 1)
+    state = rotated(member_state(member.label, parameters), rotation)
+    return replace(member, parameters=parameters, rotation=rotation, state=state)
+
+
+def _least_misfit(data: Data, member: Member) -> float:
+    """Over the member's loss, rotation and any size."""
     from scipy.optimize import minimize
 
-    levels, size = data.measurement.dim, SIZES.get(member.label)
+    levels, has_size = data.measurement.dim, member.label in SIZES
 
-    def changed(changes: Array) -> Lossy:
-        parameters, rotation = dict(member.parameters), member.rotation + changes[1]
-        if size is not None:
-            own = parameters[size.name]
-            parameters[size.name] = np.clip(abs(own) + changes[2], *size.fitted) * (np.sign(own) or 1)
-        state = rotated(member_state(member.label, parameters), rotation)
-        loss = min(abs(changes[0]), _MOST_LOSS)
-        rho = channels.damp(truncated(state, levels)[None], loss, (levels,))
-        moved = replace(member, parameters=parameters, rotation=rotation, state=state)
-        return Lossy(moved, loss, rho[0], float(misfits(data, rho)[0]))
+    def misfit(changes: Array) -> float:
+        ket = changed(member, changes[1], changes[2] if has_size else 0).state
+        loss = min(abs(changes[0]), MOST_LOSS)
+        return misfit_of(data, channels.damp(truncated(ket, levels)[None], loss, (levels,))[0])
 
-    start = np.array([0.04, 0, 0][: 2 + (size is not None)])
+    start = np.array([0.04, 0, 0][: 2 + has_size])
     options = {"initial_simplex": start + 0.05 * np.eye(len(start) + 1, len(start)), "maxfev": _EVALUATIONS}
-    options |= {"xatol": 1e-3, "fatol": np.inf}
-    return changed(minimize(lambda at: changed(at).misfit, start, method="Nelder-Mead", options=options).x)
+    return float(
+        minimize(misfit, start, method="Nelder-Mead", options=options | {"xatol": 1e-3, "fatol": np.inf}).fun
+    )
 
 
 def _is_rival(own: Member, other: Member) -> bool:
@@ -103,8 +105,8 @@ def rivals_of(own: Member, data: Data, rho: Array) -> list[Rival]:
     needed = (occupied_levels(truncated(each.state, len(each.state)), 1 - 1e-5) for each in (own, *alike))
     levels = min(max(len(rho), max(needed) + 4), MAX_CUTOFF)
     data = data.with_cutoff(levels)
-    ours, *theirs = (fitted_to(data, each).misfit for each in (own, *alike))
-    least = min(float(misfits(data, padded(rho, levels)[None])[0]), ours, *theirs)
+    ours, *theirs = (_least_misfit(data, each) for each in (own, *alike))
+    least = min(misfit_of(data, padded(rho, levels)), ours, *theirs)
     # The residuals give the noise of averages, whatever sigma they state.
     unit = 1 if data.counts is not None else max(least / np.count_nonzero(~np.isnan(data.observed)), 1e-300)
 

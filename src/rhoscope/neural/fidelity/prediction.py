@@ -14,11 +14,12 @@ from rhoscope.core.findings import Finding
 from rhoscope.data import Data
 from rhoscope.data.pauli_table import PauliTable, pauli_counts, pauli_table
 from rhoscope.fidelity.experiment import Experiment
-from rhoscope.fidelity.planning import choose_settings, unseen_error
+from rhoscope.fidelity.planning import choose_settings
 from rhoscope.fidelity.priors import PRIORS
 from rhoscope.fidelity.scatter_allowance import with_scatter
 from rhoscope.neural.fidelity import MAX_QUBITS, FidelityRecipe, most_settings
 from rhoscope.neural.fidelity.any_target import AnyTargetRecipe
+from rhoscope.neural.fidelity.blind_spots import blind_spots
 from rhoscope.neural.fidelity.posterior import Posterior
 from rhoscope.neural.recipe import require_torch
 from rhoscope.neural.store import ModelCard, find_model, named_model
@@ -29,7 +30,6 @@ UNLIKE_PRIOR = Finding(
     "outside-prior",
     "The data is unlike the states that the network was trained on. Trust the bounds instead.",
 )
-BLIND = "error-unseen"
 _LOCAL_NOISE_ONLY = Finding(
     "narrow-prior",
     "This model never saw errors on several qubits at once, and under those its interval holds as little as "
@@ -153,12 +153,7 @@ def predict_fidelity(
     if whole.partial:
         message = "The network read only the projectors that form whole settings."
         warnings.append(Finding("projectors-left-out", message))
-    if unseen := unseen_error(ket, table.settings):
-        message = (
-            "These settings cannot see a {} error on qubit {}, so the network guesses it from its prior. "
-            "Add the next setting that rhoscope plan --measured gives, or trust the bounds."
-        )
-        warnings.append(Finding(BLIND, message.format(*unseen)))
+    warnings += blind_spots(ket, table.settings)
     network = _network_for(ket, table, prior, model, device)
     posterior = network.posterior(table.only(network.settings).counts[None])
     value, low, high = (

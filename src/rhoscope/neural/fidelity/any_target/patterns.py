@@ -99,6 +99,10 @@ class Errors:
         kets = rotate_qubits(np.tile(experiment.target, (len(on_all), 1)), on_all).reshape(3, 2, 2, -1)
         return self.instead((kets / np.sqrt(2 * costs)[:, None, None]).reshape(6, 2, -1), size)
 
+    def flips(self) -> Patterns:
+        """X, Y and Z on each qubit in turn."""
+        return self.instead(self._whole[0].reshape(-1, 1, self._experiment.dim))
+
     def candidates(self) -> Patterns:
         """Errors that a device may have just a few of, the likeliest first."""
         (singles, pairs), dim = self._whole, self._experiment.dim
