@@ -91,7 +91,7 @@ def _with_flaws(data: Data, member: Member) -> _Flawed:
 
 def _is_outdone(data: Data, start: _Flawed, free: Fit) -> bool:
     """Whether the free fit wins by the information criterion, so that the class would only mislead."""
-    rho, numbers = free.rho[0], np.count_nonzero(~np.isnan(data.observed))
+    rho, numbers = free.rho[0], int(np.count_nonzero(~np.isnan(data.observed)))
     misfit = misfit_of(data, truncated(rho, data.measurement.dim))
     rank = free.choices.rank or np.count_nonzero(np.linalg.eigvalsh(rho) > 1e-3)
     if data.is_exact:
