@@ -6,6 +6,10 @@ import pytest
 
 from rhoscope.cli import main
 
+# The workers inherit this. They fill the cores already, so more threads would only wait for each other.
+for library in ("OPENBLAS", "MKL"):
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def lab_data():

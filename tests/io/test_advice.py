@@ -15,6 +15,7 @@ from rhoscope.cli import main
 COUNTS = rs.simulate(states.haar(4, seed=1), m.pauli(2), shots=300, seed=1).counts.astype(int)
 AXIS = np.linspace(-3, 3, 9)
 MAP = 2 / np.pi * np.exp(-2 * np.abs(AXIS + 1j * AXIS[:7, None]) ** 2)
+CENTRED_MAP = 2 / np.pi * np.exp(-2 * np.abs(AXIS + 1j * np.linspace(-3, 3, 7)[:, None]) ** 2)
 HEADER = "setting,outcome,counts\n"
 BY_SETTING = {"X": {"0": 7, "1": 3}, "Z": {"0": 1, "1": 9}}
 
@@ -39,8 +40,8 @@ REFUSED = [
     ("a.txt", text(COUNTS[:2]), {"LIST": "XX,XY"}),
     ("a.txt", text(COUNTS.reshape(-1, 1)), {}),
     ("a.txt", "700\n300\n610\n450", {"LIST": "H,V,D,R"}),
-    ("a.txt", text(MAP), {"NAME": "wigner", "START:STOP": "-3:3"}),
-    ("a.npy", MAP, {"NAME": "wigner", "START:STOP": "-3:3"}),
+    ("a.txt", text(CENTRED_MAP), {"NAME": "wigner", "START:STOP": "-3:3"}),
+    ("a.npy", CENTRED_MAP, {"NAME": "wigner", "START:STOP": "-3:3"}),
     ("a.csv", "setting,0,1\nnone,7,3\npulse A,5,5\npulse B,2,8", {"FILE": "mub"}),
     ("a.txt", text(np.resize([90, 2, 95, 88, 1, 0, 97], (3, 50))), {"LIST": "X,Y,Z", "SIDE:X": "above:40"}),
     ("a.npy", COUNTS.T, {}),
