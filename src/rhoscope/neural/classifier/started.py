@@ -91,11 +91,11 @@ def _with_flaws(data: Data, member: Member) -> _Flawed:
 
 def _is_outdone(data: Data, start: _Flawed, free: Fit) -> bool:
     """Whether the free fit wins by the information criterion, so that the class would only mislead."""
+    if data.is_exact:
+        return False  # Any number of states may fit it, and the fit from the class will be one of them.
     rho, numbers = free.rho[0], int(np.count_nonzero(~np.isnan(data.observed)))
     misfit = misfit_of(data, truncated(rho, data.measurement.dim))
     rank = free.choices.rank or np.count_nonzero(np.linalg.eigvalsh(rho) > 1e-3)
-    if data.is_exact:
-        return False  # Any number of states may fit it, and the fit from the class will be one of them.
     parameters = min(parameter_count(len(rho), int(rank)), numbers - 1)
     noise = 1 if data.counts is not None or data.sigma is not None else misfit / (numbers - parameters)
     return bool(start.misfit - misfit > 2 * noise * max(parameters - len(_START), 4))
